@@ -23,12 +23,17 @@ struct State {
     target: Option<SocketAddr>,
     delay: Duration,
     trap: Option<Trap>,
+    stall: Option<Matcher>,
+    stalled: Vec<Arc<Link>>,
     links: Vec<Weak<Link>>,
 }
 
+/// Is shown each piece that a client sends, as the proxy reads it.
+type Matcher = Box<dyn Fn(&[u8]) -> bool + Send>;
+
 /// Waits for a request to cut a connection at.
 struct Trap {
-    matches: fn(&[u8]) -> bool,
+    matches: Matcher,
     delivered: bool,
 }
 
@@ -70,13 +75,29 @@ impl Proxy {
     }
 
     /// Cuts the next connection on which a client sends bytes that match. The server never sees them.
-    pub fn lose_request(&self, matches: fn(&[u8]) -> bool) {
-        self.shared.lock().trap = Some(Trap { matches, delivered: false });
+    pub fn lose_request(&self, matches: impl Fn(&[u8]) -> bool + Send + 'static) {
+        self.shared.lock().trap = Some(Trap { matches: Box::new(matches), delivered: false });
     }
 
     /// Like [`Self::lose_request`], but the server gets the request. The client never learns what came of it.
-    pub fn lose_answer(&self, matches: fn(&[u8]) -> bool) {
-        self.shared.lock().trap = Some(Trap { matches, delivered: true });
+    pub fn lose_answer(&self, matches: impl Fn(&[u8]) -> bool + Send + 'static) {
+        self.shared.lock().trap = Some(Trap { matches: Box::new(matches), delivered: true });
+    }
+
+    /// From now on, a connection on which a client sends bytes that match stays open but passes nothing more.
+    pub fn stall(&self, matches: impl Fn(&[u8]) -> bool + Send + 'static) {
+        self.shared.lock().stall = Some(Box::new(matches));
+    }
+
+    pub fn has_stalled(&self) -> bool {
+        !self.shared.lock().stalled.is_empty()
+    }
+
+    /// Cuts the stalled connections, whose last requests never arrive, and stalls no more.
+    pub fn end_stall(&self) {
+        let mut state = self.shared.lock();
+        state.stall = None;
+        state.stalled.drain(..).for_each(|link| link.cut());
     }
 
     /// Whether the request or the answer has been lost by now.
@@ -88,6 +109,7 @@ impl Proxy {
 impl Drop for Proxy {
     fn drop(&mut self) {
         self.shared.lock().closed = true;
+        self.end_stall();
         self.cut();
         // Wakes the thread that accepts.
         let _ = TcpStream::connect(self.address);
@@ -113,17 +135,22 @@ fn connect(shared: &Arc<Shared>, client: TcpStream) {
     shared.lock().links.push(Arc::downgrade(&link));
     for pump in [Link::pump_requests, Link::pump_answers] {
         let (link, shared) = (link.clone(), shared.clone());
-        thread::spawn(move || pump(&link, &shared));
+        thread::spawn(move || pump(link, &shared));
     }
 }
 
 impl Link {
-    fn pump_requests(&self, shared: &Shared) {
+    fn pump_requests(self: Arc<Self>, shared: &Shared) {
         let mut buffer = vec![0; 1 << 16];
         while let Ok(length @ 1..) = (&self.client).read(&mut buffer) {
             let request = &buffer[..length];
             shared.wait_out_delay();
-            let trap = shared.lock().trap.take_if(|trap| (trap.matches)(request));
+            let mut state = shared.lock();
+            if state.stall.as_ref().is_some_and(|matches| matches(request)) {
+                return state.stalled.push(self);
+            }
+            let trap = state.trap.take_if(|trap| (trap.matches)(request));
+            drop(state);
             if let Some(trap) = trap {
                 let _ = self.client.shutdown(Shutdown::Both);
                 if trap.delivered && (&self.server).write_all(request).is_ok() {
@@ -139,7 +166,7 @@ impl Link {
         self.cut();
     }
 
-    fn pump_answers(&self, shared: &Shared) {
+    fn pump_answers(self: Arc<Self>, shared: &Shared) {
         let mut buffer = vec![0; 1 << 16];
         while let Ok(length @ 1..) = (&self.server).read(&mut buffer) {
             shared.wait_out_delay();
