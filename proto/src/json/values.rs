@@ -1,0 +1,90 @@
+//! Single values, which other people's programs spell in more than one way.
+
+use std::borrow::Cow;
+
+use serde_json::value::RawValue;
+
+use crate::{
+    DecodeError, fixes,
+    time::{self, Tz},
+};
+
+/// JavaScript's numbers hold every integer below this.
+const EXACT_BELOW: u64 = 1 << 53;
+
+/// A field before it is understood. A missing one and `null` are both `None`.
+pub(super) type Field<'a> = Option<&'a RawValue>;
+
+/// A taxi id that serialises as a number where that loses nothing, as the predecessor's readers expect.
+#[derive(Debug, Clone, Copy)]
+pub struct JsonId<'a>(pub &'a str);
+
+impl JsonId<'_> {
+    /// `7`, but not `007` or `+7`.
+    pub fn as_number(&self) -> Option<u64> {
+        let plain = self.0 == "0" || !self.0.starts_with(['0', '+']);
+        self.0.parse().ok().filter(|&number| plain && number < EXACT_BELOW)
+    }
+}
+
+impl serde::Serialize for JsonId<'_> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.as_number() {
+            Some(number) => serializer.serialize_u64(number),
+            None => serializer.serialize_str(self.0),
+        }
+    }
+}
+
+/// A string's content, or a number as it is written.
+pub(super) fn text<'a>(name: &str, field: Field<'a>) -> Result<Cow<'a, str>, DecodeError> {
+    let json = field.ok_or_else(|| DecodeError::new(format!("{name} is missing")))?.get();
+    match json.as_bytes() {
+        [b'"', ..] if json.contains('\\') => serde_json::from_str(json)
+            .map(Cow::Owned)
+            .map_err(|_| DecodeError::new(format!("{name} is not valid text"))),
+        [b'"', .., b'"'] => Ok(Cow::Borrowed(&json[1..json.len() - 1])),
+        [b'-' | b'0'..=b'9', ..] => Ok(Cow::Borrowed(json)),
+        _ => Err(DecodeError::new(format!("{name} must be a string or a number"))),
+    }
+}
+
+pub(super) fn id(field: Field<'_>) -> Result<Cow<'_, str>, DecodeError> {
+    // A data frame turns the id 7 into the number 7.0.
+    let whole = field.and_then(|json| json.get().strip_suffix(".0"));
+    let id = whole.map_or_else(|| text("taxi_id", field), |digits| Ok(Cow::Borrowed(digits)))?;
+    fixes::check_id(&id).map(|()| id)
+}
+
+pub(super) fn number(name: &str, field: Field<'_>) -> Result<f64, DecodeError> {
+    let text = text(name, field)?;
+    let number = text.trim().parse().ok().filter(|number: &f64| number.is_finite());
+    number.ok_or_else(|| DecodeError::new(format!("{name} is not a number: {text:?}")))
+}
+
+/// `timestamp_ms` wins where it is present.
+pub(super) fn time_ms(timestamp: Field<'_>, timestamp_ms: Field<'_>, zone: Tz) -> Result<i64, DecodeError> {
+    if timestamp_ms.is_some() {
+        return Ok(number("timestamp_ms", timestamp_ms)? as i64);
+    }
+    let text = text("timestamp", timestamp)?;
+    time::parse(&text, zone).ok_or_else(|| {
+        DecodeError::new(format!("timestamp is not YYYY-MM-DD HH:MM:SS, ISO 8601 or a time since 1970: {text:?}"))
+    })
+}
+
+/// Whether `trip_status` is `end`. It may be left out.
+pub(super) fn ends(trip_status: Field<'_>) -> Result<bool, DecodeError> {
+    if trip_status.is_none() {
+        return Ok(false);
+    }
+    match text("trip_status", trip_status)? {
+        status if status.eq_ignore_ascii_case("active") => Ok(false),
+        status if status.eq_ignore_ascii_case("end") => Ok(true),
+        status => Err(DecodeError::new(format!("trip_status must be \"active\" or \"end\", not {status:?}"))),
+    }
+}
+
+pub(super) fn trip_status(end: bool) -> &'static str {
+    if end { "end" } else { "active" }
+}

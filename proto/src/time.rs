@@ -1,0 +1,137 @@
+//! Times as messages carry them: milliseconds since 1970, and `YYYY-MM-DD HH:MM:SS` in the configured zone.
+
+use std::{
+    fmt,
+    ops::Range,
+    time::{SystemTime, UNIX_EPOCH},
+};
+
+use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, TimeDelta, TimeZone, Timelike};
+pub use chrono_tz::Tz;
+
+/// The times that a fix may have: from 1970 to the last day but one of 9999, which is a four-digit year in any zone.
+pub const RANGE_MS: Range<i64> = 0..253_402_214_400_000;
+
+/// The wall clock.
+pub fn now_ms() -> i64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
+}
+
+/// A time that shows and serialises as `YYYY-MM-DD HH:MM:SS`.
+#[derive(Debug, Clone, Copy)]
+pub struct LocalTime(NaiveDateTime);
+
+impl LocalTime {
+    pub fn new(time_ms: i64, zone: Tz) -> Self {
+        let time_ms = time_ms.clamp(RANGE_MS.start, RANGE_MS.end);
+        Self(DateTime::from_timestamp_millis(time_ms).unwrap_or_default().with_timezone(&zone).naive_local())
+    }
+
+    fn digits(&self) -> [u8; 19] {
+        let (time, year) = (self.0, self.0.year().unsigned_abs());
+        let mut text = *b"0000-00-00 00:00:00";
+        let pairs = [year / 100, year % 100, time.month(), time.day(), time.hour(), time.minute(), time.second()];
+        for (at, pair) in [0, 2, 5, 8, 11, 14, 17].into_iter().zip(pairs) {
+            text[at] += (pair / 10) as u8;
+            text[at + 1] += (pair % 10) as u8;
+        }
+        text
+    }
+}
+
+impl fmt::Display for LocalTime {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(str::from_utf8(&self.digits()).unwrap_or_default())
+    }
+}
+
+impl serde::Serialize for LocalTime {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(str::from_utf8(&self.digits()).unwrap_or_default())
+    }
+}
+
+/// A wall-clock time in a zone. When clocks go back it is the earlier of the two, and in the hour that they skip, it
+/// is read on the clock from before the change.
+pub fn from_local(time: NaiveDateTime, zone: Tz) -> Option<i64> {
+    if let Some(found) = zone.from_local_datetime(&time).earliest() {
+        return Some(found.timestamp_millis());
+    }
+    let day = TimeDelta::days(1);
+    let day_before = zone.from_local_datetime(&time.checked_sub_signed(day)?).earliest()?;
+    Some(day_before.timestamp_millis() + day.num_milliseconds())
+}
+
+/// Seconds, milliseconds or microseconds since 1970, told apart by size. That holds from March 1973 to the year 5138.
+pub fn from_epoch(number: f64) -> Option<i64> {
+    let ms = match number {
+        0.0..1e11 => number * 1e3,
+        1e11..1e14 => number,
+        1e14..1e17 => number / 1e3,
+        _ => return None,
+    };
+    Some(ms.round() as i64)
+}
+
+/// Reads `YYYY-MM-DD HH:MM:SS` or ISO 8601, in `zone` unless it has an offset, or a number as [`from_epoch`] does.
+pub fn parse(text: &str, zone: Tz) -> Option<i64> {
+    let text = text.trim();
+    if let Some(time) = plain(text.as_bytes()) {
+        return from_local(time, zone);
+    }
+    if let Ok(number) = text.parse() {
+        return from_epoch(number);
+    }
+    let text = text.replacen(' ', "T", 1);
+    if let Ok(time) = DateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M:%S%.f%#z") {
+        return Some(time.timestamp_millis());
+    }
+    from_local(text.parse().ok()?, zone)
+}
+
+/// The usual form, without the cost of a format string.
+fn plain(text: &[u8]) -> Option<NaiveDateTime> {
+    let [_, _, _, _, b'-', _, _, b'-', _, _, b' ' | b'T', _, _, b':', _, _, b':', _, _] = text else { return None };
+    let number =
+        |at: Range<usize>| text[at].iter().try_fold(0, |sum, &digit| Some(sum * 10 + char::from(digit).to_digit(10)?));
+    let date = NaiveDate::from_ymd_opt(number(0..4)?.cast_signed(), number(5..7)?, number(8..10)?)?;
+    date.and_hms_opt(number(11..13)?, number(14..16)?, number(17..19)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use chrono_tz::{Asia::Shanghai, Europe::Berlin};
+
+    use super::*;
+
+    #[test]
+    fn every_spelling_of_one_moment_agrees() {
+        for text in [
+            "2024-03-15 23:50:00",
+            "2024-03-15T23:50:00",
+            "2024-03-15 23:50:00.000",
+            "2024-03-15T15:50:00Z",
+            "2024-03-15 16:50:00+01",
+            "2024-03-15T16:50:00.000+01:00",
+            "1710517800",
+            "1710517800000",
+            "1710517800000000",
+        ] {
+            assert_eq!(parse(text, Shanghai), Some(1_710_517_800_000), "{text}");
+        }
+        assert_eq!(LocalTime::new(1_710_517_800_999, Shanghai).to_string(), "2024-03-15 23:50:00");
+    }
+
+    #[test]
+    fn what_is_no_time_is_refused() {
+        for text in ["", "23:50:00", "2024-03-15", "2024-02-30 00:00:00", "NaN", "-5", "2024-03-15 23:50:0x"] {
+            assert_eq!(parse(text, Shanghai), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_change_of_the_clocks_loses_no_time() {
+        assert_eq!(parse("2024-03-31 02:30:00", Berlin), parse("2024-03-31T01:30:00Z", Berlin));
+        assert_eq!(parse("2024-10-27 02:30:00", Berlin), parse("2024-10-27T00:30:00Z", Berlin));
+    }
+}
