@@ -1,0 +1,58 @@
+//! `/healthz`, `/readyz` and `/metrics`.
+
+use std::{io, net::TcpListener};
+
+use actix_web::{App, HttpResponse, HttpServer, web};
+use anyhow::Context as _;
+
+use crate::{Context, Metrics};
+
+/// Adds the three routes to an application.
+pub fn routes(config: &mut web::ServiceConfig, ctx: &Context) {
+    let mut route = |path, answer: fn(&Context) -> HttpResponse| {
+        let ctx = ctx.clone();
+        config.route(path, web::get().to(move || std::future::ready(answer(&ctx))));
+    };
+    route("/healthz", |ctx| verdict(&ctx.health.stalled()));
+    route("/readyz", |ctx| verdict(&unready(ctx)));
+    route("/metrics", |ctx| HttpResponse::Ok().content_type(Metrics::CONTENT_TYPE).body(ctx.metrics.text()));
+}
+
+fn unready(ctx: &Context) -> Vec<String> {
+    match (ctx.shutdown.is_requested(), ctx.health.probes()) {
+        (true, _) => vec!["draining".to_owned()],
+        (false, 0) => vec!["starting".to_owned()],
+        (false, _) => ctx.health.unready(),
+    }
+}
+
+fn verdict(complaints: &[String]) -> HttpResponse {
+    let (mut response, body) = match complaints {
+        [] => (HttpResponse::Ok(), "ok".to_owned()),
+        _ => (HttpResponse::ServiceUnavailable(), complaints.join("\n")),
+    };
+    response.content_type("text/plain; charset=utf-8").body(body + "\n")
+}
+
+/// Serves the routes at `service.listen` until the process ends. If that is not set, it takes the service's usual
+/// loopback port, or a free one when another copy has that.
+pub fn serve(ctx: &Context, usual_port: u16) -> anyhow::Result<()> {
+    let listener = match ctx.settings.service.listen {
+        Some(address) => {
+            TcpListener::bind(address).with_context(|| format!("service.listen: cannot listen on {address}"))?
+        }
+        None => TcpListener::bind(("127.0.0.1", usual_port)).or_else(|_| TcpListener::bind("127.0.0.1:0"))?,
+    };
+    tracing::info!("probes and metrics on http://{}", listener.local_addr()?);
+    let ctx = ctx.clone();
+    std::thread::Builder::new().name("probes".to_owned()).spawn(move || {
+        let served: io::Result<()> = actix_web::rt::System::new().block_on(async {
+            let app = move || App::new().configure(|config| routes(config, &ctx));
+            HttpServer::new(app).workers(1).max_connections(64).disable_signals().listen(listener)?.run().await
+        });
+        if let Err(error) = served {
+            tracing::error!("probes and metrics are no longer served: {error}");
+        }
+    })?;
+    Ok(())
+}

@@ -1,0 +1,132 @@
+//! The `[gateway]` section.
+
+use std::{net::SocketAddr, path::PathBuf};
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{List, Problems, Secret, Span};
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct GatewaySettings {
+    /// Where the gateway listens. An address other than loopback needs tokens or `anonymous_role`.
+    pub listen: SocketAddr,
+    /// Tokens that may read.
+    pub read_tokens: List<Secret>,
+    /// Tokens that may send fixes, and read nothing.
+    pub ingest_tokens: List<Secret>,
+    /// Tokens that may do everything.
+    pub admin_tokens: List<Secret>,
+    /// A file of more tokens, read at the start: a role, a space and a token on each line.
+    pub tokens_file: Option<PathBuf>,
+    /// What a caller with no token may do: `none`, `read`, `ingest` or `admin`. If it is not set, that is nothing when
+    /// there are tokens, and everything when there are none.
+    pub anonymous_role: Option<Role>,
+    /// The origins of other sites whose pages may use the gateway, such as `http://localhost:3000`, or `*` for any.
+    pub allowed_origins: List<String>,
+    /// Host names besides `localhost` under which callers with no token may reach a gateway on loopback, as they do
+    /// through a reverse proxy.
+    pub allowed_hosts: List<String>,
+    /// The dashboard's base map: the URL of a MapLibre style, or of raster tiles with `{z}`, `{x}` and `{y}`, or `off`.
+    pub base_map: String,
+    /// The base map for the dark theme. If it is not set, a `base_map` of your own serves both themes.
+    pub base_map_dark: Option<String>,
+    /// The credit that a `base_map` of your own asks for, as plain text.
+    pub base_map_attribution: Option<String>,
+    /// The largest request body.
+    pub max_body_bytes: usize,
+    /// The largest message that a WebSocket client may send.
+    pub max_frame_bytes: usize,
+    /// The most connections of any kind.
+    pub max_connections: usize,
+    /// The most WebSocket clients.
+    pub max_sockets: usize,
+    /// The most requests a second from one address. Behind a proxy, all callers share its address.
+    pub max_requests_per_s: u32,
+    /// The longest time range of a query.
+    pub max_range: Span,
+    /// How long a device's fix may wait for Kafka before the answer is 503.
+    pub ingest_timeout: Span,
+    /// Threads that serve requests and sockets. If it is not set, one for each core, up to 8.
+    pub workers: Option<usize>,
+}
+
+impl Default for GatewaySettings {
+    fn default() -> Self {
+        Self {
+            listen: ([127, 0, 0, 1], 8000).into(),
+            read_tokens: List::default(),
+            ingest_tokens: List::default(),
+            admin_tokens: List::default(),
+            tokens_file: None,
+            anonymous_role: None,
+            allowed_origins: List::default(),
+            allowed_hosts: List::default(),
+            base_map: "https://tiles.openfreemap.org/styles/positron".to_owned(),
+            base_map_dark: None,
+            base_map_attribution: None,
+            max_body_bytes: 4 << 20,
+            max_frame_bytes: 64 << 10,
+            max_connections: 10_000,
+            max_sockets: 2_000,
+            max_requests_per_s: 5_000,
+            max_range: Span::days(366),
+            ingest_timeout: Span::secs(5),
+            workers: None,
+        }
+    }
+}
+
+impl GatewaySettings {
+    pub(super) fn check(&self, problems: &mut Problems) {
+        for origin in self.allowed_origins.iter().filter(|&origin| origin != "*") {
+            let as_browsers_send_it = url::Url::parse(origin).map(|url| url.origin().ascii_serialization());
+            problems.require(
+                as_browsers_send_it.as_deref() == Ok(origin.trim_end_matches('/')),
+                "gateway.allowed_origins",
+                format_args!("{origin:?} is not an origin, such as http://localhost:3000"),
+            );
+        }
+        let is_address = |map: &str| ["https://", "http://", "/"].iter().any(|start| map.starts_with(start));
+        problems.require(
+            self.base_map == "off" || is_address(&self.base_map),
+            "gateway.base_map",
+            "must be a URL or off",
+        );
+        problems.require(
+            self.base_map_dark.as_deref().is_none_or(is_address),
+            "gateway.base_map_dark",
+            "must be a URL",
+        );
+        problems.within("gateway.max_body_bytes", self.max_body_bytes, 256..=64 << 20);
+        problems.within("gateway.max_frame_bytes", self.max_frame_bytes, 256..=16 << 20);
+        problems.within("gateway.max_connections", self.max_connections, 1..=1_000_000);
+        problems.within("gateway.max_sockets", self.max_sockets, 1..=1_000_000);
+        problems.within("gateway.max_requests_per_s", self.max_requests_per_s, 1..=1_000_000);
+        problems.within("gateway.max_range", self.max_range, Span::secs(60)..=Span::days(36_500));
+        problems.within("gateway.ingest_timeout", self.ingest_timeout, Span::millis(10)..=Span::secs(60));
+        problems.within("gateway.workers", self.workers.unwrap_or(1), 1..=256);
+    }
+}
+
+/// What a caller may do.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    None,
+    Read,
+    Ingest,
+    Admin,
+}
+
+impl Role {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::None => "none",
+            Self::Read => "read",
+            Self::Ingest => "ingest",
+            Self::Admin => "admin",
+        }
+    }
+}

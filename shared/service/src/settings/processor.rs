@@ -1,0 +1,49 @@
+//! The `[processor]` section.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Problems, Span};
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ProcessorSettings {
+    /// `at_least_once` sends outputs at once, and may repeat some after a crash. `exactly_once` sends them in the
+    /// checkpoint's transaction, so readers see each once, and up to one checkpoint interval later.
+    pub guarantee: Guarantee,
+    /// How often a shard saves the taxis that changed.
+    pub checkpoint_interval: Span,
+    /// A taxi that has sent nothing for this long is ended.
+    pub expire_after: Span,
+    /// How long a shard keeps an ended taxi's last row, to refill an emptied Redis.
+    pub keep_ended: Span,
+    /// How often each shard looks for such taxis.
+    pub sweep_interval: Span,
+}
+
+impl Default for ProcessorSettings {
+    fn default() -> Self {
+        Self {
+            guarantee: Guarantee::AtLeastOnce,
+            checkpoint_interval: Span::secs(1),
+            expire_after: Span::days(30),
+            keep_ended: Span::days(1),
+            sweep_interval: Span::secs(60),
+        }
+    }
+}
+
+impl ProcessorSettings {
+    pub(super) fn check(&self, problems: &mut Problems) {
+        problems.within("processor.checkpoint_interval", self.checkpoint_interval, Span::millis(10)..=Span::secs(600));
+        problems.within("processor.expire_after", self.expire_after, Span::secs(1)..=Span::days(36_500));
+        problems.within("processor.sweep_interval", self.sweep_interval, Span::millis(100)..=Span::days(1));
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Guarantee {
+    AtLeastOnce,
+    ExactlyOnce,
+}

@@ -1,0 +1,33 @@
+//! The `[simulator]` section.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Problems, Span};
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct SimulatorSettings {
+    /// The size of the fleet, up to a million. With 0, nothing is simulated.
+    pub taxis: u32,
+    /// The same seed gives the same drives.
+    pub seed: u64,
+    /// The time between two fixes of a taxi.
+    pub interval: Span,
+    /// How far in the past a new simulation begins, so that there are tracks and totals to see at once.
+    pub head_start: Span,
+}
+
+impl Default for SimulatorSettings {
+    fn default() -> Self {
+        Self { taxis: 2000, seed: 1, interval: Span::secs(5), head_start: Span::secs(30 * 60) }
+    }
+}
+
+impl SimulatorSettings {
+    pub(super) fn check(&self, problems: &mut Problems) {
+        problems.within("simulator.taxis", self.taxis, 0..=1_000_000);
+        problems.within("simulator.interval", self.interval, Span::millis(100)..=Span::secs(600));
+        problems.within("simulator.head_start", self.head_start, Span::secs(0)..=Span::days(1));
+    }
+}
