@@ -96,12 +96,10 @@ impl Wire {
     }
 
     /// Gives `send` the key and value of each record: one for a block, or one for each row in JSON.
-    pub fn encode_rows(&self, block: &RowBlock, mut send: impl FnMut(Option<&[u8]>, Vec<u8>)) {
+    pub fn encode_rows(&self, block: &RowBlock, mut send: impl FnMut(Option<&str>, Vec<u8>)) {
         match self.format {
             Format::Protobuf => send(None, block.encode_to_vec()),
-            Format::Json => {
-                block.rows().for_each(|row| send(Some(row.taxi_id.as_bytes()), json::write_row(&row, self.zone)))
-            }
+            Format::Json => block.rows().for_each(|row| send(Some(row.taxi_id), json::write_row(&row, self.zone))),
         }
     }
 
@@ -152,7 +150,8 @@ impl Wire {
     }
 }
 
-fn is_protobuf(bytes: &[u8]) -> bool {
+/// Whether a record is read as Protobuf. Any other is read as JSON.
+pub fn is_protobuf(bytes: &[u8]) -> bool {
     bytes.first() == Some(&PROTOBUF_MARK)
 }
 

@@ -1,0 +1,129 @@
+//! Membership of a consumer group.
+//!
+//! The member only learns which partitions are its own, and fetches nothing: a [`crate::Reader`] does that. So a slow
+//! stage never misses a poll, and can begin where its own state says.
+
+use std::{sync::Arc, thread::JoinHandle, time::Duration};
+
+use rdkafka::{
+    ClientConfig, ClientContext, Offset, TopicPartitionList,
+    config::RDKafkaLogLevel,
+    consumer::{BaseConsumer, CommitMode, Consumer, ConsumerContext, Rebalance},
+    error::{KafkaError, RDKafkaErrorCode as Code},
+};
+use taxiflow_service::{Shutdown, Throttle};
+
+use super::client::{Quiet, REQUEST_TIMEOUT};
+use crate::{Change, Error, Listener, Member, Position, Result, Topic};
+
+struct Assignments {
+    quiet: Quiet,
+    topics: Vec<Topic>,
+    listener: Listener,
+}
+
+impl Assignments {
+    fn tell(&self, change: fn(Vec<(Topic, u32)>) -> Change, list: &TopicPartitionList) {
+        let named = |name: &str| self.topics.iter().find(|topic| topic.name() == name).cloned();
+        let partitions: Vec<_> = list
+            .elements()
+            .iter()
+            .filter_map(|at| Some((named(at.topic())?, at.partition().cast_unsigned())))
+            .collect();
+        (self.listener)(change(partitions));
+    }
+}
+
+impl ClientContext for Assignments {
+    fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
+        self.quiet.log(level, facility, message);
+    }
+
+    fn error(&self, error: KafkaError, reason: &str) {
+        self.quiet.error(error, reason);
+    }
+}
+
+impl ConsumerContext for Assignments {
+    fn pre_rebalance(&self, _: &BaseConsumer<Self>, rebalance: &Rebalance<'_>) {
+        if let Rebalance::Revoke(list) = rebalance {
+            self.tell(Change::Revoked, list);
+        }
+    }
+
+    fn post_rebalance(&self, consumer: &BaseConsumer<Self>, rebalance: &Rebalance<'_>) {
+        if let Rebalance::Assign(list) = rebalance {
+            if let Err(error) = consumer.pause(list) {
+                tracing::warn!("the group's client fetches records that nobody needs: {error}");
+            }
+            self.tell(Change::Assigned, list);
+        }
+    }
+}
+
+pub(super) struct KafkaMember {
+    consumer: Arc<BaseConsumer<Assignments>>,
+    leave: Shutdown,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl KafkaMember {
+    pub fn join(config: &ClientConfig, topics: &[Topic], listener: Listener) -> Result<Self> {
+        let assignments = Assignments { quiet: Quiet::default(), topics: topics.to_vec(), listener };
+        let consumer: Arc<BaseConsumer<Assignments>> = Arc::new(config.create_with_context(assignments)?);
+        consumer.subscribe(&topics.iter().map(Topic::name).collect::<Vec<_>>())?;
+        let leave = Shutdown::default();
+        let (polled, leaving) = (consumer.clone(), leave.clone());
+        Ok(Self { consumer, leave, thread: Some(std::thread::spawn(move || serve(&polled, &leaving))) })
+    }
+}
+
+fn serve(consumer: &BaseConsumer<Assignments>, leave: &Shutdown) {
+    let mut throttle = Throttle::default();
+    while !leave.is_requested() {
+        let Some(Err(error)) = consumer.poll(Duration::from_millis(200)) else { continue };
+        let timeout_refused = error.rdkafka_error_code() == Some(Code::InvalidSessionTimeout);
+        match Error::from(error) {
+            _ if timeout_refused && throttle.allows() => {
+                tracing::error!("the cluster does not allow this kafka.session_timeout")
+            }
+            Error::Unfit(problem) if throttle.allows() => tracing::error!("cannot join the consumer group: {problem}"),
+            _ => {}
+        }
+    }
+}
+
+impl Member for KafkaMember {
+    fn commit(&self, positions: &[Position]) -> Result<()> {
+        if positions.is_empty() {
+            return Ok(());
+        }
+        let mut list = TopicPartitionList::new();
+        for at in positions {
+            list.add_partition_offset(
+                at.topic.name(),
+                at.partition.cast_signed(),
+                Offset::Offset(at.offset.cast_signed()),
+            )?;
+        }
+        Ok(self.consumer.commit(&list, CommitMode::Sync)?)
+    }
+
+    fn committed(&self, topic: &Topic, partition: u32) -> Result<Option<u64>> {
+        let mut list = TopicPartitionList::new();
+        list.add_partition(topic.name(), partition.cast_signed());
+        let answer = self.consumer.committed_offsets(list, REQUEST_TIMEOUT)?;
+        let Some(entry) = answer.find_partition(topic.name(), partition.cast_signed()) else { return Ok(None) };
+        entry.error()?;
+        Ok(entry.offset().to_raw().and_then(|offset| u64::try_from(offset).ok()))
+    }
+}
+
+impl Drop for KafkaMember {
+    /// The consumer is dropped next, which revokes its partitions and leaves the group.
+    fn drop(&mut self) {
+        self.leave.request();
+        // A panic in the listener has been printed already.
+        let _ = self.thread.take().map(JoinHandle::join);
+    }
+}
