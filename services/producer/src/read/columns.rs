@@ -1,0 +1,230 @@
+//! Which column holds what: the usual names, and the `--columns` option that overrides them.
+
+use std::str::FromStr;
+
+use super::rows::{Axes, AxisOptions, Fields, Place};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Id,
+    Date,
+    Time,
+    Lat,
+    Lon,
+    LatLon,
+    LonLat,
+    Polyline,
+}
+
+/// Each role with its key in `--columns`, and its names as `normalise` leaves them, the most telling first.
+#[rustfmt::skip]
+const ROLES: [(Role, &str, &[&str]); 8] = [
+    (Role::Id, "id", &[
+        "taxiid", "vehicleid", "deviceid", "cabid", "carid", "taxi", "vehicle", "cab", "taxino", "vehiclenum",
+        "vehicleno", "vehiclenumber", "carno", "vehid", "busid", "truckid", "unitid", "trackerid", "assetid", "plate",
+        "plateno", "platenumber", "licenseplate", "licenceplate", "medallion", "imei", "uniqueid", "device",
+        "devicename", "driverid", "userid", "车辆编号", "车辆id", "出租车id", "出租车编号", "车牌号", "车牌号码", "车牌",
+        "车号", "车辆", "车辆标识", "设备id", "设备编号", "设备号", "终端号", "id", "编号",
+    ]),
+    (Role::Date, "date", &["date", "gpsdate", "日期"]),
+    (Role::Time, "time", &[
+        "timestampms", "fixtime", "gpstime", "timestamp", "datetime", "timestamputc", "datetimeutc", "timeutc",
+        "utctime", "time", "ts", "epoch", "epochms", "timems", "unixtime", "unixtimestamp", "recordedat", "devicetime",
+        "localtime", "stime", "定位时间", "gps时间", "时间", "时间戳", "日期时间", "采集时间", "记录时间",
+    ]),
+    (Role::Lat, "lat", &["latitude", "lat", "gpslatitude", "gpslat", "latdeg", "纬度", "gps纬度", "y"]),
+    (Role::Lon, "lon", &[
+        "longitude", "lon", "lng", "long", "gpslongitude", "gpslon", "gpslng", "londeg", "经度", "gps经度", "x",
+    ]),
+    (Role::LatLon, "latlon", &["latlon", "latlng", "latlong"]),
+    (Role::LonLat, "lonlat", &["lonlat", "lnglat", "wkt", "geometry", "geom", "point", "position", "经纬度"]),
+    (Role::Polyline, "polyline", &["polyline"]),
+];
+
+const PLACE_ROLES: [Role; 5] = [Role::Lat, Role::Lon, Role::LatLon, Role::LonLat, Role::Polyline];
+
+/// `GPS Time (local)` becomes `gpstime`.
+fn normalise(name: &str) -> String {
+    let before_unit = name.split(['(', '[', '（']).next().unwrap_or_default();
+    before_unit.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+/// The value of `--columns`: `id=13,time=1,lon=9,lat=10`. A column is a number from 1, or a name in the header.
+#[derive(Debug, Clone, Default)]
+pub struct Given(Vec<(Role, String)>);
+
+impl FromStr for Given {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let mut given: Vec<(Role, String)> = Vec::new();
+        for part in text.split(',').filter(|part| !part.trim().is_empty()) {
+            let (key, column) = part.split_once('=').ok_or_else(|| format!("{part:?} is not like lat=3"))?;
+            let (key, column) = (key.trim(), column.trim());
+            let Some((role, ..)) = ROLES.iter().find(|(_, known, _)| key.eq_ignore_ascii_case(known)) else {
+                return Err(format!("{key:?} is not one of {}", ROLES.map(|(_, key, _)| key).join(", ")));
+            };
+            if column.is_empty() || column.parse() == Ok(0_usize) {
+                return Err(format!("{key} needs a column's name, or its number counted from 1"));
+            }
+            if given.iter().any(|(other_role, other)| other_role == role || other == column) {
+                return Err(format!("{part:?} repeats a key or a column"));
+            }
+            given.push((*role, column.to_owned()));
+        }
+        Ok(Self(given))
+    }
+}
+
+impl Given {
+    pub fn has(&self, role: Role) -> bool {
+        self.0.iter().any(|(given, _)| *given == role)
+    }
+
+    /// The columns that were given by name.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|(_, column)| column.as_str()).filter(|column| column.parse::<usize>().is_err())
+    }
+
+    fn has_place(&self) -> bool {
+        PLACE_ROLES.into_iter().any(|role| self.has(role))
+    }
+}
+
+/// The column of each role, as far as it is known.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Columns([Option<usize>; ROLES.len()]);
+
+impl Columns {
+    pub fn of(columns: &[(Role, usize)]) -> Self {
+        let mut all = Self::default();
+        for (role, column) in columns {
+            all.0[*role as usize] = Some(*column);
+        }
+        all
+    }
+
+    pub fn named(header: &[String]) -> Self {
+        let header: Vec<_> = header.iter().map(|name| normalise(name)).collect();
+        Self(ROLES.map(|(_, _, names)| names.iter().find_map(|name| header.iter().position(|found| found == name))))
+    }
+
+    fn get(&self, role: Role) -> Option<usize> {
+        self.0[role as usize]
+    }
+
+    /// Whether these look like the columns of fixes, even if some are missing.
+    pub fn are_promising(&self) -> bool {
+        PLACE_ROLES.into_iter().any(|role| self.get(role).is_some()) && self.0.iter().flatten().count() >= 2
+    }
+
+    /// Puts the user's choices over what was recognised.
+    pub fn overridden(mut self, given: &Given, header: &[String]) -> Result<Self, String> {
+        if [Role::LatLon, Role::LonLat, Role::Polyline].into_iter().any(|role| given.has(role)) {
+            PLACE_ROLES.into_iter().for_each(|role| self.0[role as usize] = None);
+        }
+        for (role, column) in &given.0 {
+            let exact = header.iter().position(|name| name == column);
+            let alike = || header.iter().position(|name| normalise(name) == normalise(column));
+            let index = column.parse::<usize>().ok().map(|number| number - 1).or(exact).or_else(alike);
+            let index = index.ok_or_else(|| format!("--columns names {column:?}, but there is no such column"))?;
+            self.0.iter_mut().filter(|taken| **taken == Some(index)).for_each(|taken| *taken = None);
+            self.0[*role as usize] = Some(index);
+        }
+        Ok(self)
+    }
+
+    /// The fields of a row, or what is missing for them.
+    pub fn complete(&self) -> Result<Fields<usize>, String> {
+        let missing = |what: &str, key: &str| format!("found no column for the {what}; name it with --columns {key}=…");
+        let in_one_cell = (self.get(Role::Polyline).map(Place::Polyline))
+            .or(self.get(Role::LatLon).map(Place::LatLon))
+            .or(self.get(Role::LonLat).map(Place::LonLat));
+        let place = match (self.get(Role::Lat), self.get(Role::Lon), in_one_cell) {
+            (Some(lat), Some(lon), _) => Place::Apart { lat, lon },
+            (_, _, Some(place)) => place,
+            (None, ..) => return Err(missing("latitude", "lat")),
+            (_, None, _) => return Err(missing("longitude", "lon")),
+        };
+        let (date, time) = match (self.get(Role::Date), self.get(Role::Time)) {
+            (date, Some(time)) => (date, time),
+            (Some(date), None) => (None, date),
+            (None, None) => return Err(missing("time", "time")),
+        };
+        Ok(Fields { id: self.get(Role::Id), date, time, place })
+    }
+
+    /// Refuses a header in which a column that we picked by its name has a twin.
+    pub fn check_unique(&self, given: &Given, header: &[String]) -> Result<(), String> {
+        for (role, key, _) in ROLES.iter().filter(|(role, ..)| !given.has(*role)) {
+            let Some(name) = self.get(*role).and_then(|column| header.get(column)) else { continue };
+            if header.iter().filter(|other| normalise(other) == normalise(name)).count() > 1 {
+                return Err(format!("two columns are named like {name:?}; pick one by number with --columns {key}=…"));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Fields<usize> {
+    /// As `--columns` would say it, with the header's names if there are any.
+    pub fn describe(self, header: &[String]) -> String {
+        let labels = self.labels(header);
+        let id = labels.id.map(|id| format!("id={id},")).unwrap_or_default();
+        let date = labels.date.map(|date| format!("date={date},")).unwrap_or_default();
+        format!("{id}{date}time={},{}", labels.time, labels.place.describe())
+    }
+
+    /// How sure the order of the coordinates is, and how to change it.
+    pub fn axes(self, given: &Given, header: &[String]) -> Axes {
+        let place = self.labels(header).place;
+        let swapped = match place.clone() {
+            _ if given.has_place() => return Axes::Certain,
+            Place::Polyline(_) => return Axes::Certain,
+            Place::Apart { lat, lon } => Place::Apart { lat: lon, lon: lat },
+            Place::LatLon(cell) => Place::LonLat(cell),
+            Place::LonLat(cell) => Place::LatLon(cell),
+        };
+        let options = AxisOptions { keep: place.describe(), swap: swapped.describe() };
+        if header.is_empty() || matches!(place, Place::LonLat(_)) {
+            Axes::Assumed(options)
+        } else {
+            Axes::Named(options)
+        }
+    }
+
+    /// Whether the name of the time's column says that it is in UTC.
+    pub fn is_utc(self, header: &[String]) -> bool {
+        let names_utc = |name: &String| {
+            let name = name.to_lowercase();
+            (name.contains("utc") || name.contains("gmt")) && !name.contains(['+', '-'])
+        };
+        header.get(self.time).is_some_and(names_utc)
+    }
+
+    /// How many cells a row needs.
+    pub fn width(self) -> usize {
+        let place = match self.place {
+            Place::Apart { lat, lon } => lat.max(lon),
+            Place::LatLon(cell) | Place::LonLat(cell) | Place::Polyline(cell) => cell,
+        };
+        place.max(self.time).max(self.id.unwrap_or(0)).max(self.date.unwrap_or(0)).saturating_add(1)
+    }
+
+    /// A column's name if that can be typed into a shell as it is, and otherwise its number.
+    fn labels(self, header: &[String]) -> Fields<String> {
+        let is_plain = |name: &&String| !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+        self.map(|column| header.get(column).filter(is_plain).cloned().unwrap_or_else(|| (column + 1).to_string()))
+    }
+}
+
+impl Place<String> {
+    fn describe(&self) -> String {
+        match self {
+            Self::Apart { lat, lon } => format!("lat={lat},lon={lon}"),
+            Self::LatLon(cell) => format!("latlon={cell}"),
+            Self::LonLat(cell) => format!("lonlat={cell}"),
+            Self::Polyline(cell) => format!("polyline={cell}"),
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! JSON Lines, and JSON that is an array or a sequence of objects. Keys are known by the same names as columns.
+
+use std::borrow::Cow;
+
+use indexmap::IndexMap;
+use serde_json::value::RawValue;
+
+use super::{NO_ID_NOTE, first_content, is_remark, layout_of};
+use crate::read::{
+    Options,
+    columns::Columns,
+    lines::{Line, Lines, MAX_LINE_BYTES, too_long},
+    rows::{Fields, Rows, Stop},
+    source::Source,
+};
+
+/// Whether a file that begins with this line is JSON, and not a table under a title in brackets.
+pub fn begins(line: &[u8]) -> bool {
+    match line {
+        [b'{', ..] => true,
+        [b'[', rest @ ..] => matches!(rest.trim_ascii_start(), [] | [b'{' | b']', ..]),
+        _ => false,
+    }
+}
+
+pub fn read(lines: Lines<'_>, source: &Source, options: &Options, rows: &mut dyn Rows) -> Result<(), Stop> {
+    let is_document = first_content(&lines).is_some_and(|line| line.starts_with(b"[") || line == b"{");
+    let mut objects =
+        Objects { source, options, rows, keys: Vec::new(), fields: Err(String::new()), seen: Seen::Nothing };
+    if is_document { objects.read_document(lines) } else { objects.read_lines(lines) }?;
+    match objects.seen {
+        Seen::NearMiss(why) => Err(Stop::Refuse(why)),
+        _ => Ok(()),
+    }
+}
+
+enum Seen {
+    Nothing,
+    /// An object with only some of a fix's keys.
+    NearMiss(String),
+    Fix {
+        has_id: bool,
+    },
+}
+
+struct Objects<'a> {
+    source: &'a Source,
+    options: &'a Options,
+    rows: &'a mut dyn Rows,
+    /// The keys of the last object, and what they mean. The next object most likely has the same.
+    keys: Vec<String>,
+    fields: Result<Fields<usize>, String>,
+    seen: Seen,
+}
+
+impl Objects<'_> {
+    /// An object a line, so that a broken one spoils no other.
+    fn read_lines(&mut self, mut lines: Lines<'_>) -> Result<(), Stop> {
+        while let Some(Line { number, text }) = lines.next(None)? {
+            match text.map(<[u8]>::trim_ascii) {
+                None => self.rows.bad_row(number, &too_long),
+                Some(text) if text.is_empty() || is_remark(text) => {}
+                Some(text) => self.object(number, text.strip_suffix(b",").unwrap_or(text))?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Cuts out each outermost object by its braces, so that the document need not fit in memory.
+    fn read_document(&mut self, mut lines: Lines<'_>) -> Result<(), Stop> {
+        let (mut object, mut braces) = (Vec::new(), Braces::default());
+        let (mut line, mut first_line, mut previous) = (1, 1, 0);
+        while let block @ [_, ..] = lines.next_block()? {
+            for &byte in block {
+                line += u64::from(byte == b'\r' || (byte == b'\n' && previous != b'\r'));
+                previous = byte;
+                if object.is_empty() {
+                    if byte != b'{' {
+                        continue;
+                    }
+                    first_line = line;
+                }
+                if object.len() <= MAX_LINE_BYTES {
+                    object.push(byte);
+                }
+                if braces.closes(byte) {
+                    self.object(first_line, &object)?;
+                    object.clear();
+                }
+            }
+        }
+        if object.is_empty() {
+            return Ok(());
+        }
+        Err(Stop::Refuse(format!("the JSON object that begins on line {first_line} is never closed")))
+    }
+
+    fn object(&mut self, line: u64, text: &[u8]) -> Result<(), Stop> {
+        match self.cells(line, text) {
+            Ok((fields, cells)) => {
+                return self
+                    .rows
+                    .row(line, fields.map(|column| cells.get(column).map_or("", |cell| cell.trim()).as_bytes()));
+            }
+            Err(why) => self.rows.bad_row(line, &|| why.clone()),
+        }
+        Ok(())
+    }
+
+    fn cells<'a>(&mut self, line: u64, text: &'a [u8]) -> Result<(Fields<usize>, Vec<Cow<'a, str>>), String> {
+        if text.len() > MAX_LINE_BYTES {
+            return Err(too_long());
+        }
+        let object: IndexMap<String, &RawValue> = serde_json::from_slice(text)
+            .map_err(|error| format!("not a JSON object (at column {})", error.column()))?;
+        if self.keys.is_empty() || !object.keys().eq(&self.keys) {
+            self.keys = object.keys().cloned().collect();
+            self.fields = self.recognise(line);
+        }
+        Ok((self.fields.clone()?, object.values().map(|value| cell(value)).collect()))
+    }
+
+    fn recognise(&mut self, line: u64) -> Result<Fields<usize>, String> {
+        let named = Columns::named(&self.keys);
+        let fields = named.overridden(&self.options.columns, &self.keys).and_then(|columns| columns.complete());
+        match (&fields, &self.seen) {
+            (Ok(fields), Seen::Nothing | Seen::NearMiss(_)) => {
+                if fields.id.is_none() {
+                    self.rows.note(NO_ID_NOTE.into());
+                }
+                self.rows.layout(layout_of("JSON", *fields, &self.keys, self.source, self.options));
+                self.seen = Seen::Fix { has_id: fields.id.is_some() };
+            }
+            (Ok(fields), Seen::Fix { has_id: true }) if fields.id.is_none() => return Err("no taxi id".into()),
+            (Err(why), Seen::Nothing) if named.are_promising() => {
+                self.seen = Seen::NearMiss(format!("line {line}: {why}"))
+            }
+            _ => {}
+        }
+        fields
+    }
+}
+
+/// A string without its quotes, nothing for null, and any other value as it is written.
+fn cell(value: &RawValue) -> Cow<'_, str> {
+    let raw = value.get();
+    match raw.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        Some(text) if text.contains('\\') => serde_json::from_str::<String>(raw).unwrap_or_default().into(),
+        Some(text) => text.into(),
+        None if raw == "null" => "".into(),
+        None => raw.into(),
+    }
+}
+
+/// Follows the depth of braces outside strings.
+#[derive(Default)]
+struct Braces {
+    depth: u64,
+    in_string: bool,
+    escaped: bool,
+}
+
+impl Braces {
+    /// Whether this byte closes the outermost object.
+    fn closes(&mut self, byte: u8) -> bool {
+        match byte {
+            _ if self.escaped => self.escaped = false,
+            b'\\' => self.escaped = self.in_string,
+            b'"' => self.in_string = !self.in_string,
+            b'{' if !self.in_string => self.depth += 1,
+            b'}' if !self.in_string => self.depth -= 1,
+            _ => {}
+        }
+        self.depth == 0
+    }
+}

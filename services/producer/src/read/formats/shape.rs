@@ -1,0 +1,198 @@
+//! Finds the shape of delimited text from its first lines: the delimiter, where the rows begin, and the columns.
+
+use std::path::Path;
+
+use super::{
+    NO_ID_NOTE,
+    cells::{Cells, DELIMITERS, Splitter},
+    layout_of,
+};
+use crate::read::{
+    Options,
+    columns::{Columns, Role},
+    numbers,
+    rows::{Axes, Fields, Layout, Place, Stop},
+    source::Source,
+    time,
+};
+
+/// How far down the header, or the first sound row, may be.
+pub const SEARCHED_LINES: usize = 50;
+const GEOLIFE_HEADER_LINES: usize = 6;
+
+pub struct Shape {
+    pub delimiter: u8,
+    /// The header and all above it.
+    pub skipped_lines: usize,
+    pub fields: Fields<usize>,
+    /// A row with more cells than this has slipped, so its columns cannot be trusted.
+    pub max_cells: usize,
+    pub layout: Layout,
+    pub notes: Vec<String>,
+}
+
+pub fn find(lines: &[&[u8]], source: &Source, options: &Options) -> Result<Shape, Stop> {
+    let search = Search { lines, source, options };
+    if lines.first().is_some_and(|line| line.to_ascii_lowercase().starts_with(b"geolife trajectory")) {
+        return search.geolife();
+    }
+    let mut splitters = DELIMITERS.map(Splitter::new);
+    let mut near_miss = None;
+    for (index, line) in lines.iter().enumerate() {
+        for (delimiter, splitter) in DELIMITERS.into_iter().zip(&mut splitters) {
+            let cells = splitter.split(line);
+            if cells.filled() < 2 {
+                continue;
+            }
+            let found = search.first_row(index, delimiter, &cells).or_else(|| search.header(index, delimiter, &cells));
+            match found {
+                Some(Ok(shape)) => return Ok(shape),
+                // Prose and titles are full of spaces, and may well mention a latitude.
+                Some(Err(why)) if delimiter != b' ' => {
+                    near_miss = near_miss.or(Some(format!("line {}: {why}", index + 1)))
+                }
+                _ => {}
+            }
+        }
+    }
+    let unknown = "found neither a known header nor a known layout; \
+                   if it holds fixes, name their columns, as in --columns id=1,time=2,lat=3,lon=4";
+    Err(near_miss.map_or_else(|| Stop::Skip(unknown.into()), Stop::Refuse))
+}
+
+struct Search<'a> {
+    lines: &'a [&'a [u8]],
+    source: &'a Source,
+    options: &'a Options,
+}
+
+/// `None` if the line is nothing of the kind, and an error if it nearly is.
+type Found = Option<Result<Shape, String>>;
+
+impl Search<'_> {
+    /// A line of names.
+    fn header(&self, index: usize, delimiter: u8, cells: &Cells<'_>) -> Found {
+        let names = cells.names();
+        let named = Columns::named(&names);
+        let columns = named.overridden(&self.options.columns, &names);
+        // Numbers given with `--columns` fit any line, so only a name shows that this one is the header.
+        let has_given_name =
+            self.options.columns.names().any(|given| names.iter().any(|name| name.eq_ignore_ascii_case(given)));
+        (named.are_promising() || has_given_name).then(|| self.below_header(index, delimiter, columns?, &names))
+    }
+
+    fn below_header(&self, index: usize, delimiter: u8, columns: Columns, names: &[String]) -> Result<Shape, String> {
+        let fields = columns.complete()?;
+        columns.check_unique(&self.options.columns, names)?;
+        if fields.width() > names.len() {
+            return Err(format!("--columns names column {}, but there are only {}", fields.width(), names.len()));
+        }
+        let mut notes = Vec::new();
+        if self.lines[..index].iter().any(|line| !line.trim_ascii().is_empty()) {
+            notes.push(format!("the header is on line {}, and the lines above it were passed over", index + 1));
+        }
+        if fields.id.is_none() {
+            notes.push(NO_ID_NOTE.into());
+        }
+        let layout = layout_of("delimited text", fields, names, self.source, self.options);
+        Ok(Shape { delimiter, skipped_lines: index + 1, fields, max_cells: names.len(), layout, notes })
+    }
+
+    /// A row of a published layout, or one that fits `--columns`.
+    fn first_row(&self, index: usize, delimiter: u8, cells: &Cells<'_>) -> Found {
+        let published = self.published(cells);
+        let columns = published.map(|known| Columns::of(known.columns())).unwrap_or_default();
+        let columns = columns.overridden(&self.options.columns, &[]).ok()?;
+        let fields = columns.complete().ok().filter(|fields| self.fits(fields.map(|column| cells.get(column))))?;
+
+        let mut splitter = Splitter::new(delimiter);
+        let above = self.lines[..index].iter().rposition(|line| !line.trim_ascii().is_empty());
+        if let Some(above) = above.filter(|_| published.is_none()) {
+            let header = splitter.split(self.lines[above]);
+            if header.count() >= cells.filled() && !self.is_time(header.get(fields.time)) {
+                let names = header.names();
+                let columns = Columns::named(&names).overridden(&self.options.columns, &names);
+                return Some(columns.and_then(|columns| self.below_header(above, delimiter, columns, &names)));
+            }
+        }
+
+        let kind = published.map_or("delimited text", Published::name);
+        let mut layout = layout_of(kind, fields, &[], self.source, self.options);
+        if let (Some(Published::Rome | Published::Cabspotting), Axes::Assumed(options)) = (published, &layout.axes) {
+            layout.axes = Axes::Named(options.clone());
+        }
+        if let (Some(Published::Cabspotting), Some(cab)) = (published, layout.taxi.strip_prefix("new_")) {
+            layout.taxi = cab.to_owned();
+        }
+        let max_cells = if published.is_some() { cells.filled() } else { usize::MAX };
+        let notes = (published.is_none() && fields.id.is_none()).then(|| NO_ID_NOTE.into()).into_iter().collect();
+        Some(Ok(Shape { delimiter, skipped_lines: 0, fields, max_cells, layout, notes }))
+    }
+
+    fn published(&self, cells: &Cells<'_>) -> Option<Published> {
+        let is_number = |column| numbers::degrees(cells.get(column)).is_some();
+        match cells.filled() {
+            4 if self.is_time(cells.get(1)) && is_number(2) && is_number(3) => Some(Published::TDrive),
+            4 if is_number(0) && is_number(1) && matches!(cells.get(2), b"0" | b"1") => Some(Published::Cabspotting),
+            3 if cells.get(2).to_ascii_uppercase().starts_with(b"POINT") => Some(Published::Rome),
+            _ => None,
+        }
+    }
+
+    fn fits(&self, row: Fields<&[u8]>) -> bool {
+        let has_place = match row.place {
+            Place::Apart { lat, lon } => numbers::degrees(lat).and(numbers::degrees(lon)).is_some(),
+            Place::LatLon(cell) | Place::LonLat(cell) => numbers::pair(cell).is_some(),
+            Place::Polyline(cell) => numbers::polyline(cell).is_some(),
+        };
+        // Once the user has named the time's column, a time that we cannot read deserves a message of its own.
+        has_place && (self.is_time(row.time) || self.options.columns.has(Role::Time))
+    }
+
+    fn is_time(&self, cell: &[u8]) -> bool {
+        time::looks_like_time(cell)
+            || self.options.time_format.as_ref().is_some_and(|format| format.parse(cell).is_ok())
+    }
+
+    /// `Data/<user>/Trajectory/<start>.plt`, with rows of `lat,lon,0,altitude,days,date,time` in UTC.
+    fn geolife(&self) -> Result<Shape, Stop> {
+        let fields = Fields { id: None, date: Some(5), time: 6, place: Place::Apart { lat: 0, lon: 1 } };
+        let path = std::path::absolute(&self.source.path)?;
+        let mut folders = path.ancestors().skip(1).filter_map(Path::file_name);
+        let user = folders.find(|name| !name.eq_ignore_ascii_case("trajectory"));
+        let layout = Layout {
+            description: format!("GeoLife ({}, the folder's name as id)", fields.describe(&[])),
+            taxi: user.map_or_else(|| self.source.stem(), |name| name.to_string_lossy().into_owned()),
+            utc: true,
+            axes: Axes::Certain,
+        };
+        let (skipped_lines, max_cells) = (GEOLIFE_HEADER_LINES, fields.width());
+        Ok(Shape { delimiter: b',', skipped_lines, fields, max_cells, layout, notes: Vec::new() })
+    }
+}
+
+/// The public data sets that have no header.
+#[derive(Debug, Clone, Copy)]
+enum Published {
+    TDrive,
+    Cabspotting,
+    Rome,
+}
+
+impl Published {
+    fn name(self) -> &'static str {
+        match self {
+            Self::TDrive => "T-Drive",
+            Self::Cabspotting => "cabspotting",
+            Self::Rome => "Rome",
+        }
+    }
+
+    fn columns(self) -> &'static [(Role, usize)] {
+        match self {
+            Self::TDrive => &[(Role::Id, 0), (Role::Time, 1), (Role::Lon, 2), (Role::Lat, 3)],
+            Self::Cabspotting => &[(Role::Lat, 0), (Role::Lon, 1), (Role::Time, 3)],
+            Self::Rome => &[(Role::Id, 0), (Role::Time, 1), (Role::LatLon, 2)],
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! Turns paths into a list of files to read: folders are walked, ZIP archives listed, and pipes saved to disk.
+//!
+//! A source can be read more than once, and holds no file open in between.
+
+use std::{
+    fs::{self, File},
+    io::{self, Read, Seek, SeekFrom},
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use anyhow::Context;
+use walkdir::WalkDir;
+use zip::ZipArchive;
+
+use super::{Options, findings::Findings, rows::Stop, temp::TempFile, text::Limited};
+
+pub struct Source {
+    /// Where a person finds it: a path, which may lead on into an archive.
+    pub path: PathBuf,
+    bytes: Bytes,
+}
+
+enum Bytes {
+    Plain(Handle),
+    Zipped(ZipArchive<Handle>, usize),
+}
+
+impl Source {
+    pub fn read<T>(&self, options: &Options, read: impl FnOnce(&mut dyn Read) -> Result<T, Stop>) -> Result<T, Stop> {
+        match &self.bytes {
+            Bytes::Plain(handle) => read(&mut handle.clone()),
+            Bytes::Zipped(archive, index) => {
+                let mut archive = archive.clone();
+                let entry = archive.by_index(*index).map_err(io::Error::other)?;
+                read(&mut Limited::new(entry, options.max_unpacked_bytes))
+            }
+        }
+    }
+
+    /// The file's name without its extension, or without both in `7.csv.gz`.
+    pub fn stem(&self) -> String {
+        let path = if has_extension(&self.path, &["gz"]) { self.path.with_extension("") } else { self.path.clone() };
+        path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+    }
+}
+
+pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    path.extension().is_some_and(|found| extensions.iter().any(|wanted| found.eq_ignore_ascii_case(wanted)))
+}
+
+/// Lists the sources under these paths, always in the same order. `-` is standard input.
+pub fn list(paths: &[PathBuf], options: &Options, findings: &mut Findings) -> anyhow::Result<Vec<Source>> {
+    let mut listing = Listing { sources: Vec::new(), options, findings };
+    for path in paths {
+        listing.add(path).with_context(|| format!("cannot read {}", path.display()))?;
+    }
+    Ok(listing.sources)
+}
+
+struct Listing<'a> {
+    sources: Vec<Source>,
+    options: &'a Options,
+    findings: &'a mut Findings,
+}
+
+impl Listing<'_> {
+    fn add(&mut self, path: &Path) -> anyhow::Result<()> {
+        if path == Path::new("-") {
+            return self.add_pipe(Path::new("stdin"), &mut io::stdin().lock());
+        }
+        let metadata = fs::metadata(path)?;
+        if metadata.is_dir() {
+            self.add_folder(path)
+        } else if !metadata.is_file() {
+            self.add_pipe(path, &mut File::open(path)?)
+        } else if is_clutter(path) {
+            self.skip_clutter(path);
+            Ok(())
+        } else {
+            self.add_file_or_archive(path, Handle::on_disk(path))
+        }
+    }
+
+    fn add_pipe(&mut self, path: &Path, pipe: &mut dyn Read) -> anyhow::Result<()> {
+        let mut saved = TempFile::new(&self.options.temp_dir)?;
+        io::copy(&mut Limited::new(pipe, self.options.max_unpacked_bytes), &mut saved)?;
+        self.add_file_or_archive(path, Handle::Saved { file: Arc::new(saved), position: 0 })
+    }
+
+    fn add_folder(&mut self, folder: &Path) -> anyhow::Result<()> {
+        let mut walk = WalkDir::new(folder).follow_links(true).sort_by_file_name().min_depth(1).into_iter();
+        while let Some(entry) = walk.next() {
+            let entry = match entry {
+                Ok(entry) => entry,
+                Err(error) if error.loop_ancestor().is_some() => {
+                    self.findings.note(error.path().unwrap_or(folder), "skipped: a link to a folder above it".into());
+                    continue;
+                }
+                // Editors leave their locks as hidden links that lead nowhere.
+                Err(error) if error.path().is_some_and(is_clutter) => continue,
+                Err(error) => return Err(error.into()),
+            };
+            let (path, kind) = (entry.path(), entry.file_type());
+            if is_clutter(path) || !(kind.is_dir() || kind.is_file()) {
+                self.skip_clutter(path);
+                if kind.is_dir() {
+                    walk.skip_current_dir();
+                }
+            } else if kind.is_file() && has_extension(path, &["zip"]) {
+                self.add_file_or_archive(path, Handle::on_disk(path)).with_context(|| path.display().to_string())?;
+            } else if kind.is_file() {
+                self.sources.push(Source { path: path.to_owned(), bytes: Bytes::Plain(Handle::on_disk(path)) });
+            }
+        }
+        Ok(())
+    }
+
+    fn add_file_or_archive(&mut self, path: &Path, handle: Handle) -> anyhow::Result<()> {
+        let mut magic = Vec::new();
+        handle.clone().take(4).read_to_end(&mut magic)?;
+        if magic == b"PK\x03\x04" {
+            let archive = ZipArchive::new(handle.clone()).context("the ZIP archive is damaged or incomplete")?;
+            let is_document = archive.file_names().any(|name| matches!(name, "[Content_Types].xml" | "mimetype"));
+            if !is_document {
+                self.add_entries(path, &archive);
+                return Ok(());
+            }
+        }
+        self.sources.push(Source { path: path.to_owned(), bytes: Bytes::Plain(handle) });
+        Ok(())
+    }
+
+    fn add_entries(&mut self, path: &Path, archive: &ZipArchive<Handle>) {
+        let mut entries: Vec<_> = (0..archive.len())
+            .filter_map(|index| Some((archive.name_for_index(index)?.replace('\\', "/"), index)))
+            .filter(|(name, _)| !name.ends_with('/'))
+            .collect();
+        entries.sort();
+        for (name, index) in entries {
+            let path = path.join(name.trim_start_matches('/'));
+            if Path::new(&name).ancestors().any(is_clutter) {
+                self.skip_clutter(&path);
+            } else {
+                self.sources.push(Source { path, bytes: Bytes::Zipped(archive.clone(), index) });
+            }
+        }
+    }
+
+    fn skip_clutter(&mut self, path: &Path) {
+        self.findings.note(path, "skipped: a README, or a hidden or system file".into());
+    }
+}
+
+fn is_clutter(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let stem = name.split('.').next().unwrap_or_default();
+    name.starts_with('.')
+        || name.starts_with("~$")
+        || matches!(stem, "readme" | "license" | "licence")
+        || matches!(name.as_str(), "__macosx" | "thumbs.db" | "desktop.ini" | "lost+found")
+}
+
+/// A reader of a file whose clone is closed, and opens the file for itself when it is first used.
+enum Handle {
+    OnDisk { path: Arc<Path>, open: Option<File> },
+    Saved { file: Arc<TempFile>, position: u64 },
+}
+
+impl Handle {
+    fn on_disk(path: &Path) -> Self {
+        Self::OnDisk { path: path.into(), open: None }
+    }
+}
+
+impl Clone for Handle {
+    fn clone(&self) -> Self {
+        match self {
+            Self::OnDisk { path, .. } => Self::OnDisk { path: path.clone(), open: None },
+            Self::Saved { file, .. } => Self::Saved { file: file.clone(), position: 0 },
+        }
+    }
+}
+
+fn opened<'a>(path: &Path, open: &'a mut Option<File>) -> io::Result<&'a mut File> {
+    match open {
+        Some(file) => Ok(file),
+        None => Ok(open.insert(File::open(path)?)),
+    }
+}
+
+impl Read for Handle {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self {
+            Self::OnDisk { path, open } => opened(path, open)?.read(buffer),
+            Self::Saved { file, position } => {
+                let count = file.read_at(*position, buffer)?;
+                *position += count as u64;
+                Ok(count)
+            }
+        }
+    }
+}
+
+impl Seek for Handle {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        match self {
+            Self::OnDisk { path, open } => opened(path, open)?.seek(to),
+            Self::Saved { file, position } => {
+                let target = match to {
+                    SeekFrom::Start(offset) => Some(offset),
+                    SeekFrom::Current(step) => position.checked_add_signed(step),
+                    SeekFrom::End(step) => file.size()?.checked_add_signed(step),
+                };
+                *position = target.ok_or(io::ErrorKind::InvalidInput)?;
+                Ok(*position)
+            }
+        }
+    }
+}

@@ -1,0 +1,345 @@
+//! Times as people write them. Nothing here picks between two readings of a date.
+
+use chrono::{
+    NaiveDate, NaiveDateTime, NaiveTime,
+    format::{Item, Parsed, StrftimeItems},
+};
+
+/// A time in milliseconds since 1970: in UTC, or on the clock of a zone that the text does not name.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stamp {
+    Utc(i64),
+    Local(i64),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum DayOrder {
+    DayFirst,
+    MonthFirst,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Problem {
+    /// The year comes last, so the rest of the file has to show which number is the day.
+    NeedsDayOrder,
+    NoDate,
+    NoTimeOfDay,
+    /// A number too small for an epoch.
+    SmallNumber,
+    Unreadable,
+}
+
+pub const DAY_MS: i64 = 86_400_000;
+
+/// The value of `--time-format`.
+#[derive(Debug, Clone)]
+pub enum Format {
+    Strftime(Vec<Item<'static>>),
+    /// Days since 30 December 1899.
+    Spreadsheet,
+}
+
+impl Format {
+    pub fn new(text: &str) -> Result<Self, String> {
+        match StrftimeItems::new(text).parse_to_owned() {
+            _ if text == "spreadsheet" => Ok(Self::Spreadsheet),
+            Ok(items) if text.contains('%') => Ok(Self::Strftime(items)),
+            _ => Err(format!("{text:?} is neither a strftime pattern such as '%d/%m/%Y %H:%M:%S' nor `spreadsheet`")),
+        }
+    }
+
+    pub fn parse(&self, text: &[u8]) -> Result<Stamp, Problem> {
+        let stamp = str::from_utf8(text).ok().and_then(|text| match self {
+            Self::Strftime(items) => with_pattern(text, items),
+            Self::Spreadsheet => {
+                let days = text.replace(',', ".").parse().ok().filter(|days| (0.0..3e6).contains(days))?;
+                Some(Stamp::Local(from_spreadsheet(days)))
+            }
+        });
+        stamp.ok_or(Problem::Unreadable)
+    }
+}
+
+/// To the second, since a spreadsheet saves too few digits for more.
+fn from_spreadsheet(days: f64) -> i64 {
+    const DAYS_BEFORE_1970: f64 = 25_569.0;
+    ((days - DAYS_BEFORE_1970) * 86_400.0).round() as i64 * 1000
+}
+
+fn with_pattern(text: &str, items: &[Item<'static>]) -> Option<Stamp> {
+    let mut parsed = Parsed::new();
+    chrono::format::parse(&mut parsed, text, items.iter()).ok()?;
+    if parsed.offset().is_some() || parsed.timestamp().is_some() {
+        return parsed.to_datetime().ok().map(|time| Stamp::Utc(time.timestamp_millis()));
+    }
+    parsed.to_naive_datetime_with_offset(0).ok().map(|time| Stamp::Local(millis(time)))
+}
+
+fn millis(time: NaiveDateTime) -> i64 {
+    time.and_utc().timestamp_millis()
+}
+
+/// Reads a time in any of the usual forms.
+#[inline]
+pub fn parse(text: &[u8], order: Option<DayOrder>) -> Result<Stamp, Problem> {
+    match plain(text) {
+        Some(time) => Ok(Stamp::Local(millis(time))),
+        None => any_form(text, order),
+    }
+}
+
+/// `2008-02-02 15:36:08`, which is most of what we read.
+#[inline]
+fn plain(text: &[u8]) -> Option<NaiveDateTime> {
+    let [_, _, _, _, b'-', _, _, b'-', _, _, b' ', _, _, b':', _, _, b':', _, _] = text else { return None };
+    from_digits([&text[..4], &text[5..7], &text[8..10], &text[11..13], &text[14..16], &text[17..]])
+}
+
+#[inline]
+fn from_digits([year, month, day, hour, minute, second]: [&[u8]; 6]) -> Option<NaiveDateTime> {
+    let date = NaiveDate::from_ymd_opt(number(year)? as i32, number(month)?, number(day)?)?;
+    date.and_hms_opt(number(hour)?, number(minute)?, number(second)?)
+}
+
+#[inline]
+fn number(digits: &[u8]) -> Option<u32> {
+    digits.iter().try_fold(0, |sum, digit| digit.is_ascii_digit().then(|| sum * 10 + u32::from(digit - b'0')))
+}
+
+fn any_form(text: &[u8], order: Option<DayOrder>) -> Result<Stamp, Problem> {
+    let text = str::from_utf8(text).map_err(|_| Problem::Unreadable)?;
+    if let Some(stamp) = bare_number(text) {
+        return stamp;
+    }
+    if is_time_of_day(text.as_bytes()) {
+        return Err(Problem::NoDate);
+    }
+    let mut scanner = Scanner(text);
+    let date = scanner.date(order)?;
+    scanner.skip(&[' ', ',', 'T', 't', '_', '日']);
+    if scanner.0.is_empty() {
+        return Err(Problem::NoTimeOfDay);
+    }
+    let local = millis(date.and_time(scanner.time_of_day().ok_or(Problem::Unreadable)?));
+    if scanner.0.is_empty() {
+        return Ok(Stamp::Local(local));
+    }
+    scanner.offset_ms().map(|offset| Stamp::Utc(local - offset)).ok_or(Problem::Unreadable)
+}
+
+/// An epoch, whose size shows its unit, or `20240315235000`. `None` if the text is not a number.
+fn bare_number(text: &str) -> Option<Result<Stamp, Problem>> {
+    let (whole, fraction) = text.split_once(['.', ',']).unwrap_or((text, ""));
+    if !whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    let (value, digits): (i64, _) = (whole.parse().ok()?, whole.as_bytes());
+    // As epochs, these would lie in the 1970s or centuries ahead.
+    if matches!(digits.len(), 12 | 14) && (whole.starts_with("19") || whole.starts_with("20")) {
+        let parts = [&digits[..4], &digits[4..6], &digits[6..8], &digits[8..10], &digits[10..12], &digits[12..]];
+        return Some(from_digits(parts).map(|time| Stamp::Local(millis(time))).ok_or(Problem::Unreadable));
+    }
+    let time_ms = match value.checked_ilog10().unwrap_or(0) + 1 {
+        ..=8 => return Some(Err(Problem::SmallNumber)),
+        9..=11 => value * 1000 + i64::from(fraction_ms(fraction)),
+        12..=14 => value,
+        15..=17 => value / 1000,
+        _ => value / 1_000_000,
+    };
+    Some(Ok(Stamp::Utc(time_ms)))
+}
+
+fn fraction_ms(digits: &str) -> u32 {
+    digits.bytes().zip([100, 10, 1]).map(|(digit, weight)| u32::from(digit - b'0') * weight).sum()
+}
+
+/// `23:50:00` or `9:05`, with no date before it.
+pub fn is_time_of_day(text: &[u8]) -> bool {
+    matches!(text, [b'0'..=b'9', b':', ..] | [b'0'..=b'9', b'0'..=b'9', b':', ..])
+}
+
+/// Whether a cell is meant as a time, even if we cannot use it as it is.
+pub fn looks_like_time(text: &[u8]) -> bool {
+    !matches!(parse(text, None), Err(Problem::Unreadable | Problem::SmallNumber))
+}
+
+/// The order of day and month, if this date allows only one.
+pub fn day_order(text: &[u8]) -> Option<DayOrder> {
+    let text = str::from_utf8(text).ok()?;
+    let fits = |order| Scanner(text).date(Some(order)).is_ok();
+    match (fits(DayOrder::DayFirst), fits(DayOrder::MonthFirst)) {
+        (true, false) => Some(DayOrder::DayFirst),
+        (false, true) => Some(DayOrder::MonthFirst),
+        _ => None,
+    }
+}
+
+/// The part of a time that is still to be read.
+struct Scanner<'a>(&'a str);
+
+enum DatePart {
+    Year(i32),
+    Number(u32),
+    MonthName(u32),
+}
+
+impl<'a> Scanner<'a> {
+    fn skip(&mut self, letters: &[char]) {
+        self.0 = self.0.trim_start_matches(letters);
+    }
+
+    fn eat(&mut self, word: &str) -> bool {
+        let found = self.0.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
+        if found {
+            self.0 = &self.0[word.len()..];
+        }
+        found
+    }
+
+    fn take_while(&mut self, wanted: fn(&u8) -> bool) -> &'a str {
+        let (taken, rest) = self.0.split_at(self.0.bytes().take_while(wanted).count());
+        self.0 = rest;
+        taken
+    }
+
+    fn one_or_two_digits(&mut self) -> Option<u32> {
+        let count = self.0.bytes().take(2).take_while(u8::is_ascii_digit).count();
+        let (digits, rest) = self.0.split_at(count);
+        self.0 = rest;
+        digits.parse().ok()
+    }
+
+    fn date_part(&mut self) -> Option<DatePart> {
+        self.skip(&['-', '/', '.', ' ', ',', '年', '月']);
+        let digits = self.take_while(u8::is_ascii_digit);
+        match digits.len() {
+            0 => {
+                let month: chrono::Month = self.take_while(u8::is_ascii_alphabetic).parse().ok()?;
+                Some(DatePart::MonthName(month.number_from_month()))
+            }
+            1 | 2 => digits.parse().ok().map(DatePart::Number),
+            4 => digits.parse().ok().map(DatePart::Year),
+            _ => None,
+        }
+    }
+
+    fn date(&mut self, order: Option<DayOrder>) -> Result<NaiveDate, Problem> {
+        use DatePart::{MonthName, Number, Year};
+
+        if self.0.bytes().take_while(u8::is_ascii_digit).count() == 8 {
+            let digits = self.take_while(u8::is_ascii_digit);
+            return NaiveDate::parse_from_str(digits, "%Y%m%d").map_err(|_| Problem::Unreadable);
+        }
+        let (year, month, day) = match (self.date_part(), self.date_part(), self.date_part()) {
+            (Some(Year(year)), Some(Number(month) | MonthName(month)), Some(Number(day)))
+            | (Some(Number(day)), Some(MonthName(month)), Some(Year(year)))
+            | (Some(MonthName(month)), Some(Number(day)), Some(Year(year))) => (year, month, day),
+            (Some(Number(first)), Some(Number(second)), Some(Year(year))) => match order {
+                _ if first == second => (year, first, second),
+                Some(DayOrder::DayFirst) => (year, second, first),
+                Some(DayOrder::MonthFirst) => (year, first, second),
+                None => return Err(Problem::NeedsDayOrder),
+            },
+            _ => return Err(Problem::Unreadable),
+        };
+        NaiveDate::from_ymd_opt(year, month, day).ok_or(Problem::Unreadable)
+    }
+
+    /// `23:50`, `23:50:00.25`, `235000` or `11:50:00 PM`.
+    fn time_of_day(&mut self) -> Option<NaiveTime> {
+        // Without colons, only all six digits show where the hour ends.
+        let is_compact = self.0.bytes().take_while(u8::is_ascii_digit).count() == 6;
+        let mut hour = self.one_or_two_digits()?;
+        let minute = (is_compact || self.eat(":")).then(|| self.one_or_two_digits())??;
+        let second = if is_compact || self.eat(":") { self.one_or_two_digits()? } else { 0 };
+        let milli = if self.eat(".") || self.eat(",") { fraction_ms(self.take_while(u8::is_ascii_digit)) } else { 0 };
+        self.skip(&[' ', '\u{202f}']);
+        let is_afternoon = self.eat("pm");
+        if is_afternoon || self.eat("am") {
+            hour = (hour <= 12).then_some(hour % 12)? + if is_afternoon { 12 } else { 0 };
+            self.skip(&[' ']);
+        }
+        NaiveTime::from_hms_milli_opt(hour, minute, second, milli)
+    }
+
+    /// `Z`, `UTC`, `+01`, `-0500` or `GMT+5:30`, which must end the text.
+    fn offset_ms(&mut self) -> Option<i64> {
+        if (self.eat("z") || self.eat("utc") || self.eat("gmt")) && self.0.is_empty() {
+            return Some(0);
+        }
+        let sign = if self.eat("+") { 1 } else { self.eat("-").then_some(-1)? };
+        let hours = self.one_or_two_digits()?;
+        self.eat(":");
+        let minutes = self.one_or_two_digits().unwrap_or(0);
+        (self.0.is_empty() && hours < 24 && minutes < 60).then(|| sign * i64::from(hours * 60 + minutes) * 60_000)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// 2024-03-15 23:50:00.
+    const TIME_MS: i64 = 1_710_546_600_000;
+
+    #[test]
+    fn usual_forms_give_the_same_time() {
+        let local = [
+            "2024-03-15 23:50:00",
+            "2024-03-15T23:50",
+            "2024/3/15 23:50:00.000",
+            "2024年3月15日 23:50:00",
+            "20240315235000",
+            "20240315T235000",
+            "15 Mar 2024 23:50:00",
+            "March 15, 2024, 11:50 PM",
+        ];
+        for text in local {
+            assert_eq!(parse(text.as_bytes(), None), Ok(Stamp::Local(TIME_MS)), "{text}");
+        }
+        let utc = [
+            "1710546600",
+            "1710546600.0",
+            "1710546600000",
+            "1710546600000000",
+            "2024-03-15T23:50:00Z",
+            "2024-03-15 23:50:00 UTC",
+            "2024-03-16 00:50:00+01",
+            "2024-03-16T05:20:00+05:30",
+            "2024-03-15T18:50:00.000-0500",
+        ];
+        for text in utc {
+            assert_eq!(parse(text.as_bytes(), None), Ok(Stamp::Utc(TIME_MS)), "{text}");
+        }
+    }
+
+    #[test]
+    fn midnight_is_twelve_am() {
+        assert_eq!(parse(b"3/16/2024 12:00:00.25 AM", Some(DayOrder::MonthFirst)), Ok(Stamp::Local(TIME_MS + 600_250)));
+    }
+
+    #[test]
+    fn what_would_be_a_guess_is_refused() {
+        let cases = [
+            ("01/02/2024 10:00", Problem::NeedsDayOrder),
+            ("23:50:00", Problem::NoDate),
+            ("2024-03-15", Problem::NoTimeOfDay),
+            ("45366.99", Problem::SmallNumber),
+            ("01/02/24 10:00", Problem::Unreadable),
+            ("1.71055E+12", Problem::Unreadable),
+            ("2024-02-30 10:00:00", Problem::Unreadable),
+            ("2024-03-15 10:00:00 CST", Problem::Unreadable),
+        ];
+        for (text, problem) in cases {
+            assert_eq!(parse(text.as_bytes(), None), Err(problem), "{text}");
+        }
+    }
+
+    #[test]
+    fn given_formats_are_followed() {
+        let parse = |format: &str, text: &str| Format::new(format).unwrap().parse(text.as_bytes());
+        assert_eq!(parse("%y|%d|%m %H.%M", "24|15|03 23.50"), Ok(Stamp::Local(TIME_MS)));
+        assert_eq!(parse("%s", "60"), Ok(Stamp::Utc(60_000)));
+        assert_eq!(parse("spreadsheet", "45366.99305556"), Ok(Stamp::Local(TIME_MS)));
+    }
+}

@@ -1,0 +1,132 @@
+//! `taxiflow report`: the reader and the rules with no servers, and a row of CSV for each taxi.
+
+use std::io::{self, Write};
+
+use anyhow::Context;
+use taxiflow_fleet::{Counts, Rules, Trip};
+use taxiflow_proto::{
+    Totals,
+    time::{LocalTime, now_ms},
+};
+use taxiflow_service::{Settings, Shutdown};
+
+use crate::{
+    ReportArgs,
+    read::{self, Files, Fleet, Lane, Order},
+};
+
+const HEADER: [&str; 7] =
+    ["taxi_id", "fixes", "accepted", "distance_km", "avg_speed_kmh", "speed_alerts", "geofence_alerts"];
+
+/// Prints the rows on standard output, and what was read on standard error.
+pub fn report(args: &ReportArgs, mut settings: Settings) -> anyhow::Result<()> {
+    args.apply(&mut settings);
+    write_report(&settings, &mut io::stdout().lock(), &mut io::stderr())
+}
+
+/// The report on `input.paths`. A reader of `rows` may stop early, as `head` does.
+pub fn write_report(settings: &Settings, rows: &mut dyn Write, notes: &mut dyn Write) -> anyhow::Result<()> {
+    let mut fleet = Files::open(settings)?.read(Order::Taxi { lanes: read::threads() }, &Shutdown::default())?;
+    let rules = settings.rules.rules();
+    let (mut trips, mut totals) = (vec![Summary::default(); fleet.ids.len()], Totals::default());
+    for lane in read::in_parallel(std::mem::take(&mut fleet.lanes), |lane| drive(lane, &rules)) {
+        let (finished, lane_totals) = lane.context("cannot read the temporary file back")?;
+        finished.into_iter().for_each(|(taxi, trip)| trips[taxi] = trip);
+        totals = [totals, lane_totals].into_iter().sum();
+    }
+
+    let written = write_rows(&fleet, &trips, rows);
+    // There is nowhere to say that standard error has failed.
+    let _ = write_notes(&fleet, &trips, &totals, settings, notes);
+    match written {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        written => written.context("cannot write the report"),
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Summary {
+    counts: Counts,
+    distance_km: f64,
+    avg_speed_kmh: f64,
+}
+
+/// Passes the lane's taxis through the rules, one after another.
+fn drive(mut lane: Lane, rules: &Rules) -> io::Result<(Vec<(usize, Summary)>, Totals)> {
+    let (mut finished, mut totals) = (Vec::new(), Totals::default());
+    let (mut trip, now_ms) = (Trip::default(), now_ms());
+    while let Some((taxi, fix)) = lane.next(now_ms)? {
+        let step = trip.step(rules, &fix);
+        *step.outcome.counter(&mut totals) += 1;
+        if fix.end {
+            let (counts, distance_km, avg_speed_kmh) = (trip.counts(), trip.distance_km(), trip.avg_speed_kmh());
+            finished.push((taxi, Summary { counts, distance_km, avg_speed_kmh }));
+            totals.ended_trips += u64::from(step.ended);
+            totals.speed_alerts += u64::from(counts.speed_alerts);
+            totals.geofence_alerts += u64::from(counts.geofence_alerts);
+            trip = Trip::default();
+        }
+    }
+    Ok((finished, totals))
+}
+
+fn write_rows(fleet: &Fleet, trips: &[Summary], out: &mut dyn Write) -> io::Result<()> {
+    let as_io = |error: csv::Error| match error.into_kind() {
+        csv::ErrorKind::Io(error) => error,
+        other => io::Error::other(format!("{other:?}")),
+    };
+    let mut csv = csv::Writer::from_writer(out);
+    csv.write_record(HEADER).map_err(as_io)?;
+    for &taxi in &fleet.taxis {
+        let Summary { counts, distance_km, avg_speed_kmh } = trips[taxi];
+        let row = [
+            as_text(&fleet.ids[taxi]),
+            counts.fixes.to_string(),
+            counts.accepted.to_string(),
+            format!("{distance_km:.3}"),
+            format!("{avg_speed_kmh:.2}"),
+            counts.speed_alerts.to_string(),
+            counts.geofence_alerts.to_string(),
+        ];
+        csv.write_record(row).map_err(as_io)?;
+    }
+    csv.flush()
+}
+
+/// An apostrophe keeps a spreadsheet from running an id as a formula.
+fn as_text(id: &str) -> String {
+    if id.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{id}") } else { id.to_owned() }
+}
+
+fn write_notes(
+    fleet: &Fleet,
+    trips: &[Summary],
+    totals: &Totals,
+    settings: &Settings,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    for warning in &fleet.warnings {
+        writeln!(out, "note: {warning}")?;
+    }
+    for layout in &fleet.layouts {
+        writeln!(out, "columns: {layout}")?;
+    }
+    let zone = settings.timezone;
+    let (first, last) = (LocalTime::new(*fleet.times_ms.start(), zone), LocalTime::new(*fleet.times_ms.end(), zone));
+    writeln!(out, "times: {first} to {last} ({zone})")?;
+    let Totals { invalid, duplicate, late, thinned, jump, accepted, .. } = totals;
+    writeln!(
+        out,
+        "fixes: {} ({invalid} invalid, {duplicate} duplicate, {late} late, {thinned} thinned, {jump} jump, \
+         {accepted} accepted)",
+        fleet.fixes
+    )?;
+    let distance_km: f64 = fleet.taxis.iter().map(|taxi| trips[*taxi].distance_km).sum();
+    let Totals { ended_trips, speed_alerts, geofence_alerts, .. } = totals;
+    writeln!(
+        out,
+        "taxis: {} ({ended_trips} trips ended, {distance_km:.3} km, {speed_alerts} speed alerts, \
+         {geofence_alerts} geofence alerts)",
+        fleet.taxis.len()
+    )
+}

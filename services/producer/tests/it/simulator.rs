@@ -1,0 +1,91 @@
+use std::collections::{BTreeSet, HashMap};
+
+use taxiflow_fleet::{Fix, Rules, Trip};
+use taxiflow_proto::{Totals, time::now_ms};
+use taxiflow_service::settings::Span;
+
+use crate::support::*;
+
+/// Runs the simulator until it has caught up with the clock.
+fn caught_up(bench: &mut Bench, words: &[&str]) -> Vec<Sent> {
+    let started_ms = now_ms();
+    bench.run(words, |fix| fix.time_ms > started_ms)
+}
+
+#[test]
+fn begins_half_an_hour_back_and_never_runs_ahead_of_the_clock() {
+    let sent = caught_up(&mut Bench::new(), &["--simulate", "50"]);
+    assert!(sent[0].sent_at_ms - sent[0].time_ms >= 30 * 60_000);
+    assert!(sent.iter().all(|fix| fix.time_ms <= fix.sent_at_ms));
+    assert_eq!(sent.iter().map(|fix| fix.id.parse().unwrap()).collect::<BTreeSet<u32>>(), (1..=50).collect());
+}
+
+#[test]
+fn fleet_behaves_like_a_city_of_taxis() {
+    let (rules, mut totals, mut trips) = (Rules::default(), Totals::default(), HashMap::<_, Trip>::new());
+    let (mut standing, mut furthest_km) = (0, 0.0_f64);
+    for Sent { id, time_ms, position: (latitude, longitude), end, sent_at_ms, .. } in
+        caught_up(&mut Bench::new(), &["--simulate", "500"])
+    {
+        let trip = trips.entry(id).or_default();
+        let step = trip.step(&rules, &Fix { time_ms, latitude, longitude, sent_at_ms, end });
+        *step.outcome.counter(&mut totals) += 1;
+        totals.ended_trips += u64::from(step.ended);
+        totals.speed_alerts += u64::from(step.speed_alert);
+        totals.geofence_alerts += u64::from(step.geofence_alert);
+        standing += u64::from(trip.speed_kmh() == 0.0);
+        furthest_km = furthest_km.max(trip.centre_distance_km());
+    }
+    let mean_kmh = trips.values().map(Trip::avg_speed_kmh).sum::<f64>() / 500.0;
+    println!("{totals:?}, {standing} standing, {mean_kmh} km/h, {furthest_km} km");
+    assert!(totals.accepted * 100 > totals.fixes() * 99 && totals.late == 0);
+    assert!(totals.jump > 0 && totals.invalid > 0 && totals.duplicate > 0 && totals.ended_trips > 0);
+    assert!((20..500).contains(&totals.speed_alerts) && (20..500).contains(&totals.geofence_alerts));
+    assert!((totals.fixes() / 20..totals.fixes() / 3).contains(&standing));
+    assert!((15.0..40.0).contains(&mean_kmh) && (15.0..30.0).contains(&furthest_km));
+}
+
+#[test]
+fn seed_decides_the_drives() {
+    let drives = |seed| {
+        let (mut bench, (args, mut settings)) = (Bench::new(), parse(&["--simulate", "20"]));
+        settings.simulator.seed = seed;
+        let sent = bench.collect(bench.start(&args, settings), |fix| fix.place > 1000);
+        sent[..1000].iter().map(|fix| fix.position).collect::<Vec<_>>()
+    };
+    assert_eq!(drives(1), drives(1));
+    assert_ne!(drives(1), drives(2));
+}
+
+#[test]
+fn restarted_simulator_goes_on_as_if_nothing_had_happened() {
+    let run_past = |bench: &mut Bench, place: u64| {
+        let (args, mut settings) = parse(&["--simulate", "20"]);
+        (settings.simulator.interval, settings.simulator.head_start) = (Span::millis(100), Span::secs(60));
+        bench.collect(bench.start(&args, settings), |fix| fix.place > place)
+    };
+    let mut bench = Bench::new();
+    let before = run_past(&mut bench, 0);
+    let after = run_past(&mut bench, before.last().unwrap().place + 40);
+    assert_eq!(after[0].run, before[0].run);
+
+    let undisturbed = run_past(&mut Bench::new(), after.last().unwrap().place);
+    let drive = |fixes: &[Sent]| {
+        fixes.iter().map(|fix| (fix.place, fix.time_ms - fixes[0].time_ms, fix.position)).collect::<Vec<_>>()
+    };
+    assert!(drive(&undisturbed).starts_with(&drive(&[before, after].concat())));
+}
+
+#[test]
+fn another_fleet_begins_where_the_last_one_stopped() {
+    let mut bench = Bench::new();
+    let before = caught_up(&mut bench, &["--simulate", "50"]);
+    let after = caught_up(&mut bench, &["--simulate", "60"]);
+    assert!(after[0].run > before[0].run);
+    assert!(after[0].time_ms >= before.last().unwrap().time_ms);
+}
+
+#[test]
+fn no_taxis_means_no_input() {
+    assert_eq!(Bench::new().run(&["--simulate", "0"], |_| false), []);
+}
