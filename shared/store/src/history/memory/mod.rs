@@ -1,0 +1,161 @@
+//! The history store of the embedded system. When it is full, what was written first goes first.
+
+mod positions;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use async_trait::async_trait;
+use parking_lot::RwLock;
+use taxiflow_proto::{Alert, FleetMetrics, Outcome};
+
+use self::positions::Positions;
+use super::{
+    AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryStore, HistoryWrite, Point, TimeRange, TrackQuery,
+    TrendPoint, Written, bucket_of, track::TrackPage, without_older_replays,
+};
+use crate::{Page, Result};
+
+pub struct MemoryHistoryStore {
+    positions: RwLock<Positions>,
+    alerts: RwLock<Timeline<String, Alert>>,
+    fleet: RwLock<Timeline<(), FleetMetrics>>,
+}
+
+impl MemoryHistoryStore {
+    /// A store of this many positions, with a sixteenth as many alerts and a sixty-fourth as many totals.
+    pub fn new(positions: usize) -> Self {
+        Self {
+            positions: RwLock::new(Positions::new(positions)),
+            alerts: RwLock::new(Timeline::new(positions / 16)),
+            fleet: RwLock::new(Timeline::new(positions / 64)),
+        }
+    }
+}
+
+/// A bounded map by time and key.
+struct Timeline<K, V> {
+    capacity: usize,
+    entries: BTreeMap<(i64, K), V>,
+    arrivals: VecDeque<(i64, K)>,
+}
+
+impl<K: Ord + Clone + Default, V> Timeline<K, V> {
+    fn new(capacity: usize) -> Self {
+        Self { capacity: capacity.max(1), entries: BTreeMap::new(), arrivals: VecDeque::new() }
+    }
+
+    fn insert(&mut self, key: (i64, K), value: V, written: &mut Written) {
+        written.stored += 1;
+        if self.entries.insert(key.clone(), value).is_none() {
+            self.arrivals.push_back(key);
+        }
+        if self.arrivals.len() > self.capacity
+            && let Some(oldest) = self.arrivals.pop_front()
+        {
+            self.entries.remove(&oldest);
+            written.evicted += 1;
+        }
+    }
+
+    fn within(&self, TimeRange { from_ms, to_ms }: TimeRange) -> impl DoubleEndedIterator<Item = &V> {
+        self.entries.range((from_ms, K::default())..(to_ms.max(from_ms), K::default())).map(|(_, value)| value)
+    }
+}
+
+fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    (count > 0.0).then(|| sum / count)
+}
+
+fn summarise(time_ms: i64, points: &[Point]) -> Option<TrendPoint> {
+    let last = points.last()?;
+    Some(TrendPoint {
+        time_ms,
+        fixes: points.len() as u64,
+        speed_kmh: mean(points.iter().map(|point| point.speed_kmh))?,
+        max_speed_kmh: points.iter().map(|point| point.speed_kmh).fold(0.0, f64::max),
+        avg_speed_kmh: last.avg_speed_kmh,
+        distance_km: last.distance_km,
+        latency_ms: mean(points.iter().filter_map(|point| point.latency_ms).map(f64::from)),
+    })
+}
+
+#[async_trait]
+impl HistoryStore for MemoryHistoryStore {
+    async fn ping(&self) -> Result<()> {
+        Ok(())
+    }
+
+    async fn extent(&self, taxi_id: Option<&str>) -> Result<Option<TimeRange>> {
+        Ok(self.positions.read().extent(taxi_id))
+    }
+
+    async fn track(&self, query: &TrackQuery) -> Result<Page<Point, i64>> {
+        let points = self.positions.read().of(&query.taxi_id, query.range);
+        let mut page = TrackPage::new(query);
+        points.into_iter().for_each(|point| page.push(point));
+        Ok(page.finish())
+    }
+
+    async fn trend(&self, taxi_id: &str, range: TimeRange, bucket_ms: i64) -> Result<Vec<TrendPoint>> {
+        let mut points = self.positions.read().of(taxi_id, range);
+        points.retain(|point| point.outcome == Outcome::Accepted);
+        let bucket = |point: &Point| bucket_of(point.time_ms, bucket_ms);
+        let buckets = points.chunk_by(|a, b| bucket(a) == bucket(b));
+        Ok(buckets.filter_map(|points| summarise(bucket(points.first()?), points)).collect())
+    }
+
+    async fn alerts(&self, query: &AlertQuery) -> Result<Page<Alert, AlertCursor>> {
+        let wanted = |alert: &&Alert| {
+            query.taxi_id.as_ref().is_none_or(|id| *id == alert.taxi_id)
+                && query.kind.is_none_or(|kind| kind == alert.kind())
+                && query.is_past_cursor(alert)
+        };
+        let alerts = self.alerts.read();
+        let found = alerts.within(query.remaining()).rev().filter(wanted).take(query.limit.saturating_add(1));
+        Ok(Page::cut(found.cloned().collect(), query.limit, AlertCursor::of))
+    }
+
+    async fn alert_counts(&self, taxi_id: Option<&str>, range: TimeRange, bucket_ms: i64) -> Result<Vec<AlertCounts>> {
+        let mut counts = BTreeMap::new();
+        for alert in self.alerts.read().within(range).filter(|alert| taxi_id.is_none_or(|id| id == alert.taxi_id)) {
+            *counts.entry((bucket_of(alert.time_ms, bucket_ms), alert.kind())).or_default() += 1;
+        }
+        Ok(counts.into_iter().map(|((time_ms, kind), count)| AlertCounts { time_ms, kind, count }).collect())
+    }
+
+    async fn fleet_history(&self, range: TimeRange, bucket_ms: i64) -> Result<Vec<FleetPoint>> {
+        let mut buckets: BTreeMap<i64, FleetMetrics> = BTreeMap::new();
+        for fleet in self.fleet.read().within(range) {
+            let held = buckets.entry(bucket_of(fleet.event_time_ms, bucket_ms)).or_insert(*fleet);
+            if fleet.published_at_ms > held.published_at_ms {
+                *held = *fleet;
+            }
+        }
+        Ok(without_older_replays(buckets.into_iter().map(|(time_ms, fleet)| {
+            (FleetPoint { time_ms, totals: fleet.totals.unwrap_or_default() }, fleet.published_at_ms)
+        })))
+    }
+
+    async fn write(&self, write: &HistoryWrite) -> Result<Written> {
+        let mut written = Written::default();
+        for block in &write.rows {
+            // Readers get their turn between the blocks.
+            let mut positions = self.positions.write();
+            let evicted = positions.evicted();
+            super::positions_in(block).for_each(|(taxi_id, point)| {
+                positions.push(taxi_id, point);
+                written.stored += 1;
+            });
+            written.evicted += positions.evicted() - evicted;
+        }
+        for alert in &write.alerts {
+            let key = (alert.time_ms, alert.id.clone());
+            self.alerts.write().insert(key, Alert { version: None, ..alert.clone() }, &mut written);
+        }
+        for fleet in write.dated_totals() {
+            self.fleet.write().insert((fleet.event_time_ms, ()), *fleet, &mut written);
+        }
+        Ok(written)
+    }
+}

@@ -1,0 +1,49 @@
+//! Turns stored positions into a page of a track.
+
+use taxiflow_proto::Outcome;
+
+use super::{Point, TrackQuery, bucket_of};
+use crate::Page;
+
+pub(super) struct TrackPage<'a> {
+    query: &'a TrackQuery,
+    points: Vec<Point>,
+}
+
+impl<'a> TrackPage<'a> {
+    pub(super) fn new(query: &'a TrackQuery) -> Self {
+        Self { query, points: Vec::new() }
+    }
+
+    /// Takes the taxi's positions in the order of their times.
+    pub(super) fn push(&mut self, point: Point) {
+        if self.is_full() || (point.outcome == Outcome::Jump && !self.query.with_jumps) {
+            return;
+        }
+        let bucket = |point: &Point| bucket_of(point.time_ms, self.query.every_ms.unwrap_or(1));
+        match self.points.last_mut() {
+            Some(last) if last.time_ms == point.time_ms && trust(&point) > trust(last) => *last = point,
+            Some(last) if bucket(last) == bucket(&point) => {}
+            _ => self.points.push(point),
+        }
+    }
+
+    /// Whether the first point of the next page has come.
+    pub(super) fn is_full(&self) -> bool {
+        self.points.len() > self.query.limit
+    }
+
+    pub(super) fn finish(mut self) -> Page<Point, i64> {
+        let next = self.points.get(self.query.limit).map(|point| point.time_ms);
+        self.points.truncate(self.query.limit);
+        Page { items: self.points, next }
+    }
+}
+
+fn trust(point: &Point) -> u8 {
+    match point.outcome {
+        Outcome::Jump => 0,
+        Outcome::Late => 1,
+        Outcome::Accepted | Outcome::Repeat => 2,
+    }
+}

@@ -1,0 +1,187 @@
+//! The live store of the embedded system.
+
+use std::collections::{BTreeMap, BinaryHeap};
+
+use async_trait::async_trait;
+use parking_lot::RwLock;
+use taxiflow_proto::{Alert, FleetMetrics};
+
+use super::{
+    LiveStore, LiveWrite, Nearby, Offset, Progress, RecentAlerts, Snapshot, Status, Statuses, Taxi, TaxiQuery,
+    query::KM_PER_DEGREE,
+    taxi::Taxis,
+    write::{AlertList, keep_newer_fleet},
+};
+use crate::{Page, Result};
+
+pub struct MemoryLiveStore {
+    state: RwLock<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// A taxi has the same index in both.
+    taxis: Taxis,
+    spots: Vec<Spot>,
+    alerts: AlertList,
+    fleet: Option<FleetMetrics>,
+    offsets: BTreeMap<(String, u32), u64>,
+}
+
+/// What a search looks at. It is so small that reading every taxi's costs less than keeping an index would.
+#[derive(Clone, Copy)]
+struct Spot {
+    latitude: f64,
+    longitude: f64,
+    status: Status,
+}
+
+impl MemoryLiveStore {
+    /// A store that lists this many recent alerts.
+    pub fn new(recent_alerts: usize) -> Self {
+        Self { state: RwLock::new(State { alerts: AlertList::new(recent_alerts), ..State::default() }) }
+    }
+}
+
+impl Spot {
+    fn of(taxi: &Taxi) -> Self {
+        let row = taxi.row();
+        Self { latitude: row.latitude, longitude: row.longitude, status: taxi.status() }
+    }
+}
+
+impl State {
+    fn put_taxi(&mut self, taxi: &Taxi) {
+        let index = self.taxis.add(&taxi.row());
+        let spot = Spot::of(&self.taxis[index]);
+        match self.spots.get_mut(index) {
+            Some(held) => *held = spot,
+            None => self.spots.push(spot),
+        }
+    }
+
+    fn advance(&mut self, Progress { from, to }: &Progress) -> bool {
+        match self.offsets.get_mut(&(from.topic.clone(), from.partition)) {
+            Some(stored) if *stored >= from.offset => {
+                *stored = (*stored).max(*to);
+                true
+            }
+            _ => false,
+        }
+    }
+
+    fn newest_alerts(&self, limit: usize) -> Vec<Alert> {
+        self.alerts.newest_first().take(limit).cloned().collect()
+    }
+
+    fn offsets(&self) -> Vec<Offset> {
+        let offsets = self.offsets.iter();
+        offsets
+            .map(|((topic, partition), &offset)| Offset { topic: topic.clone(), partition: *partition, offset })
+            .collect()
+    }
+}
+
+#[async_trait]
+impl LiveStore for MemoryLiveStore {
+    async fn ping(&self) -> Result<()> {
+        Ok(())
+    }
+
+    async fn taxi(&self, id: &str) -> Result<Option<Taxi>> {
+        Ok(self.state.read().taxis.find(id).cloned())
+    }
+
+    async fn taxis(&self, query: &TaxiQuery) -> Result<Page<Taxi, String>> {
+        let state = self.state.read();
+        // The matches with the lowest ids so far, the highest on top.
+        let mut found = BinaryHeap::new();
+        for (index, (spot, id)) in state.spots.iter().zip(state.taxis.ids()).enumerate() {
+            if query.within.is_none_or(|within| within.contains(spot.latitude, spot.longitude))
+                && (found.len() <= query.limit || found.peek().is_some_and(|&(highest, _)| id < highest))
+                && query.is_past_cursor(id)
+                && query.matches(&state.taxis[index])
+            {
+                if found.len() > query.limit {
+                    found.pop();
+                }
+                found.push((id, index));
+            }
+        }
+        let taxis = found.into_sorted_vec().into_iter().map(|(_, index)| state.taxis[index].clone()).collect();
+        Ok(Page::cut(taxis, query.limit, |taxi| taxi.id().to_owned()))
+    }
+
+    async fn nearest(&self, latitude: f64, longitude: f64, k: usize, statuses: Statuses) -> Result<Vec<Nearby>> {
+        let state = self.state.read();
+        let mut found = Vec::new();
+        let mut bound_km = f64::INFINITY;
+        for (spot, taxi) in state.spots.iter().zip(state.taxis.iter()) {
+            // The difference in latitude alone rules out nearly all, with no trigonometry.
+            if (spot.latitude - latitude).abs() * KM_PER_DEGREE > bound_km
+                || !statuses.contains(spot.status)
+                || taxiflow_fleet::distance_km((latitude, longitude), (spot.latitude, spot.longitude)) > bound_km
+            {
+                continue;
+            }
+            found.push(Nearby::new(taxi.clone(), latitude, longitude));
+            if found.len() / 2 >= k {
+                Nearby::keep_nearest(&mut found, k);
+                bound_km = found.last().map_or(0.0, |farthest| farthest.distance_km);
+            }
+        }
+        Nearby::keep_nearest(&mut found, k);
+        Ok(found)
+    }
+
+    async fn recent_alerts(&self, limit: usize) -> Result<RecentAlerts> {
+        let state = self.state.read();
+        Ok(RecentAlerts::new(state.newest_alerts(limit), state.alerts.len(), state.fleet.as_ref()))
+    }
+
+    async fn fleet(&self) -> Result<Option<FleetMetrics>> {
+        Ok(self.state.read().fleet)
+    }
+
+    async fn snapshot(&self) -> Result<Snapshot> {
+        let state = self.state.read();
+        let (taxis, alerts) = (state.taxis.to_vec(), state.newest_alerts(usize::MAX));
+        Ok(Snapshot { taxis, alerts, fleet: state.fleet, offsets: state.offsets() })
+    }
+
+    async fn offsets(&self) -> Result<Vec<Offset>> {
+        Ok(self.state.read().offsets())
+    }
+
+    async fn begin(&self, offsets: &[Offset]) -> Result<()> {
+        let entries = offsets.iter().map(|at| ((at.topic.clone(), at.partition), at.offset));
+        self.state.write().offsets.extend(entries);
+        Ok(())
+    }
+
+    async fn write(&self, write: &LiveWrite, progress: &[Progress]) -> Result<bool> {
+        // Readers get their turn between the parts of a large write.
+        for taxis in write.taxis.chunks(4096) {
+            let mut state = self.state.write();
+            taxis.iter().for_each(|taxi| state.put_taxi(taxi));
+        }
+        let mut state = self.state.write();
+        write.alerts.newest_first().for_each(|alert| state.alerts.add(alert.clone()));
+        write.fleet.into_iter().for_each(|fleet| keep_newer_fleet(&mut state.fleet, fleet));
+        let behind = progress.iter().filter(|progress| !state.advance(progress)).count();
+        Ok(behind == 0)
+    }
+
+    async fn forget_ended(&self, before_ms: i64) -> Result<u64> {
+        let mut state = self.state.write();
+        let mut forgotten = 0;
+        for index in (0..state.taxis.len()).rev() {
+            if state.spots[index].status == Status::Ended && state.taxis[index].row().processed_at_ms < before_ms {
+                state.taxis.swap_remove(index);
+                state.spots.swap_remove(index);
+                forgotten += 1;
+            }
+        }
+        Ok(forgotten)
+    }
+}

@@ -1,0 +1,108 @@
+//! Writing. Versions are compared in scripts, so that any number of sinks may write at once.
+
+use std::sync::LazyLock;
+
+use redis::Script;
+use taxiflow_proto::{Alert, FleetMetrics};
+
+use super::{Attempt, Session, search::is_indexed, value};
+use crate::{LiveWrite, Offset, Progress, Taxi, live::write::recency_ms};
+
+/// Redis serves nobody else while it runs a script. This many entries take it about a millisecond.
+const ENTRIES_PER_SCRIPT: usize = 128;
+
+static TAXIS: LazyLock<Script> = LazyLock::new(|| versioned(include_str!("taxis.lua")));
+static ALERTS: LazyLock<Script> = LazyLock::new(|| versioned(include_str!("alerts.lua")));
+static FLEET: LazyLock<Script> = LazyLock::new(|| versioned(include_str!("fleet.lua")));
+static OFFSETS: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("offsets.lua")));
+static FORGET: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("forget.lua")));
+
+fn versioned(script: &str) -> Script {
+    Script::new(&[include_str!("newer.lua"), script].concat())
+}
+
+fn partition_name(at: &Offset) -> String {
+    format!("{}/{}", at.topic, at.partition)
+}
+
+impl Session {
+    pub(super) async fn begin(&mut self, offsets: &[Offset]) -> Attempt<()> {
+        if !offsets.is_empty() {
+            let fields: Vec<_> = offsets.iter().map(|at| (partition_name(at), at.offset)).collect();
+            redis::cmd("HSET").arg(&self.keys.offsets).arg(fields).exec_async(&mut self.connection).await?;
+        }
+        Ok(())
+    }
+
+    /// The offsets go last, and only if all else succeeded, so they never claim more than Redis holds.
+    pub(super) async fn write(
+        &mut self,
+        write: &LiveWrite,
+        progress: &[Progress],
+        recent_alerts: usize,
+    ) -> Attempt<bool> {
+        for taxis in write.taxis.chunks(ENTRIES_PER_SCRIPT) {
+            self.write_taxis(taxis).await?;
+        }
+        let alerts: Vec<&Alert> = write.alerts.newest_first().collect();
+        for alerts in alerts.chunks(ENTRIES_PER_SCRIPT) {
+            self.write_alerts(alerts, recent_alerts).await?;
+        }
+        if let Some(fleet) = &write.fleet {
+            self.write_fleet(fleet).await?;
+        }
+        let mut script = OFFSETS.key(&self.keys.offsets);
+        for Progress { from, to } in progress {
+            script.arg(partition_name(from)).arg(from.offset).arg(to);
+        }
+        Ok(script.invoke_async(&mut self.connection).await?)
+    }
+
+    async fn write_taxis(&mut self, taxis: &[Taxi]) -> Attempt<()> {
+        let mut script = TAXIS.key(&self.keys.taxis);
+        script.key(&self.keys.ids).key(&self.keys.geo).key(&self.keys.ended);
+        for row in taxis.iter().map(Taxi::row) {
+            script.arg(row.taxi_id).arg(value::encode_row(&row));
+            if is_indexed(row.latitude, row.longitude) {
+                script.arg(row.longitude).arg(row.latitude);
+            } else {
+                script.arg("").arg("");
+            }
+            if row.ended {
+                script.arg(row.processed_at_ms);
+            } else {
+                script.arg("");
+            }
+        }
+        Ok(script.invoke_async(&mut self.connection).await?)
+    }
+
+    async fn write_alerts(&mut self, alerts: &[&Alert], recent_alerts: usize) -> Attempt<()> {
+        let mut script = ALERTS.key(&self.keys.alerts);
+        script.key(&self.keys.alert_order).arg(recent_alerts);
+        for &alert in alerts {
+            // Redis orders members of one rank by name. With its sign bit flipped, the event time sorts as text.
+            let name = format!("{:016x}:{}", alert.time_ms ^ i64::MIN, alert.id);
+            script.arg(name).arg(value::encode(alert.version.unwrap_or_default(), alert)).arg(recency_ms(alert));
+        }
+        Ok(script.invoke_async(&mut self.connection).await?)
+    }
+
+    async fn write_fleet(&mut self, fleet: &FleetMetrics) -> Attempt<()> {
+        let mut script = FLEET.key(&self.keys.fleet);
+        script.arg(value::encode(fleet.version.unwrap_or_default(), fleet)).arg(fleet.published_at_ms);
+        Ok(script.invoke_async(&mut self.connection).await?)
+    }
+
+    pub(super) async fn forget_ended(&mut self, before_ms: i64) -> Attempt<u64> {
+        let mut script = FORGET.key(&self.keys.taxis);
+        script.key(&self.keys.ids).key(&self.keys.geo).key(&self.keys.ended).arg(before_ms).arg(ENTRIES_PER_SCRIPT);
+        let mut forgotten = 0;
+        loop {
+            match script.invoke_async::<u64>(&mut self.connection).await? {
+                0 => return Ok(forgotten),
+                count => forgotten += count,
+            }
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! What goes into one write to the live store. It folds as it gathers, by the rules that the store applies, so that a
+//! write costs by the number of taxis and not by the number of fixes.
+
+use std::collections::BTreeMap;
+
+use taxiflow_proto::{Alert, FleetMetrics, RowBlock};
+
+use super::taxi::Taxis;
+
+#[derive(Debug)]
+pub struct LiveWrite {
+    pub(super) taxis: Taxis,
+    pub(super) alerts: AlertList,
+    pub(super) fleet: Option<FleetMetrics>,
+}
+
+impl LiveWrite {
+    /// For a store that lists this many recent alerts.
+    pub fn new(recent_alerts: usize) -> Self {
+        Self { taxis: Taxis::default(), alerts: AlertList::new(recent_alerts), fleet: None }
+    }
+
+    /// Jumps and late fixes are passed over.
+    pub fn add_rows(&mut self, block: &RowBlock) {
+        block.rows().filter(|row| row.outcome.is_live()).for_each(|row| {
+            self.taxis.add(&row);
+        });
+    }
+
+    pub fn add_alert(&mut self, alert: Alert) {
+        self.alerts.add(alert);
+    }
+
+    pub fn add_fleet(&mut self, fleet: FleetMetrics) {
+        keep_newer_fleet(&mut self.fleet, fleet);
+    }
+
+    pub fn taxi_count(&self) -> usize {
+        self.taxis.len()
+    }
+}
+
+/// Totals of one version differ only in their changes, and the later ones hold.
+pub(super) fn keep_newer_fleet(held: &mut Option<FleetMetrics>, fleet: FleetMetrics) {
+    if held.is_none_or(|held| (fleet.version, fleet.published_at_ms) >= (held.version, held.published_at_ms)) {
+        *held = Some(fleet);
+    }
+}
+
+/// Orders the recent alerts. The sending time is the same on a redelivery, but a clock that is ahead is not believed.
+pub(super) fn recency_ms(alert: &Alert) -> i64 {
+    alert.sent_at_ms.min(alert.processed_at_ms)
+}
+
+/// The most recent alerts, each id once and in its highest version.
+#[derive(Debug, Default)]
+pub(super) struct AlertList {
+    limit: usize,
+    alerts: BTreeMap<Rank, Alert>,
+    ranks: foldhash::HashMap<String, Rank>,
+}
+
+/// An alert's recency, event time and id.
+type Rank = (i64, i64, String);
+
+impl AlertList {
+    pub(super) fn new(limit: usize) -> Self {
+        Self { limit, ..Self::default() }
+    }
+
+    pub(super) fn add(&mut self, alert: Alert) {
+        if let Some(rank) = self.ranks.get(&alert.id) {
+            if self.alerts.get(rank).is_some_and(|held| held.version >= alert.version) {
+                return;
+            }
+            self.alerts.remove(rank);
+        }
+        let rank = (recency_ms(&alert), alert.time_ms, alert.id.clone());
+        self.ranks.insert(alert.id.clone(), rank.clone());
+        self.alerts.insert(rank, alert);
+        if self.alerts.len() > self.limit
+            && let Some((_, oldest)) = self.alerts.pop_first()
+        {
+            self.ranks.remove(&oldest.id);
+        }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.alerts.len()
+    }
+
+    pub(super) fn newest_first(&self) -> impl Iterator<Item = &Alert> {
+        self.alerts.values().rev()
+    }
+}

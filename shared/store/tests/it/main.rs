@@ -1,0 +1,33 @@
+//! One contract for each store, run against memory and against the real server, and what only a server can show.
+
+/// Makes two tests of each function: one on a memory store, one on a server of its own.
+macro_rules! contract {
+    ($memory:expr, $server:expr; $($name:ident),* $(,)?) => {
+        mod in_memory {
+            $(#[tokio::test]
+            async fn $name() {
+                super::$name(&$memory).await;
+            })*
+        }
+        mod on_a_server {
+            $(#[tokio::test]
+            async fn $name() {
+                let (_server, store) = $server;
+                super::$name(&store).await;
+            })*
+        }
+    };
+}
+
+#[cfg(test)]
+mod history;
+#[cfg(test)]
+mod influx;
+#[cfg(test)]
+mod influx2;
+#[cfg(test)]
+mod live;
+#[cfg(test)]
+mod redis;
+#[cfg(test)]
+mod samples;

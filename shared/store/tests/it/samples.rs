@@ -1,0 +1,107 @@
+//! Rows, alerts and totals for the tests.
+
+use taxiflow_proto::{Alert, AlertKind, FORMAT, FleetMetrics, Row, RowBlock, RowBlockBuilder, Totals, Version};
+use taxiflow_store::{HistoryWrite, LiveWrite, TimeRange, TrackQuery};
+
+/// In February 2008, at the start of an hour.
+pub const T0: i64 = 1_201_939_200_000;
+pub const SENT: i64 = 1_790_000_000_000;
+pub const RECENT_ALERTS: usize = 5;
+
+pub const AWKWARD_IDS: [&str; 16] = [
+    "京B·12345",
+    "a,b c=d\\",
+    "' OR 1=1 --",
+    "\"; DROP MEASUREMENT position_v1; --",
+    "<img src=x onerror=alert(1)>",
+    "=1+1",
+    "two\nlines\r\n",
+    "nul\0tab\t",
+    "%0A",
+    "\\,\\ \\\\",
+    " ",
+    "#1",
+    "2008-02-02",
+    "007",
+    "$taxi",
+    "(-+[",
+];
+
+pub fn version(offset: u64) -> Version {
+    Version { epoch: 1, offset, place: 0 }
+}
+
+/// A moving taxi's row, `second` seconds after [`T0`], with that as its version.
+pub fn row(taxi_id: &str, second: i64) -> Row<'_> {
+    Row {
+        taxi_id,
+        time_ms: T0 + second * 1000,
+        latitude: 39.9 + second as f64 / 3e4,
+        longitude: 116.4,
+        in_range: true,
+        speed_kmh: 10.0 + second as f64,
+        avg_speed_kmh: 1.0 / 3.0 + second as f64,
+        distance_km: second as f64 * 1e-7,
+        centre_distance_km: 1.5,
+        fixes: 9,
+        accepted: 8,
+        speed_alerts: 2,
+        geofence_alerts: 1,
+        version: version(second as u64),
+        sent_at_ms: SENT + second,
+        received_at_ms: SENT + second + 3,
+        processed_at_ms: SENT + second + 4,
+        ..Row::default()
+    }
+}
+
+pub fn block(rows: &[Row<'_>]) -> RowBlock {
+    let mut block = RowBlockBuilder::default();
+    rows.iter().for_each(|row| block.push(row));
+    block.take()
+}
+
+pub fn alert(taxi_id: &str, second: i64) -> Alert {
+    Alert::raised_by(&row(taxi_id, second), AlertKind::Speed)
+}
+
+pub fn fleet(second: i64) -> FleetMetrics {
+    let totals = Totals {
+        active_taxis: 1,
+        in_transit_taxis: 2,
+        ended_trips: 3,
+        distance_mm: (1 << 53) + 1,
+        speed_alerts: 50,
+        geofence_alerts: 6,
+        invalid: 7,
+        duplicate: 8,
+        late: 9,
+        thinned: 10,
+        jump: 11,
+        accepted: second as u64,
+    };
+    FleetMetrics {
+        format: FORMAT,
+        totals: Some(totals),
+        changes: None,
+        version: Some(version(second as u64)),
+        event_time_ms: T0 + second * 1000,
+        published_at_ms: SENT + second,
+    }
+}
+
+pub fn live_write(rows: &[Row<'_>], alerts: &[Alert], fleet: Option<FleetMetrics>) -> LiveWrite {
+    let mut write = LiveWrite::new(RECENT_ALERTS);
+    write.add_rows(&block(rows));
+    alerts.iter().for_each(|alert| write.add_alert(alert.clone()));
+    fleet.into_iter().for_each(|fleet| write.add_fleet(fleet));
+    write
+}
+
+pub fn positions(rows: &[Row<'_>]) -> HistoryWrite {
+    HistoryWrite { rows: vec![block(rows)], ..HistoryWrite::default() }
+}
+
+pub fn whole_track(taxi_id: &str) -> TrackQuery {
+    TrackQuery { taxi_id: taxi_id.to_owned(), range: TimeRange::ALL, with_jumps: false, every_ms: None, limit: 100_000 }
+}
