@@ -1,0 +1,64 @@
+//! What the topics say right now, in memory: every taxi, the recent alerts and rejects, the totals and the run.
+//!
+//! One thread, the follower, writes all of it and never waits for a client. Each client's task reads at its own pace,
+//! and holds a lock only to copy a bounded piece.
+
+mod alerts;
+mod board;
+mod follower;
+mod pulse;
+mod rejects;
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use parking_lot::{Mutex, RwLock};
+use taxiflow_proto::{FleetMetrics, Run};
+use taxiflow_store::Taxi;
+use tokio::sync::watch;
+
+pub use self::{
+    alerts::{AlertPlace, AlertRing, Mark},
+    board::{Board, Change, Round},
+    follower::follow,
+    pulse::{Latencies, Pulse},
+    rejects::{RejectList, RejectPlace},
+};
+
+#[derive(Default)]
+pub struct Feed {
+    pub board: RwLock<Board>,
+    pub alerts: RwLock<AlertRing>,
+    pub fleet: RwLock<FleetMetrics>,
+    pub run: Mutex<Option<Run>>,
+    pub rejects: Mutex<RejectList>,
+    pub pulse: Mutex<Pulse>,
+    /// Records that the follower has yet to read.
+    pub lag: AtomicU64,
+    loaded: AtomicBool,
+    changed: watch::Sender<()>,
+}
+
+impl Feed {
+    pub fn is_loaded(&self) -> bool {
+        self.loaded.load(Ordering::Acquire)
+    }
+
+    /// Says when taxis, alerts or totals have changed.
+    pub fn subscribe(&self) -> watch::Receiver<()> {
+        self.changed.subscribe()
+    }
+
+    /// Visits the taxis whose id passes, and lets the follower in now and then.
+    pub fn each_taxi(&self, wanted: impl Fn(&str) -> bool, mut visit: impl FnMut(Taxi)) {
+        let mut slot = 0;
+        loop {
+            let board = self.board.read();
+            let end = board.len().min(slot + Board::SLOTS_PER_LOCK);
+            if slot >= end {
+                return;
+            }
+            board.rows(slot..end).filter(|(_, row, _)| wanted(row.taxi_id)).for_each(|(_, row, _)| visit(row.into()));
+            slot = end;
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! The way in for live devices. The gateway only publishes their fixes; the processor does the rest.
+//!
+//! A device gets a 2xx only once the log has all of its request. After a 503 it may have some, which a retry repeats,
+//! and the rules drop.
+
+pub mod osmand;
+mod parcel;
+pub mod positions;
+
+use std::time::{Duration, Instant};
+
+use actix_web::{http::Method, web};
+use taxiflow_stream::{Error, Log, Outgoing};
+use tokio::{sync::Semaphore, time::timeout};
+
+use self::parcel::{Parcel, Record};
+use crate::http::{Ingester, Problem, resource};
+
+/// How many requests may wait for the log at once, each on a thread.
+pub const MAX_WRITES: usize = 128;
+/// The most fixes in a request. Each can cost a record and a line of the answer, however short it is.
+const MAX_FIXES: usize = 50_000;
+
+pub fn routes(config: &mut web::ServiceConfig) {
+    config.service(resource("/api/v1/positions", &[Method::POST], positions::post));
+    for path in ["/osmand", "/osmand/"] {
+        config.service(resource(path, &[Method::GET, Method::POST], osmand::report));
+    }
+}
+
+pub struct Publisher {
+    writes: Semaphore,
+}
+
+impl Default for Publisher {
+    fn default() -> Self {
+        Self { writes: Semaphore::new(MAX_WRITES) }
+    }
+}
+
+/// Has `pack` fill a parcel, and returns its tally once the log has it.
+async fn publish(
+    gateway: Ingester,
+    origin: &'static str,
+    pack: impl FnOnce(&mut Parcel<'_>) -> Result<(), Problem> + Send + 'static,
+) -> Result<parcel::Tally, Problem> {
+    let patience = gateway.settings().ingest_timeout.get();
+    let deadline = Instant::now() + patience;
+    let Ok(Ok(_turn)) = timeout(patience, gateway.publisher.writes.acquire()).await else {
+        gateway.meters.too_many_writes.inc();
+        return Err(Problem::unavailable("too many fixes are waiting for Kafka; send this again"));
+    };
+    let gateway = gateway.clone();
+    web::block(move || {
+        let mut parcel = Parcel::new(&gateway, gateway.topics()?, origin);
+        pack(&mut parcel)?;
+        let (records, tally) = parcel.seal();
+        if let Err(error) = deliver(&*gateway.log, &records, deadline) {
+            gateway.meters.fixes_not_stored.inc_by((tally.accepted + tally.rejected) as u64);
+            return Err(error.into());
+        }
+        gateway.meters.fixes_taken.inc_by(tally.accepted as u64);
+        gateway.meters.fixes_rejected.inc_by(tally.rejected as u64);
+        Ok(tally)
+    })
+    .await?
+}
+
+fn deliver(log: &dyn Log, records: &[Record<'_>], deadline: Instant) -> Result<(), Error> {
+    let time_left = || -> Duration { deadline.saturating_duration_since(Instant::now()) };
+    let in_time = |done: bool| {
+        done.then_some(()).ok_or_else(|| Error::Unavailable("Kafka took no fixes within gateway.ingest_timeout".into()))
+    };
+    let mut writer = log.writer()?;
+    for Record { topic, partition, key, value } in records {
+        let record = Outgoing { topic, partition: *partition, key: key.as_deref(), value: Some(value) };
+        in_time(writer.try_send(record, time_left())?)?;
+    }
+    in_time(writer.receipt().wait(time_left())?)
+}

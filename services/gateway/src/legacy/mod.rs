@@ -1,0 +1,27 @@
+//! The predecessor's interface, so that its dashboard works unchanged.
+//!
+//! Its objects are the JSON of the topics, so they are written by the same code. A problem has a `detail`, which is all
+//! that its errors had.
+
+mod analytics;
+mod rest;
+mod shapes;
+mod sockets;
+
+use actix_web::web;
+
+pub use self::sockets::SnapshotCache;
+use crate::http::get;
+
+pub fn routes(config: &mut web::ServiceConfig) {
+    config
+        .service(get("/health", rest::health))
+        .service(get("/api/taxis", rest::taxis))
+        .service(get("/api/taxi/ids", rest::ids))
+        .service(get("/api/incidents", rest::incidents))
+        .service(get("/api/analytics", analytics::taxi))
+        .service(get("/api/analytics/fleet", analytics::fleet))
+        .service(get("/ws/taxis", sockets::taxis))
+        .service(get("/ws/incidents", sockets::incidents))
+        .service(get("/ws/taxi_fleet_metrics", sockets::fleet));
+}

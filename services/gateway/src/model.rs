@@ -1,0 +1,203 @@
+//! The JSON objects that REST and the live feed share.
+
+use serde::Serialize;
+use taxiflow_proto::{
+    self as proto, AlertKind, FleetMetrics,
+    time::{LocalTime, Tz},
+};
+use taxiflow_store as store;
+use utoipa::ToSchema;
+
+/// A taxi's last accepted position, with the totals of its trip.
+#[derive(Serialize, ToSchema)]
+pub struct Taxi<'a> {
+    taxi_id: &'a str,
+    /// `YYYY-MM-DD HH:MM:SS` in the configured time zone.
+    #[schema(value_type = String)]
+    timestamp: LocalTime,
+    timestamp_ms: i64,
+    latitude: f64,
+    longitude: f64,
+    status: Status,
+    trip_status: TripStatus,
+    /// In km/h.
+    speed: f64,
+    avg_speed: f64,
+    total_distance_km: f64,
+    /// From the configured centre, wherever that is.
+    distance_from_forbidden_city_km: f64,
+    is_in_range: bool,
+    is_valid_speed: bool,
+    /// The trip's fixes, whatever became of them.
+    fixes: u32,
+    accepted: u32,
+    speed_alerts: u32,
+    geofence_alerts: u32,
+    sent_at_utc_ms: i64,
+    received_at_utc_ms: i64,
+    processed_at_utc_ms: i64,
+    /// Degrees clockwise from north. Only the live feed has it, once it has seen the taxi move.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub heading: Option<u16>,
+}
+
+impl<'a> Taxi<'a> {
+    pub fn new(taxi: &'a store::Taxi, zone: Tz) -> Self {
+        let row = taxi.row();
+        Self {
+            taxi_id: row.taxi_id,
+            timestamp: LocalTime::new(row.time_ms, zone),
+            timestamp_ms: row.time_ms,
+            latitude: row.latitude,
+            longitude: row.longitude,
+            status: match taxi.status() {
+                store::Status::Moving => Status::Moving,
+                store::Status::Standing => Status::Standing,
+                store::Status::Ended => Status::Ended,
+            },
+            trip_status: TripStatus::new(row.ended),
+            speed: row.speed_kmh,
+            avg_speed: row.avg_speed_kmh,
+            total_distance_km: row.distance_km,
+            distance_from_forbidden_city_km: row.centre_distance_km,
+            is_in_range: row.in_range,
+            is_valid_speed: row.outcome.is_live(),
+            fixes: row.fixes,
+            accepted: row.accepted,
+            speed_alerts: row.speed_alerts,
+            geofence_alerts: row.geofence_alerts,
+            sent_at_utc_ms: row.sent_at_ms,
+            received_at_utc_ms: row.received_at_ms,
+            processed_at_utc_ms: row.processed_at_ms,
+            heading: None,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum Status {
+    Moving,
+    Standing,
+    Ended,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum TripStatus {
+    Active,
+    End,
+}
+
+impl TripStatus {
+    fn new(ended: bool) -> Self {
+        if ended { Self::End } else { Self::Active }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Alert<'a> {
+    /// The same whenever the same data is processed.
+    id: &'a str,
+    /// `SPEED_VIOLATION` or `GEOFENCE_VIOLATION`. Later releases may add types.
+    alert_type: &'static str,
+    taxi_id: &'a str,
+    #[schema(value_type = String)]
+    timestamp: LocalTime,
+    timestamp_ms: i64,
+    latitude: f64,
+    longitude: f64,
+    trip_status: TripStatus,
+    /// Of a speed violation, in km/h.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub speed: Option<f64>,
+    /// Of a geofence violation, from the centre.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub distance_km: Option<f64>,
+}
+
+impl<'a> Alert<'a> {
+    pub fn new(alert: &'a proto::Alert, zone: Tz) -> Self {
+        Self {
+            id: &alert.id,
+            alert_type: alert.kind().name(),
+            taxi_id: &alert.taxi_id,
+            timestamp: LocalTime::new(alert.time_ms, zone),
+            timestamp_ms: alert.time_ms,
+            latitude: alert.latitude,
+            longitude: alert.longitude,
+            trip_status: TripStatus::new(alert.ended),
+            speed: (alert.kind() == AlertKind::Speed).then_some(alert.value),
+            distance_km: (alert.kind() == AlertKind::Geofence).then_some(alert.value),
+        }
+    }
+}
+
+/// The totals of the whole fleet.
+#[derive(Serialize, ToSchema)]
+pub struct Fleet {
+    /// Taxis on a trip.
+    active_taxis: u64,
+    /// Those of them whose latest speed is above 0.
+    in_transit_taxis: u64,
+    /// Those of them that are standing.
+    inactive_taxis: u64,
+    ended_trips: u64,
+    total_distance_km: f64,
+    speed_alerts: u64,
+    geofence_alerts: u64,
+    fixes: FixCounts,
+    changes: FleetChanges,
+    /// The time of the newest accepted fix.
+    #[schema(required)]
+    event_time_ms: Option<i64>,
+}
+
+/// Every fix is counted exactly once.
+#[derive(Serialize, ToSchema)]
+struct FixCounts {
+    invalid: u64,
+    duplicate: u64,
+    late: u64,
+    thinned: u64,
+    jump: u64,
+    accepted: u64,
+}
+
+/// In percent over the last five seconds, and 0 from a base of 0.
+#[derive(Serialize, ToSchema)]
+struct FleetChanges {
+    active_taxis: f64,
+    in_transit_taxis: f64,
+    inactive_taxis: f64,
+    ended_trips: f64,
+    total_distance_km: f64,
+}
+
+impl From<&FleetMetrics> for Fleet {
+    fn from(fleet: &FleetMetrics) -> Self {
+        let (totals, changes) = (fleet.totals.unwrap_or_default(), fleet.changes.unwrap_or_default());
+        let proto::Totals { invalid, duplicate, late, thinned, jump, accepted, .. } = totals;
+        Self {
+            active_taxis: totals.active_taxis,
+            in_transit_taxis: totals.in_transit_taxis,
+            inactive_taxis: totals.inactive_taxis(),
+            ended_trips: totals.ended_trips,
+            total_distance_km: totals.distance_km(),
+            speed_alerts: totals.speed_alerts,
+            geofence_alerts: totals.geofence_alerts,
+            fixes: FixCounts { invalid, duplicate, late, thinned, jump, accepted },
+            changes: FleetChanges {
+                active_taxis: changes.active_taxis,
+                in_transit_taxis: changes.in_transit_taxis,
+                inactive_taxis: changes.inactive_taxis,
+                ended_trips: changes.ended_trips,
+                total_distance_km: changes.distance,
+            },
+            event_time_ms: (fleet.event_time_ms != 0).then_some(fleet.event_time_ms),
+        }
+    }
+}

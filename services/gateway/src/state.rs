@@ -1,0 +1,100 @@
+//! What all of a gateway's threads share.
+
+use std::sync::OnceLock;
+
+use taxiflow_proto::time::Tz;
+use taxiflow_service::{Context, settings::GatewaySettings};
+use taxiflow_store::{SharedHistoryStore, SharedLiveStore};
+use taxiflow_stream::{SharedLog, Topic, ensure, topics};
+
+use crate::{
+    api::LagCache,
+    feed::Feed,
+    http::{Access, Limits, Problem},
+    ingest::Publisher,
+    legacy::SnapshotCache,
+    meters::Meters,
+};
+
+pub struct Gateway {
+    pub ctx: Context,
+    pub log: SharedLog,
+    pub live: SharedLiveStore,
+    pub history: SharedHistoryStore,
+    pub topics: OnceLock<Topics>,
+    pub feed: Feed,
+    pub access: Access,
+    pub limits: Limits,
+    pub meters: Meters,
+    pub publisher: Publisher,
+    pub lag: LagCache,
+    pub legacy_snapshot: SnapshotCache,
+}
+
+impl Gateway {
+    pub fn new(
+        ctx: Context,
+        log: SharedLog,
+        live: SharedLiveStore,
+        history: SharedHistoryStore,
+    ) -> anyhow::Result<Self> {
+        Ok(Self {
+            access: Access::new(&ctx.settings.gateway)?,
+            limits: Limits::new(&ctx.settings.gateway),
+            meters: Meters::new(&ctx.metrics),
+            topics: OnceLock::new(),
+            feed: Feed::default(),
+            publisher: Publisher::default(),
+            lag: LagCache::default(),
+            legacy_snapshot: SnapshotCache::default(),
+            ctx,
+            log,
+            live,
+            history,
+        })
+    }
+
+    pub fn settings(&self) -> &GatewaySettings {
+        &self.ctx.settings.gateway
+    }
+
+    pub fn zone(&self) -> Tz {
+        self.ctx.settings.timezone
+    }
+
+    pub fn topics(&self) -> Result<&Topics, Problem> {
+        self.topics.get().ok_or_else(|| Problem::unavailable("the gateway has not reached its topics yet"))
+    }
+
+    /// The feed, once it has the whole fleet.
+    pub fn loaded_feed(&self) -> Result<&Feed, Problem> {
+        if self.feed.is_loaded() { Ok(&self.feed) } else { Err(Problem::unavailable("the live feed is starting")) }
+    }
+}
+
+/// The topics that the gateway reads or writes.
+pub struct Topics {
+    pub raw: Topic,
+    pub processed: Topic,
+    pub rows: Topic,
+    pub alerts: Topic,
+    pub fleet: Topic,
+    pub rejected: Topic,
+    pub runs: Topic,
+}
+
+impl Topics {
+    /// Waits until they all exist.
+    pub fn ensure(ctx: &Context, log: &SharedLog) -> anyhow::Result<Self> {
+        let topic = |spec| ensure(ctx, &**log, spec);
+        Ok(Self {
+            raw: topic(&topics::RAW)?,
+            processed: topic(&topics::PROCESSED)?,
+            rows: topic(&topics::ROWS)?,
+            alerts: topic(&topics::ALERTS)?,
+            fleet: topic(&topics::FLEET_METRICS)?,
+            rejected: topic(&topics::REJECTED)?,
+            runs: topic(&topics::RUNS)?,
+        })
+    }
+}
