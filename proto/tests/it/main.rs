@@ -1,0 +1,59 @@
+//! The messages, through their public interface.
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a panic is how a test fails")]
+
+mod fuzz;
+mod predecessor;
+mod round_trip;
+
+use taxiflow_proto::{time::Tz, *};
+
+const PROTOBUF: Wire = Wire { format: Format::Protobuf, zone: Tz::Asia__Shanghai };
+const JSON: Wire = Wire { format: Format::Json, zone: Tz::Asia__Shanghai };
+
+fn row(taxi_id: &str, place: u32) -> Row<'_> {
+    Row {
+        taxi_id,
+        time_ms: 1_201_937_768_000 + i64::from(place),
+        latitude: 39.92123,
+        longitude: 116.51172,
+        in_range: true,
+        speed_kmh: 61.123456789,
+        avg_speed_kmh: 20.5,
+        distance_km: 3.25,
+        centre_distance_km: 9.8,
+        fixes: 9,
+        accepted: 7,
+        speed_alerts: 2,
+        geofence_alerts: 1,
+        version: Version { epoch: 5, offset: 77, place },
+        sent_at_ms: 100,
+        received_at_ms: 102,
+        processed_at_ms: 103,
+        ..Row::default()
+    }
+}
+
+fn row_records(wire: Wire, rows: &[Row<'_>]) -> Vec<Vec<u8>> {
+    let (mut block, mut records) = (RowBlockBuilder::default(), Vec::new());
+    rows.iter().for_each(|row| block.push(row));
+    wire.encode_rows(block.block(), |_, value| records.push(value));
+    records
+}
+
+fn fix_records(wire: Wire, fixes: &[Fix<'_>]) -> Vec<Vec<u8>> {
+    let (mut block, mut records) = (FixBlockBuilder::for_run(9), Vec::new());
+    fixes.iter().zip(40..).for_each(|(fix, place)| block.push_at(*fix, place));
+    let keep = |_: Option<&[u8]>, value: &[u8]| {
+        records.push(value.to_vec());
+        Ok::<_, ()>(())
+    };
+    wire.encode_fixes(block.take(123), keep).unwrap();
+    records
+}
+
+fn fixes_in(record: &[u8]) -> Result<FixBlock, DecodeError> {
+    match PROTOBUF.decode_raw(record)? {
+        Raw::Fixes(block) => Ok(block),
+        Raw::Control(control) => panic!("{control:?}"),
+    }
+}

@@ -1,0 +1,158 @@
+use taxiflow_proto::*;
+use taxiflow_service::settings::{Clock, Span};
+use taxiflow_stream::topics;
+use taxiflow_testkit::eventually;
+
+use crate::{Rig, north};
+
+const DAY_MS: i64 = 86_400_000;
+
+fn started() -> Rig {
+    let mut rig = Rig::new(|_| {});
+    rig.start();
+    rig
+}
+
+fn outline(rig: &Rig) -> Vec<(String, Outcome, bool)> {
+    rig.rows(&topics::PROCESSED).into_iter().map(|(id, row)| (id, row.outcome, row.ended)).collect()
+}
+
+#[test]
+fn an_end_on_a_jump_publishes_the_last_accepted_position() {
+    let rig = started();
+    rig.send(0, 0, &[north("7", 0, 0.0), north("7", 60, 0.5), Fix { end: true, ..north("7", 70, 90.0) }]);
+    let totals = rig.totals_at(3);
+    assert_eq!(
+        (totals.active_taxis, totals.in_transit_taxis, totals.ended_trips, totals.distance_mm / 1000),
+        (0, 0, 1, 499)
+    );
+    let rows = rig.rows(&topics::PROCESSED);
+    let [_, (_, last), (_, jump), (_, end)] = rows[..] else { unreachable!("{rows:?}") };
+    assert_eq!((jump.outcome, jump.ended, jump.distance_km), (Outcome::Jump, false, last.distance_km));
+    assert_eq!(
+        (end.outcome, end.ended, end.latitude, end.time_ms, end.fixes),
+        (Outcome::Repeat, true, last.latitude, last.time_ms, 3)
+    );
+    assert!(last.version < jump.version && jump.version < end.version);
+}
+
+#[test]
+fn bad_input_is_rejected_with_its_reason_and_stops_nothing() {
+    let rig = started();
+    rig.send_bytes(b"\xff garbage");
+    rig.put(&topics::RAW, 0, Some(b"7"), None);
+    let long_id = "x".repeat(300);
+    rig.send(
+        0,
+        0,
+        &[
+            north("7", 60, 0.0),
+            Fix { latitude: 91.0, ..north("7", 70, 0.0) },
+            north(&long_id, 0, 0.0),
+            north("7", 0, 1.0),
+        ],
+    );
+    rig.send_bytes(br#"{"taxi_id": 7, "timestamp": "soon", "trip_status": "end"}"#);
+    let totals = rig.totals_at(7);
+    assert_eq!((totals.invalid, totals.late, totals.accepted, totals.ended_trips), (5, 1, 1, 1));
+
+    let rejects: Vec<_> =
+        rig.records(&topics::REJECTED).iter().map(|record| rig.wire().decode_reject(record.bytes()).unwrap()).collect();
+    let found: Vec<_> = rejects
+        .iter()
+        .map(|reject| format!("{} {}", reject.reason().name(), reject.origin.split_once('/').unwrap().1))
+        .collect();
+    assert_eq!(
+        found,
+        [
+            "undecodable 0@0",
+            "undecodable 0@1",
+            "out_of_range 0@2#1",
+            "undecodable 0@2#2",
+            "late 0@2#3",
+            "undecodable 0@3"
+        ]
+    );
+    assert_eq!(rejects[0].original, b"\xff garbage");
+    assert_eq!(JsonFix::read(&rejects[2].original, rig.wire().zone).unwrap().fix().latitude, 91.0);
+
+    let late = rig.wire().decode_history(rig.records(&topics::HISTORY)[0].bytes()).unwrap().rows.unwrap();
+    assert_eq!(
+        late.rows().map(|row| (row.outcome, row.time_ms)).collect::<Vec<_>>(),
+        [(Outcome::Late, crate::START_MS)]
+    );
+}
+
+#[test]
+fn a_resumed_run_counts_nothing_twice_and_a_new_one_starts_the_taxi_again() {
+    let (rig, track) = (started(), [north("7", 0, 0.0), north("7", 60, 0.5), north("7", 120, 1.0)]);
+    rig.send(5, 0, &track[..2]);
+    rig.send(5, 1, &track[1..]);
+    rig.send(6, 0, &track[..2]);
+    rig.send(5, 0, &track);
+    rig.send(0, 0, &[north("7", 60, 0.5)]);
+    let totals = rig.totals_at(6);
+    assert_eq!((totals.accepted, totals.duplicate, totals.ended_trips, totals.active_taxis), (5, 1, 1, 1));
+    assert_eq!(totals.distance_km().round(), 1.0);
+    assert_eq!(outline(&rig)[3], ("7".to_owned(), Outcome::Repeat, true));
+}
+
+#[test]
+fn rows_are_published_again_as_they_were() {
+    let rig = started();
+    rig.send(
+        0,
+        0,
+        &[
+            north("a", 0, 0.0),
+            north("a", 60, 0.5),
+            north("a", 61, 0.5),
+            north("b", 0, 1.0),
+            Fix { end: true, ..north("b", 0, 1.0) },
+        ],
+    );
+    rig.send(0, 0, &[Fix { latitude: 91.0, ..north("never seen", 0, 0.0) }]);
+    rig.control(ControlKind::Republish, 0);
+    eventually("the rows", || !rig.records(&topics::ROWS).is_empty());
+    let published = rig.rows(&topics::PROCESSED);
+    assert_eq!(rig.rows(&topics::ROWS), [published[1].clone(), published[3].clone()]);
+}
+
+#[test]
+fn a_taxi_unheard_of_is_ended_and_later_forgotten() {
+    let (rig, now_ms) = (started(), time::now_ms());
+    rig.send(0, 0, &[north("7", 0, 0.0)]);
+    rig.control(ControlKind::Tick, now_ms + 29 * DAY_MS);
+    rig.send(0, 0, &[north("7", 0, 0.0)]);
+    assert_eq!(rig.totals_at(2).active_taxis, 1);
+    rig.control(ControlKind::Tick, now_ms + 31 * DAY_MS);
+    assert_eq!(rig.totals_when(|totals| totals.ended_trips == 1).active_taxis, 0);
+    assert_eq!(outline(&rig)[1], ("7".to_owned(), Outcome::Repeat, true));
+
+    let has_keys =
+        |count| rig.ctx.metrics.text().contains(&format!("taxiflow_state_keys{{stage=\"processor\"}} {count}\n"));
+    assert!(has_keys(1));
+    rig.control(ControlKind::Tick, now_ms + 33 * DAY_MS);
+    eventually("the taxi to be forgotten", || has_keys(0));
+}
+
+#[test]
+fn the_processor_sends_its_own_ticks() {
+    let mut rig = Rig::new(|settings| {
+        (settings.processor.sweep_interval, settings.processor.expire_after) = (Span::millis(20), Span::millis(1))
+    });
+    rig.send(0, 0, &[north("7", 0, 0.0)]);
+    rig.start();
+    assert_eq!(rig.totals_when(|totals| totals.ended_trips == 1).active_taxis, 0);
+}
+
+#[test]
+fn the_arrival_clock_dates_live_fixes_but_not_runs() {
+    let mut rig = Rig::new(|settings| settings.rules.clock = Clock::Arrival);
+    rig.send(0, 0, &[Fix { time_ms: 4_000_000_000_000, ..north("live", 0, 0.0) }]);
+    rig.send(5, 0, &[north("replayed", 0, 0.0)]);
+    rig.start();
+    assert_eq!(rig.totals_at(2).accepted, 2);
+    let rows = rig.rows(&topics::PROCESSED);
+    assert_eq!((rows[0].1.time_ms, rows[1].1.time_ms), (rows[0].1.sent_at_ms, crate::START_MS));
+}

@@ -1,0 +1,64 @@
+//! Results depend on the fixes alone.
+
+use proptest::prelude::*;
+use taxiflow_proto::*;
+use taxiflow_service::settings::WireFormat;
+use taxiflow_stream::topics;
+
+use crate::{Rig, north};
+
+type Results = (Totals, Vec<(String, Row<'static>)>, Vec<String>);
+
+/// Sends the fixes in pieces, and restarts the processor after those that say so.
+fn results(fixes: &[Fix<'_>], shards: u32, format: WireFormat, pieces: &[(usize, bool)]) -> Results {
+    let mut rig = Rig::new(|settings| (settings.kafka.partitions, settings.kafka.format) = (shards, format));
+    rig.start();
+    let mut sent = 0;
+    for &(length, restart) in pieces.iter().chain([&(fixes.len(), false)]) {
+        let piece = &fixes[sent..fixes.len().min(sent + length)];
+        rig.send(1, sent as u64, piece);
+        sent += piece.len();
+        if restart {
+            rig.totals_at(sent as u64);
+            rig.stop();
+            rig.start();
+        }
+    }
+    let (totals, mut rows) = (rig.totals_at(sent as u64), rig.rows(&topics::PROCESSED));
+    rows.sort_by_key(|(id, row)| (id.clone(), row.version));
+    for (_, row) in &mut rows {
+        (row.version, row.sent_at_ms, row.received_at_ms, row.processed_at_ms) = Default::default();
+    }
+    let mut alerts: Vec<_> =
+        rig.records(&topics::ALERTS).iter().map(|record| rig.wire().decode_alert(record.bytes()).unwrap().id).collect();
+    alerts.sort();
+    (totals, rows, alerts)
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 8,
+        max_shrink_iters: 20,
+        rng_seed: prop::test_runner::RngSeed::Fixed(4),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn batches_shards_format_and_restarts_change_nothing(
+        moves in prop::collection::vec((0..6usize, -3..60i64, prop_oneof![9 => -0.9..0.9, 1 => -30.0..30.0], 0..40u8), 300),
+        pieces in prop::collection::vec((1..40usize, prop::bool::weighted(0.2)), 10),
+        shards in 1..5u32,
+        format in prop::sample::select(&[WireFormat::Protobuf, WireFormat::Json][..]),
+    ) {
+        let mut taxis = [(0, 9.5); 6];
+        let fixes: Vec<_> = moves.iter().map(|&(taxi, later, further, trouble)| {
+            taxis[taxi] = (taxis[taxi].0 + later, taxis[taxi].1 + further);
+            let fix = north(["1", "2", "003", "京B", "=1+1", "a b"][taxi], taxis[taxi].0, taxis[taxi].1);
+            Fix { end: trouble < 2, latitude: if matches!(trouble, 1 | 2) { 95.0 } else { fix.latitude }, ..fix }
+        }).collect();
+        let undisturbed = results(&fixes, 1, WireFormat::Protobuf, &[]);
+        prop_assert!(undisturbed.0.ended_trips > 0 && !undisturbed.2.is_empty());
+        prop_assert_eq!(results(&fixes, shards, format, &pieces), undisturbed);
+    }
+}

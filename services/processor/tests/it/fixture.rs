@@ -1,0 +1,73 @@
+//! Checkpoints that every later release must open.
+//!
+//! A fixture has the records of a state topic, one on each line: the key, and the value in hexadecimal. A released one
+//! is never changed. For a new format, `TAXIFLOW_WRITE_FIXTURE=PATH cargo test -p taxiflow-processor fixture` writes one.
+
+use taxiflow_proto::*;
+use taxiflow_stream::topics;
+
+use crate::{Rig, north};
+
+const FIXTURES: [&str; 1] = [include_str!("../fixtures/checkpoint-1.txt")];
+
+/// It leaves a taxi that is speeding and outside the fence, one with two jumps in a row, and one that has ended.
+fn before(rig: &Rig) {
+    let fixes =
+        [north("京B", 0, 9.5), north("京B", 60, 10.5), north("7", 0, 0.0), north("7", 10, 50.0), north("7", 20, 50.1)];
+    rig.send(5, 0, &fixes);
+    rig.send(5, 5, &[north("gone", 0, 1.0), Fix { end: true, ..north("gone", 60, 1.5) }]);
+}
+
+/// Its results depend on all of that.
+fn after(rig: &Rig) -> (Totals, Vec<(String, Row<'static>)>) {
+    rig.send(5, 6, &[north("gone", 60, 1.5), north("京B", 120, 11.5), north("7", 30, 50.2)]);
+    rig.control(ControlKind::Republish, 0);
+    let totals = rig.totals_at(9);
+    taxiflow_testkit::eventually("the rows", || !rig.records(&topics::ROWS).is_empty());
+    let timeless = |(id, row)| {
+        (id, Row { version: Version::default(), sent_at_ms: 0, received_at_ms: 0, processed_at_ms: 0, ..row })
+    };
+    let mut rows: Vec<_> = rig.rows(&topics::ROWS).into_iter().map(timeless).collect();
+    rows.sort_by(|a, b| a.0.cmp(&b.0));
+    (totals, rows)
+}
+
+#[test]
+fn stored_checkpoints_go_on_as_if_nothing_had_stopped() {
+    let mut undisturbed = Rig::new(|_| {});
+    before(&undisturbed);
+    undisturbed.start();
+    if let Some(path) = std::env::var_os("TAXIFLOW_WRITE_FIXTURE") {
+        undisturbed.totals_at(7);
+        undisturbed.stop();
+        std::fs::write(path, written(&undisturbed)).unwrap();
+        undisturbed.start();
+    }
+    let expected = after(&undisturbed);
+    assert_eq!(
+        (expected.0.speed_alerts, expected.0.geofence_alerts, expected.0.accepted, expected.1.len()),
+        (1, 1, 7, 3)
+    );
+
+    for fixture in FIXTURES {
+        let mut restored = Rig::new(|_| {});
+        for (key, hex) in fixture.lines().map(|line| line.split_once(' ').unwrap()) {
+            let value: Vec<u8> =
+                (0..hex.len()).step_by(2).map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap()).collect();
+            restored.put(&topics::STATE, 0, Some(key.as_bytes()), Some(&value));
+        }
+        // These stand for the input that the checkpoint covers.
+        restored.send_bytes(b"read already");
+        restored.send_bytes(b"read already");
+        restored.start();
+        assert_eq!(after(&restored), expected);
+    }
+}
+
+fn written(rig: &Rig) -> String {
+    let line = |record: &taxiflow_stream::Record| {
+        let hex: String = record.bytes().iter().map(|byte| format!("{byte:02x}")).collect();
+        format!("{} {hex}\n", String::from_utf8_lossy(record.key.as_deref().unwrap()))
+    };
+    rig.records(&topics::STATE).iter().map(line).collect()
+}

@@ -1,0 +1,97 @@
+//! Settings, from a file and from variables.
+#![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
+
+use taxiflow_service::{Settings, settings::Span};
+
+fn load(file: &str, variables: &[(&str, &str)]) -> Result<Settings, String> {
+    let path = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&path, file).unwrap();
+    let variables = variables.iter().map(|&(name, value)| (name.to_owned(), value.to_owned()));
+    let settings = Settings::load(Some(path.path()), variables).map_err(|error| format!("{error:#}"))?;
+    settings.check().map_err(|problems| problems.to_string())?;
+    Ok(settings)
+}
+
+#[test]
+fn variables_override_the_file_which_overrides_the_defaults() {
+    let file = "\u{feff}[rules]\nspeed_limit_kmh = 60\nrange_km = 20.5\n[kafka.properties]\n\"sasl.username\" = \"a\"\nlinger.ms = 5";
+    let variables = [
+        ("TAXIFLOW_RULES__RANGE_KM", "30"),
+        ("TAXIFLOW_RULES__EMIT_INTERVAL", "2s"),
+        ("TAXIFLOW_RULES__GEOFENCE_KM", ""),
+        ("TAXIFLOW_TIMEZONE", "Europe/Rome"),
+        ("TAXIFLOW_KAFKA__BROKERS", "a:1, b:2"),
+        ("TAXIFLOW_KAFKA__TOPIC_PREFIX", "007"),
+        ("TAXIFLOW_KAFKA__PROPERTIES__SASL_USERNAME", "b"),
+    ];
+    let Settings { rules, kafka, timezone, .. } = load(file, &variables).unwrap();
+    assert_eq!(
+        (rules.speed_limit_kmh, rules.range_km, rules.geofence_km, rules.emit_interval),
+        (60.0, 30.0, 10.0, Span::secs(2))
+    );
+    assert_eq!(
+        (timezone.name(), kafka.brokers.join("|"), kafka.topic_prefix.as_str()),
+        ("Europe/Rome", "a:1|b:2".to_owned(), "007")
+    );
+    assert_eq!(format!("{:?}", kafka.properties), r#"{"linger.ms": "5", "sasl.username": "b"}"#);
+}
+
+#[test]
+fn every_mistake_is_named_at_once() {
+    let variables =
+        [("TAXIFLOW_KAFKA__PARTITIONS", "many"), ("TAXIFLOW_KAFKA_BROKERS", "a:1"), ("TAXIFLOW_TIMEZONE", "Mars")];
+    let message = load("[rules]\nsped_limit_kmh = 1\nemit_interval = 5\n[nonsense]\nx = 1", &variables).unwrap_err();
+    for part in [
+        "rules.sped_limit_kmh",
+        "rules.emit_interval",
+        "with a unit",
+        "nonsense",
+        "kafka.partitions",
+        "TAXIFLOW_KAFKA__BROKERS",
+        "Mars",
+    ] {
+        assert!(message.contains(part), "{part} is not in {message}");
+    }
+    let message = load("[rules]\ncentre_lat = 116.4\nrange_km = nan\n[log]\nlevel = \"loud\"", &[]).unwrap_err();
+    for part in ["rules.centre_lat: must be from -90 to 90, not 116.4", "rules.range_km", "log.level"] {
+        assert!(message.contains(part), "{part} is not in {message}");
+    }
+}
+
+#[test]
+fn the_variables_that_kubernetes_injects_are_ignored() {
+    let injected = [
+        ("TAXIFLOW_GATEWAY_PORT", "tcp://127.0.0.1:80"),
+        ("TAXIFLOW_REDIS_SERVICE_HOST", "x"),
+        ("TAXIFLOW_PORT_80_TCP", "x"),
+    ];
+    assert_eq!(load("", &injected).unwrap().to_toml().unwrap(), Settings::default().to_toml().unwrap());
+}
+
+#[test]
+fn secrets_are_never_printed() {
+    let variables = [
+        ("TAXIFLOW_KAFKA__PROPERTIES__SASL_PASSWORD", "hunter2"),
+        ("TAXIFLOW_REDIS__URL", "redis://:hunter2@127.0.0.1:1"),
+        ("TAXIFLOW_INFLUX__TOKEN", "hunter2"),
+        ("TAXIFLOW_INFLUX__ORG", "fleet"),
+    ];
+    let settings = load("", &variables).unwrap();
+    let broken = load("\n[influx]\ntoken = \"hunter2", &[]).unwrap_err();
+    assert!(broken.contains(":3: not TOML"), "{broken}");
+    for printed in [settings.to_toml().unwrap(), format!("{settings:?}"), broken] {
+        assert!(!printed.contains("hunter2"), "{printed}");
+    }
+}
+
+#[test]
+fn the_printed_defaults_are_a_settings_file() {
+    let printed = Settings::default().to_toml().unwrap();
+    assert_eq!(load(&printed, &[]).unwrap().to_toml().unwrap(), printed);
+}
+
+#[test]
+fn the_reference_in_the_docs_is_current() {
+    let committed = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/settings.md")).unwrap();
+    assert!(committed == Settings::reference(), "run: cargo run -- config --reference > docs/settings.md");
+}

@@ -1,0 +1,90 @@
+//! The log's contract and the shard runtime, each against the log in memory and against real Kafka.
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a panic is how a test fails")]
+
+/// Makes two tests of each function that takes a [`Rig`].
+macro_rules! on_both_logs {
+    ($($name:ident),* $(,)?) => {
+        mod memory { $(#[test] fn $name() { super::$name(&crate::Rig::memory()) })* }
+        mod kafka { $(#[test] fn $name() { super::$name(&crate::Rig::kafka()) })* }
+    };
+}
+
+mod contract;
+mod limits;
+mod shards;
+
+use std::time::Duration;
+
+use taxiflow_service::{
+    Context, Settings,
+    settings::{List, Span},
+};
+use taxiflow_stream::*;
+use taxiflow_testkit::{Kafka, eventually, eventually_ok, unique_prefix};
+
+const EVENTS: TopicSpec = TopicSpec { name: "events", partitions: Partitions::Configured, compacted: false };
+
+struct Rig {
+    ctx: Context,
+    log: SharedLog,
+}
+
+impl Rig {
+    fn settings() -> Settings {
+        let mut settings = Settings::default();
+        (settings.kafka.partitions, settings.kafka.topic_prefix) = (2, unique_prefix());
+        settings.processor.checkpoint_interval = Span::millis(50);
+        settings
+    }
+
+    fn memory() -> Self {
+        let ctx = Context::new(Self::settings());
+        Self { log: MemoryLog::new(&ctx), ctx }
+    }
+
+    fn kafka() -> Self {
+        let mut settings = Self::settings();
+        settings.kafka.brokers = List(vec![Kafka::shared().brokers()]);
+        let ctx = Context::new(settings);
+        Self { log: KafkaLog::connect(&ctx).unwrap(), ctx }
+    }
+
+    fn topic(&self, spec: &TopicSpec) -> Topic {
+        let topic = ensure(&self.ctx, &*self.log, spec).unwrap();
+        for partition in 0..topic.partitions() {
+            eventually_ok("a leader", || self.log.offsets(&topic, partition));
+        }
+        topic
+    }
+
+    fn send(&self, topic: &Topic, partition: u32, values: &[&str]) {
+        let mut writer = self.log.writer().unwrap();
+        values.iter().for_each(|value| writer.send(record(topic, partition, value)).unwrap());
+        writer.flush().unwrap();
+    }
+
+    fn all(&self, topic: &Topic, partition: u32) -> Vec<String> {
+        let mut values = Vec::new();
+        self.log.read_to_end(topic, partition, 0, &mut |record| values.push(text(&record))).unwrap();
+        values
+    }
+}
+
+fn record<'a>(topic: &'a Topic, partition: u32, value: &'a str) -> Outgoing<'a> {
+    Outgoing { topic, partition, key: None, value: Some(value.as_bytes()) }
+}
+
+fn text(record: &Record) -> String {
+    String::from_utf8(record.bytes().to_vec()).unwrap()
+}
+
+/// Polls until there are at least this many records.
+fn read(reader: &mut dyn Reader, count: usize) -> Vec<String> {
+    let mut values = Vec::new();
+    eventually("the records", || {
+        values
+            .extend(reader.poll(Duration::from_millis(50)).unwrap().iter().flat_map(|batch| &batch.records).map(text));
+        values.len() >= count
+    });
+    values
+}
