@@ -1,0 +1,103 @@
+//! `taxiflow watch`: the live feed in a terminal.
+
+use serde_json::Value;
+use taxiflow_service::Context;
+
+use crate::feed::{self, FeedArgs, items};
+
+const EXAMPLES: &str = "\
+Examples:
+  taxiflow watch
+  taxiflow watch --channels alerts
+  taxiflow watch https://fleet.example.org --taxi 7 --json";
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct WatchArgs {
+    #[command(flatten)]
+    feed: FeedArgs,
+
+    /// What to show
+    #[arg(long, value_delimiter = ',', default_value = "taxis,alerts,fleet", value_parser = ["taxis", "alerts", "fleet"])]
+    channels: Vec<String>,
+
+    /// Only this taxi and its alerts. May be repeated
+    #[arg(long, value_name = "ID")]
+    taxi: Vec<String>,
+
+    /// Print the messages as they come, one on each line
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(ctx: &Context, args: &WatchArgs) -> anyhow::Result<()> {
+    let channels = args.channels.join(",");
+    let query: Vec<_> =
+        args.taxi.iter().map(|id| ("taxi_id", id.as_str())).chain([("channels", channels.as_str())]).collect();
+    feed::block_on(args.feed.follow(ctx, &query, |message| {
+        crate::print(if args.json { format!("{message}\n") } else { lines(message) }.as_bytes())
+    }))
+}
+
+fn lines(message: &Value) -> String {
+    match message["type"].as_str() {
+        Some("snapshot" | "taxis") => items(message, "taxis").iter().map(taxi_line).collect(),
+        Some("alerts") => items(message, "alerts").iter().map(alert_line).collect(),
+        Some("fleet") => fleet_line(&message["fleet"]),
+        _ => String::new(),
+    }
+}
+
+fn taxi_line(taxi: &Value) -> String {
+    let (speed, distance) = (number(&taxi["speed"]), number(&taxi["total_distance_km"]));
+    let ended = if taxi["trip_status"] == "end" { "  ended" } else { "" };
+    format!("taxi   {}  {speed:5.1} km/h  {distance:8.2} km{ended}\n", sighting(taxi))
+}
+
+fn alert_line(alert: &Value) -> String {
+    let value = match (alert["speed"].as_f64(), alert["distance_km"].as_f64()) {
+        (Some(speed), _) => format!("  {speed:.1} km/h"),
+        (_, Some(distance)) => format!("  {distance:.1} km from the centre"),
+        _ => String::new(),
+    };
+    format!("ALERT  {}  {}{value}\n", sighting(alert), text(&alert["alert_type"]))
+}
+
+fn fleet_line(fleet: &Value) -> String {
+    let [active, moving, ended] = ["active_taxis", "in_transit_taxis", "ended_trips"].map(|key| number(&fleet[key]));
+    format!(
+        "fleet  {active} on a trip, {moving} in transit, {ended} trips ended, {:.1} km\n",
+        number(&fleet["total_distance_km"])
+    )
+}
+
+fn sighting(of: &Value) -> String {
+    format!(
+        "{}  {:<12}  {:9.5} {:10.5}",
+        text(&of["timestamp"]),
+        text(&of["taxi_id"]),
+        number(&of["latitude"]),
+        number(&of["longitude"])
+    )
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_default()
+}
+
+/// An id must not be able to steer the terminal.
+fn text(value: &Value) -> String {
+    let shown = |c: char| if c.is_control() { c.escape_default().to_string() } else { c.to_string() };
+    value.as_str().unwrap_or_default().chars().map(shown).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn control_characters_in_an_id_are_shown_and_not_obeyed() {
+        let message = serde_json::json!({"type": "taxis", "taxis": [{"taxi_id": "京\u{1b}[2J\n"}]});
+        let printed = super::lines(&message);
+        assert!(printed.contains(r"京\u{1b}[2J\n"), "{printed}");
+        assert_eq!(printed.lines().count(), 1);
+    }
+}
