@@ -1,0 +1,69 @@
+import { QueryClient } from "@tanstack/react-query";
+import createClient from "openapi-fetch";
+import { Signal } from "../lib/signal";
+import { recall, remember } from "../lib/storage";
+import type { paths } from "./schema";
+
+/** The gateway's address: wherever this page came from. */
+export const gateway = new URL(".", location.href);
+
+export const token = new Signal(recall("token"));
+
+/** The status with which the gateway turned the token (or the lack of one) away, until another is tried. */
+export const refusal = new Signal<401 | 403 | null>(null);
+
+/** A request that failed, with a message that can be shown. The status is 0 if there was no answer. */
+export class ApiError extends Error {
+  constructor(
+    readonly status: number,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export const api = createClient<paths>({ baseUrl: gateway.href });
+
+api.use({
+  onRequest({ request }) {
+    const current = token.get();
+    if (current) request.headers.set("Authorization", `Bearer ${current}`);
+  },
+  onResponse({ response }) {
+    if (response.status === 401 || response.status === 403) refusal.set(response.status);
+  },
+  onError({ request }) {
+    return request.signal.aborted ? undefined : new ApiError(0, "The gateway cannot be reached.");
+  },
+});
+
+export const queries = new QueryClient({
+  defaultOptions: {
+    // Views ask again at their own intervals. The gateway may well be on this machine, so "offline" means nothing.
+    queries: { retry: false, networkMode: "always", gcTime: 60_000 },
+    mutations: { networkMode: "always" },
+  },
+});
+
+/** Starts afresh with another token, or with none. */
+export function switchToken(next: string | null): void {
+  remember("token", next);
+  token.set(next);
+  refusal.set(null);
+  void queries.resetQueries();
+}
+
+/** Routes that can also answer as CSV are typed as giving text too. They do so only when asked. */
+export interface Answer<T> {
+  data?: T | string;
+  error?: unknown;
+  response: Response;
+}
+
+/** The body of an answer, or else an `ApiError` with the problem's own words. */
+export async function body<T>(request: Answer<T> | Promise<Answer<T>>): Promise<T> {
+  const { data, error, response } = await request;
+  if (data !== undefined && typeof data !== "string") return data;
+  const detail = typeof error === "object" && error !== null && "detail" in error ? error.detail : null;
+  throw new ApiError(response.status, typeof detail === "string" ? detail : `The gateway answered ${response.status}.`);
+}

@@ -1,0 +1,54 @@
+import { Signal } from "./signal";
+import { recall, remember } from "./storage";
+
+export type Theme = "light" | "dark";
+
+const systemDark = matchMedia("(prefers-color-scheme: dark)");
+const systemTheme = (): Theme => (systemDark.matches ? "dark" : "light");
+
+function chosenTheme(): Theme {
+  const saved = recall("theme");
+  return saved === "light" || saved === "dark" ? saved : systemTheme();
+}
+
+export const theme = new Signal(chosenTheme());
+
+function apply(next: Theme): void {
+  document.documentElement.dataset.theme = next;
+  theme.set(next);
+}
+
+apply(theme.get());
+systemDark.addEventListener("change", () => apply(chosenTheme()));
+
+/** Switches theme. Switching back to the system's own makes the dashboard follow the system again. */
+export function toggleTheme(): void {
+  const next = theme.get() === "dark" ? "light" : "dark";
+  remember("theme", next === systemTheme() ? null : next);
+  apply(next);
+}
+
+/** The colours of `styles/tokens.css` that are also drawn on a canvas. */
+export type Colour =
+  | "ground"
+  | "disc"
+  | "surface"
+  | "grid"
+  | "line"
+  | "text"
+  | "muted"
+  | "moving"
+  | "standing"
+  | "ended"
+  | "selected"
+  | "speed"
+  | "geofence"
+  | "late"
+  | "good";
+
+/** A colour of the current theme, as `#rrggbb`. */
+export function colour(name: Colour): string {
+  const hex = getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+  // The minifier shortens `#ffffff` to `#fff`.
+  return hex.length === 4 ? hex.replace(/\w/g, "$&$&") : hex;
+}

@@ -1,0 +1,134 @@
+// The connection to `/api/v1/live`. It reconnects by itself, for ever, and asks for the alerts that it missed.
+import { gateway, queries, token } from "../api/client";
+import type { Alert, ClientMessage, ServerMessage, Totals } from "../api/types";
+import { Signal } from "../lib/signal";
+import { Fleet } from "./fleet";
+
+export type Connection = "connecting" | "live" | "reconnecting";
+
+const FEED_LENGTH = 50;
+/** Updates a second. Markers glide between them, so more would cost work and show nothing. */
+const RATE = { visible: 2, hidden: 0.1 };
+/** The gateway sends a heartbeat every five seconds; a socket that is silent for this long is dead. */
+const SILENCE_MS = 20_000;
+const RETRY_MS = { first: 500, longest: 5000 };
+
+export class Feed {
+  readonly fleet = new Fleet(!matchMedia("(prefers-reduced-motion: reduce)").matches);
+  readonly connection = new Signal<Connection>("connecting");
+  readonly totals = new Signal<Totals | null>(null);
+  /** Newest first. */
+  readonly alerts = new Signal<readonly Alert[]>([]);
+
+  #socket: WebSocket | null = null;
+  #timer = 0;
+  #failures = 0;
+  #alertCursor: string | null = null;
+  #inSnapshot = new Set<string>();
+
+  /** Connects, and returns the function that disconnects. */
+  start(): () => void {
+    const adaptRate = (): void => this.#send({ type: "subscribe", max_rate: rate() });
+    document.addEventListener("visibilitychange", adaptRate);
+    this.#connect();
+    return () => {
+      document.removeEventListener("visibilitychange", adaptRate);
+      this.#close();
+    };
+  }
+
+  #connect(): void {
+    const url = new URL("api/v1/live", gateway);
+    url.protocol = url.protocol.replace("http", "ws");
+    url.searchParams.set("max_rate", String(rate()));
+    const secret = token.get();
+    if (secret) url.searchParams.set("token", secret);
+    if (this.#alertCursor) url.searchParams.set("alerts_after", this.#alertCursor);
+
+    this.#socket = new WebSocket(url);
+    this.#socket.onclose = () => this.#retry();
+    this.#socket.onmessage = (event: MessageEvent<string>) => {
+      this.#after(SILENCE_MS, () => this.#retry());
+      this.#receive(JSON.parse(event.data) as ServerMessage);
+    };
+    this.#after(SILENCE_MS, () => this.#retry());
+  }
+
+  #retry(): void {
+    this.#close();
+    this.connection.set("reconnecting");
+    // Chance spreads out the dashboards that all lost the same gateway.
+    const waitMs = Math.min(RETRY_MS.longest, RETRY_MS.first * 2 ** this.#failures++) * (0.5 + Math.random() / 2);
+    this.#after(waitMs, () => {
+      // A browser does not say why a socket was refused. This request does, and brings up the token prompt.
+      void queries.invalidateQueries({ queryKey: ["config"] });
+      this.#connect();
+    });
+  }
+
+  #close(): void {
+    clearTimeout(this.#timer);
+    if (!this.#socket) return;
+    this.#socket.onclose = this.#socket.onmessage = null;
+    this.#socket.close();
+    this.#socket = null;
+  }
+
+  /** One timer serves for both the silence and the next attempt, since only one of them is ever due. */
+  #after(ms: number, action: () => void): void {
+    clearTimeout(this.#timer);
+    this.#timer = window.setTimeout(action, ms);
+  }
+
+  #send(message: ClientMessage): void {
+    if (this.#socket?.readyState === WebSocket.OPEN) this.#socket.send(JSON.stringify(message));
+  }
+
+  #receive(message: ServerMessage): void {
+    switch (message.type) {
+      case "snapshot":
+        if (message.first) this.#inSnapshot.clear();
+        for (const taxi of message.taxis) this.#inSnapshot.add(taxi.taxi_id);
+        this.fleet.update(message.taxis, performance.now());
+        if (message.last) this.#finishSnapshot();
+        break;
+      case "taxis":
+        this.fleet.update(message.taxis, performance.now());
+        this.fleet.remove(message.removed);
+        this.fleet.publishSoon();
+        break;
+      case "alerts":
+        this.#alertCursor = message.cursor;
+        this.#addAlerts(message.alerts);
+        break;
+      case "fleet":
+        this.totals.set(message.fleet);
+        break;
+      case "error":
+        console.error(`The live feed refused a message: ${message.detail}`);
+        break;
+      case "heartbeat":
+        break;
+    }
+  }
+
+  #finishSnapshot(): void {
+    this.fleet.keepOnly(this.#inSnapshot);
+    this.fleet.publish();
+    if (this.connection.get() === "reconnecting") void queries.invalidateQueries();
+    this.#failures = 0;
+    this.connection.set("live");
+  }
+
+  #addAlerts(alerts: readonly Alert[]): void {
+    if (alerts.length === 0) return;
+    const newest = alerts.toSorted((a, b) => b.timestamp_ms - a.timestamp_ms).slice(0, FEED_LENGTH);
+    // A second replay of the same data repeats the ids.
+    const byId = new Map([...newest, ...this.alerts.get()].map((alert) => [alert.id, alert]));
+    this.alerts.set([...byId.values()].slice(0, FEED_LENGTH));
+  }
+}
+
+function rate(): number {
+  return document.hidden ? RATE.hidden : RATE.visible;
+}

@@ -1,0 +1,68 @@
+import type { ReactNode } from "react";
+import { api } from "../../api/client";
+import { download } from "../../api/download";
+import { useAlertTotals, useSpan } from "../../api/history";
+import { number } from "../../lib/format";
+import { adjust, useParam } from "../../lib/route";
+import { useSession } from "../../live/session";
+import { ALERT_KINDS, ALERT_SERIES, type AlertType } from "../../ui/alerts";
+import { Stat } from "../../ui/blocks";
+import { ChartPanel } from "../../ui/ChartPanel";
+import { Choice, DownloadButton } from "../../ui/controls";
+import { RangeFilter, TaxiFilter, zoomRange } from "../../ui/filters";
+import { AlertTable } from "./AlertTable";
+
+const TYPES = [
+  [undefined, "All types"] as const,
+  ...Object.entries(ALERT_KINDS).map(([type, { label }]) => [type as AlertType, label] as const),
+];
+
+export function AlertsPage(): ReactNode {
+  const { config } = useSession();
+  const [taxiId, typeParam, range] = [useParam("taxi"), useParam("type"), useParam("range")];
+  const type = TYPES.find(([each]) => each === typeParam)?.[0];
+  const span = useSpan(taxiId);
+  const totals = useAlertTotals(taxiId);
+  const { data } = totals;
+
+  function save(): Promise<void> {
+    const query = { ...span(), taxi_id: taxiId ?? undefined, type, format: "csv", limit: 10_000 } as const;
+    return download("alerts.csv", (cursor) =>
+      api.GET("/api/v1/alerts", { params: { query: { ...query, cursor } }, parseAs: "blob" }),
+    );
+  }
+
+  return (
+    <main className="page">
+      <div className="toolbar">
+        <h1>Alerts</h1>
+        <TaxiFilter />
+        <RangeFilter shown={data} />
+      </div>
+      <div className="stats">
+        <Stat label="All alerts" value={data && number(data.total)}>
+          {taxiId ? "this taxi" : "the whole fleet"}
+        </Stat>
+        <Stat label="Speeding" colour="speed" value={data && number(data.speed_alerts)}>
+          above {config.speed_limit_kmh} km/h
+        </Stat>
+        <Stat label="Left geofence" colour="geofence" value={data && number(data.geofence_alerts)}>
+          beyond {config.geofence_km} km
+        </Stat>
+      </div>
+      <ChartPanel
+        wide
+        title="Alerts over time"
+        query={totals}
+        series={ALERT_SERIES}
+        bars
+        height={130}
+        onZoom={zoomRange}
+      />
+      <AlertTable key={JSON.stringify([taxiId, type, range])} taxiId={taxiId} type={type}>
+        <Choice label="Type" options={TYPES} value={type} onChange={(value) => adjust({ type: value ?? null })} />
+        <DownloadButton label="CSV" save={save} />
+      </AlertTable>
+    </main>
+  );
+}

@@ -1,0 +1,53 @@
+import { memo, type ReactNode } from "react";
+import type { Alert } from "../../api/types";
+import { href, useParam } from "../../lib/route";
+import { useSignal } from "../../lib/signal";
+import { useSession } from "../../live/session";
+import { AlertIcon, kindOf } from "../../ui/alerts";
+import { TaxiId } from "../../ui/blocks";
+import { useSteady } from "../../ui/useSteady";
+import { showAlert } from "./links";
+
+export function AlertFeed(): ReactNode {
+  const [alerts, held, steady] = useSteady(useSignal(useSession().feed.alerts));
+  const [taxiId, time] = [useParam("taxi"), useParam("alert")];
+  return (
+    <section className="feed" aria-label="Latest alerts">
+      <div className="panel-head">
+        <h2>Latest alerts</h2>
+        {held && <span className="badge">Paused</span>}
+        <a className="aside" href={href("alerts", { taxi: null })}>
+          History
+        </a>
+      </div>
+      {alerts.length === 0 ? (
+        <p className="empty">No alerts so far.</p>
+      ) : (
+        <ol {...steady}>
+          {alerts.map((alert) => (
+            <Row
+              key={alert.id}
+              alert={alert}
+              current={alert.taxi_id === taxiId && String(alert.timestamp_ms) === time}
+            />
+          ))}
+        </ol>
+      )}
+    </section>
+  );
+}
+
+const Row = memo(function Row({ alert, current }: { alert: Alert; current: boolean }) {
+  const { label, measure } = kindOf(alert);
+  return (
+    <li>
+      <button type="button" aria-current={current} onClick={() => showAlert(alert)}>
+        <AlertIcon alert={alert} />
+        <TaxiId id={alert.taxi_id} />
+        <time>{alert.timestamp.slice(-8)}</time>
+        <span className="muted">{label}</span>
+        <span className="measure">{measure(alert)}</span>
+      </button>
+    </li>
+  );
+});

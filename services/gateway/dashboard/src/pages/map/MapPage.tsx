@@ -1,0 +1,75 @@
+import { useSyncExternalStore, type ReactNode } from "react";
+import { parseFixed } from "../../api/range";
+import { useParam } from "../../lib/route";
+import { useSignal } from "../../lib/signal";
+import { takeCensus } from "../../live/census";
+import { useSession } from "../../live/session";
+import { MapView } from "../../map/MapView";
+import { Boundary } from "../../ui/Boundary";
+import { AlertFeed } from "./AlertFeed";
+import { AlertPin } from "./AlertPin";
+import { Camera } from "./Camera";
+import { FleetCards } from "./FleetCards";
+import { LiveTrail, SelectedTaxi } from "./LiveTrail";
+import { Playback, PlaybackTrack } from "./Playback";
+import { Rings } from "./Rings";
+import { Switches } from "./Switches";
+import { TaxiDetails } from "./TaxiDetails";
+import { Taxis } from "./Taxis";
+
+export function MapPage(): ReactNode {
+  const { feed, config } = useSession();
+  const taxiId = useParam("taxi");
+  const play = parseFixed(useParam("play"));
+  const playback = taxiId && play ? { taxiId, range: play } : null;
+  const elsewhere = useSyncExternalStore(feed.fleet.revision.subscribe, () => takeCensus(feed.fleet, config).elsewhere);
+
+  return (
+    <main className="map-page" data-mode={playback ? "playback" : taxiId ? "taxi" : "fleet"}>
+      <FleetCards />
+      <div className="map">
+        <Boundary what="The map">
+          <MapView
+            layers={
+              <>
+                <Rings />
+                {playback ? <PlaybackTrack {...playback} /> : <Taxis elsewhere={elsewhere} />}
+                {taxiId && !playback && <LiveTrail key={taxiId} taxiId={taxiId} />}
+              </>
+            }
+          >
+            <Camera elsewhere={elsewhere} />
+            {!playback && <Switches elsewhere={elsewhere} />}
+            {taxiId && <AlertPin taxiId={taxiId} />}
+            {taxiId && !playback && <SelectedTaxi key={taxiId} taxiId={taxiId} />}
+            {playback && (
+              <Playback key={`${playback.taxiId} ${playback.range.from} ${playback.range.to}`} {...playback} />
+            )}
+          </MapView>
+        </Boundary>
+        <Notice elsewhere={elsewhere} />
+      </div>
+      {taxiId && !playback && <TaxiDetails key={taxiId} taxiId={taxiId} />}
+      <AlertFeed />
+    </main>
+  );
+}
+
+/** Says why the map is empty, stale, or not where it was expected. */
+function Notice({ elsewhere }: { elsewhere: boolean }): ReactNode {
+  const { fleet, connection } = useSession().feed;
+  const state = useSignal(connection);
+  const empty = useSyncExternalStore(fleet.revision.subscribe, () => fleet.taxis.size === 0);
+  let text: ReactNode = null;
+  if (state === "reconnecting") text = "No connection to the gateway. These are the last known positions.";
+  else if (state === "live" && empty) text = "No taxis yet. Each appears with its first fix.";
+  else if (elsewhere) {
+    text = (
+      <>
+        The fleet is far from the configured centre. Set <code>rules.centre_lat</code> and <code>rules.centre_lon</code>
+        .
+      </>
+    );
+  }
+  return text && <p className="map-notice panel floating">{text}</p>;
+}

@@ -1,0 +1,82 @@
+import { Layers } from "lucide-react";
+import { useId, type ReactNode } from "react";
+import { number } from "../../lib/format";
+import { adjust, useParam } from "../../lib/route";
+import { useSignal } from "../../lib/signal";
+import { takeCensus } from "../../live/census";
+import { useSession } from "../../live/session";
+import type { ClusterMode } from "../../map/clusters";
+import { STATUS, StatusIcon } from "../../ui/blocks";
+import { Choice, IconButton } from "../../ui/controls";
+import { useSwitch } from "./links";
+
+const CLUSTER_MODES = [
+  ["auto", "When crowded"],
+  ["on", "Always"],
+  ["off", "Never"],
+] as const;
+
+export function useClusterMode(): ClusterMode {
+  const mode = useParam("clusters");
+  return mode === "on" || mode === "off" ? mode : "auto";
+}
+
+/** What the map shows. The switches for the three states are its legend too. */
+export function Switches({ elsewhere }: { elsewhere: boolean }): ReactNode {
+  const { feed, config } = useSession();
+  useSignal(feed.fleet.revision);
+  const census = takeCensus(feed.fleet, config);
+  const clusterMode = useClusterMode();
+  const menu = useId();
+  return (
+    <div className="switches panel floating">
+      {(["moving", "standing", "ended"] as const).map((status) => (
+        <Chip key={status} name={status} count={census[status]}>
+          <StatusIcon status={status} />
+          <span className="chip-label">{STATUS[status]}</span>
+        </Chip>
+      ))}
+      <IconButton label="Layers" Icon={Layers} popoverTarget={menu} />
+      <div id={menu} popover="auto" className="layers panel floating">
+        <Check name="far" byDefault={elsewhere}>
+          Taxis out of range <small>{number(census.outOfRange)}</small>
+        </Check>
+        <Check name="geofence" byDefault>
+          Geofence circle
+        </Check>
+        <Check name="range" byDefault>
+          Range circle
+        </Check>
+        <h3>Clusters</h3>
+        <Choice<ClusterMode>
+          label="Clusters"
+          options={CLUSTER_MODES}
+          value={clusterMode}
+          onChange={(mode) => adjust({ clusters: mode === "auto" ? null : mode })}
+        />
+        <p>
+          <StatusIcon status="speeding" /> Above {number(config.speed_limit_kmh)} km/h
+        </p>
+      </div>
+    </div>
+  );
+}
+
+function Chip({ name, count, children }: { name: string; count: number; children: ReactNode }): ReactNode {
+  const [on, toggle] = useSwitch(name, true);
+  return (
+    <button type="button" className="chip" aria-pressed={on} onClick={toggle}>
+      {children} <strong>{number(count)}</strong>
+    </button>
+  );
+}
+
+function Check({ name, byDefault, children }: { name: string; byDefault: boolean; children: ReactNode }): ReactNode {
+  const [on, toggle] = useSwitch(name, byDefault);
+  return (
+    <label>
+      <input type="checkbox" checked={on} onChange={toggle} />
+      {children}
+    </label>
+  );
+}

@@ -1,0 +1,54 @@
+// The map's parameters, and the ways to it from elsewhere.
+import { queries } from "../../api/client";
+import type { Alert } from "../../api/types";
+import type { Place } from "../../lib/geo";
+import { adjust, go, route, useParam } from "../../lib/route";
+
+const NO_SELECTION = { taxi: null, follow: null, alert: null, play: null, t: null };
+const ALERT_ZOOM = 14;
+
+export function cameraParam({ latitude, longitude }: Place, zoom: number): string {
+  return [latitude.toFixed(5), longitude.toFixed(5), zoom.toFixed(2)].map(Number).join(",");
+}
+
+export function showTaxi(id: string, { follow }: { follow: boolean }): void {
+  go("map", { ...NO_SELECTION, taxi: id, follow: follow ? "1" : null });
+}
+
+export function closeTaxi(): void {
+  go("map", NO_SELECTION);
+}
+
+export function showAlert(alert: Alert): void {
+  // An alert from the live feed may not have reached history yet.
+  queries.setQueryData(alertKey(alert.taxi_id, alert.timestamp_ms), [alert]);
+  go("map", {
+    ...NO_SELECTION,
+    taxi: alert.taxi_id,
+    alert: String(alert.timestamp_ms),
+    at: cameraParam(alert, ALERT_ZOOM),
+  });
+}
+
+export function alertKey(taxiId: string, ms: number): unknown[] {
+  return ["alert", taxiId, ms];
+}
+
+export function startPlayback(from: number, to: number): void {
+  go("map", { play: `${from},${to}`, t: null, follow: null });
+}
+
+export function stopPlayback(): void {
+  go("map", { play: null, t: null, follow: null });
+}
+
+export function stopFollowing(): void {
+  if (route.get().params.has("follow")) adjust({ follow: null });
+}
+
+/** A switch that is in the address only while it differs from its default. */
+export function useSwitch(name: string, byDefault: boolean): [boolean, () => void] {
+  const value = useParam(name);
+  const on = value === null ? byDefault : value === "1";
+  return [on, () => adjust({ [name]: on === byDefault ? String(Number(!on)) : null })];
+}

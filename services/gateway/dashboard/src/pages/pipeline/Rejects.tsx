@@ -1,0 +1,67 @@
+import { useQuery } from "@tanstack/react-query";
+import type { ReactNode } from "react";
+import { api, body } from "../../api/client";
+import { number } from "../../lib/format";
+import { useSession } from "../../live/session";
+import { Panel, Shares, TaxiId, type Share } from "../../ui/blocks";
+import { Problem } from "../../ui/controls";
+import { useSteady } from "../../ui/useSteady";
+
+const REASONS: Partial<Record<string, string>> = {
+  undecodable: "Undecodable",
+  out_of_range: "Bad coordinate",
+  null_island: "At 0°, 0°",
+  future: "In the future",
+  late: "Late",
+  poison: "Kept failing",
+};
+
+const nameOf = (reason: string): string => REASONS[reason] ?? reason;
+
+export function RejectReasons({ counts = {} }: { counts: Record<string, number> | undefined }): ReactNode {
+  const shares = Object.entries(counts).map(([reason, count]): Share => ({
+    label: nameOf(reason),
+    count,
+    colour: reason === "late" ? "late" : "speed",
+  }));
+  return (
+    <Panel title="Rejects by reason" aside="as read by this gateway">
+      <Shares shares={shares} />
+    </Panel>
+  );
+}
+
+export function RecentRejects(): ReactNode {
+  const { clock } = useSession();
+  const { data, error } = useQuery({
+    queryKey: ["rejects"],
+    queryFn: () => body(api.GET("/api/v1/rejects", { params: { query: { limit: 20 } } })),
+    refetchInterval: 5000,
+  });
+  const [rejects, , steady] = useSteady(data?.rejects);
+  return (
+    <Panel wide title="Recent rejects">
+      <Problem error={error} />
+      {rejects?.length ? (
+        <div className="rejects" {...steady}>
+          {rejects.map((reject, index) => (
+            <details key={`${reject.origin} ${reject.rejected_at_ms} ${reject.origin.includes("@") ? "" : index}`}>
+              <summary>
+                <time className="muted">{clock.time(reject.rejected_at_ms)}</time>
+                <span>{nameOf(reject.reason)}</span>
+                <TaxiId id={reject.taxi_id ?? "–"} />
+                <span className="muted detail">{reject.detail}</span>
+              </summary>
+              <p className="muted">
+                {reject.detail} · {number(reject.original_size)} bytes from {reject.origin}
+              </p>
+              <pre>{reject.original}</pre>
+            </details>
+          ))}
+        </div>
+      ) : (
+        <p className="empty">{rejects && "Nothing has been rejected."}</p>
+      )}
+    </Panel>
+  );
+}

@@ -1,0 +1,44 @@
+import { useState, type ReactNode } from "react";
+import { switchToken, token } from "../api/client";
+
+/** What a header can carry. */
+const TOKEN_PATTERN = "\\s*[\\x21-\\x7e]+\\s*";
+
+export function TokenPrompt({ status }: { status: 401 | 403 }): ReactNode {
+  const [text, setText] = useState("");
+  const complaint = status === 403 ? "That token may not read the fleet." : "The gateway does not know that token.";
+  return (
+    <main className="gate">
+      <form
+        className="panel"
+        onSubmit={(event) => {
+          event.preventDefault();
+          switchToken(text.trim());
+        }}
+      >
+        <img src="./icon.svg" alt="" width={40} height={40} />
+        <h1>Sign in to Taxiflow</h1>
+        <p>This gateway needs a token with the read role. It is kept in this browser until you sign out.</p>
+        <label>
+          Access token
+          <input
+            type="password"
+            autoComplete="current-password"
+            autoFocus
+            required
+            pattern={TOKEN_PATTERN}
+            title="Letters, digits and punctuation, without spaces"
+            value={text}
+            onChange={(event) => setText(event.target.value)}
+          />
+        </label>
+        {token.get() && (
+          <p role="alert" className="problem">
+            {complaint}
+          </p>
+        )}
+        <button className="button primary">Sign in</button>
+      </form>
+    </main>
+  );
+}

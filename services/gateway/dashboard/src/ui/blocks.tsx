@@ -1,0 +1,98 @@
+import type { ReactNode } from "react";
+import type { Taxi } from "../api/types";
+import { number } from "../lib/format";
+import type { Colour } from "../lib/theme";
+
+interface PanelProps {
+  title: string;
+  aside?: ReactNode;
+  wide?: boolean;
+  children: ReactNode;
+}
+
+export function Panel({ title, aside, wide, children }: PanelProps): ReactNode {
+  return (
+    <section className={wide ? "panel wide" : "panel"} aria-label={title}>
+      <div className="panel-head">
+        <h2>{title}</h2>
+        {aside && <div className="aside">{aside}</div>}
+      </div>
+      {children}
+    </section>
+  );
+}
+
+interface StatProps {
+  label: string;
+  /** A dash stands for a value that is not known, which is not the same as 0. */
+  value: string | null | undefined;
+  unit?: string;
+  colour?: Colour;
+  children?: ReactNode;
+}
+
+export function Stat({ label, value, unit, colour, children }: StatProps): ReactNode {
+  return (
+    <div className="stat" role="group" aria-label={label}>
+      <span className="stat-label">
+        {colour && <Swatch colour={colour} />}
+        {label}
+      </span>
+      <span className="stat-value">
+        <strong>{value ?? "–"}</strong>
+        {value && unit && <small> {unit}</small>}
+      </span>
+      {children && <span className="stat-note">{children}</span>}
+    </div>
+  );
+}
+
+export function Swatch({ colour }: { colour: Colour }): ReactNode {
+  return <i className="swatch" style={{ background: `var(--${colour})` }} />;
+}
+
+/** An id is anybody's text: `bdi` keeps a right-to-left one from reordering what is around it. */
+export function TaxiId({ id }: { id: string }): ReactNode {
+  return (
+    <bdi className="taxi-id" title={id}>
+      {id}
+    </bdi>
+  );
+}
+
+export const STATUS: Record<Taxi["status"], string> = { moving: "Moving", standing: "Standing", ended: "Ended" };
+
+/** The shape that the map gives a taxi in this state. */
+export function StatusIcon({ status }: { status: Taxi["status"] | "speeding" }): ReactNode {
+  return (
+    <svg className="status-icon" data-status={status} viewBox="-6 -6 12 12" aria-hidden>
+      {(status === "moving" || status === "speeding") && <path d="M0-6 4.5 5 0 2.5-4.5 5z" transform="rotate(45)" />}
+      {status === "standing" && <circle r="3.8" />}
+      {status === "ended" && <circle r="3.2" fill="none" stroke="currentColor" strokeWidth="1.8" />}
+    </svg>
+  );
+}
+
+export interface Share {
+  label: string;
+  count: number;
+  colour: Colour;
+}
+
+/** Counts as labelled bars, each as long as its share of the whole. */
+export function Shares({ shares }: { shares: Share[] }): ReactNode {
+  const total = shares.reduce((sum, share) => sum + share.count, 0);
+  return (
+    <dl className="shares">
+      {shares.map(({ label, count, colour }) => (
+        <div key={label} role="group" aria-label={label}>
+          <dt>{label}</dt>
+          <dd className="share-bar">
+            {count > 0 && <i style={{ width: `${(100 * count) / total}%`, background: `var(--${colour})` }} />}
+          </dd>
+          <dd className="share-count">{number(count)}</dd>
+        </div>
+      ))}
+    </dl>
+  );
+}
