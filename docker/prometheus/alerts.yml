@@ -1,0 +1,85 @@
+# docs/operations.md says what each alert means and what to do. alerts.test.yml shows when each fires.
+groups:
+  - name: taxiflow
+    rules:
+      - alert: TaxiflowServiceDown
+        # A copy that is gone leaves discovery as well, so `up` does not show it.
+        expr: >-
+          absent(taxiflow_stage_records_total{stage="processor"})
+          or absent(taxiflow_stage_records_total{stage="redis-sink"})
+          or absent(taxiflow_stage_records_total{stage="influx-sink"})
+          or absent(taxiflow_stage_records_total{stage="gateway"})
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: No copy of {{ $labels.stage }} is running.
+
+      - alert: TaxiflowStalled
+        expr: >-
+          taxiflow_consumer_lag > 0
+          and rate(taxiflow_stage_records_total[2m]) == 0
+        for: 3m
+        labels: { severity: critical }
+        annotations:
+          summary: A copy of {{ $labels.stage }} has records waiting, and reads none.
+
+      - alert: TaxiflowLagging
+        # A record is one fix or a thousand, so lag is measured in the time that it takes to read.
+        expr: >-
+          taxiflow_consumer_lag > 100
+          and taxiflow_consumer_lag / (rate(taxiflow_stage_records_total[5m]) > 0) > 60
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: A copy of {{ $labels.stage }} is more than a minute behind.
+
+      - alert: TaxiflowCheckpointsFailing
+        expr: sum by (stage) (increase(taxiflow_checkpoint_failures_total[5m])) > 0
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: Shards of {{ $labels.stage }} keep failing to save their state.
+
+      - alert: TaxiflowStoreWritesFailing
+        expr: sum by (stage) (increase(taxiflow_sink_failures_total[2m])) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: The writes of {{ $labels.stage }} keep failing.
+
+      - alert: TaxiflowManyRejects
+        expr: >-
+          sum by (reason) (rate(taxiflow_rejects_total[5m]))
+          > 0.05 * scalar(sum(rate(taxiflow_fixes_total[5m])))
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: More than 5% of the input is rejected as {{ $labels.reason }}.
+
+      - alert: TaxiflowDeviceFixesRefused
+        expr: sum(increase(taxiflow_gateway_device_fixes_total{outcome="unavailable"}[2m])) > 0
+        for: 3m
+        labels: { severity: critical }
+        annotations:
+          summary: Devices get 503, because Kafka does not take their fixes.
+
+      - alert: TaxiflowRecordsLost
+        # A service finds the loss as it starts, so its first sample may already have it.
+        expr: >-
+          increase(taxiflow_lost_records_total[30m]) > 0
+          or (taxiflow_lost_records_total > 0 unless last_over_time(taxiflow_lost_records_total[1h] offset 30m))
+        labels: { severity: critical }
+        annotations:
+          summary: Kafka deleted records before they were read.
+
+      - alert: TaxiflowHistoryRefused
+        expr: sum(increase(taxiflow_history_points_refused_total[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: InfluxDB refuses points for good.
+
+      - alert: TaxiflowShardPanicked
+        expr: sum by (stage) (increase(taxiflow_shard_panics_total[30m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: A shard of {{ $labels.stage }} panicked, and was restored.
