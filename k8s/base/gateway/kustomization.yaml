@@ -1,0 +1,29 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources: [../../template, service.yaml, ingress.yaml, network-policy.yaml]
+nameSuffix: -gateway
+labels:
+  - pairs: { app.kubernetes.io/component: gateway }
+    includeSelectors: true
+patches:
+  - patch: |
+      apiVersion: apps/v1
+      kind: Deployment
+      metadata: { name: taxiflow }
+      spec:
+        template:
+          spec:
+            containers:
+              - name: taxiflow
+                command: [taxiflow-gateway]
+                resources:
+                  requests: { cpu: 250m, memory: 256Mi }
+                  limits: { memory: 1Gi }
+                # The live feed and the way in for devices work without the stores, so an outage of one must not
+                # take every gateway out of the Service.
+                readinessProbe:
+                  httpGet: { path: /readyz/feed }
+                # The ingress controller needs a moment to stop sending requests here.
+                lifecycle:
+                  preStop:
+                    exec: { command: [sleep, "5"] }
