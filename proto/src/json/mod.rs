@@ -4,6 +4,7 @@ mod alert;
 mod fleet;
 mod raw;
 mod reject;
+mod request;
 mod row;
 mod values;
 
@@ -12,6 +13,7 @@ pub(crate) use fleet::{read_fleet, write_fleet};
 pub use raw::JsonFix;
 pub(crate) use raw::{read_raw, write_control, write_fix};
 pub(crate) use reject::{read_reject, write_reject};
+pub(crate) use request::{read_request, write_mark, write_request};
 pub(crate) use row::{read_row, write_row};
 pub use values::JsonId;
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::values::{self, Field, JsonId};
 use crate::{
-    Control, ControlKind, DecodeError, Fix, FixBlockBuilder, Raw,
+    Control, ControlKind, DecodeError, Fix, FixBlock, FixBlockBuilder, Raw,
     time::{LocalTime, Tz},
 };
 
@@ -115,6 +115,9 @@ fn sent_at_ms(fields: &Fields<'_>) -> i64 {
 pub(crate) fn read_raw(bytes: &[u8], zone: Tz) -> Result<Raw, DecodeError> {
     let fields: Fields<'_> = super::read(bytes)?;
     if fields.taxiflow_control.is_some() {
+        if let mark @ Some(_) = super::request::read_mark(bytes) {
+            return Ok(Raw::Fixes(FixBlock { mark, ..FixBlock::default() }));
+        }
         let kind = match &*values::text("taxiflow_control", fields.taxiflow_control)? {
             "tick" => ControlKind::Tick,
             "republish" => ControlKind::Republish,

@@ -17,7 +17,7 @@ pub const PROCESSED: TopicSpec = stream("taxi.processed_data.stream", Partitions
 pub const ALERTS: TopicSpec = stream("taxi.violation_alerts.stream", Partitions::Like(&RAW));
 pub const FLEET_METRICS: TopicSpec = stream("taxi.fleet_metrics.stream", Partitions::One);
 pub const REJECTED: TopicSpec = stream("taxi.rejected.stream", Partitions::Like(&RAW));
-/// Late and backfilled fixes, which only the InfluxDB sink reads.
+/// Late and backfilled fixes, segments and days, which only the InfluxDB sink reads.
 pub const HISTORY: TopicSpec = stream("taxi.history.stream", Partitions::Like(&RAW));
 /// Every taxi's latest row, published again on request, which only the Redis sink reads.
 pub const ROWS: TopicSpec = stream("taxi.processor.rows", Partitions::Like(&RAW));
@@ -27,3 +27,21 @@ pub const STATE: TopicSpec = table("taxi.processor.state", Partitions::Like(&RAW
 pub const SHARD_TOTALS: TopicSpec = table("taxi.processor.totals", Partitions::One);
 /// Replays and simulations, keyed by their input.
 pub const RUNS: TopicSpec = table("taxi.producer.runs", Partitions::One);
+/// Where each taxi was seen, and the progress marks among its fixes. The processor writes it for city analytics.
+pub const SIGHTINGS: TopicSpec = stream("taxi.geo.sightings", Partitions::Like(&RAW));
+/// Riders who ask for a taxi, keyed by their id.
+pub const RIDE_REQUESTS: TopicSpec = stream("taxi.ride_requests.stream", Partitions::Configured);
+/// Sightings and ride requests, keyed by their city.
+pub const CITY_EVENTS: TopicSpec = stream("taxi.geo.events", Partitions::Configured);
+/// The checkpoints of city analytics.
+pub const CITY_STATE: TopicSpec = table("taxi.geo.state", Partitions::Like(&CITY_EVENTS));
+/// Supply, demand and speed of each cell and minute, in tiles.
+pub const FEATURES: TopicSpec = stream("taxi.cell_features.stream", Partitions::Like(&CITY_EVENTS));
+/// A summary of each city and minute, with its hotspots.
+pub const HOTSPOTS: TopicSpec = stream("taxi.hotspots.stream", Partitions::Like(&CITY_EVENTS));
+/// The alerts that the predecessor's readers do not know: those of zones, and silence.
+pub const OPERATOR_ALERTS: TopicSpec = stream("taxi.operator_alerts.stream", Partitions::Like(&RAW));
+/// Every zone, keyed by its id.
+pub const ZONES: TopicSpec = table("taxi.zones", Partitions::One);
+/// Each shard's count of the taxis in each zone, keyed by its number.
+pub const OCCUPANCY: TopicSpec = table("taxi.processor.occupancy", Partitions::One);

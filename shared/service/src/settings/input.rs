@@ -12,6 +12,8 @@ use super::{List, Problems};
 pub struct InputSettings {
     /// The files, folders and archives to replay, unless the command line names some. With none, a fleet is simulated.
     pub paths: List<PathBuf>,
+    /// Files of pick-ups, which are replayed as ride requests: see [city analytics](analytics.md).
+    pub requests: List<PathBuf>,
     /// Take only the first so many taxis, in the order of their ids.
     pub taxis: Option<u32>,
     /// Which column holds what, such as `id=13,time=1,lon=9,lat=10`: see [input](input.md).
@@ -34,6 +36,7 @@ impl Default for InputSettings {
     fn default() -> Self {
         Self {
             paths: List::default(),
+            requests: List::default(),
             taxis: None,
             columns: None,
             time_format: None,

@@ -16,11 +16,13 @@ pub struct SimulatorSettings {
     pub interval: Span,
     /// How far in the past a new simulation begins, so that there are tracks and totals to see at once.
     pub head_start: Span,
+    /// How many riders ask for a ride, for each taxi and hour.
+    pub requests_per_hour: f64,
 }
 
 impl Default for SimulatorSettings {
     fn default() -> Self {
-        Self { taxis: 2000, seed: 1, interval: Span::secs(5), head_start: Span::secs(30 * 60) }
+        Self { taxis: 2000, seed: 1, interval: Span::secs(5), head_start: Span::secs(30 * 60), requests_per_hour: 6.0 }
     }
 }
 
@@ -28,6 +30,7 @@ impl SimulatorSettings {
     pub(super) fn check(&self, problems: &mut Problems) {
         problems.within("simulator.taxis", self.taxis, 0..=1_000_000);
         problems.within("simulator.interval", self.interval, Span::millis(100)..=Span::secs(600));
+        problems.within("simulator.requests_per_hour", self.requests_per_hour, 0.0..=3600.0);
         problems.within("simulator.head_start", self.head_start, Span::secs(0)..=Span::days(1));
     }
 }

@@ -29,13 +29,14 @@ pub(super) struct Worker<S: Stage> {
 
 impl<S: Stage> Worker<S> {
     pub fn new(
-        stage: S,
+        mut stage: S,
         state: State<S>,
         progress: Progress,
         delivery: Delivery,
         interval: Duration,
         metrics: ShardMetrics,
     ) -> Self {
+        stage.restored(&state);
         metrics.shards.inc();
         Self {
             stage,
@@ -65,6 +66,9 @@ impl<S: Stage> Worker<S> {
             match self.suspects.verdict(record.offset) {
                 Some(reason) => self.stage.set_aside(input, reason, &mut self.state, &mut self.outputs),
                 None => self.stage.process(input, &mut self.state, &mut self.outputs),
+            }
+            while self.stage.carry_on(&mut self.state, &mut self.outputs) {
+                self.send()?;
             }
             if self.suspects.is_careful_at(record.offset) {
                 self.stage.flush(&mut self.outputs);

@@ -50,6 +50,9 @@ pub trait Sink {
         Ok(())
     }
 
+    /// Says which partition the next records are from.
+    fn turn_to(&mut self, _partition: u32) {}
+
     /// Gathers a record for the next write. One that fails is counted and skipped.
     fn take(&mut self, topic: &Topic, record: &Record) -> anyhow::Result<()>;
 
