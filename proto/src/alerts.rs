@@ -1,21 +1,34 @@
 //! Alerts and their ids.
 
-use xxhash_rust::xxh3::xxh3_128_with_seed;
+use xxhash_rust::xxh3::{xxh3_64_with_seed, xxh3_128_with_seed};
 
 use crate::{Alert, AlertKind, FORMAT, Row};
 
 impl AlertKind {
+    pub const ALL: [Self; 7] =
+        [Self::Speed, Self::Geofence, Self::ZoneEnter, Self::ZoneLeave, Self::ZoneDwell, Self::ZoneSpeed, Self::Silent];
+
+    /// Whether the predecessor's readers know it.
+    pub fn is_violation(self) -> bool {
+        matches!(self, Self::Speed | Self::Geofence)
+    }
+
     /// Its `alert_type` in JSON.
     pub fn name(self) -> &'static str {
         match self {
             Self::Unspecified => "UNKNOWN",
             Self::Speed => "SPEED_VIOLATION",
             Self::Geofence => "GEOFENCE_VIOLATION",
+            Self::ZoneEnter => "ZONE_ENTER",
+            Self::ZoneLeave => "ZONE_LEAVE",
+            Self::ZoneDwell => "ZONE_DWELL",
+            Self::ZoneSpeed => "ZONE_SPEED_VIOLATION",
+            Self::Silent => "TAXI_SILENT",
         }
     }
 
     pub fn named(name: &str) -> Option<Self> {
-        [Self::Speed, Self::Geofence].into_iter().find(|kind| kind.name() == name)
+        Self::ALL.into_iter().find(|kind| kind.name() == name)
     }
 }
 
@@ -35,12 +48,51 @@ impl Alert {
             version: Some(row.version),
             sent_at_ms: row.sent_at_ms,
             processed_at_ms: row.processed_at_ms,
+            ..Self::default()
         }
+    }
+
+    /// The same alert as raised by a zone, with the id that it then has. An empty `zone_id` changes nothing.
+    pub fn in_zone(self, zone_id: &str, zone_name: &str) -> Self {
+        if zone_id.is_empty() {
+            return self;
+        }
+        let seed = xxh3_64_with_seed(zone_id.as_bytes(), seed(self.kind(), self.time_ms));
+        Self { id: hash(&self.taxi_id, seed), zone_id: zone_id.to_owned(), zone_name: zone_name.to_owned(), ..self }
+    }
+
+    pub fn speed_kmh(&self) -> Option<f64> {
+        matches!(self.kind(), AlertKind::Speed | AlertKind::ZoneSpeed).then_some(self.value)
+    }
+
+    /// From the centre.
+    pub fn distance_km(&self) -> Option<f64> {
+        (self.kind() == AlertKind::Geofence).then_some(self.value)
+    }
+
+    /// Of the stay in the zone so far, or of the silence.
+    pub fn duration_s(&self) -> Option<f64> {
+        self.speed_kmh().or(self.distance_km()).is_none().then_some(self.value)
     }
 
     /// 32 hexadecimal digits. Stored alerts carry these, so the derivation never changes.
     pub fn id_for(taxi_id: &str, kind: AlertKind, time_ms: i64) -> String {
-        let seed = time_ms.cast_unsigned() << 8 | kind as u64;
-        format!("{:032x}", xxh3_128_with_seed(taxi_id.as_bytes(), seed))
+        hash(taxi_id, seed(kind, time_ms))
     }
+}
+
+fn seed(kind: AlertKind, time_ms: i64) -> u64 {
+    time_ms.cast_unsigned() << 8 | kind as u64
+}
+
+fn hash(taxi_id: &str, seed: u64) -> String {
+    let bytes = xxh3_128_with_seed(taxi_id.as_bytes(), seed).to_be_bytes();
+    let mut digits = String::with_capacity(2 * bytes.len());
+    digits.extend(
+        bytes
+            .iter()
+            .flat_map(|byte| [byte >> 4, byte & 15])
+            .map(|digit| char::from(b"0123456789abcdef"[usize::from(digit)])),
+    );
+    digits
 }

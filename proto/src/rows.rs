@@ -5,6 +5,7 @@ use crate::{DecodeError, FORMAT, RowBlock, RowSpan, Version, columns};
 const OUTCOME_BITS: u8 = 0b11;
 const ENDED: u8 = 1 << 2;
 const IN_RANGE: u8 = 1 << 3;
+const SILENT: u8 = 1 << 4;
 
 /// What a row stands for.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
@@ -17,7 +18,8 @@ pub enum Outcome {
     Jump = 1,
     /// A fix older than the taxi's newest. Only history gets these.
     Late = 2,
-    /// The last accepted position again, because the trip ended without a new one. It is no new point in history.
+    /// The last accepted position again, because the trip ended, or a silence began or ended, without a new one.
+    /// It is no new point in history.
     Repeat = 3,
 }
 
@@ -47,6 +49,8 @@ pub struct Row<'a> {
     pub outcome: Outcome,
     pub ended: bool,
     pub in_range: bool,
+    /// Nothing has come from the taxi for a long time.
+    pub silent: bool,
     pub speed_kmh: f64,
     pub avg_speed_kmh: f64,
     pub distance_km: f64,
@@ -95,6 +99,7 @@ impl RowBlock {
                         [usize::from(flags & OUTCOME_BITS)],
                     ended: flags & ENDED != 0,
                     in_range: flags & IN_RANGE != 0,
+                    silent: flags & SILENT != 0,
                     speed_kmh: self.speeds_kmh[at],
                     avg_speed_kmh: self.avg_speeds_kmh[at],
                     distance_km: self.distances_km[at],
@@ -158,9 +163,10 @@ impl RowBlockBuilder {
         columns::push_delta(&mut block.time_ms_deltas, &mut self.last_time_ms, row.time_ms);
         block.latitudes.push(row.latitude);
         block.longitudes.push(row.longitude);
+        let flag = |is_set: bool, bit: u8| if is_set { bit } else { 0 };
         block
             .flags
-            .push(row.outcome as u8 | if row.ended { ENDED } else { 0 } | if row.in_range { IN_RANGE } else { 0 });
+            .push(row.outcome as u8 | flag(row.ended, ENDED) | flag(row.in_range, IN_RANGE) | flag(row.silent, SILENT));
         block.speeds_kmh.push(row.speed_kmh);
         block.avg_speeds_kmh.push(row.avg_speed_kmh);
         block.distances_km.push(row.distance_km);

@@ -27,6 +27,10 @@ impl LocalTime {
         Self(DateTime::from_timestamp_millis(time_ms).unwrap_or_default().with_timezone(&zone).naive_local())
     }
 
+    pub fn date(&self) -> NaiveDate {
+        self.0.date()
+    }
+
     fn digits(&self) -> [u8; 19] {
         let (time, year) = (self.0, self.0.year().unsigned_abs());
         let mut text = *b"0000-00-00 00:00:00";
@@ -60,6 +64,14 @@ pub fn from_local(time: NaiveDateTime, zone: Tz) -> Option<i64> {
     let day = TimeDelta::days(1);
     let day_before = zone.from_local_datetime(&time.checked_sub_signed(day)?).earliest()?;
     Some(day_before.timestamp_millis() + day.num_milliseconds())
+}
+
+/// The start of the next day in the zone.
+pub fn next_midnight_ms(time_ms: i64, zone: Tz) -> i64 {
+    let tomorrow = LocalTime::new(time_ms, zone).0.date().succ_opt();
+    let midnight_ms = tomorrow.and_then(|date| from_local(date.and_time(chrono::NaiveTime::MIN), zone));
+    // Where clocks go back across midnight, the first one has passed already.
+    midnight_ms.filter(|&midnight_ms| midnight_ms > time_ms).unwrap_or(time_ms.saturating_add(3_600_000))
 }
 
 /// Seconds, milliseconds or microseconds since 1970, told apart by size. That holds from March 1973 to the year 5138.

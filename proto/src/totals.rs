@@ -3,7 +3,7 @@
 use crate::Totals;
 
 impl Totals {
-    /// Taxis on a trip that are standing.
+    /// Taxis on a trip that are standing or silent.
     pub fn inactive_taxis(&self) -> u64 {
         self.active_taxis.saturating_sub(self.in_transit_taxis)
     }
@@ -33,6 +33,9 @@ impl std::iter::Sum for Totals {
             thinned: a.thinned.saturating_add(b.thinned),
             jump: a.jump.saturating_add(b.jump),
             accepted: a.accepted.saturating_add(b.accepted),
+            silent_taxis: a.silent_taxis.saturating_add(b.silent_taxis),
+            zone_alerts: a.zone_alerts.saturating_add(b.zone_alerts),
+            silent_alerts: a.silent_alerts.saturating_add(b.silent_alerts),
         })
     }
 }

@@ -3,7 +3,8 @@
 use prost::Message;
 
 use crate::{
-    Alert, Control, FORMAT, Fix, FixBlock, FleetMetrics, HistoryBatch, RawRecord, Reject, RowBlock, json, time::Tz,
+    Alert, Control, FORMAT, Fix, FixBlock, FleetMetrics, HistoryBatch, RawRecord, Reject, RowBlock, ZoneChanges, json,
+    time::Tz,
 };
 
 /// The tag of `format`, with which every Protobuf record begins and no JSON can.
@@ -45,6 +46,7 @@ pub enum Raw {
     /// A JSON fix comes as a block of one. `sent_at_ms` is 0 if the record does not say.
     Fixes(FixBlock),
     Control(Control),
+    Zones(ZoneChanges),
 }
 
 /// Writes messages in one format, and reads them in either, record by record.
@@ -63,7 +65,10 @@ impl Wire {
         mut send: impl FnMut(Option<&[u8]>, &[u8]) -> Result<(), E>,
     ) -> Result<(), E> {
         if self.format == Format::Protobuf {
-            return send(None, &RawRecord { format: FORMAT, fixes: Some(block), control: None }.encode_to_vec());
+            return send(
+                None,
+                &RawRecord { format: FORMAT, fixes: Some(block), ..RawRecord::default() }.encode_to_vec(),
+            );
         }
         let mut places = block.run_places();
         block.fixes().try_for_each(|fix| {
@@ -79,7 +84,9 @@ impl Wire {
 
     pub fn encode_control(&self, control: Control) -> Vec<u8> {
         match self.format {
-            Format::Protobuf => RawRecord { format: FORMAT, fixes: None, control: Some(control) }.encode_to_vec(),
+            Format::Protobuf => {
+                RawRecord { format: FORMAT, control: Some(control), ..RawRecord::default() }.encode_to_vec()
+            }
             Format::Json => json::write_control(control),
         }
     }
@@ -89,9 +96,12 @@ impl Wire {
             return json::read_raw(bytes, self.zone);
         }
         match decode(bytes)? {
-            RawRecord { fixes: Some(block), control: None, .. } => block.check().map(|()| Raw::Fixes(block)),
-            RawRecord { fixes: None, control: Some(control), .. } => Ok(Raw::Control(control)),
-            _ => Err(DecodeError::new("the record must hold either fixes or a control")),
+            RawRecord { fixes: Some(block), control: None, zones: None, .. } => {
+                block.check().map(|()| Raw::Fixes(block))
+            }
+            RawRecord { fixes: None, control: Some(control), zones: None, .. } => Ok(Raw::Control(control)),
+            RawRecord { fixes: None, control: None, zones: Some(changes), .. } => Ok(Raw::Zones(changes)),
+            _ => Err(DecodeError::new("the record must hold exactly one of fixes, a control and zones")),
         }
     }
 

@@ -18,6 +18,8 @@ struct Results {
     processed_at_utc_ms: i64,
     outcome: Option<Outcome>,
     #[serde(default)]
+    is_silent: bool,
+    #[serde(default)]
     fixes: u32,
     #[serde(default)]
     accepted: u32,
@@ -50,6 +52,7 @@ pub(crate) fn write_row(row: &Row<'_>, zone: Tz) -> Vec<u8> {
             is_in_range: row.in_range,
             processed_at_utc_ms: row.processed_at_ms,
             outcome: Some(row.outcome),
+            is_silent: row.silent,
             fixes: row.fixes,
             accepted: row.accepted,
             speed_alerts: row.speed_alerts,
@@ -71,6 +74,7 @@ pub(crate) fn read_row(bytes: &[u8], zone: Tz) -> Result<RowBlock, DecodeError> 
         outcome: results.outcome.unwrap_or(if results.is_valid_speed { Outcome::Accepted } else { Outcome::Jump }),
         ended: fix.end,
         in_range: results.is_in_range,
+        silent: results.is_silent,
         speed_kmh: results.speed,
         avg_speed_kmh: results.avg_speed,
         distance_km: results.total_distance_km,

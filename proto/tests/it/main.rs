@@ -54,6 +54,6 @@ fn fix_records(wire: Wire, fixes: &[Fix<'_>]) -> Vec<Vec<u8>> {
 fn fixes_in(record: &[u8]) -> Result<FixBlock, DecodeError> {
     match PROTOBUF.decode_raw(record)? {
         Raw::Fixes(block) => Ok(block),
-        Raw::Control(control) => panic!("{control:?}"),
+        other => panic!("{other:?}"),
     }
 }

@@ -26,7 +26,7 @@ fn rows_come_back_the_same_in_both_formats() {
         row("7", 0),
         Row { outcome: Outcome::Jump, ..row("京B·12345", 1) },
         Row { outcome: Outcome::Repeat, ended: true, sent_at_ms: 200, ..row("007", 2) },
-        Row { outcome: Outcome::Late, in_range: false, ..row("a,b c=d\\", 9) },
+        Row { outcome: Outcome::Late, in_range: false, silent: true, ..row("a,b c=d\\", 9) },
     ];
     for wire in [PROTOBUF, JSON] {
         let blocks: Vec<_> =
@@ -53,7 +53,10 @@ fn the_other_messages_come_back_the_same_in_both_formats() {
     };
     let control = Control { kind: ControlKind::Tick.into(), at_ms: 55 };
     for wire in [PROTOBUF, JSON] {
-        for alert in [AlertKind::Speed, AlertKind::Geofence].map(|kind| Alert::raised_by(&row("7", 3), kind)) {
+        for alert in AlertKind::ALL.map(|kind| Alert::raised_by(&row("7", 3), kind)) {
+            let zoned = Alert { limit_kmh: 30.0, ..alert.clone() }.in_zone("z", "A \"zone\"");
+            assert_ne!(zoned.id, alert.id);
+            assert_eq!(JSON.decode_alert(&wire.encode_alert(&zoned)).unwrap(), zoned);
             assert_eq!(JSON.decode_alert(&wire.encode_alert(&alert)).unwrap(), alert);
         }
         for original in [&b"{\"text\"\n"[..], b"\xff\x00", b""] {
@@ -70,7 +73,9 @@ fn a_block_whose_columns_disagree_is_refused_whole() {
     let fix = Fix { taxi_id: "京", time_ms: 1, latitude: 1.0, longitude: 2.0, end: false };
     let good = fixes_in(&fix_records(PROTOBUF, &[fix, fix])[0]).unwrap();
     let refusal = |block| {
-        fixes_in(&RawRecord { format: FORMAT, fixes: Some(block), control: None }.encode_to_vec()).unwrap_err().detail
+        fixes_in(&RawRecord { format: FORMAT, fixes: Some(block), ..RawRecord::default() }.encode_to_vec())
+            .unwrap_err()
+            .detail
     };
     assert_eq!(refusal(FixBlock { latitudes: vec![1.0], ..good.clone() }), "the block has 2 ids but 1 latitudes");
     assert!(refusal(FixBlock { id_lengths: vec![2, 4], ..good }).contains("id lengths"));

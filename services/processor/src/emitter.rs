@@ -1,8 +1,9 @@
 //! Gives a shard's results their versions and times, and turns them into records.
 
+use taxiflow_fleet::Entry;
 use taxiflow_proto::{
-    Alert, AlertKind, FORMAT, HistoryBatch, Message, Reject, RejectReason, Row, RowBlockBuilder, ShardTotals, Version,
-    Wire, time::now_ms,
+    Alert, Day, Event, EventBlock, EventBlockBuilder, FORMAT, Fix, HistoryBatch, Message, Occupancy, ProgressMark,
+    Reject, RejectReason, Row, RowBlockBuilder, Segment, ShardTotals, Version, Wire, time::now_ms,
 };
 use taxiflow_service::Context;
 use taxiflow_stream::{
@@ -19,6 +20,11 @@ pub(crate) struct Topics {
     pub raw: Topic,
     pub processed: Topic,
     pub alerts: Topic,
+    pub operator_alerts: Topic,
+    pub zones: Topic,
+    pub occupancy: Topic,
+    /// Only when there is a geo service to read it.
+    pub sightings: Option<Topic>,
     pub rejected: Topic,
     pub history: Topic,
     pub rows: Topic,
@@ -32,6 +38,10 @@ impl Topics {
             raw: ensure(ctx, log, &topics::RAW)?,
             processed: ensure(ctx, log, &topics::PROCESSED)?,
             alerts: ensure(ctx, log, &topics::ALERTS)?,
+            operator_alerts: ensure(ctx, log, &topics::OPERATOR_ALERTS)?,
+            zones: ensure(ctx, log, &topics::ZONES)?,
+            occupancy: ensure(ctx, log, &topics::OCCUPANCY)?,
+            sightings: ctx.settings.geo.enabled.then(|| ensure(ctx, log, &topics::SIGHTINGS)).transpose()?,
             rejected: ensure(ctx, log, &topics::REJECTED)?,
             history: ensure(ctx, log, &topics::HISTORY)?,
             rows: ensure(ctx, log, &topics::ROWS)?,
@@ -58,6 +68,9 @@ pub(crate) struct Emitter {
     metrics: ProcessorMetrics,
     rows: RowBlockBuilder,
     late_rows: RowBlockBuilder,
+    segments: Vec<Segment>,
+    days: Vec<Day>,
+    sightings: EventBlockBuilder,
     /// That of the next row.
     version: Version,
     sent_at_ms: i64,
@@ -67,7 +80,7 @@ pub(crate) struct Emitter {
 
 impl Emitter {
     pub fn new(shard: u32, topics: Topics, wire: Wire, metrics: ProcessorMetrics) -> Self {
-        let (rows, late_rows, version) = Default::default();
+        let (rows, late_rows, segments, days, sightings, version) = Default::default();
         Self {
             shard,
             topics,
@@ -75,6 +88,9 @@ impl Emitter {
             metrics,
             rows,
             late_rows,
+            segments,
+            days,
+            sightings,
             version,
             sent_at_ms: 0,
             received_at_ms: 0,
@@ -114,18 +130,45 @@ impl Emitter {
     pub fn late_row(&mut self, mut row: Row<'_>, out: &mut Outputs) {
         self.stamp(&mut row);
         self.late_rows.push(&row);
-        if self.late_rows.is_full() {
-            self.flush(out);
+        self.flush_history(RowBlockBuilder::FULL, out);
+    }
+
+    pub fn entry(&mut self, taxi_id: &str, entry: Entry, out: &mut Outputs) {
+        match entry {
+            Entry::Segment(segment) => self.segments.push(Segment { taxi_id: taxi_id.to_owned(), ..segment }),
+            Entry::Day(day) => self.days.push(Day { taxi_id: taxi_id.to_owned(), ..day }),
+        }
+        self.flush_history(RowBlockBuilder::FULL, out);
+    }
+
+    /// Tells the geo service where a taxi was.
+    #[inline]
+    pub fn sighting(&mut self, fix: &Fix<'_>, speed_kmh: f64, run_id: u64, out: &mut Outputs) {
+        if self.topics.sightings.is_some() {
+            let Fix { taxi_id: id, time_ms, latitude, longitude, .. } = *fix;
+            let event = Event { id, time_ms, latitude, longitude, speed_kmh: speed_kmh as f32, product: "" };
+            let done = self.sightings.push(&event, run_id, self.sent_at_ms);
+            self.send_sightings(done, out);
         }
     }
 
-    pub fn alert(&self, row: &Row<'_>, kind: AlertKind, out: &mut Outputs) {
-        out.push(
-            &self.topics.alerts,
-            self.shard,
-            Some(row.taxi_id),
-            self.wire.encode_alert(&Alert::raised_by(row, kind)),
-        );
+    /// Passes a source's mark on to the geo service, behind the sightings that came before it.
+    pub fn mark(&mut self, mark: ProgressMark, out: &mut Outputs) {
+        let before = self.sightings.take();
+        self.send_sightings(before, out);
+        self.send_sightings(Some(EventBlock::of_mark(mark)), out);
+    }
+
+    #[inline]
+    fn send_sightings(&self, block: Option<EventBlock>, out: &mut Outputs) {
+        if let (Some(block), Some(topic)) = (block, &self.topics.sightings) {
+            out.push(topic, self.shard, None, block.encode_to_vec());
+        }
+    }
+
+    pub fn alert(&self, alert: &Alert, out: &mut Outputs) {
+        let topic = if alert.kind().is_violation() { &self.topics.alerts } else { &self.topics.operator_alerts };
+        out.push(topic, self.shard, Some(&alert.taxi_id), self.wire.encode_alert(alert));
     }
 
     pub fn reject(&mut self, refusal: &Refusal<'_>, out: &mut Outputs) {
@@ -156,14 +199,26 @@ impl Emitter {
         out.push(&self.topics.shard_totals, 0, Some(&self.shard.to_string()), totals.encode_to_vec());
     }
 
+    pub fn occupancy(&self, occupancy: &Occupancy, out: &mut Outputs) {
+        out.push(&self.topics.occupancy, 0, Some(&self.shard.to_string()), occupancy.encode_to_vec());
+    }
+
     pub fn flush(&mut self, out: &mut Outputs) {
         if !self.rows.is_empty() {
             self.wire
                 .encode_rows(self.rows.block(), |key, value| out.push(&self.topics.processed, self.shard, key, value));
             self.rows.clear();
         }
-        if !self.late_rows.is_empty() {
-            let batch = HistoryBatch { format: FORMAT, rows: Some(self.late_rows.take()), alerts: Vec::new() };
+        self.flush_history(1, out);
+        let sightings = self.sightings.take();
+        self.send_sightings(sightings, out);
+    }
+
+    fn flush_history(&mut self, at_least: usize, out: &mut Outputs) {
+        if self.late_rows.block().len() + self.segments.len() + self.days.len() >= at_least {
+            let rows = (!self.late_rows.is_empty()).then(|| self.late_rows.take());
+            let (segments, days) = (std::mem::take(&mut self.segments), std::mem::take(&mut self.days));
+            let batch = HistoryBatch { format: FORMAT, rows, alerts: Vec::new(), segments, days };
             out.push(&self.topics.history, self.shard, None, batch.encode_to_vec());
         }
     }

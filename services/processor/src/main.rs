@@ -22,7 +22,7 @@ struct Args {
 fn main() -> ExitCode {
     taxiflow_service::main(
         &Args::parse().common,
-        |settings| Ok(KafkaLog::check(settings)?),
+        |settings| taxiflow_processor::check(settings).and_then(|()| Ok(KafkaLog::check(settings)?)),
         |ctx| {
             probes::serve(&ctx, 9102)?;
             let log = KafkaLog::connect(&ctx)?;

@@ -7,6 +7,9 @@ use taxiflow_service::{
 };
 
 pub(crate) struct ProcessorMetrics {
+    pub latency: Histogram,
+    pub repeats: Counter,
+    refused_zones: Counter,
     metrics: Metrics,
     throttle: Throttle,
 }
@@ -14,22 +17,31 @@ pub(crate) struct ProcessorMetrics {
 impl ProcessorMetrics {
     /// Every series exists from the start, at 0.
     pub fn new(metrics: &Metrics) -> Self {
-        let this = Self { metrics: metrics.clone(), throttle: Throttle::default() };
+        let this = Self {
+            latency: metrics.histogram(
+                "latency_seconds",
+                "From the sending of a fix to the end of the stage",
+                &[("stage", "processor")],
+            ),
+            repeats: metrics.counter(
+                "repeated_fixes",
+                "Fixes that a resumed replay sent again, and that were dropped",
+                &[],
+            ),
+            refused_zones: metrics.counter("refused_zones", "Zones on the zones topic that a shard could not use", &[]),
+            metrics: metrics.clone(),
+            throttle: Throttle::default(),
+        };
         this.counted(&Totals::default(), &Totals::default());
         RejectReason::ALL.into_iter().for_each(|reason| _ = this.rejects(reason));
         this
     }
 
-    pub fn latency(&self) -> Histogram {
-        self.metrics.histogram(
-            "latency_seconds",
-            "From the sending of a fix to the end of the stage",
-            &[("stage", "processor")],
-        )
-    }
-
-    pub fn repeats(&self) -> Counter {
-        self.metrics.counter("repeated_fixes", "Fixes that a resumed replay sent again, and that were dropped", &[])
+    pub fn refused_zone(&mut self, id: &str, reason: &str) {
+        self.refused_zones.inc();
+        if self.throttle.allows() {
+            tracing::warn!("the zone {id:?} is not used: {reason}");
+        }
     }
 
     /// Counts what has happened between two states of a shard's totals.
@@ -48,6 +60,8 @@ impl ProcessorMetrics {
         let alerts = [
             ("speed", now.speed_alerts - before.speed_alerts),
             ("geofence", now.geofence_alerts - before.geofence_alerts),
+            ("zone", now.zone_alerts - before.zone_alerts),
+            ("silent", now.silent_alerts - before.silent_alerts),
         ];
         for (kind, count) in alerts {
             self.metrics.counter("alerts", "Alerts raised", &[("type", kind)]).inc_by(count);

@@ -43,6 +43,7 @@ pub fn main(common: &CommonArgs, args: &RunArgs) -> ExitCode {
         settings.gateway.listen = args.listen.unwrap_or(settings.gateway.listen);
         settings.check()?;
         taxiflow_gateway::check(settings)?;
+        taxiflow_processor::check(settings)?;
         if uses_servers(settings)? {
             KafkaLog::check(settings)?;
             Stores::on_servers(settings)?;

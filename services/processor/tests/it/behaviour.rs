@@ -127,7 +127,7 @@ fn a_taxi_unheard_of_is_ended_and_later_forgotten() {
     assert_eq!(rig.totals_at(2).active_taxis, 1);
     rig.control(ControlKind::Tick, now_ms + 31 * DAY_MS);
     assert_eq!(rig.totals_when(|totals| totals.ended_trips == 1).active_taxis, 0);
-    assert_eq!(outline(&rig)[1], ("7".to_owned(), Outcome::Repeat, true));
+    assert_eq!(outline(&rig)[1..], [("7".to_owned(), Outcome::Repeat, true)]);
 
     let has_keys =
         |count| rig.ctx.metrics.text().contains(&format!("taxiflow_state_keys{{stage=\"processor\"}} {count}\n"));

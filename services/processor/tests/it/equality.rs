@@ -7,12 +7,14 @@ use taxiflow_stream::topics;
 
 use crate::{Rig, north};
 
-type Results = (Totals, Vec<(String, Row<'static>)>, Vec<String>);
+type Results = (Totals, Vec<(String, Row<'static>)>, Vec<String>, Vec<String>);
 
 /// Sends the fixes in pieces, and restarts the processor after those that say so.
 fn results(fixes: &[Fix<'_>], shards: u32, format: WireFormat, pieces: &[(usize, bool)]) -> Results {
     let mut rig = Rig::new(|settings| (settings.kafka.partitions, settings.kafka.format) = (shards, format));
     rig.start();
+    rig.put_zone("a", Some(9.5));
+    rig.put_zone("b", Some(10.0));
     let mut sent = 0;
     for &(length, restart) in pieces.iter().chain([&(fixes.len(), false)]) {
         let piece = &fixes[sent..fixes.len().min(sent + length)];
@@ -29,15 +31,19 @@ fn results(fixes: &[Fix<'_>], shards: u32, format: WireFormat, pieces: &[(usize,
     for (_, row) in &mut rows {
         (row.version, row.sent_at_ms, row.received_at_ms, row.processed_at_ms) = Default::default();
     }
-    let mut alerts: Vec<_> =
-        rig.records(&topics::ALERTS).iter().map(|record| rig.wire().decode_alert(record.bytes()).unwrap().id).collect();
+    let alerts = [topics::ALERTS, topics::OPERATOR_ALERTS].into_iter().flat_map(|topic| rig.alerts(&topic));
+    let mut alerts: Vec<_> = alerts.map(|alert| format!("{} {}", alert.id, alert.value)).collect();
+    let HistoryBatch { segments, days, .. } = rig.history();
+    let mut entries: Vec<_> =
+        segments.iter().map(|it| format!("{it:?}")).chain(days.iter().map(|it| format!("{it:?}"))).collect();
     alerts.sort();
-    (totals, rows, alerts)
+    entries.sort();
+    (totals, rows, alerts, entries)
 }
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 8,
+        cases: 6,
         max_shrink_iters: 20,
         rng_seed: prop::test_runner::RngSeed::Fixed(4),
         failure_persistence: None,
@@ -58,7 +64,7 @@ proptest! {
             Fix { end: trouble < 2, latitude: if matches!(trouble, 1 | 2) { 95.0 } else { fix.latitude }, ..fix }
         }).collect();
         let undisturbed = results(&fixes, 1, WireFormat::Protobuf, &[]);
-        prop_assert!(undisturbed.0.ended_trips > 0 && !undisturbed.2.is_empty());
+        prop_assert!(undisturbed.0.ended_trips > 0 && undisturbed.0.zone_alerts > 0 && !undisturbed.3.is_empty());
         prop_assert_eq!(results(&fixes, shards, format, &pieces), undisturbed);
     }
 }

@@ -10,35 +10,47 @@ use crate::{Rig, north};
 
 const FIXTURES: [&str; 1] = [include_str!("../fixtures/checkpoint-1.txt")];
 
-/// It leaves a taxi that is speeding and outside the fence, one with two jumps in a row, and one that has ended.
+/// It leaves a taxi that is speeding and outside the fence, one in a zone with two jumps in a row, and one
+/// that has ended.
 fn before(rig: &Rig) {
-    let fixes =
-        [north("京B", 0, 9.5), north("京B", 60, 10.5), north("7", 0, 0.0), north("7", 10, 50.0), north("7", 20, 50.1)];
+    rig.put_zone("home", Some(0.0));
+    let fixes = [
+        north("京B", 0, 9.5),
+        north("京B", 60, 10.5),
+        north("7", -10, 0.0),
+        north("7", 0, 0.0),
+        north("7", 10, 50.0),
+        north("7", 20, 50.1),
+    ];
     rig.send(5, 0, &fixes);
-    rig.send(5, 5, &[north("gone", 0, 1.0), Fix { end: true, ..north("gone", 60, 1.5) }]);
+    rig.send(5, 6, &[north("gone", 0, 1.2), Fix { end: true, ..north("gone", 60, 1.5) }]);
 }
 
 /// Its results depend on all of that.
-fn after(rig: &Rig) -> (Totals, Vec<(String, Row<'static>)>) {
-    rig.send(5, 6, &[north("gone", 60, 1.5), north("京B", 120, 11.5), north("7", 30, 50.2)]);
+fn after(rig: &Rig) -> (Totals, Vec<(String, Row<'static>)>, Vec<Segment>, Vec<Day>) {
+    let end = Fix { end: true, ..north("京B", 120, 11.5) };
+    rig.send(5, 7, &[north("gone", 60, 1.5), end, north("7", 30, 50.2), north("7", 40, 50.3)]);
     rig.control(ControlKind::Republish, 0);
-    let totals = rig.totals_at(9);
+    let totals = rig.totals_at(11);
     taxiflow_testkit::eventually("the rows", || !rig.records(&topics::ROWS).is_empty());
     let timeless = |(id, row)| {
         (id, Row { version: Version::default(), sent_at_ms: 0, received_at_ms: 0, processed_at_ms: 0, ..row })
     };
     let mut rows: Vec<_> = rig.rows(&topics::ROWS).into_iter().map(timeless).collect();
     rows.sort_by(|a, b| a.0.cmp(&b.0));
-    (totals, rows)
+    let HistoryBatch { mut segments, mut days, .. } = rig.history();
+    segments.retain(|segment| segment.taxi_id != "gone");
+    days.retain(|day| day.taxi_id != "gone");
+    (totals, rows, segments, days)
 }
 
 #[test]
 fn stored_checkpoints_go_on_as_if_nothing_had_stopped() {
     let mut undisturbed = Rig::new(|_| {});
-    before(&undisturbed);
     undisturbed.start();
+    before(&undisturbed);
     if let Some(path) = std::env::var_os("TAXIFLOW_WRITE_FIXTURE") {
-        undisturbed.totals_at(7);
+        undisturbed.totals_at(8);
         undisturbed.stop();
         std::fs::write(path, written(&undisturbed)).unwrap();
         undisturbed.start();
@@ -46,8 +58,9 @@ fn stored_checkpoints_go_on_as_if_nothing_had_stopped() {
     let expected = after(&undisturbed);
     assert_eq!(
         (expected.0.speed_alerts, expected.0.geofence_alerts, expected.0.accepted, expected.1.len()),
-        (1, 1, 7, 3)
+        (1, 1, 9, 3)
     );
+    assert_eq!((expected.0.zone_alerts, expected.2.len(), expected.3.len()), (2, 4, 1));
 
     for fixture in FIXTURES {
         let mut restored = Rig::new(|_| {});
@@ -57,8 +70,8 @@ fn stored_checkpoints_go_on_as_if_nothing_had_stopped() {
             restored.put(&topics::STATE, 0, Some(key.as_bytes()), Some(&value));
         }
         // These stand for the input that the checkpoint covers.
-        restored.send_bytes(b"read already");
-        restored.send_bytes(b"read already");
+        (0..3).for_each(|_| restored.send_bytes(b"read already"));
+        restored.put(&topics::ZONES, 0, Some(b"read already"), None);
         restored.start();
         assert_eq!(after(&restored), expected);
     }

@@ -4,6 +4,8 @@
 mod behaviour;
 mod equality;
 mod fixture;
+mod silence;
+mod zones;
 
 use std::thread::JoinHandle;
 
@@ -23,6 +25,13 @@ fn north(taxi_id: &str, seconds: i64, km: f64) -> Fix<'_> {
         longitude: 116.3972,
         end: false,
     }
+}
+
+fn circle(name: &str, km: f64) -> String {
+    let Fix { latitude, longitude, .. } = north("", 0, km);
+    let geometry = serde_json::json!({"type": "Point", "coordinates": [longitude, latitude]});
+    serde_json::json!({"type": "Feature", "geometry": geometry, "properties": {"name": name, "radius_m": 1000}})
+        .to_string()
 }
 
 struct Rig {
@@ -107,6 +116,25 @@ impl Rig {
         let blocks: Vec<_> =
             self.records(spec).iter().map(|record| self.wire().decode_rows(record.bytes()).unwrap()).collect();
         blocks.iter().flat_map(RowBlock::rows).map(|row| (row.taxi_id.to_owned(), row.with_id(""))).collect()
+    }
+
+    fn alerts(&self, spec: &TopicSpec) -> Vec<Alert> {
+        self.records(spec).iter().map(|record| self.wire().decode_alert(record.bytes()).unwrap()).collect()
+    }
+
+    fn history(&self) -> HistoryBatch {
+        let mut all = HistoryBatch::default();
+        self.records(&topics::HISTORY).iter().for_each(|record| all.merge(record.bytes()).unwrap());
+        all
+    }
+
+    /// Makes a circle of 1 km this far north of the centre, or deletes the zone, and waits until it is on its way.
+    fn put_zone(&self, id: &str, km: Option<f64>) {
+        let raw_records = self.records(&topics::RAW).len() + self.ctx.settings.kafka.partitions as usize;
+        let feature = km.map(|km| circle(id, km)).unwrap_or_default();
+        let record = ZoneRecord { format: FORMAT, id: id.to_owned(), feature, from_file: false };
+        self.put(&topics::ZONES, 0, Some(id.as_bytes()), Some(&record.encode_to_vec()));
+        taxiflow_testkit::eventually("the zone to be forwarded", || self.records(&topics::RAW).len() >= raw_records);
     }
 
     /// The fleet's totals, once they count this many fixes.

@@ -1,6 +1,7 @@
 //! The rules, through their public interface.
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
+mod diary;
 mod examples;
 mod properties;
 

@@ -5,8 +5,8 @@ use taxiflow_proto::Totals;
 use crate::north;
 
 /// Tracks with every kind of trouble in them.
-fn tracks() -> impl Strategy<Value = Vec<Fix>> {
-    let seconds = prop_oneof![5 => 5..120i64, 2 => -10..5i64];
+pub fn tracks() -> impl Strategy<Value = Vec<Fix>> {
+    let seconds = prop_oneof![5 => 5..120i64, 2 => -10..5i64, 1 => 300..90_000i64];
     let km = prop_oneof![4 => -1.5..1.5, 2 => -0.03..0.03, 1 => -40.0..40.0];
     prop::collection::vec((seconds, km, 0..40u8), 1..120).prop_map(|moves| {
         let (mut seconds, mut km) = (0, 9.0);

@@ -3,6 +3,7 @@
 //! A field's documentation is written for operators: `docs/settings.md` is generated from it.
 
 mod gateway;
+mod geo;
 mod influx;
 mod input;
 mod kafka;
@@ -16,15 +17,17 @@ mod reference;
 mod rules;
 mod service;
 mod simulator;
+mod stops;
 mod values;
+mod zones;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use taxiflow_proto::{Format, Wire, time::Tz};
 
 pub use self::{
-    gateway::*, influx::*, input::*, kafka::*, log::*, problems::*, processor::*, producer::*, redis::*, rules::*,
-    service::*, simulator::*, values::*,
+    gateway::*, geo::*, influx::*, input::*, kafka::*, log::*, problems::*, processor::*, producer::*, redis::*,
+    rules::*, service::*, simulator::*, stops::*, values::*, zones::*,
 };
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -36,6 +39,10 @@ pub struct Settings {
     pub timezone: Tz,
     /// What happens to a fix: see [the rules](rules.md).
     pub rules: RulesSettings,
+    /// Areas with alerts of their own: see [zones](zones.md).
+    pub zones: ZonesSettings,
+    /// How a trip is cut into stops and drives: see [reports](reports.md).
+    pub stops: StopsSettings,
     /// The topics, and the cluster that holds them.
     pub kafka: KafkaSettings,
     /// The live store.
@@ -48,8 +55,10 @@ pub struct Settings {
     pub producer: ProducerSettings,
     /// The simulated fleet.
     pub simulator: SimulatorSettings,
-    /// Checkpoints, and how long a taxi is remembered.
+    /// Checkpoints, silence, and how long a taxi is remembered.
     pub processor: ProcessorSettings,
+    /// Supply, demand and hotspots: see [city analytics](analytics.md).
+    pub geo: GeoSettings,
     /// The API, the dashboard and who may use them.
     pub gateway: GatewaySettings,
     /// Probes and shutdown, for every service.
@@ -63,6 +72,8 @@ impl Default for Settings {
         Self {
             timezone: Tz::Asia__Shanghai,
             rules: RulesSettings::default(),
+            zones: ZonesSettings::default(),
+            stops: StopsSettings::default(),
             kafka: KafkaSettings::default(),
             redis: RedisSettings::default(),
             influx: InfluxSettings::default(),
@@ -70,6 +81,7 @@ impl Default for Settings {
             producer: ProducerSettings::default(),
             simulator: SimulatorSettings::default(),
             processor: ProcessorSettings::default(),
+            geo: GeoSettings::default(),
             gateway: GatewaySettings::default(),
             service: ServiceSettings::default(),
             log: LogSettings::default(),
@@ -82,6 +94,8 @@ impl Settings {
     pub fn check(&self) -> Result<(), Problems> {
         let mut problems = Problems::default();
         self.rules.check(&mut problems);
+        self.zones.check(&mut problems);
+        self.stops.check(&mut problems);
         self.kafka.check(&mut problems);
         self.redis.check(&mut problems);
         self.influx.check(&mut problems);
@@ -89,6 +103,7 @@ impl Settings {
         self.producer.check(&mut problems);
         self.simulator.check(&mut problems);
         self.processor.check(&mut problems);
+        self.geo.check(&mut problems);
         self.gateway.check(&mut problems);
         self.service.check(&mut problems);
         self.log.check(&mut problems);

@@ -13,11 +13,16 @@ pub struct ProcessorSettings {
     pub guarantee: Guarantee,
     /// How often a shard saves the taxis that changed.
     pub checkpoint_interval: Span,
+    /// A taxi that has sent nothing for this long is silent, and raises one alert.
+    pub silent_after: Span,
+    /// When a shard has this many taxis on a trip and hears from none at all, the fault is taken to be on the way to
+    /// us, and no taxi is marked silent for it. 0 turns that off.
+    pub blackout_taxis: u64,
     /// A taxi that has sent nothing for this long is ended.
     pub expire_after: Span,
     /// How long a shard keeps an ended taxi's last row, to refill an emptied Redis.
     pub keep_ended: Span,
-    /// How often each shard looks for such taxis.
+    /// How often each shard looks for such taxis, and brings the stops, drives and days that are under way up to date.
     pub sweep_interval: Span,
 }
 
@@ -26,9 +31,11 @@ impl Default for ProcessorSettings {
         Self {
             guarantee: Guarantee::AtLeastOnce,
             checkpoint_interval: Span::secs(1),
+            silent_after: Span::secs(1800),
+            blackout_taxis: 10,
             expire_after: Span::days(30),
             keep_ended: Span::days(1),
-            sweep_interval: Span::secs(60),
+            sweep_interval: Span::secs(30),
         }
     }
 }
@@ -36,6 +43,7 @@ impl Default for ProcessorSettings {
 impl ProcessorSettings {
     pub(super) fn check(&self, problems: &mut Problems) {
         problems.within("processor.checkpoint_interval", self.checkpoint_interval, Span::millis(10)..=Span::secs(600));
+        problems.within("processor.silent_after", self.silent_after, Span::secs(1)..=Span::days(365));
         problems.within("processor.expire_after", self.expire_after, Span::secs(1)..=Span::days(36_500));
         problems.within("processor.sweep_interval", self.sweep_interval, Span::millis(100)..=Span::days(1));
     }

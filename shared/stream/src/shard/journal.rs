@@ -16,6 +16,8 @@ const HEAD_KEY: &[u8] = b"head";
 const CHUNK_BYTES: usize = 512 * 1024;
 /// Deltas below this size are not worth a snapshot, however small that is.
 const MIN_DELTA_BYTES: u64 = 64 * 1024;
+/// However small a delta is, a restore has to read its records.
+const MIN_DELTA_COST_BYTES: u64 = 1024;
 
 /// Where a shard keeps its checkpoints.
 #[derive(Clone)]
@@ -68,6 +70,7 @@ impl Journal {
             last.stage_format != S::FORMAT || last.delta_bytes >= last.snapshot_bytes.max(MIN_DELTA_BYTES);
         let (mut entries, mut own) = (Vec::new(), Vec::new());
         state.keyed.save(is_snapshot, &mut entries);
+        state.side.save(is_snapshot, &mut entries);
         state.own.save(&mut own);
         let size = entries.len() as u64;
         let head = CheckpointHead {
@@ -79,7 +82,7 @@ impl Journal {
             next_chunk: last.next_chunk + size.div_ceil(CHUNK_BYTES as u64),
             chunks_offset: last.chunks_offset,
             snapshot_bytes: if is_snapshot { size } else { last.snapshot_bytes },
-            delta_bytes: if is_snapshot { 0 } else { last.delta_bytes + size },
+            delta_bytes: if is_snapshot { 0 } else { last.delta_bytes + size.max(MIN_DELTA_COST_BYTES) },
             own,
             stage_format: S::FORMAT,
         };
@@ -143,7 +146,11 @@ impl Place {
         let damaged = || self.unfit("it is damaged");
         let mut state =
             State::<S> { own: S::Own::load(&head.own, head.stage_format).ok_or_else(damaged)?, ..State::default() };
-        state.keyed.load(&entries, head.stage_format).ok_or_else(damaged)?;
+        let mut rest = entries.as_slice();
+        while !rest.is_empty() {
+            state.keyed.load(&mut rest, head.stage_format).ok_or_else(damaged)?;
+            state.side.load(&mut rest, head.stage_format).ok_or_else(damaged)?;
+        }
         Ok(state)
     }
 

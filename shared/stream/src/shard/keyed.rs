@@ -1,7 +1,8 @@
 //! State by key, which knows what has changed since the last checkpoint.
 //!
 //! Saved, it is a row of entries: the key's length, the key, the value's length and the value. Lengths are 32-bit
-//! little-endian, and a value length of `u32::MAX`, with no value, removes the key. Later entries win.
+//! little-endian, and a value length of `u32::MAX`, with no value, removes the key. Later entries win. A key length of
+//! `u32::MAX` ends the row.
 
 use compact_str::CompactString;
 use indexmap::IndexMap;
@@ -9,6 +10,7 @@ use indexmap::IndexMap;
 use super::Saved;
 
 const REMOVED: u32 = u32::MAX;
+const END: u32 = u32::MAX;
 
 pub struct Keyed<V> {
     entries: IndexMap<CompactString, Entry<V>, foldhash::fast::RandomState>,
@@ -68,7 +70,7 @@ impl<V> Keyed<V> {
 
 impl<V: Saved> Keyed<V> {
     /// Appends what has changed since the last save, or everything.
-    pub fn save(&mut self, everything: bool, out: &mut Vec<u8>) {
+    pub(super) fn save(&mut self, everything: bool, out: &mut Vec<u8>) {
         for key in self.removed.drain(..).filter(|_| !everything) {
             save_key(&key, out);
             out.extend_from_slice(&REMOVED.to_le_bytes());
@@ -83,14 +85,17 @@ impl<V: Saved> Keyed<V> {
                 out[length_at..length_at + 4].copy_from_slice(&length.to_le_bytes());
             }
         }
+        out.extend_from_slice(&END.to_le_bytes());
     }
 
-    /// Applies saved entries. `None` if they make no sense.
-    pub fn load(&mut self, mut bytes: &[u8], format: u32) -> Option<()> {
-        while !bytes.is_empty() {
-            let length = take_length(&mut bytes)?;
-            let key = str::from_utf8(bytes.split_off(..length as usize)?).ok()?;
-            match take_length(&mut bytes)? {
+    /// Takes one saved row off the front of the bytes, and applies it. `None` if it makes no sense.
+    pub(super) fn load(&mut self, bytes: &mut &[u8], format: u32) -> Option<()> {
+        loop {
+            let key = match take_length(bytes)? {
+                END => return Some(()),
+                length => str::from_utf8(bytes.split_off(..length as usize)?).ok()?,
+            };
+            match take_length(bytes)? {
                 REMOVED => self.entries.swap_remove(key),
                 length => {
                     let value = V::load(bytes.split_off(..length as usize)?, format)?;
@@ -98,7 +103,6 @@ impl<V: Saved> Keyed<V> {
                 }
             };
         }
-        Some(())
     }
 }
 

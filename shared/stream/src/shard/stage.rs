@@ -17,11 +17,20 @@ pub trait Stage: Sized + 'static {
     /// The version of both layouts. A checkpoint with a higher one is refused.
     const FORMAT: u32;
 
+    /// Called once, before any record. It is the place to build an index of the state.
+    fn restored(&mut self, _state: &State<Self>) {}
+
     /// If this panics, the shard is restored and tries again.
     fn process(&mut self, input: Input<'_>, state: &mut State<Self>, out: &mut Outputs);
 
     /// Called in place of [`Stage::process`] for a record that keeps making it panic.
     fn set_aside(&mut self, input: Input<'_>, reason: &str, state: &mut State<Self>, out: &mut Outputs);
+
+    /// For a record that gives rise to more output than memory should hold. It is called after each record, and again
+    /// for as long as it returns `true`, with the outputs so far sent in between.
+    fn carry_on(&mut self, _state: &mut State<Self>, _out: &mut Outputs) -> bool {
+        false
+    }
 
     /// Emits whatever the stage has gathered. Called when no more records are at hand.
     fn flush(&mut self, _out: &mut Outputs) {}
@@ -49,15 +58,27 @@ impl Saved for () {
     }
 }
 
+impl Saved for Vec<u8> {
+    fn save(&self, out: &mut Vec<u8>) {
+        out.extend_from_slice(self);
+    }
+
+    fn load(bytes: &[u8], _: u32) -> Option<Self> {
+        Some(bytes.to_vec())
+    }
+}
+
 /// All that is saved of a shard.
 pub struct State<S: Stage> {
     pub keyed: Keyed<S::Value>,
+    /// Reference data, of which each shard has its own copy. Its keys have nothing to do with those of `keyed`.
+    pub side: Keyed<Vec<u8>>,
     pub own: S::Own,
 }
 
 impl<S: Stage> Default for State<S> {
     fn default() -> Self {
-        Self { keyed: Keyed::default(), own: S::Own::default() }
+        Self { keyed: Keyed::default(), side: Keyed::default(), own: S::Own::default() }
     }
 }
 

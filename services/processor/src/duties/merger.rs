@@ -7,7 +7,7 @@ use taxiflow_proto::{Changes, FORMAT, FleetMetrics, ShardTotals, Totals, Version
 /// The span over which the predecessor's `change_from_last_hour` is taken.
 const CHANGE_SPAN_MS: i64 = 5_000;
 
-pub(crate) struct Merger {
+pub(super) struct Merger {
     shards: Vec<Option<ShardTotals>>,
     /// The totals whenever they changed, from the last time before the span on.
     past: VecDeque<(i64, Totals)>,
@@ -34,7 +34,8 @@ impl Merger {
         let shards: Vec<ShardTotals> = self.shards.iter().copied().collect::<Option<_>>()?;
         let totals: Totals = shards.iter().filter_map(|shard| shard.totals).sum();
         let epoch = shards.iter().filter_map(|shard| shard.version).max()?.epoch;
-        let version = Some(Version { epoch, offset: totals.fixes().saturating_add(totals.ended_trips), place: 0 });
+        let version =
+            Some(Version { epoch, offset: totals.fixes() + totals.ended_trips + totals.silent_alerts, place: 0 });
         if self.published.is_some_and(|published| published.version > version) {
             return None;
         }

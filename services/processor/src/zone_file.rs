@@ -1,0 +1,33 @@
+//! The zones of `zones.file`.
+
+use std::{collections::BTreeMap, path::Path};
+
+use anyhow::{Context as _, ensure};
+use taxiflow_zones::{Zone, features_of};
+
+/// Each zone's Feature as JSON, by its id.
+pub(crate) type FileZones = BTreeMap<String, String>;
+
+/// A Feature with no id is known by its name.
+pub(crate) fn read(path: Option<&Path>) -> anyhow::Result<FileZones> {
+    let Some(path) = path else { return Ok(FileZones::new()) };
+    read_features(path).with_context(|| format!("zones.file {}", path.display()))
+}
+
+fn read_features(path: &Path) -> anyhow::Result<FileZones> {
+    let bytes = std::fs::read(path)?;
+    let (text, _, is_damaged) = encoding_rs::UTF_8.decode(&bytes);
+    ensure!(!is_damaged, "it is not UTF-8, which GeoJSON has to be; save it as that");
+    let mut zones = FileZones::new();
+    for (number, feature) in (1..).zip(features_of(serde_json::from_str(&text).context("it is not JSON")?)?) {
+        let name = feature["properties"]["name"].as_str().unwrap_or("with no name");
+        let id = Zone::id_of(&feature).unwrap_or_else(|| name.to_owned());
+        Zone::validated(&id, &feature).with_context(|| format!("feature {number} ({name})"))?;
+        ensure!(
+            !zones.contains_key(&id),
+            "feature {number}: another zone is known as {id:?} too; give each an \"id\" of its own"
+        );
+        zones.insert(id, feature.to_string());
+    }
+    Ok(zones)
+}

@@ -1,0 +1,56 @@
+//! A shard's copy of the zones. The Features are in the side table of its state, and the index is built from them.
+
+use taxiflow_proto::{FORMAT, Occupancy, Version, ZoneChanges};
+use taxiflow_stream::shard::{Outputs, State};
+use taxiflow_zones::{MAX_ZONES, Zone, key_of};
+
+use crate::stage::Processor;
+
+fn read(id: &str, feature: &[u8]) -> anyhow::Result<Zone> {
+    Ok(Zone::read(id, &serde_json::from_slice(feature)?)?)
+}
+
+impl Processor {
+    pub(crate) fn restore_zones(&mut self, state: &State<Self>) {
+        for (id, feature) in state.side.iter() {
+            match read(id, feature) {
+                Ok(zone) => self.zones.insert(zone),
+                Err(error) => tracing::error!("the saved zone {id:?} cannot be used: {error}"),
+            }
+        }
+        state.keyed.iter().for_each(|(_, taxi)| taxi.visits.occupy(&mut self.zones));
+    }
+
+    /// A change may come again, after shard 0 has moved, and then has an offset that this shard is past.
+    pub(crate) fn change_zones(&mut self, changes: &ZoneChanges, state: &mut State<Self>) {
+        let (next_offset, mut has_removed) = (if changes.rewound { 0 } else { state.own.next_zone_offset }, false);
+        for change in changes.changes.iter().filter(|change| change.offset >= next_offset) {
+            let (id, feature) = (change.id.as_str(), change.feature.as_bytes());
+            state.own.next_zone_offset = change.offset.saturating_add(1);
+            if feature.is_empty() {
+                has_removed |= state.side.remove(id).is_some();
+                self.zones.remove(key_of(id));
+                continue;
+            }
+            match read(id, feature) {
+                Ok(zone) if state.side.len() < MAX_ZONES || state.side.get(id).is_some() => {
+                    *state.side.entry(id) = feature.to_vec();
+                    self.zones.insert(zone);
+                }
+                Ok(_) => self.metrics.refused_zone(id, &format!("there are {MAX_ZONES} zones already")),
+                Err(error) => self.metrics.refused_zone(id, &error.to_string()),
+            }
+        }
+        if has_removed {
+            let visitors = state.keyed.iter().filter(|(_, taxi)| taxi.visits.has_removed(&self.zones));
+            for id in visitors.map(|(id, _)| id.to_owned()).collect::<Vec<_>>() {
+                state.keyed.entry(&id).visits.forget_removed(&mut self.zones);
+            }
+        }
+    }
+
+    pub(crate) fn publish_occupancy(&self, version: Option<Version>, out: &mut Outputs) {
+        let (zone_keys, taxis) = self.zones.occupancy().unzip();
+        self.emitter.occupancy(&Occupancy { format: FORMAT, shard: self.shard, version, zone_keys, taxis }, out);
+    }
+}
