@@ -47,6 +47,5 @@ fn serve(ctx: Context) -> anyhow::Result<()> {
     writeln!(io::stdout(), "Listening on http://{}", listener.local_addr()?)?;
     let live = Arc::new(RedisStore::new(&ctx.settings.redis)?);
     let history = Arc::new(InfluxStore::new(&ctx.settings.influx)?);
-    let log = KafkaLog::connect(&ctx)?;
-    taxiflow_gateway::run(ctx, log, listener, live, history)
+    taxiflow_gateway::connect_and_run(ctx, KafkaLog::connect, listener, live, history)
 }

@@ -18,7 +18,6 @@ use crate::{
 
 pub struct Gateway {
     pub ctx: Context,
-    pub log: SharedLog,
     pub live: SharedLiveStore,
     pub history: SharedHistoryStore,
     pub topics: OnceLock<Topics>,
@@ -32,12 +31,7 @@ pub struct Gateway {
 }
 
 impl Gateway {
-    pub fn new(
-        ctx: Context,
-        log: SharedLog,
-        live: SharedLiveStore,
-        history: SharedHistoryStore,
-    ) -> anyhow::Result<Self> {
+    pub fn new(ctx: Context, live: SharedLiveStore, history: SharedHistoryStore) -> anyhow::Result<Self> {
         Ok(Self {
             access: Access::new(&ctx.settings.gateway)?,
             limits: Limits::new(&ctx.settings.gateway),
@@ -48,7 +42,6 @@ impl Gateway {
             lag: LagCache::default(),
             legacy_snapshot: SnapshotCache::default(),
             ctx,
-            log,
             live,
             history,
         })
@@ -72,8 +65,9 @@ impl Gateway {
     }
 }
 
-/// The topics that the gateway reads or writes.
+/// The log, and its topics that the gateway reads or writes.
 pub struct Topics {
+    pub log: SharedLog,
     pub raw: Topic,
     pub processed: Topic,
     pub rows: Topic,
@@ -85,8 +79,8 @@ pub struct Topics {
 
 impl Topics {
     /// Waits until they all exist.
-    pub fn ensure(ctx: &Context, log: &SharedLog) -> anyhow::Result<Self> {
-        let topic = |spec| ensure(ctx, &**log, spec);
+    pub fn ensure(ctx: &Context, log: SharedLog) -> anyhow::Result<Self> {
+        let topic = |spec| ensure(ctx, &*log, spec);
         Ok(Self {
             raw: topic(&topics::RAW)?,
             processed: topic(&topics::PROCESSED)?,
@@ -95,6 +89,7 @@ impl Topics {
             fleet: topic(&topics::FLEET_METRICS)?,
             rejected: topic(&topics::REJECTED)?,
             runs: topic(&topics::RUNS)?,
+            log,
         })
     }
 }

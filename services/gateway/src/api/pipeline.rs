@@ -160,7 +160,7 @@ async fn live_store_lag(gateway: &Reader) -> Option<u64> {
 }
 
 async fn sum_of_ends(gateway: &Reader, topic: &Topic) -> Option<u64> {
-    let (log, topic) = (gateway.log.clone(), topic.clone());
+    let (log, topic) = (gateway.topics.get()?.log.clone(), topic.clone());
     let sum = move || (0..topic.partitions()).map(|partition| Some(log.offsets(&topic, partition).ok()?.end)).sum();
     web::block(sum).await.ok()?
 }

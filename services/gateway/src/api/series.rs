@@ -47,7 +47,7 @@ pub async fn alert_buckets(
         match counted.kind {
             AlertKind::Speed => bucket.speed_alerts += counted.count,
             AlertKind::Geofence => bucket.geofence_alerts += counted.count,
-            AlertKind::Unspecified => {}
+            _ => {}
         }
     }
     Ok(buckets)

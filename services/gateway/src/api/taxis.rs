@@ -121,6 +121,7 @@ pub async fn search(gateway: Reader, params: Params) -> Answer {
     let part = checked_id("q", params.text("q")?.unwrap_or_default())?.to_lowercase();
     let limit = params.count("limit", 1..=100)?.unwrap_or(20);
     gateway.loaded_feed()?;
+    let _turn = gateway.limits.large_answer(&gateway.meters).await?;
     let zone = gateway.zone();
     let best = web::block(move || {
         let mut best = BTreeMap::new();

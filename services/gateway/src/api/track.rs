@@ -122,6 +122,7 @@ pub async fn track(gateway: Reader, TaxiId(taxi_id): TaxiId, params: Params) -> 
 
     let range = TimeRange { from_ms: resume_ms.unwrap_or(whole.from_ms).clamp(whole.from_ms, whole.to_ms), ..whole };
     let query = TrackQuery { taxi_id, range, with_jumps, every_ms, limit };
+    let _turn = gateway.limits.large_answer(&gateway.meters).await?;
     let page = gateway.history.track(&query).await?;
     let next_cursor = page.next.map(http::cursor);
     let mut response = super::page(next_cursor.as_deref());

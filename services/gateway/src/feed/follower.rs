@@ -12,7 +12,7 @@ use std::{
 use taxiflow_proto::{DecodeError, FleetMetrics, Run, Wire, decode, time::now_ms};
 use taxiflow_service::{Probe, Throttle, metrics::StageMetrics};
 use taxiflow_store::Snapshot;
-use taxiflow_stream::{Batch, Lag, Position, Reader, Record, Start};
+use taxiflow_stream::{Batch, Lag, Position, Reader, Record, SharedLog, Start};
 
 use super::{AlertRing, RejectList};
 use crate::state::{Gateway, Topics};
@@ -26,9 +26,9 @@ const ROUND_TIME_PER_CLIENT: Duration = Duration::from_micros(35);
 const MIN_ROUND_TIME: Duration = Duration::from_millis(2);
 
 /// Blocks until the shutdown. It must run on a blocking thread of the runtime.
-pub fn follow(gateway: &Gateway, probe: &Probe) -> anyhow::Result<()> {
+pub fn follow(gateway: &Gateway, log: SharedLog, probe: &Probe) -> anyhow::Result<()> {
     let ctx = &gateway.ctx;
-    let topics = Topics::ensure(ctx, &gateway.log)?;
+    let topics = Topics::ensure(ctx, log)?;
     let topics = gateway.topics.get_or_init(|| topics);
     let runtime = tokio::runtime::Handle::current();
     let snapshot = ctx.wait_for("the live store", || runtime.block_on(gateway.live.snapshot()))?;
@@ -39,7 +39,7 @@ pub fn follow(gateway: &Gateway, probe: &Probe) -> anyhow::Result<()> {
     gateway.feed.loaded.store(true, Ordering::Release);
     probe.ready();
 
-    let lag = Lag::watch(ctx, &gateway.log, STAGE);
+    let lag = Lag::watch(ctx, &topics.log, STAGE);
     while !ctx.shutdown.is_requested() {
         follower.step(IDLE_WAIT)?;
         lag.update(&*follower.reader);
@@ -71,7 +71,7 @@ impl<'a> Follower<'a> {
         let mut follower = Self {
             gateway,
             topics,
-            reader: gateway.log.reader()?,
+            reader: topics.log.reader()?,
             wire: gateway.ctx.settings.wire(),
             backlog: Vec::new(),
             cut_alerts: HashSet::new(),
@@ -93,7 +93,7 @@ impl<'a> Follower<'a> {
         ];
         for (topic, tail) in tails {
             for partition in 0..topic.partitions() {
-                let there = gateway.log.offsets(topic, partition)?;
+                let there = topics.log.offsets(topic, partition)?;
                 let stored =
                     || snapshot.offsets.iter().find(|at| at.topic == topic.name() && at.partition == partition);
                 let wanted = match tail {

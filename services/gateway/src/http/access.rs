@@ -50,7 +50,8 @@ impl Access {
         Ok(Self {
             tokens,
             anonymous,
-            hosts: on_loopback.then(|| settings.allowed_hosts.to_vec()),
+            // A container listens everywhere even when its port is published on loopback alone.
+            hosts: (on_loopback || !settings.allowed_hosts.is_empty()).then(|| settings.allowed_hosts.to_vec()),
             origins: settings.allowed_origins.iter().map(|origin| origin.trim_end_matches('/').to_owned()).collect(),
         })
     }

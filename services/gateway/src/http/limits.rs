@@ -22,12 +22,16 @@ use super::Problem;
 use crate::meters::Meters;
 
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
+/// Answers that can take megabytes are made this many at a time, and the rest wait this long for their turn.
+const LARGE_ANSWERS: usize = 16;
+const TURN_TIMEOUT: Duration = Duration::from_secs(5);
 /// A busy gateway must not look dead to whoever restarts it.
-const UNLIMITED_PATHS: [&str; 3] = ["/healthz", "/readyz", "/metrics"];
+const UNLIMITED_PATHS: [&str; 4] = ["/healthz", "/readyz", "/readyz/feed", "/metrics"];
 
 pub struct Limits {
     connections: Arc<Semaphore>,
     sockets: Arc<Semaphore>,
+    large_answers: Arc<Semaphore>,
     requests_per_s: u32,
     rate: Mutex<Rate>,
 }
@@ -40,6 +44,7 @@ impl Limits {
         Self {
             connections: Arc::new(Semaphore::new(settings.max_connections)),
             sockets: Arc::new(Semaphore::new(settings.max_sockets)),
+            large_answers: Arc::new(Semaphore::new(LARGE_ANSWERS)),
             requests_per_s: settings.max_requests_per_s,
             rate: Mutex::new(Rate { since: Instant::now(), requests: HashMap::new() }),
         }
@@ -56,16 +61,25 @@ impl Limits {
         })
     }
 
-    pub(super) fn admit(&self, request: &HttpRequest, meters: &Meters) -> Result<(), HttpResponse> {
+    pub async fn large_answer(&self, meters: &Meters) -> Result<OwnedSemaphorePermit, Problem> {
+        let turn = timeout(TURN_TIMEOUT, self.large_answers.clone().acquire_owned()).await;
+        turn.ok().and_then(Result::ok).ok_or_else(|| {
+            meters.too_many_large_answers.inc();
+            Problem::unavailable("the gateway is busy with other large answers")
+        })
+    }
+
+    /// The answer to a request that is over a limit.
+    pub(super) fn refusal(&self, request: &HttpRequest, meters: &Meters) -> Option<HttpResponse> {
         if UNLIMITED_PATHS.contains(&request.path()) {
-            return Ok(());
+            return None;
         }
         if let Some(Connection(None)) = request.conn_data() {
             meters.too_many_connections.inc();
             let detail = "this gateway has as many connections as gateway.max_connections allows";
             let mut response = Problem::unavailable(detail).error_response();
             response.head_mut().set_connection_type(ConnectionType::Close);
-            return Err(response);
+            return Some(response);
         }
         if request
             .peer_addr()
@@ -73,9 +87,9 @@ impl Limits {
         {
             meters.too_many_requests.inc();
             let detail = format!("more than {} requests a second (gateway.max_requests_per_s)", self.requests_per_s);
-            return Err(Problem::new(StatusCode::TOO_MANY_REQUESTS, detail).error_response());
+            return Some(Problem::new(StatusCode::TOO_MANY_REQUESTS, detail).error_response());
         }
-        Ok(())
+        None
     }
 }
 

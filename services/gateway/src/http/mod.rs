@@ -17,7 +17,7 @@ use std::{
 
 use actix_cors::Cors;
 use actix_web::{
-    App, FromRequest, Handler, HttpServer, Resource, Responder,
+    App, FromRequest, Handler, HttpResponse, HttpServer, Resource, Responder,
     body::MessageBody,
     dev::{Server, ServiceRequest, ServiceResponse},
     http::{Method, header},
@@ -79,6 +79,7 @@ pub fn server(gateway: Data<Gateway>, listener: TcpListener) -> io::Result<Serve
             .configure(ingest::routes)
             .configure(legacy::routes)
             .configure(|config| probes::routes(config, &gateway.ctx))
+            .service(get("/readyz/feed", feed_is_ready))
             .default_service(web::to(pages::serve))
     };
     let server = HttpServer::new(app)
@@ -96,6 +97,15 @@ pub fn server(gateway: Data<Gateway>, listener: TcpListener) -> io::Result<Serve
         .shutdown_timeout(settings.ingest_timeout.get().as_secs() + 1)
         .listen(listener)?;
     Ok(server.run())
+}
+
+/// For a load balancer. Unlike `/readyz`, it keeps sockets and devices coming while a store is down.
+async fn feed_is_ready(gateway: Data<Gateway>) -> Answer {
+    gateway.loaded_feed()?;
+    if gateway.ctx.shutdown.is_requested() {
+        return Err(Problem::unavailable("the gateway is stopping"));
+    }
+    Ok(HttpResponse::Ok().body("ok\n"))
 }
 
 /// A route that takes only `GET`.
@@ -137,9 +147,9 @@ async fn admit(
     next: Next<impl MessageBody + 'static>,
 ) -> actix_web::Result<ServiceResponse> {
     let began = Instant::now();
-    let response = match gateway.limits.admit(request.request(), &gateway.meters) {
-        Ok(()) => next.call(request).await?.map_into_boxed_body(),
-        Err(refusal) => request.into_response(refusal),
+    let response = match gateway.limits.refusal(request.request(), &gateway.meters) {
+        None => next.call(request).await?.map_into_boxed_body(),
+        Some(refusal) => request.into_response(refusal),
     };
     gateway.meters.answered(response.status(), began.elapsed());
     Ok(response)

@@ -52,10 +52,11 @@ async fn publish(
     };
     let gateway = gateway.clone();
     web::block(move || {
-        let mut parcel = Parcel::new(&gateway, gateway.topics()?, origin);
+        let topics = gateway.topics()?;
+        let mut parcel = Parcel::new(&gateway, topics, origin);
         pack(&mut parcel)?;
         let (records, tally) = parcel.seal();
-        if let Err(error) = deliver(&*gateway.log, &records, deadline) {
+        if let Err(error) = deliver(&*topics.log, &records, deadline) {
             gateway.meters.fixes_not_stored.inc_by((tally.accepted + tally.rejected) as u64);
             return Err(error.into());
         }

@@ -54,6 +54,7 @@ async fn whole_fleet(
     gateway: &Gateway,
     write: impl FnOnce(&[Taxi]) -> serde_json::Result<Vec<u8>> + Send + 'static,
 ) -> Answer {
+    let _turn = gateway.limits.large_answer(&gateway.meters).await?;
     let mut taxis = gateway.live.snapshot().await?.taxis;
     let body = web::block(move || {
         shapes::sort_by_id(&mut taxis);

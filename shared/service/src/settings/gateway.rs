@@ -26,7 +26,7 @@ pub struct GatewaySettings {
     /// The origins of other sites whose pages may use the gateway, such as `http://localhost:3000`, or `*` for any.
     pub allowed_origins: List<String>,
     /// Host names besides `localhost` under which callers with no token may reach a gateway on loopback, as they do
-    /// through a reverse proxy.
+    /// through a reverse proxy. Giving any turns this check on for other addresses too.
     pub allowed_hosts: List<String>,
     /// The dashboard's base map: the URL of a MapLibre style, or of raster tiles with `{z}`, `{x}` and `{y}`, or `off`.
     pub base_map: String,
