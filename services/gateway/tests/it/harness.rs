@@ -1,0 +1,294 @@
+//! A running gateway, and a stand-in for the processor and the sinks that writes its topics and stores.
+
+use std::{
+    net::{SocketAddr, TcpStream},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+    thread::{self, JoinHandle},
+    time::{Duration, Instant},
+};
+
+use reqwest::blocking::{Client, RequestBuilder, Response};
+use serde_json::Value;
+use taxiflow_proto::{Alert, AlertKind, FORMAT, FleetMetrics, Row, RowBlockBuilder, Totals, Version, time::now_ms};
+use taxiflow_service::{Context, Settings};
+use taxiflow_store::{HistoryStore, HistoryWrite, LiveStore, LiveWrite, MemoryHistoryStore, MemoryLiveStore};
+use taxiflow_stream::{MemoryLog, Outgoing, Record, SharedLog, TopicSpec, topics};
+use tokio_tungstenite::tungstenite::{self, Message, WebSocket, client::IntoClientRequest};
+
+use crate::switch::Switch;
+
+pub const PATIENCE: Duration = Duration::from_secs(60);
+/// 2008-02-02 15:00:00 in Beijing.
+pub const T0: i64 = 1_201_935_600_000;
+pub const HOSTILE_IDS: [&str; 8] = [
+    "京B·12345",
+    "a,b c=d\\",
+    "' OR 1=1 --",
+    "<img src=x onerror=alert(1)>",
+    "=1+1",
+    "a/b?c#%2F",
+    "007",
+    "line\n\"break\u{1}",
+];
+
+/// What gateways share.
+pub struct World {
+    pub log: Arc<Switch<SharedLog>>,
+    pub live: Arc<Switch<MemoryLiveStore>>,
+    pub history: Arc<Switch<MemoryHistoryStore>>,
+    next_offset: AtomicU64,
+}
+
+/// A moving taxi near the centre, this many seconds after [`T0`].
+pub fn row(taxi_id: &str, seconds: i64) -> Row<'_> {
+    let sent_at_ms = now_ms();
+    Row {
+        taxi_id,
+        time_ms: T0 + seconds * 1000,
+        latitude: 39.9,
+        longitude: 116.4,
+        in_range: true,
+        speed_kmh: 30.0,
+        sent_at_ms,
+        received_at_ms: sent_at_ms + 1,
+        processed_at_ms: sent_at_ms + 2,
+        ..Row::default()
+    }
+}
+
+impl World {
+    pub fn new() -> Self {
+        Self {
+            log: Switch::new(MemoryLog::new(&Context::new(Settings::default()))),
+            live: Switch::new(MemoryLiveStore::new(1000)),
+            history: Switch::new(MemoryHistoryStore::new(1_000_000)),
+            next_offset: AtomicU64::new(1),
+        }
+    }
+
+    pub fn version(&self) -> Version {
+        Version { epoch: 1, offset: self.next_offset.fetch_add(1, Ordering::Relaxed), place: 0 }
+    }
+
+    pub fn send(&self, spec: &TopicSpec, value: &[u8]) {
+        let (topic, mut writer) = (self.log.inner.ensure(spec).unwrap(), self.log.inner.writer().unwrap());
+        writer.send(Outgoing { topic: &topic, partition: 0, key: Some(b"key"), value: Some(value) }).unwrap();
+        writer.flush().unwrap();
+    }
+
+    pub fn records(&self, spec: &TopicSpec) -> Vec<(u32, Record)> {
+        let (topic, mut records) = (self.log.inner.ensure(spec).unwrap(), Vec::new());
+        for partition in 0..topic.partitions() {
+            self.log.inner.read_to_end(&topic, partition, 0, &mut |record| records.push((partition, record))).unwrap();
+        }
+        records
+    }
+
+    /// Gives the rows rising versions.
+    pub fn rows(&self, rows: &[Row<'_>]) {
+        let mut block = RowBlockBuilder::default();
+        rows.iter().for_each(|row| block.push(&Row { version: self.version(), ..*row }));
+        let block = block.take();
+        Settings::default().wire().encode_rows(&block, |_, value| self.send(&topics::PROCESSED, &value));
+        self.store(|live| live.add_rows(&block), HistoryWrite { rows: vec![block.clone()], ..HistoryWrite::default() });
+    }
+
+    pub fn alert(&self, row: Row<'_>, kind: AlertKind) -> Alert {
+        let alert = Alert::raised_by(&Row { version: self.version(), ..row }, kind);
+        self.deliver(&alert);
+        alert
+    }
+
+    pub fn deliver(&self, alert: &Alert) {
+        self.send(&topics::ALERTS, &Settings::default().wire().encode_alert(alert));
+        self.store(
+            |live| live.add_alert(alert.clone()),
+            HistoryWrite { alerts: vec![alert.clone()], ..HistoryWrite::default() },
+        );
+    }
+
+    pub fn fleet(&self, seconds: i64, totals: Totals) {
+        let (version, event_time_ms) = (Some(self.version()), T0 + seconds * 1000);
+        let fleet = FleetMetrics {
+            format: FORMAT,
+            totals: Some(totals),
+            version,
+            event_time_ms,
+            published_at_ms: event_time_ms,
+            changes: None,
+        };
+        self.send(&topics::FLEET_METRICS, &Settings::default().wire().encode_fleet(&fleet));
+        self.store(|live| live.add_fleet(fleet), HistoryWrite { fleet: vec![fleet], ..HistoryWrite::default() });
+    }
+
+    pub fn store(&self, fill: impl FnOnce(&mut LiveWrite), history: HistoryWrite) {
+        let mut live = LiveWrite::new(1000);
+        fill(&mut live);
+        tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(async {
+            self.live.inner.write(&live, &[]).await.unwrap();
+            self.history.inner.write(&history).await.unwrap();
+        });
+    }
+
+    pub fn gateway(&self) -> Gateway {
+        self.gateway_with(|_| {})
+    }
+
+    pub fn gateway_with(&self, change: impl FnOnce(&mut Settings)) -> Gateway {
+        let gateway = self.start_gateway(change);
+        eventually(|| (gateway.ctx.health.probes() > 0 && gateway.ctx.health.unready().is_empty()).then_some(()));
+        gateway
+    }
+
+    /// Does not wait until it is ready.
+    pub fn start_gateway(&self, change: impl FnOnce(&mut Settings)) -> Gateway {
+        let mut settings = Settings::default();
+        settings.gateway.listen.set_port(0);
+        settings.gateway.workers = Some(1);
+        change(&mut settings);
+        let listener = taxiflow_gateway::bind(&settings).unwrap();
+        let (address, ctx) = (listener.local_addr().unwrap(), Context::new(settings));
+        let parts = (ctx.clone(), self.log.clone(), self.live.clone(), self.history.clone());
+        let thread = thread::spawn(move || taxiflow_gateway::run(parts.0, parts.1, listener, parts.2, parts.3));
+        let client = Client::builder().no_proxy().timeout(PATIENCE).tls_built_in_root_certs(false).build().unwrap();
+        Gateway { address, ctx, client, thread: Some(thread) }
+    }
+}
+
+pub struct Gateway {
+    pub address: SocketAddr,
+    pub ctx: Context,
+    client: Client,
+    thread: Option<JoinHandle<anyhow::Result<()>>>,
+}
+
+impl Gateway {
+    pub fn request(&self, method: &str, path: &str) -> RequestBuilder {
+        self.client.request(method.parse().unwrap(), format!("http://{}{path}", self.address))
+    }
+
+    pub fn get(&self, path: &str) -> Response {
+        self.request("GET", path).send().unwrap()
+    }
+
+    pub fn post(&self, path: &str, body: impl Into<reqwest::blocking::Body>) -> Response {
+        self.request("POST", path).body(body).send().unwrap()
+    }
+
+    #[track_caller]
+    pub fn json(&self, path: &str) -> Value {
+        let response = self.get(path);
+        assert_eq!(response.status(), 200, "{path}: {}", response.text().unwrap());
+        response.json().unwrap()
+    }
+
+    /// The items of all pages. `path` has a query already.
+    pub fn all_pages(&self, path: &str, list: &str) -> Value {
+        let (mut items, mut page) = (Vec::new(), self.json(path));
+        loop {
+            items.extend(page[list].as_array().unwrap().clone());
+            let Some(cursor) = page["next_cursor"].as_str() else { return items.into() };
+            page = self.json(&format!("{path}&cursor={cursor}"));
+        }
+    }
+
+    pub fn socket(&self, path: &str) -> Socket {
+        self.try_socket(path, &[]).unwrap_or_else(|status| panic!("{path}: {status}"))
+    }
+
+    /// Fails with the status of the refusal.
+    pub fn try_socket(&self, path: &str, headers: &[(&'static str, &str)]) -> Result<Socket, u16> {
+        let mut request = format!("ws://{}{path}", self.address).into_client_request().unwrap();
+        for (name, value) in headers {
+            request.headers_mut().insert(*name, value.parse().unwrap());
+        }
+        let stream = TcpStream::connect(self.address).unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        match tungstenite::client(request, stream) {
+            Ok((socket, _)) => Ok(Socket(socket)),
+            Err(tungstenite::HandshakeError::Failure(tungstenite::Error::Http(response))) => {
+                Err(response.status().as_u16())
+            }
+            Err(error) => panic!("{path}: {error}"),
+        }
+    }
+}
+
+impl Drop for Gateway {
+    fn drop(&mut self) {
+        self.ctx.shutdown.request();
+        let ended = self.thread.take().unwrap().join();
+        if !thread::panicking() {
+            ended.unwrap().unwrap();
+        }
+    }
+}
+
+pub struct Socket(pub WebSocket<TcpStream>);
+
+impl Socket {
+    pub fn next(&mut self) -> Value {
+        serde_json::from_str(self.0.read().unwrap().to_text().unwrap()).unwrap()
+    }
+
+    /// The next message of this type.
+    pub fn next_of(&mut self, kind: &str) -> Value {
+        eventually_at_once(|| Some(self.next()).filter(|message| message["type"] == kind))
+    }
+
+    pub fn say(&mut self, text: impl ToString) {
+        self.0.send(Message::text(text.to_string())).unwrap();
+    }
+
+    pub fn close_code(&mut self) -> u16 {
+        eventually_at_once(|| match self.0.read().unwrap() {
+            Message::Close(frame) => Some(frame.unwrap().code.into()),
+            _ => None,
+        })
+    }
+}
+
+#[track_caller]
+pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
+    eventually_at_once(|| {
+        attempt().or_else(|| {
+            thread::sleep(Duration::from_millis(5));
+            None
+        })
+    })
+}
+
+/// For attempts that wait by themselves.
+#[track_caller]
+pub fn eventually_at_once<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        if let Some(value) = attempt() {
+            return value;
+        }
+        assert!(Instant::now() < deadline, "it did not happen within {PATIENCE:?}");
+    }
+}
+
+/// One field of each item.
+pub fn column(items: &Value, field: &str) -> Vec<Value> {
+    items.as_array().unwrap().iter().map(|item| item[field].clone()).collect()
+}
+
+pub fn encoded(id: &str) -> String {
+    id.bytes().map(|byte| format!("%{byte:02X}")).collect()
+}
+
+/// Checks that the response is a problem with this status, and returns it.
+#[track_caller]
+pub fn problem(response: Response, status: u16) -> Value {
+    assert_eq!(response.status(), status, "{}", response.url());
+    assert_eq!(response.headers()["content-type"], "application/problem+json");
+    let problem: Value = response.json().unwrap();
+    assert_eq!(problem["status"], status);
+    assert!(problem["detail"].is_string() && problem["title"].is_string());
+    problem
+}

@@ -1,0 +1,170 @@
+//! The contract with the predecessor's dashboard. Extra fields are allowed, so each test names those that must be there.
+
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+use taxiflow_proto::{AlertKind, FORMAT, Message, Row, Run, Totals};
+use taxiflow_stream::topics;
+
+use crate::harness::*;
+
+const PROCESSED_AT_MS: i64 = T0 + 3_600_000;
+
+/// `actual` has all that `expected` has, and arrays have the same length.
+#[track_caller]
+fn assert_has(actual: &Value, expected: &Value) {
+    match expected {
+        Value::Object(fields) => {
+            for (name, field) in fields {
+                assert_has(actual.get(name).unwrap_or_else(|| panic!("no {name} in {actual}")), field);
+            }
+        }
+        Value::Array(items) => {
+            assert_eq!(actual.as_array().map(Vec::len), Some(items.len()), "{actual}");
+            items.iter().enumerate().for_each(|(place, item)| assert_has(&actual[place], item));
+        }
+        _ => assert_eq!(actual, expected),
+    }
+}
+
+fn at(taxi_id: &str, seconds: i64) -> Row<'_> {
+    let done_ms = PROCESSED_AT_MS + seconds * 1000;
+    let timed = Row {
+        sent_at_ms: done_ms - 250,
+        received_at_ms: done_ms - 1,
+        processed_at_ms: done_ms,
+        ..row(taxi_id, seconds)
+    };
+    Row { avg_speed_kmh: 25.0, distance_km: 3.5, centre_distance_km: 11.0, ..timed }
+}
+
+fn fleet() -> Gateway {
+    let world = World::new();
+    let run =
+        Run { format: FORMAT, id: 1, mode: "simulated".into(), speed: "2.5".into(), fleet_size: 40, ..Run::default() };
+    world.send(&topics::RUNS, &run.encode_to_vec());
+    world.rows(&[at("10", 0), at("007", 0), at("9", 0), at("9", 360)]);
+    world.alert(at("9", 0), AlertKind::Speed);
+    world.alert(at("9", 360), AlertKind::Geofence);
+    let alerts = Totals { speed_alerts: 1, geofence_alerts: 1, ..Totals::default() };
+    world.fleet(360, Totals { active_taxis: 3, in_transit_taxis: 2, ended_trips: 4, distance_mm: 7_500_000, ..alerts });
+    world.gateway()
+}
+
+fn taxis() -> Value {
+    let done_ms = PROCESSED_AT_MS + 360_000;
+    json!([
+        {
+            "taxi_id": 9, "timestamp": "2008-02-02 15:06:00", "longitude": 116.4, "latitude": 39.9, "trip_status": "active",
+            "sent_at_utc_ms": done_ms - 250, "received_at_utc_ms": done_ms - 1, "processed_at_utc_ms": done_ms,
+            "speed": 30.0, "is_valid_speed": true, "avg_speed": 25.0, "total_distance_km": 3.5,
+            "distance_from_forbidden_city_km": 11.0, "is_in_range": true,
+        },
+        {"taxi_id": 10},
+        {"taxi_id": "007"},
+    ])
+}
+
+/// Oldest first.
+fn incidents() -> [Value; 2] {
+    [
+        json!({
+            "taxi_id": 9, "timestamp": "2008-02-02 15:00:00", "latitude": 39.9, "longitude": 116.4, "trip_status": "active",
+            "alert_type": "SPEED_VIOLATION", "speed": 30.0, "distance_km": null, "updated_at": "2008-02-02 16:00:00",
+            "incident_id": taxiflow_proto::Alert::id_for("9", AlertKind::Speed, T0),
+        }),
+        json!({"alert_type": "GEOFENCE_VIOLATION", "speed": null, "distance_km": 11.0}),
+    ]
+}
+
+#[test]
+fn health_taxis_and_ids() {
+    let gateway = fleet();
+    assert_eq!(gateway.json("/health"), json!({"status": "ok", "redis": true}));
+    let expected = json!({"total_taxi_fleet_size": 40, "data_replay_mode": "simulated", "data_replay_speed": "2.5", "taxis": taxis()});
+    assert_has(&gateway.json("/api/taxis"), &expected);
+    assert_eq!(gateway.json("/api/taxi/ids"), json!([9, 10, "007"]));
+}
+
+#[test]
+fn incidents_are_newest_first_on_the_route_and_oldest_first_on_the_socket() {
+    let (gateway, [older, newer]) = (fleet(), incidents());
+    assert_has(&gateway.json("/api/incidents"), &json!({"total_incidents": 2, "incidents": [newer, older]}));
+    assert_has(&gateway.socket("/ws/incidents").next(), &json!({"total_incidents": 2, "incidents": [older, newer]}));
+}
+
+#[test]
+fn a_taxis_analytics() {
+    let gateway = fleet();
+    let (start, later) = ("2008-02-02T15:00:00+08:00", "2008-02-02T15:06:00+08:00");
+    let data = json!({
+        "event_latency_trend": [{"time": start, "event_latency_in_seconds": 0.25}, {"time": later}],
+        "speed_trend": [{"time": start, "speed_in_km_per_hour": 30.0}, {"time": later}],
+        "average_speed_trend": [{"time": start, "average_speed_in_km_per_hour": 25.0}, {"time": later}],
+        "incidents_trend": [
+            {"time": start, "geofence_violation_count": 0, "speed_violation_count": 1},
+            {"time": "2008-02-02T15:05:00+08:00", "geofence_violation_count": 1, "speed_violation_count": 0},
+        ],
+    });
+    assert_has(&gateway.json("/api/analytics?taxi_id=9"), &json!({"success": true, "data": data}));
+    assert_has(&gateway.json("/api/analytics?taxi_id=%27%20OR%201=1"), &json!({"data": {"speed_trend": []}}));
+    assert_eq!(problem(gateway.get("/api/analytics"), 400)["detail"], "taxi_id is missing");
+}
+
+#[test]
+fn the_fleets_analytics() {
+    let idle = json!({"latency_in_seconds": 0.0, "change_from_last_5s_percent": 0.0});
+    let time = "2008-02-02T15:05:00+08:00";
+    let data = json!({
+        "fleet_metrics_trend": [{"time": time, "active_taxis_count": 3, "in_transit_taxis_count": 2, "trip_ended_taxis_count": 4}],
+        "fleet_event_latency_trend": {"max": idle, "min": idle, "mean": idle},
+        "fleet_incidents_trend": [
+            {"speed_violation_count": 1},
+            {"time": time, "geofence_violation_count": 1, "speed_violation_count": 0, "total_violation_count": 1},
+        ],
+    });
+    assert_has(&fleet().json("/api/analytics/fleet"), &json!({"success": true, "data": data}));
+}
+
+#[test]
+fn the_fleets_latency_is_that_of_the_last_seconds() {
+    let world = World::new();
+    let gateway = world.gateway();
+    let latency = eventually(|| {
+        world.rows(&[at("7", 0), row("8", 0)]);
+        let latency = gateway.json("/api/analytics/fleet")["data"]["fleet_event_latency_trend"].take();
+        (latency["max"]["latency_in_seconds"] == 0.25).then_some(latency)
+    });
+    assert_eq!(latency["min"]["latency_in_seconds"], 0.002);
+}
+
+#[test]
+fn the_fleet_socket_repeats_at_its_interval_and_ignores_pings() {
+    let (gateway, began) = (fleet(), Instant::now());
+    let count = |count| json!({"count": count, "change_from_last_hour": 0.0});
+    let expected = json!({"taxi_fleet_metrics": {
+        "active_taxis": count(3), "inactive_taxis": count(1), "trip_ended_taxis": count(4), "in_transit_taxis": count(2),
+        "total_distance": {"distance": 7.5, "change_from_last_hour": 0.0}, "current_taxi_fleet_size": 3,
+    }});
+    let mut socket = gateway.socket("/ws/taxi_fleet_metrics?ws_interval=2");
+    assert_has(&socket.next(), &expected);
+    socket.say(json!({"type": "ping"}));
+    assert_has(&socket.next(), &expected);
+    assert!(began.elapsed() >= Duration::from_secs(2));
+    assert_eq!(gateway.try_socket("/ws/taxis?ws_interval=11", &[]).err(), Some(400));
+}
+
+#[test]
+fn the_taxi_socket_sends_batches_of_a_thousand() {
+    assert_has(&fleet().socket("/ws/taxis").next(), &json!({"taxis": taxis(), "batch_num": 1, "total_batches": 1}));
+
+    let world = World::new();
+    assert_eq!(world.gateway().socket("/ws/taxis").next(), json!({"taxis": [], "batch_num": 1, "total_batches": 1}));
+    let ids: Vec<_> = (0..=1000).map(|id| id.to_string()).collect();
+    world.rows(&ids.iter().map(|id| row(id, 0)).collect::<Vec<_>>());
+    let gateway = world.gateway();
+    let mut socket = gateway.socket("/ws/taxis");
+    assert_eq!(column(&socket.next()["taxis"], "taxi_id").len(), 1000);
+    assert_has(&socket.next(), &json!({"taxis": [{"taxi_id": 1000}], "batch_num": 2, "total_batches": 2}));
+    assert_eq!(socket.next()["batch_num"], 1);
+}

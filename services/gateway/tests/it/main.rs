@@ -1,0 +1,14 @@
+//! The gateway as its callers see it, over real connections, with the log and the stores in memory.
+
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod access;
+mod devices;
+mod exports;
+mod failures;
+mod harness;
+mod legacy;
+mod limits;
+mod live;
+mod rest;
+mod switch;
