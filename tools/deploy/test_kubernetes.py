@@ -1,0 +1,136 @@
+"""Every overlay, rendered: its schemas, and the references between its objects that no schema sees."""
+
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from local import Machine
+from manifests import (
+    OVERLAYS,
+    PYTHON_TOOLS,
+    ROOT,
+    SERVICES,
+    Document,
+    compose,
+    of_kind,
+    overlay,
+    overlay_containers,
+    pod_variables,
+    pods,
+    run,
+    secrets,
+)
+
+OLDEST_KUBERNETES = "1.30"
+every_overlay = pytest.mark.parametrize("name", OVERLAYS)
+
+
+def selected(name: str, labels: Document) -> list[str]:
+    workloads = pods(name, "Deployment", "Job", "StatefulSet")
+    return [key for key, pod in workloads.items() if labels.items() <= pod["metadata"]["labels"].items()]
+
+
+@every_overlay
+def test_overlay_fits_the_kubernetes_schemas(name: str, tmp_path: Path) -> None:
+    built_in = [found for found in overlay(name) if not found["apiVersion"].startswith("keda.sh/")]
+    rendered = tmp_path / "rendered.yaml"
+    rendered.write_text(yaml.safe_dump_all(built_in))
+    report = run(PYTHON_TOOLS / "kubernetes-validate", "--strict", "-k", OLDEST_KUBERNETES, rendered)
+    # It only warns of a kind that it does not know.
+    assert report.count(" passed for resource ") == len(built_in), report
+
+
+@every_overlay
+def test_every_service_runs_from_the_image_of_this_version(name: str) -> None:
+    commands = {found.command[0] for found in overlay_containers(name)} | {"taxiflow-producer"}
+    assert commands == {f"taxiflow-{service}" for service in SERVICES}
+    version = tomllib.loads((ROOT / "Cargo.toml").read_text())["workspace"]["package"]["version"]
+    for key, pod in pods(name, "Deployment", "Job").items():
+        assert pod["spec"]["containers"][0]["image"].endswith(f"taxiflow:{version}"), key
+
+
+@every_overlay
+def test_every_pod_is_restricted_and_has_resources_and_a_probe(name: str) -> None:
+    for key, pod in pods(name, "Deployment", "Job", "StatefulSet").items():
+        assert pod["spec"]["securityContext"]["runAsNonRoot"], key
+        assert pod["spec"]["securityContext"]["seccompProfile"] == {"type": "RuntimeDefault"}, key
+        for container in pod["spec"]["containers"]:
+            assert container["securityContext"]["allowPrivilegeEscalation"] is False, key
+            assert container["securityContext"]["capabilities"] == {"drop": ["ALL"]}, key
+            assert container["resources"]["requests"].keys() == {"cpu", "memory"}, key
+            assert container["resources"]["limits"]["memory"] and container["readinessProbe"], key
+
+
+@every_overlay
+def test_pods_have_time_to_drain(name: str) -> None:
+    for key, pod in pods(name, "Deployment", "Job").items():
+        container = pod["spec"]["containers"][0]
+        drain = int(pod_variables(name, container)["TAXIFLOW_SERVICE__DRAIN_TIMEOUT"].removesuffix("s"))
+        pause = int(container["lifecycle"]["preStop"]["exec"]["command"][1]) if "lifecycle" in container else 0
+        assert pod["spec"]["terminationGracePeriodSeconds"] > pause + drain, key
+
+
+@every_overlay
+def test_services_and_budgets_select_their_own_pods(name: str) -> None:
+    for key, service in of_kind(name, "Service").items():
+        assert selected(name, service["spec"]["selector"]) == [key]
+    budgets = of_kind(name, "PodDisruptionBudget")
+    for key in pods(name, "Deployment"):
+        assert selected(name, budgets[key]["spec"]["selector"]["matchLabels"]) == [key]
+
+
+@every_overlay
+def test_every_pod_has_a_network_policy_and_only_the_gateway_is_open(name: str) -> None:
+    covered, open_to_all = set(), set()
+    for policy in of_kind(name, "NetworkPolicy").values():
+        chosen = selected(name, policy["spec"]["podSelector"]["matchLabels"])
+        covered.update(chosen)
+        if any("from" not in rule for rule in policy["spec"]["ingress"]):
+            open_to_all.update(chosen)
+    assert covered == pods(name, "Deployment", "Job", "StatefulSet").keys()
+    assert open_to_all == {"taxiflow-gateway"}
+
+
+@every_overlay
+def test_ingress_leads_to_the_gateway(name: str) -> None:
+    [rule] = of_kind(name, "Ingress")["taxiflow-gateway"]["spec"]["rules"]
+    backend = rule["http"]["paths"][0]["backend"]["service"]
+    [port] = of_kind(name, "Service")[backend["name"]]["spec"]["ports"]
+    assert (backend["name"], backend["port"]["name"]) == ("taxiflow-gateway", port["name"])
+
+
+def test_dev_has_the_servers_of_the_compose_file(tmp_path: Path) -> None:
+    servers = {key: pod["spec"]["containers"][0] for key, pod in pods("dev", "StatefulSet").items()}
+    assert {key: found["image"] for key, found in servers.items()} == {
+        key: compose()[key]["image"] for key in ("kafka", "redis", "influxdb")
+    }
+    for key, container in servers.items():
+        assert pod_variables("dev", container).keys() == compose()[key].get("environment", {}).keys()
+    properties = Machine(tmp_path).configure_kafka(pod_variables("dev", servers["kafka"]))
+    assert "process.roles=broker,controller" in properties.read_text()
+
+
+def test_prod_holds_no_secret_and_no_simulator() -> None:
+    assert not of_kind("prod", "Secret")
+    assert "taxiflow-producer" not in [found.command[0] for found in overlay_containers("prod")]
+
+
+def test_keda_alone_scales_the_processor_and_signs_in_as_it_does() -> None:
+    scaled = of_kind("prod", "ScaledObject")["taxiflow-processor"]["spec"]
+    processor = of_kind("prod", "Deployment")[scaled["scaleTargetRef"]["name"]]["spec"]
+    variables = pod_variables("prod", processor["template"]["spec"]["containers"][0])
+    assert "replicas" not in processor
+    assert scaled["maxReplicaCount"] == int(variables["TAXIFLOW_KAFKA__PARTITIONS"])
+
+    [trigger] = scaled["triggers"]
+    assert trigger["metadata"]["bootstrapServersFromEnv"] in variables
+    mechanism = variables["TAXIFLOW_KAFKA__PROPERTIES__SASL_MECHANISM"]
+    assert trigger["metadata"]["sasl"] == mechanism.lower().replace("-sha-", "_sha")
+    authentication = of_kind("prod", "TriggerAuthentication")[trigger["authenticationRef"]["name"]]
+    given = {
+        ref["parameter"]: secrets("prod")[ref["name"]][ref["key"]] for ref in authentication["spec"]["secretTargetRef"]
+    }
+    assert given == {
+        key: variables[f"TAXIFLOW_KAFKA__PROPERTIES__SASL_{key.upper()}"] for key in ("username", "password")
+    }
