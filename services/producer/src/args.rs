@@ -11,7 +11,7 @@ use taxiflow_service::{
 };
 
 /// How files are read.
-#[derive(Debug, Clone, Default, Args)]
+#[derive(Debug, Clone, Default, PartialEq, Args)]
 struct ReadArgs {
     /// Take only the first N taxis, in the order of their ids
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
@@ -58,7 +58,7 @@ impl ReadArgs {
 }
 
 /// The options of `taxiflow report`.
-#[derive(Debug, Clone, Default, Args)]
+#[derive(Debug, Clone, Default, PartialEq, Args)]
 pub struct ReportArgs {
     /// Files, folders or archives of fixes; `-` is standard input
     #[arg(value_name = "PATH", required = true)]
@@ -76,7 +76,7 @@ impl ReportArgs {
 }
 
 /// The input options of `taxiflow run` and `taxiflow-producer`.
-#[derive(Debug, Clone, Default, Args)]
+#[derive(Debug, Clone, Default, PartialEq, Args)]
 pub struct InputArgs {
     /// Files, folders or archives to replay; `-` is standard input. With none, a fleet is simulated
     #[arg(value_name = "PATH")]

@@ -103,8 +103,12 @@ impl HistorySender {
         self.sent_alerts += self.alerts.len() as u64;
         self.outlet.fixes.inc_by(count);
 
-        let batch =
-            HistoryBatch { format: FORMAT, rows: Some(self.rows.take()), alerts: std::mem::take(&mut self.alerts) };
+        let batch = HistoryBatch {
+            format: FORMAT,
+            rows: Some(self.rows.take()),
+            alerts: std::mem::take(&mut self.alerts),
+            ..HistoryBatch::default()
+        };
         let partition = self.topic.partition_for(taxi_id.as_bytes());
         self.outlet.send(Outgoing { topic: &self.topic, partition, key: None, value: Some(&batch.encode_to_vec()) })
     }

@@ -78,8 +78,10 @@ impl<F: Fixes> FileReader<'_, F> {
                 None => Ok(()),
             };
         }
+        if let Some(doubt) = self.geography.check_axes(&self.layout.axes)? {
+            self.findings.doubt_about_axes(&self.source.path, doubt);
+        }
         let notes = [
-            self.geography.check_axes(&self.layout.axes)?,
             self.guessed_encoding.map(text::guessed_note),
             (self.clock.assumed_day_first)
                 .then(|| "dates with dots were read as day.month.year; give --time-format if that is wrong".into()),
@@ -102,8 +104,9 @@ impl<F: Fixes> FileReader<'_, F> {
         }
     }
 
-    fn bad_time(&mut self, line: u64, cell: &[u8], fault: Fault) -> Result<(), Stop> {
+    fn bad_time(&mut self, line: u64, fields: &Fields<&[u8]>, fault: Fault) -> Result<(), Stop> {
         let options = self.options;
+        let cell = &fields.date.map_or_else(|| fields.time.to_vec(), |date| [date, fields.time].join(&b' '));
         match fault {
             Fault::File(stop) => return Err(stop),
             Fault::Row(Problem::NoDate | Problem::NoTimeOfDay) if self.incomplete_time.is_none() => {
@@ -144,7 +147,7 @@ impl<F: Fixes> Rows for FileReader<'_, F> {
         let time_ms = match self.clock.time_ms(fields.date, fields.time) {
             Ok(time_ms) if RANGE_MS.contains(&time_ms) => time_ms,
             Ok(_) => return self.skip(line, &|| format!("the time {} is not from 1970 to 9999", quoted(fields.time))),
-            Err(fault) => return self.bad_time(line, fields.time, fault),
+            Err(fault) => return self.bad_time(line, &fields, fault),
         };
         match fields.place {
             Place::Apart { lat, lon } => match (numbers::degrees(lat), numbers::degrees(lon)) {

@@ -19,6 +19,8 @@ pub struct Findings {
     /// The files of each note, and of each layout.
     notes: BTreeMap<String, Files>,
     layouts: BTreeMap<String, Files>,
+    /// Notes that the other files answer, if most fixes are near the centre.
+    doubts: BTreeMap<String, Files>,
     pub geography: Geography,
 }
 
@@ -60,6 +62,10 @@ impl Findings {
         self.notes.entry(note).or_default().add(1, [path.to_owned()]);
     }
 
+    pub fn doubt_about_axes(&mut self, path: &Path, note: String) {
+        self.doubts.entry(note).or_default().add(1, [path.to_owned()]);
+    }
+
     pub fn layout(&mut self, path: &Path, description: String) {
         self.layouts.entry(description).or_default().add(1, [path.to_owned()]);
     }
@@ -75,7 +81,8 @@ impl Findings {
         self.bad_rows += other.bad_rows;
         self.named_bad_rows.extend(other.named_bad_rows);
         keep_first(&mut self.named_bad_rows, NAMED_BAD_ROWS);
-        for (ours, theirs) in [(&mut self.notes, other.notes), (&mut self.layouts, other.layouts)] {
+        let ours = [&mut self.notes, &mut self.layouts, &mut self.doubts];
+        for (ours, theirs) in ours.into_iter().zip([other.notes, other.layouts, other.doubts]) {
             for (topic, files) in theirs {
                 ours.entry(topic).or_default().add(files.count, files.first);
             }
@@ -85,8 +92,9 @@ impl Findings {
 
     /// Skipped files, bad rows and assumptions, a line each.
     pub fn warnings(&self) -> Vec<String> {
-        let notes = self.notes.iter().map(|(note, files)| format!("{}: {note}", files.names()));
-        let mut lines = capped(notes, "notes");
+        let doubts = self.doubts.iter().filter(|_| !self.geography.is_mostly_near_centre());
+        let notes: Vec<_> = self.notes.iter().chain(doubts).collect();
+        let mut lines = capped(notes.iter().map(|(note, files)| format!("{}: {note}", files.names())), "notes");
         lines.extend(self.named_bad_rows.iter().map(|(path, line, why)| format!("{}:{line}: {why}", shown(path))));
         match (self.bad_rows, self.bad_rows - self.named_bad_rows.len() as u64) {
             (0, _) => {}

@@ -48,6 +48,7 @@ impl Fleet {
         let lanes = sorter.finish(wanted)?.into_iter().map(|merge| Lane { merge, fixes_left: fixes.clone() }).collect();
 
         let mut warnings = findings.warnings();
+        warnings.extend(taxis.iter().find_map(|taxi| mangled_id(&ids[*taxi])));
         warnings.extend(findings.geography.far_from_centre(options.centre));
         Ok(Self {
             fingerprint: censuses.iter().fold(taxis.len() as u64, |sum, census| sum.wrapping_add(census.fingerprint)),
@@ -67,6 +68,13 @@ impl Fleet {
 fn id_order(id: &str) -> (usize, &str, &str) {
     let digits = id.trim_start_matches('0');
     if digits.bytes().all(|byte| byte.is_ascii_digit()) { (digits.len(), digits, id) } else { (usize::MAX, id, id) }
+}
+
+/// A note on an id such as `7.0` or `3.56938E+14`.
+fn mangled_id(id: &str) -> Option<String> {
+    ((id.ends_with(".0") || id.contains("E+") || id.contains("e+")) && id.replace(',', ".").parse::<f64>().is_ok()).then(|| {
+        format!("ids such as {id} were saved as numbers, which can merge taxis, and are kept as they are; export them as text")
+    })
 }
 
 /// Fixes in order. All of a taxi's fixes are in one lane.

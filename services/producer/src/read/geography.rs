@@ -70,6 +70,10 @@ impl Geography {
         self.far_examples.extend(other.far_examples);
     }
 
+    pub fn is_mostly_near_centre(&self) -> bool {
+        self.near_centre * 2 > self.fixes
+    }
+
     /// Says what to change if hardly a fix is near the centre.
     pub fn far_from_centre(&self, centre: (f64, f64)) -> Option<String> {
         let (lat, lon) = self.typical_place().filter(|_| self.near_centre * 10 < self.fixes)?;

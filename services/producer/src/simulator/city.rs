@@ -30,8 +30,8 @@ impl Kind {
     /// How long a kilometre feels to a driver, who will go out of the way for a road without lights.
     fn cost(self) -> f64 {
         match self {
-            Self::Street => 2.6,
-            Self::Avenue => 1.6,
+            Self::Street => 3.2,
+            Self::Avenue => 2.2,
             Self::Ring | Self::Expressway => 1.0,
         }
     }
@@ -88,6 +88,8 @@ const DISTRICTS: [(Place, f64, f64); 9] = [
     ([-6.9, -2.5], 0.7, 0.03),
     ([-2.0, -5.8], 0.7, 0.03),
 ];
+/// This share of the rides begins or ends by a ring road instead, anywhere along it.
+const BY_A_RING: f64 = 0.4;
 const DESTINATIONS_IN_TOWN: usize = 300;
 
 pub struct City {
@@ -182,6 +184,12 @@ impl City {
 
     /// A crossing, more likely where the city is busy.
     pub fn busy_node(&self, random: &mut SmallRng) -> Node {
+        if random.random_bool(BY_A_RING) {
+            let [west, east, south, north] = RINGS[random.random_range(0..RINGS.len())];
+            let (across, up) = (random.random_range(west..east), random.random_range(south..north));
+            let sides = [[west, up], [east, up], [across, south], [across, north]];
+            return nearest_crossing(sides[random.random_range(0..sides.len())]);
+        }
         let mut share: f64 = random.random();
         let district = DISTRICTS.into_iter().find(|(_, _, part)| {
             share -= part;

@@ -10,7 +10,10 @@ mod traffic;
 use std::time::Duration;
 
 use taxiflow_proto::{Fix, Run, time::now_ms};
-use taxiflow_service::{Context, Settings};
+use taxiflow_service::{
+    Context, Settings,
+    settings::{ReplayMode, ReplaySpeed},
+};
 use taxiflow_stream::Log;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -38,11 +41,16 @@ pub fn simulate(ctx: &Context, log: &dyn Log, taxis: u32, resume_since_ms: i64) 
             && (0..MAX_RESUMED_TURNS).contains(&turns_so_far(run))
     };
 
+    if (settings.producer.mode, settings.producer.speed) != (ReplayMode::Actual, ReplaySpeed::Times(1.0)) {
+        tracing::info!("the simulator follows the clock; the replay's speed and mode apply only to files");
+    }
+
     let mut send_from_ms = now_ms() - head_start_ms;
     let run = if let Some(run) = runs.newest("").filter(resumable) {
         tracing::info!("resuming the simulation of {taxis} taxis; --from-start begins anew");
         run.clone()
     } else {
+        tracing::info!("simulating {taxis} taxis");
         // History has the drives of the last simulation until it stopped, and two at once would zigzag.
         send_from_ms = send_from_ms.max(runs.last_heard_ms(INPUT_PREFIX).unwrap_or(0));
         Run { mode: "actual".into(), speed: "1".into(), fleet_size: taxis.into(), ..runs.new_run(input) }

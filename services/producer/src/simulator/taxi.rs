@@ -64,7 +64,9 @@ impl Taxi {
             random.random_range(0.82..1.04)
         };
         let (along_km, speed_kmh) = (road.km * random.random::<f64>(), road.kind.speed_kmh() * 0.8);
-        Self { road, along_km, stop: None, errand, speed_kmh, haste, wait_seconds: 0.0, off_duty: false }
+        // Some begin at a rank, since the first rides take a while to end.
+        let wait_seconds = if random.random_bool(0.18) { random.random_range(0.0..2400.0) } else { 0.0 };
+        Self { road, along_km, stop: None, errand, speed_kmh, haste, wait_seconds, off_duty: false }
     }
 
     /// Moves on by `seconds`, to the moment `clock` seconds into the simulation.
@@ -101,6 +103,13 @@ impl Taxi {
             Errand::Carrying(destination) => city.road_towards(destination, self.road.to),
             _ => None,
         };
+        // An empty taxi that finds itself on a ring tends to follow it round.
+        if matches!(self.errand, Errand::Cruising(_))
+            && let Some(ring) = self.ring_ahead(city).filter(|_| random.random_bool(0.93))
+        {
+            self.road = ring;
+            return;
+        }
         self.road = routed.unwrap_or_else(|| self.wander(city, random));
         let kerb = Stop { at_km: self.road.km * random.random_range(0.05..0.95), seconds: 0.0, ends_shift: false };
         (self.errand, self.stop) = match self.errand {
@@ -120,6 +129,10 @@ impl Taxi {
             Errand::Cruising(roads) => (Errand::Cruising(roads - 1), self.red_light(random)),
             Errand::Arriving(roads) => (Errand::Arriving(roads - 1), self.red_light(random)),
         };
+    }
+
+    fn ring_ahead(&self, city: &City) -> Option<Road> {
+        city.roads_from(self.road.to).iter().find(|road| road.kind == Kind::Ring && road.to != self.road.from).copied()
     }
 
     /// Any road onward, and back only from a dead end.

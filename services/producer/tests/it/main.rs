@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod backfill;
+mod command;
 mod formats;
 mod fuzz;
 mod mistakes;

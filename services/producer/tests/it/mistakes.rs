@@ -123,6 +123,13 @@ fn another_city_is_pointed_out_and_needs_only_settings() {
 }
 
 #[test]
+fn one_lost_taxi_casts_no_doubt_on_the_fleet() {
+    let input =
+        folder(&[("1.txt", "1,1710517800,116.4,39.9\n".repeat(9)), ("2.txt", "2,1710517800,60.1,20.2\n".into())]);
+    assert!(!report(input.path(), &[]).unwrap().notes.contains("note:"));
+}
+
+#[test]
 fn time_with_no_date_needs_one() {
     let text = format!("{HEADER}7,23:50:00,39.9,116.4\n");
     assert_says(&refusal(&text), &["line 2", "no date", "--columns date=", "--date"]);
@@ -143,6 +150,15 @@ fn doubtful_headers_are_pointed_out() {
     let report = report_on("van.csv", format!("Wagen,time,lat,lon\n{ROW}"), &[]).unwrap();
     assert_says(&report.csv, &["\nvan,1,"]);
     assert_says(&report.notes, &["--columns id="]);
+}
+
+#[test]
+fn ids_that_a_spreadsheet_took_for_numbers_are_pointed_out() {
+    for id in ["7.0", "3.56938E+14"] {
+        let report = report_on("a.csv", format!("{HEADER}{}", ROW.replacen('7', id, 1)), &[]).unwrap();
+        assert_says(&report.csv, &[id]);
+        assert_says(&report.notes, &["saved as numbers"]);
+    }
 }
 
 #[test]
