@@ -1,0 +1,1 @@
+"""Taxiflow's benchmark. docs/performance.md says how to run it, and what it measures."""

@@ -1,0 +1,76 @@
+"""What a section is given: the servers, the binaries, the input and the size of the run."""
+
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from .base import FLEET, Json, T, require, say
+from .deployment import Deployment
+from .inputs import Fleet
+from .peers import Peers
+from .processes import run
+from .servers import Servers
+
+_ANY_PORT = "127.0.0.1:0"
+
+
+class Lab:
+    def __init__(self, binaries: Path, work: Path, folder: Path | None, tiny: bool, repeats: int | None) -> None:
+        self.binaries, self.work, self.tiny = binaries.resolve(), work.resolve(), tiny
+        self._folder, self._repeats = folder, repeats
+        require(
+            (self.binaries / "taxiflow-bench").exists(), f"{binaries} has no taxiflow-bench: `make bench` builds it"
+        )
+        self.logs = self.work / "logs"
+        self.logs.mkdir(parents=True, exist_ok=True)
+        # The city analytics are not part of the pipeline that is measured, unless a section turns them on.
+        self.settings: Json = {"service__listen": _ANY_PORT, "gateway__listen": _ANY_PORT, "geo__enabled": "false"}
+
+    def __enter__(self) -> Self:
+        self.servers = Servers(self.work / "servers")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.servers.stop()
+
+    def pick(self, full: T, tiny: T) -> T:
+        return tiny if self.tiny else full
+
+    def repeats(self, usual: int) -> range:
+        return range(self._repeats or self.pick(usual, 1))
+
+    def deployment(self, name: str, keep_raw: bool = False, **settings: Any) -> Deployment:
+        return Deployment(name, self.servers, self.binaries, self.logs, self.settings | settings, keep_raw)
+
+    def once(self, name: str, prepare: Callable[[], object]) -> None:
+        """Prepares an input, unless the work folder has it from an earlier section or run."""
+        mark = self.work / f"{name}.done"
+        if not mark.exists():
+            say(f"preparing {name}")
+            prepare()
+            mark.touch()
+
+    @cached_property
+    def peers(self) -> Peers:
+        return Peers(self.servers.kafka.brokers, self.work, brief=self.tiny)
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        """The given files, or generated ones of T-Drive's size."""
+        if self._folder:
+            return Fleet.read("T-Drive", self._folder.resolve(), self.binaries)
+        folder, (taxis, rounds) = self.work / "fleet", self.pick((FLEET, 1600), (40, 200))
+        tool = self.binaries / "taxiflow-bench"
+        self.once("files", lambda: run([tool, "files", folder, "--taxis", taxis, "--rounds", rounds]))
+        return Fleet.read("a generated fleet", folder, self.binaries)
+
+    @cached_property
+    def quarter(self) -> Fleet:
+        """Every fourth taxi, for the entrants that would take minutes over the whole fleet."""
+        folder = self.work / "quarter"
+        if not folder.exists():
+            folder.mkdir()
+            for file in sorted(self.fleet.folder.glob("*.txt"))[::4]:
+                (folder / file.name).symlink_to(file)
+        return Fleet.read(f"a quarter of {self.fleet.name}", folder, self.binaries)

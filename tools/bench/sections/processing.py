@@ -1,0 +1,84 @@
+"""Latency to the processed topic with only the processor running: beside Flink, and up to saturation."""
+
+import time
+from collections.abc import Callable
+
+from ..base import FLEET, Json, say
+from ..charts import Charts
+from ..deployment import CpuUse, Deployment
+from ..figures import LATENCY_HEAD, latency_cells, paragraphs, rounded, table, typical, without_samples
+from ..lab import Lab
+from ..processes import Process
+from ..results import Results
+from ..section import Section, Target
+from ..servers import ALERTS, PROCESSED, RAW
+from .latency import FAST_RATE
+
+RATES = [FLEET, FAST_RATE]
+RISING_RATES = [500_000, 1_000_000, 2_000_000, 3_000_000, 4_000_000, 6_000_000, 8_000_000, 12_000_000]
+SATURATED_MS = 500
+
+
+def measure(lab: Lab) -> Json:
+    taxis, rates, rising = lab.pick((FLEET, RATES, RISING_RATES), (100, [500, 1000], [2000]))
+
+    def load(deployment: Deployment, engine: Process, rate: int, seconds: float, *options: str) -> Json:
+        use = CpuUse({"own": engine, "kafka": lab.servers.meters["kafka"]})
+        run = deployment.steady(taxis, rate, lab.pick(seconds, 0.3), lab.pick(1, 0), "--topic", *options)
+        say(f"{engine.log.stem}, {rate:,} fixes/s: P50 {run['topic']['p50_ms']} ms, P99 {run['topic']['p99_ms']} ms")
+        return without_samples(run) | {"rate": rate, "cores": use.cores(run["seconds"])}
+
+    with lab.deployment(f"peer{time.time_ns()}") as deployment:
+        lab.servers.kafka.create(*(deployment.topic(topic) for topic in (RAW, PROCESSED, ALERTS)))
+        job = lab.peers.job("FlinkPeer", deployment.topic(RAW), deployment.topic(""), "protobuf", "-Dpeers.linger.ms=0")
+        peer = deployment.spawn("flink", job)
+        # The first load ends when Flink is up, and the others give its compiler time.
+        for rate, seconds in lab.pick([(100_000, 2), (FAST_RATE, 10), (FLEET, 4)], []):
+            load(deployment, peer, rate, seconds, "--dialect=peer")
+        flink = [[load(deployment, peer, rate, 4, "--dialect=peer") for _ in lab.repeats(2)] for rate in rates]
+
+    with lab.deployment("processing") as deployment:
+        processor = deployment.start_ready("processor")["processor"]
+        load(deployment, processor, rates[0], 1)
+        ours = [[load(deployment, processor, rate, 4) for _ in lab.repeats(2)] for rate in rates]
+        for rate in rising:
+            ours.append([load(deployment, processor, rate, 2) for _ in lab.repeats(2)])
+            if all(run["topic"]["p99_ms"] > SATURATED_MS for run in ours[-1]):
+                break
+    return {"flink": flink, "taxiflow": ours}
+
+
+def figures(results: Results, charts: Charts) -> str:
+    data, engines = results["processing"], {"taxiflow": "Taxiflow", "flink": "Flink"}
+    rows = [
+        [label, f"{runs[0]['rate']:,}", *latency_cells(runs, "topic"), *map(rounded, runs[-1]["cores"].values())]
+        for engine, label in engines.items()
+        for runs in data[engine]
+    ]
+    series = {
+        f"{label}, {key.upper()}": [(runs[0]["rate"], typical(runs, "topic")[f"{key}_ms"]) for runs in data[engine]]
+        for engine, label in engines.items()
+        for key in ("p50", "p99")
+    }
+    return paragraphs(
+        charts.lines("saturation", "Throughput against latency", "Fixes a second", "ms", series, log="xy"),
+        table(["Milliseconds for", "Fixes/s", *LATENCY_HEAD, "Cores", "Broker"], rows),
+    )
+
+
+def lead_over_flink(place: int) -> Callable[[Results], float]:
+    def value(results: Results) -> float:
+        flink, ours = (typical(results["processing"][engine][place], "topic") for engine in ("flink", "taxiflow"))
+        return float(flink["p99_ms"] - ours["p99_ms"])
+
+    return value
+
+
+TARGETS = [
+    Target(
+        f"To the processed topic at {rate:,} fixes/s, P99 ahead of Flink's", lead_over_flink(place), "{} ms", at_least=0
+    )
+    for place, rate in enumerate(RATES)
+]
+
+SECTION = Section("processing", measure, figures, TARGETS)

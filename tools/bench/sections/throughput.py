@@ -1,0 +1,74 @@
+"""The processor beside Flink, on the whole fleet."""
+
+from collections.abc import Callable
+
+from .. import race
+from ..base import Json
+from ..charts import Charts
+from ..figures import median, paragraphs
+from ..lab import Lab
+from ..results import Results
+from ..section import Section, Target
+
+LABELS = {
+    "flink": "Flink, a Protobuf record for each fix",
+    "flink_blocks": "Flink, blocks",
+    "taxiflow": "Taxiflow",
+    "exactly_once": "Taxiflow, exactly once",
+    "ceiling": "Only copying the blocks",
+}
+
+
+def measure(lab: Lab) -> Json:
+    blocks, records = race.blocks(lab), race.records(lab, "records", "protobuf", lab.fleet)
+    entrants = {
+        "flink": race.peer(lab, records, "FlinkPeer"),
+        "flink_blocks": race.peer(lab, blocks, "FlinkBlocksPeer"),
+        "taxiflow": race.taxiflow(lab, blocks),
+        "exactly_once": race.taxiflow(lab, blocks, processor__guarantee="exactly_once"),
+        "ceiling": race.ceiling(lab, blocks),
+    }
+    return {"input": lab.fleet.describe(), "runs": race.race(entrants, lab.repeats(3))}
+
+
+def figures(results: Results, charts: Charts) -> str:
+    source, runs = results["throughput"]["input"], results["throughput"]["runs"]
+    quantities = {"Fixes a second": "fixes_per_s", "Per CPU second": "fixes_per_cpu_s", "Peak memory, MB": "peak_mb"}
+    panels = {
+        title: {label: median(runs[name], key) for name, label in LABELS.items()} for title, key in quantities.items()
+    }
+    return paragraphs(
+        f"On {source['name']}: {source['fixes']:,} fixes of {source['taxis']:,} taxis. Runs: {len(runs['flink'])}.",
+        charts.bars("throughput", "The processor beside Flink", panels),
+        race.race_table([(label, runs[name]) for name, label in LABELS.items()]),
+    )
+
+
+def ratio(ours: str, theirs: str, key: str, factor: float = 1) -> Callable[[Results], float]:
+    def value(results: Results) -> float:
+        runs = results["throughput"]["runs"]
+        return factor * median(runs[ours], key) / median(runs[theirs], key)
+
+    return value
+
+
+_FLINK = "against Flink with a Protobuf record for each fix"
+TARGETS = [
+    Target(f"Processor's rate, {_FLINK}", ratio("taxiflow", "flink", "fixes_per_s"), "{} times", at_least=8),
+    Target("The same, per CPU second", ratio("taxiflow", "flink", "fixes_per_cpu_s"), "{} times", at_least=10),
+    Target("The same, peak memory", ratio("taxiflow", "flink", "peak_mb", 100), "{}% of Flink's", under=10),
+    Target(
+        "Processor against Flink on blocks, per CPU second",
+        ratio("taxiflow", "flink_blocks", "fixes_per_cpu_s"),
+        "{} times",
+        at_least=2,
+    ),
+    Target(
+        "`exactly_once`, against the at-least-once rate",
+        ratio("exactly_once", "taxiflow", "fixes_per_s", 100),
+        "{}%",
+        at_least=85,
+    ),
+]
+
+SECTION = Section("throughput", measure, figures, TARGETS)
