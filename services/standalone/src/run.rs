@@ -44,6 +44,7 @@ pub fn main(common: &CommonArgs, args: &RunArgs) -> ExitCode {
         settings.check()?;
         taxiflow_gateway::check(settings)?;
         taxiflow_processor::check(settings)?;
+        taxiflow_notifier::check(settings)?;
         if uses_servers(settings)? {
             KafkaLog::check(settings)?;
             Stores::on_servers(settings)?;
@@ -111,6 +112,10 @@ fn run(ctx: &Context, input: Input) -> anyhow::Result<()> {
     crew.start("Redis sink", move |ctx| taxiflow_redis_sink::run(ctx, a, written.live));
     crew.start("InfluxDB sink", move |ctx| taxiflow_influx_sink::run(ctx, b, written.history));
     crew.start("gateway", move |ctx| taxiflow_gateway::run(ctx, c, listener, read.live, read.history));
+    if !settings.notifier.webhooks.is_empty() {
+        let log = log.clone();
+        crew.start("notifier", move |ctx| taxiflow_notifier::run(ctx, log));
+    }
     crew.start("processor", move |ctx| taxiflow_processor::run(ctx, d));
 
     let storage = match embedded {

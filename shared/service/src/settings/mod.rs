@@ -9,6 +9,7 @@ mod input;
 mod kafka;
 mod load;
 mod log;
+mod notifier;
 mod problems;
 mod processor;
 mod producer;
@@ -26,8 +27,8 @@ use serde::{Deserialize, Serialize};
 use taxiflow_proto::{Format, Wire, time::Tz};
 
 pub use self::{
-    gateway::*, geo::*, influx::*, input::*, kafka::*, log::*, problems::*, processor::*, producer::*, redis::*,
-    rules::*, service::*, simulator::*, stops::*, values::*, zones::*,
+    gateway::*, geo::*, influx::*, input::*, kafka::*, log::*, notifier::*, problems::*, processor::*, producer::*,
+    redis::*, rules::*, service::*, simulator::*, stops::*, values::*, zones::*,
 };
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -61,6 +62,8 @@ pub struct Settings {
     pub geo: GeoSettings,
     /// The API, the dashboard and who may use them.
     pub gateway: GatewaySettings,
+    /// Alerts to webhooks: see [notifications](notifications.md).
+    pub notifier: NotifierSettings,
     /// Probes and shutdown, for every service.
     pub service: ServiceSettings,
     /// Logs, which go to standard error.
@@ -83,6 +86,7 @@ impl Default for Settings {
             processor: ProcessorSettings::default(),
             geo: GeoSettings::default(),
             gateway: GatewaySettings::default(),
+            notifier: NotifierSettings::default(),
             service: ServiceSettings::default(),
             log: LogSettings::default(),
         }
@@ -105,6 +109,7 @@ impl Settings {
         self.processor.check(&mut problems);
         self.geo.check(&mut problems);
         self.gateway.check(&mut problems);
+        self.notifier.check(&mut problems);
         self.service.check(&mut problems);
         self.log.check(&mut problems);
         problems.into_result()

@@ -11,8 +11,8 @@ use super::{Problems, Span};
 #[serde(default, deny_unknown_fields)]
 pub struct ServiceSettings {
     /// Where a service other than the gateway serves `/healthz`, `/readyz` and `/metrics`; port 0 takes a free one.
-    /// Without it: on loopback, at 9101 (producer), 9102 (processor), 9103 (Redis sink) or 9104 (InfluxDB sink), or
-    /// at a free port when that is taken.
+    /// Without it: on loopback, at 9101 (producer), 9102 (processor), 9103 (Redis sink), 9104 (InfluxDB sink),
+    /// 9105 (geo) or 9106 (notifier), or at a free port when that is taken.
     pub listen: Option<SocketAddr>,
     /// `/healthz` fails when a loop has not come round for this long.
     pub stall_timeout: Span,

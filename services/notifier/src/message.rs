@@ -1,0 +1,42 @@
+//! The body of a request.
+
+use serde_json::{Value, json};
+use taxiflow_proto::{
+    Alert, AlertKind, Format, Wire,
+    time::{LocalTime, Tz},
+};
+use taxiflow_service::settings::WebhookFormat;
+
+use crate::outbox::Parcel;
+
+pub(crate) fn body(parcel: &Parcel, format: WebhookFormat, zone: Tz) -> String {
+    let Parcel { alert, held_back, .. } = parcel;
+    if format == WebhookFormat::Text {
+        let more = if *held_back > 0 { format!(" ({held_back} more were held back)") } else { String::new() };
+        // Slack reads `<!channel>` and links out of these three characters, even with its markup off.
+        let text = (sentence(alert, zone) + &more).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+        return json!({"text": text, "mrkdwn": false, "unfurl_links": false}).to_string();
+    }
+    let mut data: Value =
+        serde_json::from_slice(&Wire { format: Format::Json, zone }.encode_alert(alert)).unwrap_or_default();
+    data["taxi_id"] = json!(alert.taxi_id);
+    let time = chrono::DateTime::from_timestamp_millis(alert.time_ms).unwrap_or_default();
+    let kind = format!("alert.{}", alert.kind().name().to_lowercase());
+    json!({"type": kind, "timestamp": time, "data": data, "held_back": held_back}).to_string()
+}
+
+fn sentence(alert: &Alert, zone: Tz) -> String {
+    let Alert { taxi_id, zone_name, value, limit_kmh, latitude, longitude, .. } = alert;
+    let span = if *value < 120.0 { format!("{value:.0} s") } else { format!("{:.0} min", value / 60.0) };
+    let what = match alert.kind() {
+        AlertKind::Speed => format!("is speeding at {value:.0} km/h"),
+        AlertKind::Geofence => format!("is outside the geofence, {value:.1} km from the centre"),
+        AlertKind::ZoneEnter => format!("entered {zone_name}"),
+        AlertKind::ZoneLeave => format!("left {zone_name} after {span}"),
+        AlertKind::ZoneDwell => format!("has been in {zone_name} for {span}"),
+        AlertKind::ZoneSpeed => format!("is speeding in {zone_name}, at {value:.0} km/h where {limit_kmh} is allowed"),
+        AlertKind::Silent => format!("has been silent for {span}"),
+        AlertKind::Unspecified => "raised an alert".to_owned(),
+    };
+    format!("Taxi {taxi_id} {what}. {}, at {latitude:.5}, {longitude:.5}", LocalTime::new(alert.time_ms, zone))
+}
