@@ -1,0 +1,99 @@
+//! Fixes from devices, late fixes and backfill, on the real servers.
+
+use anyhow::ensure;
+use serde_json::Value;
+use taxiflow_stream::topics;
+use taxiflow_testkit::Kafka;
+
+use crate::harness::{Broker, Deployment, Load, Results, START_MS, WIRE, count, fix};
+
+#[test]
+fn posted_fix_and_phones_fix_reach_the_map_and_history() {
+    let mut deployment = Deployment::new(Broker::Shared);
+    let api = deployment.start_pipeline();
+
+    api.send(&[fix("cab", 0, 0.0)]);
+    api.text(&format!("/osmand?id=cab&lat=39.92&lon=116.4&timestamp={}", START_MS / 1000 + 60)).unwrap();
+
+    let taxi = deployment.wait("both fixes", |deployment| Results::of(deployment, 2)).get("taxi \"cab\"");
+    assert!(taxi["latitude"] == 39.92 && taxi["timestamp"] == "2024-03-15 08:01:00" && taxi["accepted"] == 2, "{taxi}");
+}
+
+#[test]
+fn late_fix_reaches_the_track_and_leaves_the_taxi_alone() {
+    let mut deployment = Deployment::new(Broker::Shared);
+    let api = deployment.start_pipeline();
+    api.send(&[fix("cab", 0, 0.0), fix("cab", 120, 1.0)]);
+    let before = deployment.wait("the fixes in time", |deployment| Results::of(deployment, 2));
+
+    // The second has the time of an accepted fix, which it must not replace.
+    api.send(&[fix("cab", 60, 5.0), fix("cab", 0, 6.0)]);
+
+    let after = deployment.wait("the late fixes", |deployment| Results::of(deployment, 4));
+    assert_eq!(after.get("taxi \"cab\""), before.get("taxi \"cab\""));
+    assert_eq!(after.get("fleet")["fixes"]["late"], 2);
+    let track = api.track("cab").unwrap();
+    assert_eq!(track.iter().map(|point| &point["outcome"]).collect::<Vec<_>>(), ["accepted", "late", "accepted"]);
+    assert_eq!(track[0]["latitude"], fix("cab", 0, 0.0)["latitude"]);
+    deployment.wait("their rejects", |_| {
+        ensure!(api.list("/rejects?reason=late&taxi_id=cab", "rejects")?.len() == 2, "they are not both there");
+        Ok(())
+    });
+}
+
+#[test]
+fn fix_is_answered_with_success_only_once_kafka_has_it() {
+    let mut deployment = Deployment::new(Broker::Own(Kafka::start()));
+    let api = deployment.start_pipeline();
+    api.send(&[fix("answered", 0, 0.0)]);
+    deployment.kafka.own().kill();
+
+    assert_eq!(api.post_positions(&[fix("refused", 0, 0.0)]).0, 503);
+    assert_eq!(api.status("/osmand?id=refused&lat=39.92&lon=116.4"), Some(503));
+
+    deployment.kafka.own().start_again();
+    deployment.wait("fixes to be taken again", |_| api.text("/osmand?id=later&lat=39.92&lon=116.4"));
+    let raw: Vec<_> =
+        deployment.topics.read(&topics::RAW).iter().map(|record| WIRE.decode_raw(&record.value)).collect();
+    assert!(["answered", "later"].iter().all(|id| format!("{raw:?}").contains(id)), "{raw:?}");
+}
+
+#[test]
+fn backfill_fills_history_alone_and_twice_changes_nothing() {
+    let (load, mut deployment) = (Load::new(20), Deployment::new(Broker::Shared));
+    let api = deployment.start_pipeline();
+    // Taxi 1 is in the file too, and is on a trip a day later.
+    api.send(&[fix("1", 86_400, 0.0), fix("1", 86_460, 0.5)]);
+    deployment.wait("the live taxi", |deployment| Results::of(deployment, 2));
+    let live_state = || (api.taxis().unwrap(), api.fixes_counted().unwrap(), api.text("/api/incidents").unwrap());
+    let before = live_state();
+
+    let mut backfill = || {
+        deployment.produce(&["--backfill", load.path()]);
+        wait_until_history_is_read(&mut deployment);
+        ["position_v1", "alert_v1"].map(|name| deployment.query(&format!("SELECT * FROM {name}")).unwrap())
+    };
+    let (once, twice) = (backfill(), backfill());
+
+    assert!(once == twice, "the second backfill has changed history");
+    for row in Load::report(load.path()) {
+        let is_old = |point: &&Value| count(&point["timestamp_ms"]) < START_MS as u64 + 86_400_000;
+        let track = api.list(&format!("/taxis/{}/track", &row[0]), "points").unwrap();
+        let track: Vec<&Value> = track.iter().filter(is_old).collect();
+        assert_eq!(track.len().to_string(), row[2]);
+        assert_eq!(format!("{:.3}", track.last().unwrap()["total_distance_km"].as_f64().unwrap()), row[3]);
+        let alerts = api.list(&format!("/alerts?taxi_id={}", &row[0]), "alerts").unwrap();
+        assert_eq!(alerts.len(), row[5].parse::<usize>().unwrap() + row[6].parse::<usize>().unwrap());
+    }
+    assert_eq!(live_state(), before);
+    assert!(deployment.topics.read(&topics::ALERTS).is_empty(), "old alerts would be notified");
+}
+
+fn wait_until_history_is_read(deployment: &mut Deployment) {
+    let ends: Vec<i64> = deployment.topics.offsets(&topics::HISTORY).iter().map(|offsets| offsets.end).collect();
+    deployment.wait("the sink to commit all history", |deployment| {
+        let committed = deployment.topics.committed("influx-sink", &topics::HISTORY)?;
+        ensure!(committed == ends, "it is at {committed:?} of {ends:?}");
+        Ok(())
+    });
+}

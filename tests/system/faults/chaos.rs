@@ -1,0 +1,48 @@
+//! `make chaos`: every scenario again and again, with fresh seeds.
+
+use std::{
+    env,
+    sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed},
+    thread,
+    time::Instant,
+};
+
+use super::{Guarantee, SCENARIOS, seed};
+
+/// Rounds spend much of their time waiting for a timeout.
+const ROUNDS_AT_ONCE: usize = 3;
+
+#[test]
+#[ignore = "takes ten minutes: run `make chaos`"]
+fn a_hundred_faults_change_nothing() {
+    let wanted = env::var("FAULTS").map_or(100, |faults| faults.parse().expect("FAULTS must be a whole number"));
+    let first_seed = seed().unwrap_or_else(|| rand::random_range(0..1_000_000));
+    let guarantees = [Guarantee::AtLeastOnce, Guarantee::ExactlyOnce];
+    let (rounds, faults, failed) = (AtomicUsize::new(0), AtomicU32::new(0), AtomicBool::new(false));
+
+    let play_rounds = || {
+        // However few faults are wanted, every scenario is played under both guarantees.
+        let is_due = |round| round < SCENARIOS.len() * 2 || faults.load(Relaxed) < wanted;
+        while let Ok(round) =
+            rounds.fetch_update(Relaxed, Relaxed, |n| (is_due(n) && !failed.load(Relaxed)).then_some(n + 1))
+        {
+            let ((name, play), guarantee) = (SCENARIOS[round / 2 % SCENARIOS.len()], guarantees[round % 2]);
+            let (seed, began) = (first_seed + round as u64, Instant::now());
+            let title = format!("{name}::{} with FAULT_SEED={seed}", guarantee.name());
+            match thread::Builder::new().name(title.clone()).spawn(move || play(guarantee, seed)).unwrap().join() {
+                Ok(survived) => {
+                    faults.fetch_add(survived, Relaxed);
+                    println!("passed: {title}, {survived} faults in {:.0?}", began.elapsed());
+                }
+                Err(_) => {
+                    failed.store(true, Relaxed);
+                    println!("FAILED: {title}");
+                }
+            }
+        }
+    };
+    thread::scope(|scope| (0..ROUNDS_AT_ONCE).for_each(|_| drop(scope.spawn(play_rounds))));
+
+    assert!(!failed.into_inner(), "a round failed: see above");
+    println!("{} faults in {} rounds changed nothing", faults.into_inner(), rounds.into_inner());
+}

@@ -1,0 +1,52 @@
+//! The fault suite. Each scenario disturbs a deployment under load, which has to end equal to an undisturbed one.
+//!
+//! `FAULT_SEED` picks other moments and victims. `docs/reliability.md` says which promise each scenario stands for.
+
+mod chaos;
+mod network;
+mod refusals;
+mod round;
+mod servers;
+mod services;
+
+use round::{Guarantee, Round};
+
+/// Plays one round, and returns how many faults it has survived.
+type Scenario = fn(Guarantee, u64) -> u32;
+
+fn seed() -> Option<u64> {
+    std::env::var("FAULT_SEED").ok().map(|seed| seed.parse().expect("FAULT_SEED must be a whole number"))
+}
+
+/// Lists the scenarios, and makes a test of each under each guarantee.
+macro_rules! scenarios {
+    ($($module:ident::$name:ident),* $(,)?) => {
+        const SCENARIOS: &[(&str, Scenario)] = &[$((stringify!($name), $module::$name)),*];
+
+        $(mod $name {
+            use super::{Guarantee, seed, $module::$name as play};
+
+            #[test]
+            fn at_least_once() {
+                play(Guarantee::AtLeastOnce, seed().unwrap_or(1));
+            }
+
+            #[test]
+            fn exactly_once() {
+                play(Guarantee::ExactlyOnce, seed().unwrap_or(2));
+            }
+        })*
+    };
+}
+
+scenarios![
+    services::each_service_is_killed,
+    services::copies_come_and_go,
+    services::paused_processor_wakes_up,
+    servers::kafka_restarts,
+    servers::leader_of_a_cluster_is_killed,
+    servers::stores_go_down_and_redis_is_emptied,
+    network::connections_are_cut_during_commits,
+    network::garbage_comes_between_fixes,
+    servers::state_is_restored_after_compaction,
+];

@@ -1,0 +1,140 @@
+//! Faults on the way: connections that break, and records that should never have been sent.
+
+use std::{iter, time::Duration};
+
+use rand::{Rng, seq::SliceRandom};
+use taxiflow_proto::{FORMAT, FixBlock, Message, RawRecord};
+use taxiflow_stream::{TopicSpec, topics};
+use taxiflow_testkit::{Kafka, KafkaOptions, Proxy, eventually};
+
+use super::{Guarantee, Round};
+use crate::harness::{Broker, Deployment, Kind, Outputs};
+
+/// Requests of Kafka's protocol, by their API keys.
+#[derive(Debug, Clone, Copy)]
+pub enum Request {
+    Produce = 0,
+    ListOffsets = 2,
+    OffsetCommit = 8,
+    AddPartitionsToTxn = 24,
+    EndTxn = 26,
+}
+
+impl Request {
+    /// Tells whether what a client sends has such a request about this topic.
+    pub fn naming(self, topic: &'static TopicSpec) -> impl Fn(&[u8]) -> bool {
+        let name = topic.name.as_bytes();
+        move |bytes| self.within(bytes).any(|request| request.windows(name.len()).any(|window| window == name))
+    }
+
+    /// A request is its length in four bytes, its key in two, and the rest.
+    fn within(self, mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+        let requests = iter::from_fn(move || {
+            let (length, rest) = bytes.split_first_chunk()?;
+            let request;
+            (request, bytes) = rest.split_at(rest.len().min(u32::from_be_bytes(*length) as usize));
+            Some(request)
+        });
+        requests.filter(move |request| request.starts_with(&(self as u16).to_be_bytes()))
+    }
+}
+
+/// A deployment whose Kafka is reached only through the proxy.
+pub fn behind_proxy() -> (Deployment, Proxy) {
+    let proxy = Proxy::start();
+    let mut kafka = Kafka::with(KafkaOptions { advertised: Some(proxy.address()), ..KafkaOptions::default() });
+    proxy.forward_to(kafka.node(1).address());
+    (Deployment::new(Broker::Own(kafka)), proxy)
+}
+
+pub fn connections_are_cut_during_commits(guarantee: Guarantee, seed: u64) -> u32 {
+    let ((mut deployment, kafka), redis, influx) = (behind_proxy(), Proxy::start(), Proxy::start());
+    redis.forward_to(deployment.redis.address());
+    influx.forward_to(deployment.influx.address());
+    deployment.set("redis.url", format!("redis://{}", redis.address()));
+    deployment.set("influx.url", format!("http://{}", influx.address()));
+    let mut round = Round::begin(deployment, guarantee, seed);
+    let strike = |proxy: &Proxy| eventually("the request to be cut", || proxy.has_struck());
+
+    round.fault("a commit never reaches Kafka", |_| {
+        kafka.lose_request(|bytes| Request::EndTxn.within(bytes).next().is_some());
+        strike(&kafka);
+    });
+    round.fault("a commit gets no answer", |_| {
+        kafka.lose_answer(|bytes| Request::EndTxn.within(bytes).next().is_some());
+        strike(&kafka);
+    });
+    let mut others = [
+        (Request::Produce, &topics::RAW),
+        (Request::Produce, &topics::PROCESSED),
+        (Request::Produce, &topics::STATE),
+        (Request::AddPartitionsToTxn, &topics::STATE),
+        (Request::OffsetCommit, &topics::PROCESSED),
+    ];
+    others.shuffle(&mut round.random);
+    round.fault("the other requests of a commit get no answer, one after another", |_| {
+        for (request, topic) in others {
+            kafka.lose_answer(request.naming(topic));
+            strike(&kafka);
+        }
+    });
+    round.fault("a write to each store gets no answer", |_| {
+        redis.lose_answer(|bytes| bytes.windows(7).any(|word| word == b"EVALSHA"));
+        influx.lose_answer(|bytes| bytes.starts_with(b"POST /write"));
+        [&redis, &influx].into_iter().for_each(strike);
+    });
+    round.fault("every connection is slow, and is then cut", |round| {
+        let delay = Duration::from_millis(round.random.random_range(50..200));
+        [&kafka, &redis, &influx].iter().for_each(|proxy| proxy.delay(delay));
+        round.let_pass(60);
+        for proxy in [&kafka, &redis, &influx] {
+            proxy.cut();
+            proxy.delay(Duration::ZERO);
+        }
+    });
+    // A checkpoint that did not wait for its outputs would get through meanwhile, and they would be lost for good.
+    round.fault("rows hang on their way for several checkpoint intervals, and the processor is killed", |round| {
+        kafka.stall(Request::Produce.naming(&topics::PROCESSED));
+        eventually("rows to hang", || kafka.has_stalled());
+        round.let_pass(100);
+        round.deployment.kill(Kind::Processor);
+        kafka.end_stall();
+        round.deployment.start(Kind::Processor);
+    });
+    round.finish()
+}
+
+pub fn garbage_comes_between_fixes(guarantee: Guarantee, seed: u64) -> u32 {
+    let mut round = Round::begin(Deployment::new(Broker::Shared), guarantee, seed);
+    round.deployment.topics.configure(&topics::RAW, &[("max.message.bytes", "10000000")]);
+    let ragged = FixBlock { ids: "12".into(), id_lengths: vec![1, 1], latitudes: vec![39.9], ..FixBlock::default() };
+    let noise: Vec<u8> = (0..500).map(|_| round.random.random()).collect();
+    let garbage = [
+        None,
+        Some(Vec::new()),
+        Some(b"not JSON".to_vec()),
+        Some(br#"{"taxi_id": 1, "timestamp": "2024-03-15 08:"#.to_vec()),
+        Some(br#"{"taxi_id": 1, "timestamp": "soon", "latitude": 39.9, "longitude": 116.4}"#.to_vec()),
+        Some([&br#"{"taxi_id":"#[..], &[b'['; 100_000]].concat()),
+        Some([&[0x08, 0x01, 0x12][..], &noise].concat()),
+        Some(RawRecord { format: FORMAT, fixes: Some(ragged), ..RawRecord::default() }.encode_to_vec()),
+        Some(RawRecord { format: 99, ..RawRecord::default() }.encode_to_vec()),
+        Some(noise),
+    ];
+    let oversized = vec![b'x'; 5_000_000];
+
+    round.fault("garbage, empty and oversized records on the raw topic", |round| {
+        let keys: Vec<String> = (0..=garbage.len()).map(|_| round.random.random_range(1..100).to_string()).collect();
+        let values = garbage.iter().map(Option::as_deref).chain([Some(&oversized[..])]);
+        round.deployment.topics.send(&topics::RAW, keys.iter().map(String::as_str).zip(values));
+        round.garbage += keys.len() as u64;
+    });
+    round.fault("garbage on the topics of results, and kill -9 of the processor", |round| {
+        for topic in [&topics::PROCESSED, &topics::ALERTS, &topics::FLEET_METRICS, &topics::HISTORY, &topics::REJECTED]
+        {
+            round.deployment.topics.send(topic, garbage.iter().map(|value| (Outputs::FOREIGN, value.as_deref())));
+        }
+        round.replace(Kind::Processor);
+    });
+    round.finish()
+}

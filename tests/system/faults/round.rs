@@ -1,0 +1,208 @@
+//! One round: a deployment under steady load, the faults done to it, and the comparison at its end.
+
+use std::{collections::BTreeMap, sync::LazyLock, time::Instant};
+
+use anyhow::ensure;
+use rand::{Rng, SeedableRng, rngs::SmallRng};
+use taxiflow_proto::{CheckpointHead, ShardTotals, Totals};
+use taxiflow_stream::topics;
+
+use crate::harness::{Broker, Deployment, Follower, Kind, Load, Outputs, Results, Service, count};
+
+static LOAD: LazyLock<Load> = LazyLock::new(|| Load::new(500));
+
+/// What the load comes to when nothing goes wrong.
+static UNDISTURBED: LazyLock<(Results, Outputs)> = LazyLock::new(|| {
+    let mut deployment = Deployment::new(Broker::Shared);
+    deployment.set("redis.recent_alerts", RECENT_ALERTS).start_pipeline();
+    deployment.gateway().send(&Load::opening());
+    finish_load(&mut deployment);
+    let results = deployment.wait("the undisturbed run", |deployment| Results::of(deployment, LOAD.fixes()));
+    results.assert_agree_with_report(LOAD.path());
+    deployment.stop();
+    (results, Outputs::read(&deployment.topics))
+});
+
+/// Room for every alert of the load, since which ones a full list keeps depends on the clock.
+const RECENT_ALERTS: u32 = 10_000;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Guarantee {
+    AtLeastOnce,
+    ExactlyOnce,
+}
+
+impl Guarantee {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::AtLeastOnce => "at_least_once",
+            Self::ExactlyOnce => "exactly_once",
+        }
+    }
+}
+
+pub struct Round {
+    producer: Service,
+    totals: Follower,
+    /// The newest totals of each shard, which say how far it has read.
+    shards: BTreeMap<u32, ShardTotals>,
+    pub deployment: Deployment,
+    pub random: SmallRng,
+    /// Records that the scenario has put on the raw topic, and that have to be counted as invalid.
+    pub garbage: u64,
+    guarantee: Guarantee,
+    faults: Vec<String>,
+    began: Instant,
+}
+
+impl Round {
+    /// Starts the pipeline and the replay, and waits until results flow.
+    pub fn begin(mut deployment: Deployment, guarantee: Guarantee, seed: u64) -> Self {
+        deployment.set("processor.guarantee", guarantee.name()).set("redis.recent_alerts", RECENT_ALERTS);
+        deployment.start_pipeline();
+        deployment.gateway().send(&Load::opening());
+        let mut round = Self {
+            producer: start_replay(&mut deployment),
+            totals: deployment.topics.follow(&topics::SHARD_TOTALS),
+            shards: BTreeMap::new(),
+            deployment,
+            random: SmallRng::seed_from_u64(seed),
+            garbage: 0,
+            guarantee,
+            faults: Vec::new(),
+            began: Instant::now(),
+        };
+        round.recover();
+        round
+    }
+
+    /// Waits for a random moment, does the damage, and waits until the whole pipeline has got over it.
+    pub fn fault(&mut self, name: &str, damage: impl FnOnce(&mut Self)) {
+        let records = self.random.random_range(1..30);
+        self.let_pass(records);
+        self.faults.push(format!("{name} at {:.1?}", self.began.elapsed()));
+        damage(self);
+        self.recover();
+    }
+
+    /// Waits until the producer has sent this many more records. It sends some forty a second.
+    pub fn let_pass(&mut self, records: i64) {
+        let sent = |deployment: &Deployment| deployment.topics.offsets(&topics::RAW).iter().map(|o| o.end).sum::<i64>();
+        let (mark, producer) = (sent(&self.deployment) + records, &mut self.producer.process);
+        self.deployment.wait("more input", |deployment| {
+            assert_eq!(producer.exit_status(), None, "the load has stopped; {}", producer.log_tail());
+            ensure!(sent(deployment) >= mark, "none comes; {}", producer.log_tail());
+            Ok(())
+        });
+    }
+
+    /// Waits until every shard has published the totals of input that is yet to be sent, and returns their sum.
+    pub fn wait_for_shards(&mut self) -> Totals {
+        let ends = self.deployment.topics.offsets(&topics::RAW);
+        let producer = &mut self.producer.process;
+        self.deployment.wait("every shard to catch up", |_| {
+            assert_eq!(producer.exit_status(), None, "the load has stopped; {}", producer.log_tail());
+            for record in self.totals.arrived() {
+                let totals: ShardTotals = taxiflow_proto::decode(&record.value).unwrap();
+                self.shards.insert(totals.shard, totals);
+            }
+            for (shard, offsets) in (0..).zip(&ends) {
+                let read = self.shards.get(&shard).and_then(|totals| totals.version).unwrap_or_default().offset;
+                ensure!(read as i64 > offsets.end, "shard {shard} is at {read}, not past {}", offsets.end);
+            }
+            Ok(self.shards.values().filter_map(|shard| shard.totals).sum())
+        })
+    }
+
+    /// Waits until new input gets through every shard to both stores, and every service is ready.
+    fn recover(&mut self) {
+        let totals = self.wait_for_shards();
+        self.deployment.wait("the stores to catch up", |deployment| {
+            let in_redis = deployment.gateway().fixes_counted()?;
+            ensure!(in_redis >= totals.fixes(), "Redis has counted {in_redis} fixes of {}", totals.fixes());
+            let points = deployment.points()?;
+            ensure!(points >= totals.accepted, "InfluxDB has {points} points of {}", totals.accepted);
+            Ok(())
+        });
+        self.deployment.wait_until_ready();
+    }
+
+    /// Waits until the processors have shared out all shards, and each has some.
+    pub fn wait_for_balance(&mut self) {
+        let all = self.deployment.topics.leaders(&topics::RAW).len() as f64;
+        self.deployment.wait("every processor to have shards", |deployment| {
+            let owned = deployment.running(Kind::Processor).map(|processor| processor.api.metric("taxiflow_shards"));
+            let owned = owned.collect::<Result<Vec<f64>, _>>()?;
+            ensure!(owned.iter().sum::<f64>() == all && !owned.contains(&0.0), "they have {owned:?}");
+            Ok(())
+        });
+    }
+
+    /// `kill -9` of the oldest service of this kind, and a new one in its place.
+    pub fn replace(&mut self, kind: Kind) -> &Service {
+        if kind == Kind::Producer {
+            self.producer.process.kill();
+            self.producer = start_replay(&mut self.deployment);
+            return &self.producer;
+        }
+        self.deployment.kill(kind);
+        self.deployment.start(kind);
+        self.deployment.running(kind).last().unwrap()
+    }
+
+    /// Sends the rest of the load at full speed, and compares all results. Returns the number of faults.
+    pub fn finish(&mut self) -> u32 {
+        assert!(self.producer.process.stop().success(), "{}", self.producer.process.log_tail());
+        finish_load(&mut self.deployment);
+
+        let (mut expected, expected_outputs) = (UNDISTURBED.0.clone(), &UNDISTURBED.1);
+        let mut fleet = expected.get("fleet");
+        fleet["fixes"]["invalid"] = (count(&fleet["fixes"]["invalid"]) + self.garbage).into();
+        expected.add("fleet".into(), fleet.clone());
+        self.deployment.wait("the results of an undisturbed run", |deployment| {
+            Results::of(deployment, LOAD.fixes() + self.garbage)?.compare(&expected)
+        });
+
+        self.deployment.stop();
+        assert_no_checkpoint_goes_back(&self.deployment);
+        let outputs = Outputs::read(&self.deployment.topics);
+        outputs.assert_same_as(expected_outputs);
+        let mut rejects = Outputs::origins_of_rejects(&self.deployment.topics);
+        if self.guarantee == Guarantee::ExactlyOnce {
+            let repeated = outputs.repeated();
+            assert!(repeated.is_empty(), "{} outputs came more than once, such as {}", repeated.len(), repeated[0]);
+        } else {
+            rejects.dedup();
+        }
+        assert_eq!(rejects.len() as u64, count(&fleet["fixes"]["invalid"]) + count(&fleet["fixes"]["late"]), "rejects");
+        self.faults.len() as u32
+    }
+}
+
+impl Drop for Round {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("The faults under {}: {:#?}", self.guarantee.name(), self.faults);
+        }
+    }
+}
+
+/// A stale checkpoint does harm only if a restore comes before the next one, so the results alone would seldom show it.
+fn assert_no_checkpoint_goes_back(deployment: &Deployment) {
+    let mut reached = BTreeMap::new();
+    for record in deployment.topics.read(&topics::STATE).iter().filter(|record| record.key == b"head") {
+        let offset = taxiflow_proto::decode::<CheckpointHead>(&record.value).unwrap().input_offset;
+        let (shard, before) = (record.partition, reached.insert(record.partition, offset).unwrap_or(0));
+        assert!(offset >= before, "a checkpoint took shard {shard} back from offset {before} to {offset}");
+    }
+    assert_eq!(reached.len(), deployment.topics.leaders(&topics::RAW).len(), "shards with a checkpoint");
+}
+
+fn start_replay(deployment: &mut Deployment) -> Service {
+    deployment.spawn(Kind::Producer, &[LOAD.path(), "--mode", "actual", "--speed", Load::STEADY_SPEED])
+}
+
+fn finish_load(deployment: &mut Deployment) {
+    deployment.produce(&[LOAD.path(), "--mode", "actual", "--speed", "max"]);
+    deployment.gateway().send(&Load::closing());
+}

@@ -1,0 +1,87 @@
+//! Faults of our own processes.
+
+use std::time::{Duration, Instant};
+
+use rand::{Rng, seq::SliceRandom};
+use taxiflow_stream::topics;
+use taxiflow_testkit::{Signal, eventually};
+
+use super::{
+    Guarantee, Round,
+    network::{Request, behind_proxy},
+};
+use crate::harness::{Broker, Deployment, Kind};
+
+pub fn each_service_is_killed(guarantee: Guarantee, seed: u64) -> u32 {
+    let (deployment, proxy) = behind_proxy();
+    let mut round = Round::begin(deployment, guarantee, seed);
+    let mut kinds = [Kind::Producer, Kind::RedisSink, Kind::InfluxSink, Kind::Gateway];
+    kinds.shuffle(&mut round.random);
+
+    round.fault("kill -9 of the processor", |round| {
+        round.deployment.wait_for_checkpoints();
+        round.replace(Kind::Processor);
+    });
+    round.fault("kill -9 of the processor, and again in its restore", |round| {
+        round.deployment.kill(Kind::Processor);
+        proxy.stall(Request::ListOffsets.naming(&topics::STATE));
+        let restoring = round.deployment.start(Kind::Processor);
+        eventually("the restore to begin", || proxy.has_stalled());
+        assert_eq!(restoring.status("/readyz"), Some(503), "a processor is not ready while it restores");
+        round.deployment.kill(Kind::Processor);
+        proxy.end_stall();
+        round.deployment.start(Kind::Processor);
+    });
+    for kind in kinds {
+        round.fault(&format!("kill -9 of {kind}, and again as it starts"), |round| {
+            let life = Duration::from_millis(round.random.random_range(0..400));
+            let starting = round.replace(kind);
+            eventually("its port to open", || starting.api.status("/healthz").is_some());
+            let opened = Instant::now();
+            eventually("its end", || opened.elapsed() > life || starting.is_ready());
+            round.replace(kind);
+        });
+    }
+    round.finish()
+}
+
+pub fn copies_come_and_go(guarantee: Guarantee, seed: u64) -> u32 {
+    let mut round = Round::begin(Deployment::new(Broker::Shared), guarantee, seed);
+    round.fault("from 1 processor to 3, and a second of each other service", |round| {
+        for kind in Kind::PIPELINE.into_iter().chain([Kind::Processor]) {
+            round.deployment.start(kind);
+        }
+        round.wait_for_balance();
+    });
+    round.fault("to 2 processors, and the first of each other service stops", |round| {
+        Kind::PIPELINE.into_iter().for_each(|kind| round.deployment.take(kind).stop());
+        round.wait_for_balance();
+    });
+    round.fault("to 1 processor", |round| {
+        round.deployment.take(Kind::Processor).stop();
+        round.wait_for_balance();
+    });
+    round.finish()
+}
+
+pub fn paused_processor_wakes_up(guarantee: Guarantee, seed: u64) -> u32 {
+    let mut round = Round::begin(Deployment::new(Broker::Shared), guarantee, seed);
+    round.deployment.start(Kind::Processor);
+    round.wait_for_balance();
+    round.fault("SIGSTOP of a processor past its session timeout, and SIGCONT", |round| {
+        let mut zombie = round.deployment.take(Kind::Processor);
+        zombie.process.signal(Signal::STOP);
+        round.wait_for_balance();
+        round.wait_for_shards();
+        round.deployment.wait_for_checkpoints();
+        zombie.process.signal(Signal::CONT);
+        round.deployment.adopt(zombie);
+        round.wait_for_balance();
+    });
+    // If the zombie has written to the state topic, that shows once every shard is restored from there.
+    round.fault("kill -9 of both processors", |round| {
+        round.deployment.kill(Kind::Processor);
+        round.replace(Kind::Processor);
+    });
+    round.finish()
+}

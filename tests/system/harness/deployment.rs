@@ -1,0 +1,275 @@
+//! The services as separate processes, with their servers.
+
+use std::{
+    collections::BTreeMap,
+    fmt, fs,
+    ops::Deref,
+    path::{Path, PathBuf},
+    thread,
+};
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+use taxiflow_stream::topics;
+use taxiflow_testkit::{Influx, Kafka, Process, Redis, Scratch, Signal, eventually_ok, free_port, unique_prefix};
+
+use super::{Api, Topics, api::HTTP, binary, items};
+
+pub const DATABASE: &str = "fleet";
+pub const KEY_PREFIX: &str = "test:";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Producer,
+    Processor,
+    RedisSink,
+    InfluxSink,
+    Gateway,
+}
+
+impl Kind {
+    /// All but the producer.
+    pub const PIPELINE: [Self; 4] = [Self::Processor, Self::RedisSink, Self::InfluxSink, Self::Gateway];
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Producer => "taxiflow-producer",
+            Self::Processor => "taxiflow-processor",
+            Self::RedisSink => "taxiflow-redis-sink",
+            Self::InfluxSink => "taxiflow-influx-sink",
+            Self::Gateway => "taxiflow-gateway",
+        })
+    }
+}
+
+pub struct Service {
+    pub kind: Kind,
+    pub process: Process,
+    /// Its probes and metrics, and for a gateway its routes.
+    pub api: Api,
+}
+
+impl Service {
+    /// Sends SIGTERM, on which a service has to drain and exit with 0.
+    pub fn stop(mut self) {
+        let status = self.process.stop();
+        assert!(status.success(), "{} ended with {status}; {}", self.kind, self.process.log_tail());
+    }
+
+    pub fn is_ready(&self) -> bool {
+        self.api.status("/readyz") == Some(200)
+    }
+}
+
+pub enum Broker {
+    Shared,
+    Own(Kafka),
+}
+
+impl Broker {
+    /// A broker that may be disturbed.
+    pub fn own(&mut self) -> &mut Kafka {
+        let Self::Own(kafka) = self else { panic!("other tests use this broker too") };
+        kafka
+    }
+}
+
+impl Deref for Broker {
+    type Target = Kafka;
+
+    fn deref(&self) -> &Kafka {
+        match self {
+            Self::Shared => Kafka::shared(),
+            Self::Own(kafka) => kafka,
+        }
+    }
+}
+
+/// When a test fails, the logs of all its services are kept under `target/tmp`.
+pub struct Deployment {
+    /// Those that should be running, oldest first.
+    services: Vec<Service>,
+    started: usize,
+    settings: BTreeMap<String, Value>,
+    pub topics: Topics,
+    pub kafka: Broker,
+    pub redis: Redis,
+    pub influx: Influx,
+    scratch: Scratch,
+}
+
+impl Deployment {
+    /// Servers and settings, with no service yet.
+    pub fn new(kafka: Broker) -> Self {
+        Self::on(kafka, Redis::persistent(), Influx::start())
+    }
+
+    pub fn on(kafka: Broker, redis: Redis, influx: Influx) -> Self {
+        let prefix = unique_prefix();
+        let mut settings: BTreeMap<String, Value> = [
+            ("kafka.brokers", kafka.brokers()),
+            ("kafka.topic_prefix", prefix.clone()),
+            ("kafka.session_timeout", "3s".into()),
+            ("processor.checkpoint_interval", "500ms".into()),
+            ("redis.url", redis.url()),
+            ("redis.key_prefix", KEY_PREFIX.into()),
+            ("influx.url", influx.url()),
+            ("influx.database", DATABASE.into()),
+        ]
+        .map(|(name, value)| (name.to_owned(), value.into()))
+        .into();
+        for (name, value) in kafka.client_properties() {
+            settings.insert(format!("kafka.properties.\"{name}\""), value.into());
+        }
+        let (topics, scratch) = (Topics::new(&kafka, &prefix), Scratch::new("services"));
+        Self { services: Vec::new(), started: 0, settings, topics, kafka, redis, influx, scratch }
+    }
+
+    /// For the services that start from now on.
+    pub fn set(&mut self, setting: &str, value: impl Into<Value>) -> &mut Self {
+        self.settings.insert(setting.to_owned(), value.into());
+        self
+    }
+
+    /// Writes the settings to a file for `--config`.
+    pub fn config_file(&mut self) -> PathBuf {
+        self.started += 1;
+        let file = self.scratch.path().join(format!("{:02}.toml", self.started));
+        let lines = self.settings.iter().map(|(name, value)| format!("{name} = {value}\n"));
+        fs::write(&file, lines.collect::<String>()).unwrap();
+        file
+    }
+
+    /// Starts a service that the caller looks after.
+    pub fn spawn(&mut self, kind: Kind, arguments: &[&str]) -> Service {
+        let (config, port) = (self.config_file(), free_port());
+        let mut command = binary(&kind.to_string());
+        command.arg("--config").arg(&config).args(arguments);
+        match kind {
+            Kind::Gateway => command.args(["--listen", &format!("127.0.0.1:{port}")]),
+            _ => command.env("TAXIFLOW_SERVICE__LISTEN", format!("127.0.0.1:{port}")),
+        };
+        let process = Process::spawn(&mut command, &config.with_extension(format!("{kind}.log")));
+        Service { kind, process, api: Api::new(port) }
+    }
+
+    /// Starts a service that has to keep running.
+    pub fn start(&mut self, kind: Kind) -> Api {
+        let service = self.spawn(kind, &[]);
+        self.adopt(service)
+    }
+
+    pub fn adopt(&mut self, service: Service) -> Api {
+        let api = service.api;
+        self.services.push(service);
+        api
+    }
+
+    /// Starts one of each service but the producer, and waits until they are ready.
+    pub fn start_pipeline(&mut self) -> Api {
+        for kind in Kind::PIPELINE {
+            self.start(kind);
+        }
+        self.wait_until_ready();
+        self.gateway()
+    }
+
+    /// Runs a producer to its end.
+    pub fn produce(&mut self, arguments: &[&str]) {
+        let mut producer = self.spawn(Kind::Producer, arguments).process;
+        assert!(producer.wait().success(), "{}", producer.log_tail());
+    }
+
+    pub fn running(&self, kind: Kind) -> impl Iterator<Item = &Service> {
+        self.services.iter().filter(move |service| service.kind == kind)
+    }
+
+    pub fn gateway(&self) -> Api {
+        self.running(Kind::Gateway).next().expect("a gateway").api
+    }
+
+    /// Hands the oldest service of this kind to the caller.
+    pub fn take(&mut self, kind: Kind) -> Service {
+        self.services.remove(self.services.iter().position(|service| service.kind == kind).expect("such a service"))
+    }
+
+    /// `kill -9` of the oldest service of this kind.
+    pub fn kill(&mut self, kind: Kind) {
+        self.take(kind).process.kill();
+    }
+
+    /// Stops every service cleanly, all at once.
+    pub fn stop(&mut self) {
+        self.services.iter_mut().for_each(|service| service.process.signal(Signal::TERM));
+        for Service { kind, mut process, .. } in self.services.drain(..) {
+            let status = process.wait();
+            assert!(status.success(), "{kind} ended with {status}; {}", process.log_tail());
+        }
+    }
+
+    /// Waits until `attempt` succeeds, but fails at once if a service ends meanwhile.
+    #[track_caller]
+    pub fn wait<T>(&mut self, what: &str, mut attempt: impl FnMut(&Self) -> Result<T>) -> T {
+        eventually_ok(what, || {
+            for Service { kind, process, .. } in &mut self.services {
+                if let Some(status) = process.exit_status() {
+                    panic!("{kind} ended with {status} during the wait for {what}; {}", process.log_tail());
+                }
+            }
+            attempt(self).map_err(|error| format!("{error:#}"))
+        })
+    }
+
+    pub fn wait_until_ready(&mut self) {
+        self.wait("the services to be ready", |this| {
+            let ready = |service: &Service| service.api.text("/readyz").with_context(|| service.kind.to_string());
+            this.services.iter().try_for_each(|service| ready(service).map(drop))
+        });
+    }
+
+    /// Waits until every shard has committed a checkpoint that it began after this call. It needs input to flow.
+    pub fn wait_for_checkpoints(&mut self) {
+        // The first to be committed may have been begun before.
+        for _ in 0..2 {
+            let before = self.topics.offsets(&topics::STATE);
+            self.wait("a checkpoint of every shard", |this| {
+                let now = this.topics.offsets(&topics::STATE);
+                ensure!(
+                    now.iter().zip(&before).all(|(now, before)| now.end > before.end),
+                    "{before:?}, and now {now:?}"
+                );
+                Ok(())
+            });
+        }
+    }
+
+    /// The rows that InfluxDB answers, each as an object of its columns.
+    pub fn query(&self, statement: &str) -> Result<Vec<Value>> {
+        let request = HTTP.get(self.influx.url() + "/query");
+        let mut answer: Value = request.query(&[("db", DATABASE), ("epoch", "ms"), ("q", statement)]).send()?.json()?;
+        let result = answer["results"][0].take();
+        ensure!(result.is_object() && result["error"].is_null(), "{statement}: {answer} {result}");
+        let Some(series) = result["series"].get(0) else { return Ok(Vec::new()) };
+        let columns = || items(&series["columns"]).iter().map(|name| name.as_str().unwrap());
+        Ok(items(&series["values"]).iter().map(|row| columns().zip(items(row).iter().cloned()).collect()).collect())
+    }
+}
+
+impl Drop for Deployment {
+    fn drop(&mut self) {
+        if !thread::panicking() {
+            return;
+        }
+        let kept = Path::new(env!("CARGO_TARGET_TMPDIR")).join(self.scratch.path().file_name().unwrap());
+        let _ = fs::create_dir_all(&kept);
+        for file in fs::read_dir(self.scratch.path()).into_iter().flatten().flatten() {
+            let _ = fs::copy(file.path(), kept.join(file.file_name()));
+        }
+        for Service { process, .. } in &self.services {
+            eprintln!("{}\n", process.log_tail());
+        }
+        eprintln!("All settings and logs are in {}", kept.display());
+    }
+}

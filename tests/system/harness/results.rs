@@ -1,0 +1,185 @@
+//! All that a run has left behind, in a form that two runs can be compared in.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::{Result, ensure};
+use redis::Commands;
+use serde_json::Value;
+
+use super::{Api, Deployment, Load, count, deployment::KEY_PREFIX};
+
+/// Fields that hold the wall clock or depend on it, and so differ from run to run.
+const VOLATILE: [&str; 8] = [
+    "sent_at_ms",
+    "processed_at_ms",
+    "sent_at_utc_ms",
+    "received_at_utc_ms",
+    "processed_at_utc_ms",
+    "latency_ms",
+    "changes",
+    "heading",
+];
+
+/// Things by name, such as `taxi "7"`, each with its content.
+#[derive(Clone, Default)]
+pub struct Results(BTreeMap<String, String>);
+
+impl Results {
+    /// What a gateway answers. It fails while the pipeline has not finished with this many fixes.
+    pub fn of_gateway(api: Api, fixes: u64) -> Result<Self> {
+        let counted = api.fixes_counted()?;
+        assert!(counted <= fixes, "{counted} fixes were counted, of {fixes} sent");
+        ensure!(counted == fixes, "{counted} fixes were counted, of {fixes} sent");
+
+        let (fleet, taxis) = (api.get("/fleet")?, api.taxis()?);
+        let accepted: u64 = taxis.iter().map(|taxi| count(&taxi["accepted"])).sum();
+        let ended = taxis.iter().filter(|taxi| taxi["status"] == "ended").count();
+        let agree = fleet["fixes"]["accepted"] == accepted && fleet["ended_trips"] == ended;
+        ensure!(agree, "the taxis have {accepted} accepted fixes and {ended} ended trips, but the fleet is {fleet}");
+        let alerts = api.list("/alerts?limit=10000", "alerts")?;
+        let raised = count(&fleet["speed_alerts"]) + count(&fleet["geofence_alerts"]);
+        ensure!(alerts.len() as u64 == raised, "history has {} alerts of {raised}", alerts.len());
+
+        let (mut results, live) = (Self::default(), api.live_snapshot()?);
+        results.add("fleet".into(), fleet);
+        for alert in alerts {
+            results.add(format!("alert {}", alert["id"]), alert);
+        }
+        for (place, taxi) in api.list("/nearest?lat=39.93&lon=116.4&k=1000", "taxis")?.into_iter().enumerate() {
+            results.add(format!("nearest {place}"), taxi);
+        }
+        for taxi in taxis.iter().step_by(taxis.len().div_ceil(12)) {
+            let track = api.track(taxi["taxi_id"].as_str().unwrap())?;
+            let accepted = track.iter().filter(|point| point["outcome"] == "accepted").count();
+            ensure!(taxi["accepted"] == accepted, "history has {accepted} points of {taxi}");
+            for point in track {
+                results.add(format!("track {} {}", taxi["taxi_id"], point["timestamp_ms"]), point);
+            }
+        }
+        ensure!(live.len() == taxis.len(), "the live feed has {} taxis of {}", live.len(), taxis.len());
+        for taxi in taxis {
+            let id = taxi["taxi_id"].to_string();
+            let fed = live.get(&id).cloned().unwrap_or_default();
+            ensure!(lasting(fed.clone()) == lasting(taxi.clone()), "the live feed has {fed} for {taxi}");
+            results.add(format!("taxi {id}"), taxi);
+        }
+        Ok(results)
+    }
+
+    /// That, and what Redis and InfluxDB themselves hold.
+    pub fn of(deployment: &Deployment, fixes: u64) -> Result<Self> {
+        let mut results = Self::of_gateway(deployment.gateway(), fixes)?;
+        let counts = &deployment.gateway().get("/fleet")?["fixes"];
+        let expected: u64 = ["accepted", "jump", "late"].iter().map(|outcome| count(&counts[outcome])).sum();
+        let points = deployment.points()?;
+        ensure!(points == expected, "InfluxDB has {points} positions of {expected}");
+        results.add_influx(deployment)?;
+        results.add_redis(deployment)?;
+        Ok(results)
+    }
+
+    /// Every point, whole.
+    pub fn add_influx(&mut self, deployment: &Deployment) -> Result<()> {
+        for (measurement, tag) in [("position_v1", "outcome"), ("alert_v1", "kind")] {
+            for point in deployment.query(&format!("SELECT * FROM \"{measurement}\""))? {
+                self.add(format!("InfluxDB {measurement} {} {} {}", point["taxi"], point["time"], point[tag]), point);
+            }
+        }
+        Ok(())
+    }
+
+    /// Every key and its members. Values carry versions and clock times, so they are compared through the gateway.
+    fn add_redis(&mut self, deployment: &Deployment) -> Result<()> {
+        let mut redis = redis::Client::open(deployment.redis.url())?.get_connection()?;
+        for key in redis.keys::<_, Vec<String>>("*")? {
+            let name = key.strip_prefix(KEY_PREFIX).expect("only keys with the prefix");
+            let members: Vec<(Vec<u8>, String)> = match &*redis::cmd("TYPE").arg(&key).query::<String>(&mut redis)? {
+                _ if name.ends_with("offsets") => Vec::new(),
+                "zset" if name.ends_with("geo") => redis.zrange_withscores(&key, 0, -1)?,
+                "zset" => without_values(redis.zrange(&key, 0, -1)?),
+                "hash" => without_values(redis.hkeys(&key)?),
+                _ => Vec::new(),
+            };
+            self.0.insert(format!("Redis {name}"), String::new());
+            self.0
+                .extend(members.into_iter().map(|(id, value)| (format!("Redis {name} {}", id.escape_ascii()), value)));
+        }
+        Ok(())
+    }
+
+    /// Fails unless each taxi of the file has the totals that `taxiflow report` prints, and its trip has ended.
+    pub fn assert_agree_with_report(&self, file: &str) {
+        let rows = Load::report(file);
+        assert!(!rows.is_empty());
+        for row in rows {
+            let taxi = self.get(&format!("taxi {}", Value::from(&row[0])));
+            let number = |name: &str, decimals| format!("{:.decimals$}", taxi[name].as_f64().unwrap());
+            let totals = [
+                number("fixes", 0),
+                number("accepted", 0),
+                number("total_distance_km", 3),
+                number("avg_speed", 2),
+                number("speed_alerts", 0),
+                number("geofence_alerts", 0),
+            ];
+            assert_eq!(row.iter().skip(1).take(totals.len()).collect::<Vec<_>>(), totals, "{taxi}");
+            assert_eq!(taxi["status"], "ended");
+        }
+    }
+
+    pub fn add(&mut self, name: String, content: Value) {
+        self.0.insert(name, lasting(content).to_string());
+    }
+
+    #[track_caller]
+    pub fn get(&self, name: &str) -> Value {
+        serde_json::from_str(self.0.get(name).unwrap_or_else(|| panic!("there is no {name}"))).unwrap()
+    }
+
+    /// The error shows the first few differences.
+    pub fn compare(&self, expected: &Self) -> Result<()> {
+        if self.0 == expected.0 {
+            return Ok(());
+        }
+        let names: BTreeSet<&String> = self.0.keys().chain(expected.0.keys()).collect();
+        let differences: Vec<String> = (names.into_iter())
+            .filter_map(|name| match (self.0.get(name), expected.0.get(name)) {
+                (None, Some(_)) => Some(format!("missing: {name}")),
+                (Some(_), None) => Some(format!("unexpected: {name}")),
+                (Some(found), Some(wanted)) if found != wanted => {
+                    Some(format!("{name}\n  is  {found}\n  not {wanted}"))
+                }
+                _ => None,
+            })
+            .collect();
+        anyhow::bail!(
+            "{} differences, first:\n{}",
+            differences.len(),
+            differences[..differences.len().min(8)].join("\n")
+        )
+    }
+}
+
+impl FromIterator<(String, String)> for Results {
+    fn from_iter<I: IntoIterator<Item = (String, String)>>(things: I) -> Self {
+        Self(things.into_iter().collect())
+    }
+}
+
+impl Deployment {
+    /// How many positions InfluxDB holds.
+    pub fn points(&self) -> Result<u64> {
+        Ok(self.query("SELECT count(lat) FROM position_v1")?.first().map_or(0, |row| count(&row["count"])))
+    }
+}
+
+fn without_values(members: Vec<Vec<u8>>) -> Vec<(Vec<u8>, String)> {
+    members.into_iter().map(|member| (member, String::new())).collect()
+}
+
+fn lasting(mut content: Value) -> Value {
+    if let Some(fields) = content.as_object_mut() {
+        fields.retain(|name, _| !VOLATILE.contains(&name.as_str()));
+    }
+    content
+}

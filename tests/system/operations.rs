@@ -1,0 +1,109 @@
+//! Credentials, the order of starting, and probes.
+
+use anyhow::ensure;
+use taxiflow_testkit::{Influx, Kafka, KafkaOptions, Redis, eventually};
+
+use crate::harness::{Broker, Deployment, Kind, Load, Results};
+
+fn assert_replayed(deployment: &mut Deployment, load: &Load) {
+    let results = deployment.wait("the replay", |this| Results::of_gateway(this.gateway(), load.fixes_in_file()));
+    results.assert_agree_with_report(load.path());
+}
+
+/// Waits until just these services are not ready, and checks that all stay healthy: a restart would not help them.
+#[track_caller]
+fn wait_until_only_unready(deployment: &mut Deployment, unready: &[Kind]) {
+    deployment.wait(&format!("only {unready:?} to be not ready"), |deployment| {
+        for service in Kind::PIPELINE.into_iter().flat_map(|kind| deployment.running(kind)) {
+            let (status, wanted) =
+                (service.api.status("/readyz"), if unready.contains(&service.kind) { 503 } else { 200 });
+            ensure!(status == Some(wanted), "{} answers {status:?}", service.kind);
+            assert_eq!(service.api.status("/healthz"), Some(200), "{}", service.kind);
+        }
+        Ok(())
+    });
+}
+
+#[test]
+fn pipeline_runs_on_servers_that_all_want_credentials() {
+    let (load, kafka) = (Load::new(10), Kafka::with(KafkaOptions { secure: true, ..KafkaOptions::default() }));
+    let (redis, influx) = (Redis::with_password("redis-secret"), Influx::with_credentials("fleet", "influx-secret"));
+    let mut deployment = Deployment::on(Broker::Own(kafka), redis, influx);
+    deployment.set("influx.username", "fleet").set("influx.password", "influx-secret").start_pipeline();
+    deployment.produce(&[load.path(), "--speed", "max"]);
+    assert_replayed(&mut deployment, &load);
+
+    let refusals = [
+        (Kind::InfluxSink, "influx.password", "wrong-secret".to_owned(), "InfluxDB"),
+        (Kind::RedisSink, "redis.url", deployment.redis.url().replace("redis-secret", "wrong-secret"), "Redis"),
+        (Kind::Processor, "kafka.properties.\"sasl.password\"", "wrong-secret".to_owned(), "SASL"),
+    ];
+    for (kind, setting, value, server) in refusals {
+        let refused = deployment.set(setting, value).spawn(kind, &[]);
+        deployment.wait("a line about the refusal", |_| {
+            let is_clear = |line: &str| {
+                line.contains(server) && ["auth", "password"].iter().any(|word| line.to_lowercase().contains(word))
+            };
+            ensure!(refused.process.log().lines().any(is_clear), "{}", refused.process.log_tail());
+            Ok(())
+        });
+        assert!(!refused.is_ready());
+        assert!(!refused.process.log().contains("-secret"), "{}", refused.process.log());
+    }
+    for service in Kind::PIPELINE.into_iter().flat_map(|kind| deployment.running(kind)) {
+        assert!(!service.process.log().contains("-secret"), "{}", service.process.log());
+    }
+}
+
+#[test]
+fn services_start_before_their_servers_and_their_probes_follow_each_outage() {
+    let (load, mut deployment) = (Load::new(10), Deployment::new(Broker::Own(Kafka::start())));
+    deployment.kafka.own().stop();
+    deployment.redis.stop();
+    deployment.influx.stop();
+    let mut producer = deployment.spawn(Kind::Producer, &[load.path(), "--speed", "max"]);
+    for kind in Kind::PIPELINE.into_iter().rev() {
+        deployment.start(kind);
+    }
+    wait_until_only_unready(&mut deployment, &Kind::PIPELINE);
+    assert!(!producer.is_ready());
+
+    deployment.kafka.own().start_again();
+    assert!(producer.process.wait().success(), "{}", producer.process.log_tail());
+    wait_until_only_unready(&mut deployment, &[Kind::RedisSink, Kind::InfluxSink, Kind::Gateway]);
+    deployment.influx.start_again();
+    deployment.redis.start_again();
+    wait_until_only_unready(&mut deployment, &[]);
+    assert_replayed(&mut deployment, &load);
+
+    // Nothing flows from here on, so the services have to notice by themselves.
+    let api = deployment.gateway();
+    deployment.redis.kill();
+    wait_until_only_unready(&mut deployment, &[Kind::RedisSink, Kind::Gateway]);
+    assert_eq!(api.status("/api/v1/taxis"), Some(503));
+    assert_eq!(api.live_snapshot().unwrap().len(), 10);
+    deployment.redis.start_again();
+
+    deployment.influx.kill();
+    wait_until_only_unready(&mut deployment, &[Kind::InfluxSink, Kind::Gateway]);
+    assert_eq!(api.status("/api/v1/taxis/1/track"), Some(503));
+    deployment.influx.start_again();
+    eventually("history to be back", || api.track("1").is_ok());
+
+    deployment.kafka.own().kill();
+    wait_until_only_unready(&mut deployment, &Kind::PIPELINE);
+}
+
+#[test]
+fn each_service_can_be_the_only_one_running() {
+    let (load, mut deployment) = (Load::new(10), Deployment::new(Broker::Shared));
+    deployment.produce(&[load.path(), "--speed", "max"]);
+    // The InfluxDB sink makes the database, without which the gateway is not ready.
+    for kind in [Kind::InfluxSink, Kind::Gateway, Kind::RedisSink, Kind::Processor] {
+        deployment.start(kind);
+        deployment.wait_until_ready();
+        deployment.stop();
+    }
+    deployment.start_pipeline();
+    assert_replayed(&mut deployment, &load);
+}
