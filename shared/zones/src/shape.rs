@@ -80,7 +80,8 @@ impl Polygon {
         }
         let bounds = Bounds { west: wrapped(west), south, east: east + wrapped(west) - west, north };
         for ring in &mut rings {
-            let turns = ((bounds.middle() - ring[0][0]) / 360.0).round();
+            let [west, east] = span(ring, 0);
+            let turns = ((bounds.middle() - (west + east) / 2.0) / 360.0).round();
             ring.iter_mut().for_each(|position| position[0] += 360.0 * turns);
         }
         Ok(Self { bounds, rings: rings.into_iter().map(Vec::into_boxed_slice).collect() })
