@@ -20,8 +20,13 @@ use crate::{
 
 /// How soon an idle loop notices a shutdown or a new assignment.
 const POLL_WAIT: Duration = Duration::from_millis(200);
-/// While more records are at hand, they are gathered for this long at most.
-const MAX_GATHER: Duration = Duration::from_millis(500);
+/// While more records are at hand, they are gathered for this long.
+const GATHER: Duration = Duration::from_millis(500);
+/// A sink whose records are older than this is behind. Nothing is read during a write, so to catch up it gathers for
+/// many times as long as its last write took, up to a limit.
+const BEHIND_MS: i64 = 2000;
+const GATHER_PER_WRITE: u32 = 10;
+const MAX_GATHER: Duration = Duration::from_secs(10);
 /// How often offsets are committed, and an idle sink checks on its store.
 const TICK: Duration = Duration::from_secs(1);
 /// Offsets are committed after this much too, since the log in memory keeps whatever is not committed.
@@ -39,7 +44,9 @@ pub(super) struct Pump<'a, S> {
     unwritten: BTreeMap<Partition, Range<u64>>,
     gathering: Option<Gathering>,
     written_at: Instant,
-    pause: Duration,
+    next_write_at: Instant,
+    write_took: Duration,
+    behind: bool,
     committed: Vec<Position>,
     committed_at: Instant,
     uncommitted_bytes: usize,
@@ -86,7 +93,9 @@ impl<'a, S: Sink> Pump<'a, S> {
             unwritten: BTreeMap::new(),
             gathering: None,
             written_at: Instant::now(),
-            pause: Duration::ZERO,
+            next_write_at: Instant::now(),
+            write_took: Duration::ZERO,
+            behind: false,
             committed: Vec::new(),
             committed_at: Instant::now(),
             uncommitted_bytes: 0,
@@ -151,11 +160,13 @@ impl<'a, S: Sink> Pump<'a, S> {
 
     /// Takes what the reader has. Returns whether that was nothing.
     fn gather(&mut self) -> anyhow::Result<bool> {
-        let rest_of_pause = self.pause.saturating_sub(self.written_at.elapsed());
-        let wait = if self.gathering.is_some() { rest_of_pause.min(POLL_WAIT) } else { POLL_WAIT };
+        let wait =
+            if self.gathering.is_some() && !self.behind { self.rest_of_pause().min(POLL_WAIT) } else { POLL_WAIT };
         let batches = self.ctx.wait_for("Kafka", || self.reader.poll(wait))?;
         let began = Instant::now();
         batches.iter().for_each(|batch| self.take(batch));
+        let mut newest = batches.iter().filter_map(|batch| batch.records.last());
+        self.behind = newest.any(|record| age_ms(record.timestamp_ms) > BEHIND_MS);
         self.meter.stage.busy.inc_by(began.elapsed().as_secs_f64());
 
         // What the store knows of a partition that was made anew is void.
@@ -167,6 +178,7 @@ impl<'a, S: Sink> Pump<'a, S> {
     }
 
     fn take(&mut self, batch: &Batch) {
+        self.sink.turn_to(batch.partition);
         for record in &batch.records {
             self.gathering
                 .get_or_insert_with(|| Gathering { read_at: Instant::now(), sent_at_ms: record.timestamp_ms });
@@ -184,8 +196,12 @@ impl<'a, S: Sink> Pump<'a, S> {
 
     fn is_write_due(&self, caught_up: bool) -> bool {
         let Some(gathering) = self.gathering else { return self.written_at.elapsed() >= TICK };
-        let rested = self.written_at.elapsed() >= self.pause;
-        self.sink.is_full() || (rested && (caught_up || gathering.read_at.elapsed() >= MAX_GATHER))
+        let limit = if self.behind { (self.write_took * GATHER_PER_WRITE).clamp(GATHER, MAX_GATHER) } else { GATHER };
+        self.sink.is_full() || (self.rest_of_pause().is_zero() && (caught_up || gathering.read_at.elapsed() >= limit))
+    }
+
+    fn rest_of_pause(&self) -> Duration {
+        self.next_write_at.saturating_duration_since(Instant::now())
     }
 
     fn write(&mut self) -> anyhow::Result<()> {
@@ -195,11 +211,10 @@ impl<'a, S: Sink> Pump<'a, S> {
             let began = Instant::now();
             sink.write(&stretches).map(|store| (store, began.elapsed()))
         })?;
-        (self.written_at, self.pause) = (Instant::now(), Duration::ZERO);
+        self.written_at = Instant::now();
         if let Some(gathering) = self.gathering.take() {
-            self.pause = self.sink.pause_after(took);
-            let latency_ms = taxiflow_proto::time::now_ms().saturating_sub(gathering.sent_at_ms).max(0);
-            self.meter.latency_seconds.observe(latency_ms as f64 / 1000.0);
+            (self.write_took, self.next_write_at) = (took, self.written_at + self.sink.pause_after(took));
+            self.meter.latency_seconds.observe(age_ms(gathering.sent_at_ms) as f64 / 1000.0);
             self.meter.write_seconds.observe(took.as_secs_f64());
             self.meter.stage.queue_depth.set(0);
         }
@@ -243,4 +258,8 @@ impl<'a, S: Sink> Pump<'a, S> {
         }
         (self.committed_at, self.uncommitted_bytes) = (Instant::now(), 0);
     }
+}
+
+fn age_ms(timestamp_ms: i64) -> i64 {
+    taxiflow_proto::time::now_ms().saturating_sub(timestamp_ms).max(0)
 }
