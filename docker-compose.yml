@@ -64,6 +64,10 @@ services:
     <<: *service
     command: [taxiflow-processor]
 
+  geo:
+    <<: *service
+    command: [taxiflow-geo]
+
   redis-sink:
     <<: *service
     command: [taxiflow-redis-sink]

@@ -12,6 +12,7 @@ images:
 replicas:
   - { name: taxiflow-gateway, count: 2 }
   - { name: taxiflow-redis-sink, count: 2 }
+  - { name: taxiflow-geo, count: 2 }
   - { name: taxiflow-influx-sink, count: 2 }
 configMapGenerator:
   - name: taxiflow-settings
