@@ -63,6 +63,15 @@ services:
   processor:
     <<: *service
     command: [taxiflow-processor]
+    environment:
+      <<: *settings
+      TAXIFLOW_ZONES__FILE: ${ZONES_FILE:+/zones.geojson}
+    volumes:
+      - type: bind
+        source: ${ZONES_FILE:-./docker}
+        target: /zones.geojson
+        read_only: true
+        bind: { create_host_path: false }
 
   geo:
     <<: *service
@@ -81,6 +90,11 @@ services:
     depends_on:
       kafka: { condition: service_healthy }
       influxdb: { condition: service_healthy }
+
+  # It waits until .env names a webhook, such as TAXIFLOW_NOTIFIER__WEBHOOKS__OPS__URL.
+  notifier:
+    <<: *service
+    command: [taxiflow-notifier]
 
   gateway:
     <<: *service

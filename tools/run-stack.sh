@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Kafka, Redis, InfluxDB and the five services as separate processes, until Ctrl-C.
+# Kafka, Redis, InfluxDB and every service as a process of its own, until Ctrl-C.
 #
 #   run-stack.sh BINARIES DIR [PRODUCER_ARGUMENT…]
 #
@@ -42,6 +42,8 @@ done <<<"$addresses"
 start processor
 start redis-sink
 start influx-sink
+start geo
+start notifier
 start gateway --listen "$listen"
 start producer "$@"
 echo "$addresses"

@@ -10,6 +10,11 @@ tests:
       - &redis-sink { series: 'taxiflow_stage_records_total{stage="redis-sink"}', values: 0+6000x60 }
       - &idle-influx-sink { series: 'taxiflow_stage_records_total{stage="influx-sink"}', values: 500x60 }
       - &gateway { series: 'taxiflow_stage_records_total{stage="gateway"}', values: 0+6000x60 }
+      - &notifier { series: 'taxiflow_stage_records_total{stage="notifier"}', values: 0x60 }
+      - { series: 'taxiflow_shards{stage="processor", instance="working"}', values: 4x60 }
+      - { series: 'taxiflow_shards{stage="processor", instance="standing-by"}', values: 0x60 }
+      - { series: 'taxiflow_webhook_failures_total{webhook="ops"}', values: 0+1x60 }
+      - { series: 'taxiflow_notifications_total{webhook="ops", outcome="delivered"}', values: 0+9x60 }
       - { series: 'taxiflow_consumer_lag{stage="processor"}', values: 300x60 }
       - { series: 'taxiflow_consumer_lag{stage="influx-sink"}', values: 0x60 }
       - { series: 'taxiflow_checkpoint_failures_total{stage="processor"}', values: 0x17 1x42 }
@@ -18,13 +23,13 @@ tests:
       - { series: 'taxiflow_rejects_total{reason="late"}', values: 0+10x60 }
       - { series: taxiflow_lost_records_total, values: 0x60 }
     promql_expr_test:
-      - expr: &firing count by (alertname, stage, reason) (ALERTS{alertstate="firing"})
+      - expr: &firing count by (alertname, stage, reason, webhook) (ALERTS{alertstate="firing"})
         eval_time: 20m
         exp_samples: []
 
   - name: a service is gone
     interval: 1m
-    input_series: [*processor, *idle-influx-sink, *gateway]
+    input_series: [*processor, *idle-influx-sink, *gateway, *notifier]
     promql_expr_test:
       - expr: *firing
         eval_time: 5m
@@ -38,6 +43,7 @@ tests:
       - *redis-sink
       - *idle-influx-sink
       - *gateway
+      - *notifier
       - { series: 'taxiflow_consumer_lag{stage="processor"}', values: 7000+1000x60 }
       - { series: 'taxiflow_consumer_lag{stage="influx-sink"}', values: 0+6000x60 }
       - { series: 'taxiflow_sink_failures_total{stage="influx-sink"}', values: 0+30x60 }
@@ -56,11 +62,15 @@ tests:
       - *redis-sink
       - *idle-influx-sink
       - *gateway
+      - *notifier
       - { series: 'taxiflow_checkpoint_failures_total{stage="processor"}', values: 0+1x60 }
       - { series: 'taxiflow_gateway_device_fixes_total{outcome="unavailable"}', values: 0+9x60 }
       - { series: 'taxiflow_fixes_total{outcome="accepted"}', values: 0+1000x60 }
       - { series: 'taxiflow_rejects_total{reason="future"}', values: 0+100x60 }
       - { series: 'taxiflow_rejects_total{reason="late"}', values: 0+10x60 }
+      - { series: 'taxiflow_shards{stage="processor"}', values: 4x9 0x50 }
+      - { series: 'taxiflow_webhook_failures_total{webhook="ops"}', values: 0+1x60 }
+      - { series: 'taxiflow_notifications_total{webhook="ops", outcome="delivered"}', values: 7x60 }
       - { series: taxiflow_history_points_refused_total, values: 0x17 5x42 }
       - { series: 'taxiflow_shard_panics_total{stage="processor"}', values: 0x17 1x42 }
     promql_expr_test:
@@ -70,6 +80,8 @@ tests:
           - { labels: '{alertname="TaxiflowCheckpointsFailing", stage="processor"}', value: 1 }
           - { labels: '{alertname="TaxiflowDeviceFixesRefused"}', value: 1 }
           - { labels: '{alertname="TaxiflowManyRejects", reason="future"}', value: 1 }
+          - { labels: '{alertname="TaxiflowNoShards"}', value: 1 }
+          - { labels: '{alertname="TaxiflowWebhookFailing", webhook="ops"}', value: 1 }
           - { labels: '{alertname="TaxiflowHistoryRefused"}', value: 1 }
           - { labels: '{alertname="TaxiflowShardPanicked", stage="processor"}', value: 1 }
 
@@ -80,6 +92,7 @@ tests:
       - *redis-sink
       - *idle-influx-sink
       - *gateway
+      - *notifier
       - { series: taxiflow_lost_records_total, values: 40x60 }
     promql_expr_test:
       - expr: *firing

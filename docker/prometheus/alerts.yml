@@ -9,10 +9,19 @@ groups:
           or absent(taxiflow_stage_records_total{stage="redis-sink"})
           or absent(taxiflow_stage_records_total{stage="influx-sink"})
           or absent(taxiflow_stage_records_total{stage="gateway"})
+          or absent(taxiflow_stage_records_total{stage="notifier"})
         for: 2m
         labels: { severity: critical }
         annotations:
           summary: No copy of {{ $labels.stage }} is running.
+
+      - alert: TaxiflowNoShards
+        # In an outage of Kafka no lag can be measured, but the processors lose their shards.
+        expr: sum(taxiflow_shards{stage="processor"}) == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: Processors are running, but none has a shard. Kafka is probably down.
 
       - alert: TaxiflowStalled
         expr: >-
@@ -62,6 +71,15 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: Devices get 503, because Kafka does not take their fixes.
+
+      - alert: TaxiflowWebhookFailing
+        expr: >-
+          sum by (webhook) (increase(taxiflow_webhook_failures_total[5m])) > 0
+          unless sum by (webhook) (increase(taxiflow_notifications_total{outcome="delivered"}[5m])) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: The webhook {{ $labels.webhook }} takes no alerts.
 
       - alert: TaxiflowRecordsLost
         # A service finds the loss as it starts, so its first sample may already have it.

@@ -8,7 +8,7 @@ scrape_configs:
   - job_name: taxiflow
     # Compose's DNS gives an address for each copy of a service.
     dns_sd_configs:
-      - names: [producer, processor, geo, redis-sink, influx-sink, gateway]
+      - names: [producer, processor, geo, redis-sink, influx-sink, notifier, gateway]
         type: A
         port: 8000
         refresh_interval: 10s

@@ -6,6 +6,7 @@ resources:
   - geo
   - redis-sink
   - influx-sink
+  - notifier
   - gateway
   - network-policy.yaml
 configMapGenerator:

@@ -9,6 +9,7 @@ import os
 import signal
 import subprocess
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -86,7 +87,7 @@ def test_services_run_from_the_image_as_the_compose_file_sets_them_up(image: Doc
     assert kind == "CMD"
     with machine(tmp_path) as this, contextlib.ExitStack() as stack:
         containers = compose_containers(TAXIFLOW_SIMULATOR__TAXIS="200")
-        containers += [Container("processor-2", ["taxiflow-processor"], containers[1].variables)]
+        containers += [replace(found, name="processor-2") for found in containers if found.name == "processor"]
         services = {found.name: stack.enter_context(instance(this, found)) for found in containers}
         for service in services.values():
             service.start()

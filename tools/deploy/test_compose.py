@@ -57,7 +57,16 @@ def test_every_mount_has_its_source() -> None:
 
 def test_nothing_stops_the_processor_or_a_sink_from_scaling() -> None:
     for name in ("processor", "redis-sink", "influx-sink"):
-        assert not {"container_name", "hostname", "ports", "volumes"} & compose()[name].keys()
+        service = compose()[name]
+        assert not {"container_name", "hostname", "ports"} & service.keys()
+        assert all(mount["read_only"] for mount in service.get("volumes", []))
+
+
+def test_one_variable_gives_the_processor_a_file_of_zones() -> None:
+    assert not compose()["processor"]["environment"]["TAXIFLOW_ZONES__FILE"]
+    processor = compose(ZONES_FILE="./zones.geojson")["processor"]
+    [mount] = processor["volumes"]
+    assert (mount["source"], mount["target"]) == ("./zones.geojson", processor["environment"]["TAXIFLOW_ZONES__FILE"])
 
 
 def test_one_variable_turns_the_simulation_into_one_replay() -> None:

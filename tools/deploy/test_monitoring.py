@@ -23,9 +23,12 @@ def system(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Machine]:
     """Every service, ready, and a Prometheus that has scraped each of them twice since."""
     with machine(tmp_path_factory.mktemp("system")) as this:
         this.start_servers()
+        # A webhook's metrics exist only if there is one. It need not take the alerts.
+        webhook = {"TAXIFLOW_NOTIFIER__WEBHOOKS__TEST__URL": f"http://{this.address('gateway')}/no-receiver"}
         for container in compose_containers(TAXIFLOW_SIMULATOR__TAXIS="20"):
             binary, *arguments = container.command
-            this.start(container.name, BINARIES / binary, *arguments, variables=this.variables_of(container))
+            variables = this.variables_of(container) | webhook
+            this.start(container.name, BINARIES / binary, *arguments, variables=variables)
         this.wait_until("all are ready", lambda: all(get(f"http://{this.address(name)}/readyz") for name in SERVICES))
 
         job = {"job_name": "taxiflow", "static_configs": [{"targets": [this.address(name) for name in SERVICES]}]}
