@@ -18,13 +18,17 @@ export function compact(value: number): string {
   return compactFormat.format(value);
 }
 
+const UNITS = [
+  [86_400_000, "d"],
+  [3_600_000, "h"],
+  [60_000, "min"],
+  [1000, "s"],
+] as const;
+
 export function duration(ms: number): string {
-  if (ms < 10) return `${number(ms, Number.isInteger(ms) ? 0 : 1)} ms`;
-  if (ms < 1000) return `${number(ms)} ms`;
-  if (ms < 60_000) return `${number(ms / 1000, ms < 10_000 ? 1 : 0)} s`;
-  if (ms < 3_600_000) return `${number(ms / 60_000)} min`;
-  if (ms < 172_800_000) return `${number(ms / 3_600_000, 1)} h`;
-  return `${number(ms / 86_400_000)} days`;
+  const [size, unit] = UNITS.find(([each]) => ms >= each) ?? [1, "ms"];
+  const count = ms / size;
+  return `${number(count, count < 10 && !Number.isInteger(count) ? 1 : 0)} ${unit}`;
 }
 
 export function coordinates({ latitude, longitude }: Place): string {

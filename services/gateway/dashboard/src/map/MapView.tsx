@@ -7,6 +7,7 @@ import { theme } from "../lib/theme";
 import { useSession } from "../live/session";
 import { fetchBaseMap, plainGround } from "./baseMap";
 import { MapContext } from "./context";
+import { watchFrames } from "./pace";
 
 setWorkerUrl(workerUrl);
 
@@ -96,5 +97,6 @@ function createMap(container: HTMLElement): MapLibre {
   map.keyboard.disableRotation();
   map.addControl(new ScaleControl(), "bottom-left");
   map.addControl(new AttributionControl({ compact: false }), "bottom-right");
+  watchFrames(map);
   return map;
 }

@@ -5,10 +5,11 @@ import { toPoint, type Point } from "../lib/geo";
 import { colour } from "../lib/theme";
 import { positionAt, type Tracked } from "../live/fleet";
 import { FLOATS_PER_MARKER, MarkerProgram, SHAPE, type Palette } from "./markerProgram";
+import { restMs } from "./pace";
 
 export const MARKER_LAYER = "taxis";
 const FILL = { moving: 0, standing: 1, ended: 2, speeding: 3 } as const;
-const SHORTEST_FRAME_MS = 33;
+const SHORTEST_FRAME_MS = 10;
 /** The map is drawn again once the fastest marker has moved this far, so a view of the whole city costs little. */
 const VISIBLE_STEP_PX = 0.5;
 
@@ -43,7 +44,7 @@ export class MarkerLayer implements CustomLayerInterface {
     this.#taxis = taxis;
     const needed = taxis.length * FLOATS_PER_MARKER;
     if (this.#markers.length < needed) this.#markers = new Float32Array(needed * 2);
-    this.map.triggerRepaint();
+    this.#repaintAfter(0);
   }
 
   /** The taxi nearest to a pixel of the map, if one is within reach. */
@@ -93,7 +94,18 @@ export class MarkerLayer implements CustomLayerInterface {
     clearTimeout(this.#nextFrame);
     if (fastest === 0) return;
     const waitMs = Math.min(1000, Math.max(SHORTEST_FRAME_MS, VISIBLE_STEP_PX / (fastest * worldPx)));
-    this.#nextFrame = window.setTimeout(() => this.map.triggerRepaint(), waitMs);
+    this.#repaintAfter(waitMs);
+  }
+
+  #repaintAfter(ms: number): void {
+    clearTimeout(this.#nextFrame);
+    this.#nextFrame = window.setTimeout(() => {
+      // Asking in a frame of the browser's lets the cost of the last one be known first.
+      requestAnimationFrame(() => {
+        if (restMs() > 0) this.#repaintAfter(restMs());
+        else this.map.triggerRepaint();
+      });
+    }, ms);
   }
 
   #worldPx(): number {

@@ -36,8 +36,9 @@ export interface ChartProps<P> {
 }
 
 export function Chart<P extends { timestamp_ms: number }>(props: ChartProps<P>): ReactNode {
-  const { data, height = 190, bars } = props;
-  if (data?.points.length) return <Plot {...props} data={data} height={height} />;
+  const { data, series, height = 190, bars } = props;
+  const worthDrawing = (point: P): boolean => !bars || series.some(({ value }) => value(point));
+  if (data?.points.some(worthDrawing)) return <Plot {...props} data={data} height={height} />;
   return (
     <p className="empty" style={{ height: height + 34 }}>
       {data && (bars ? "None in this time." : "No data for this time.")}

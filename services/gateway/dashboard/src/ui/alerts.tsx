@@ -18,13 +18,13 @@ export const ALERT_KINDS = {
     label: "Speeding",
     colour: "speed",
     Icon: Gauge,
-    measure: (alert) => `${number(alert.speed ?? 0)} km/h`,
+    measure: (alert) => `${number(alert.speed ?? 0, 1)} km/h`,
   },
   GEOFENCE_VIOLATION: {
     label: "Left geofence",
     colour: "geofence",
     Icon: Radar,
-    measure: (alert) => `${number(alert.distance_km ?? 0, 1)} km out`,
+    measure: (alert) => `${number(alert.distance_km ?? 0, 2)} km out`,
   },
 } satisfies Record<string, AlertKind>;
 

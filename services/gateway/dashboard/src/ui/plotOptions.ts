@@ -27,7 +27,7 @@ export function plotOptions(look: Look): Omit<uPlot.Options, "width" | "height">
   return {
     ms: 1,
     tzDate: (ms) => uPlot.tzDate(new Date(ms), clock.zone),
-    padding: [8, 16, 0, 0],
+    padding: [8, 24, 0, 0],
     legend: { show: false },
     cursor: {
       y: false,

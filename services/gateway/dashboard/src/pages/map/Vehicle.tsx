@@ -2,6 +2,7 @@ import type { Marker } from "maplibre-gl";
 import { useEffect, useEffectEvent, useRef, useState, type ReactNode } from "react";
 import { lngLat, toPlace, type Point } from "../../lib/geo";
 import { useMap } from "../../map/context";
+import { restMs } from "../../map/pace";
 import { Pin } from "../../map/Pin";
 import { TaxiId } from "../../ui/blocks";
 import { useSwitch } from "./links";
@@ -32,12 +33,15 @@ export function Vehicle({ taxiId, pose }: { taxiId: string; pose: () => Pose }):
       frame = requestAnimationFrame(draw);
       const { point, heading } = currentPose();
       const center = lngLat(toPlace(point));
-      marker.current?.setLngLat(center);
+      const pixel = map.project(center);
+      // Touching the marker costs a paint, which is wasted while it has not visibly moved.
+      if (marker.current && pixel.dist(map.project(marker.current.getLngLat())) > 0.25)
+        marker.current.setLngLat(center);
       badge.current?.classList.toggle("still", Number.isNaN(heading));
       badge.current?.style.setProperty("rotate", `${heading || 0}rad`);
       // A jump would cut short the user's own zoom, or a drag that is about to begin.
       if (!following || map.isMoving() || map.getCanvas().matches(":active")) return;
-      if (map.project(center).dist(map.project(map.getCenter())) > 0.5) map.jumpTo({ center });
+      if (restMs() === 0 && pixel.dist(map.project(map.getCenter())) > 0.5) map.jumpTo({ center });
     });
     return () => cancelAnimationFrame(frame);
   }, [map, following]);

@@ -24,8 +24,8 @@ const FLEET = {
 
 const TAXI = {
   speed: [
-    { label: "Speed", colour: "moving", value: (point) => point.speed },
     { label: "Peak", colour: "ended", value: (point) => point.max_speed },
+    { label: "Speed", colour: "moving", value: (point) => point.speed },
   ],
   average: [{ label: "Average", colour: "moving", value: (point) => point.avg_speed }],
   distance: [{ label: "Driven", colour: "good", value: (point) => point.total_distance_km }],
