@@ -1,7 +1,8 @@
 //! Makes up for what the live store lacks when the sink takes up a partition.
 //!
 //! A store that went back to an older copy is caught up from its own offsets. One that knows nothing of a partition
-//! gets its alerts and totals from the end of their topics, and its rows from the shard, which publishes them again.
+//! gets its alerts, totals and city views from the end of their topics, and its rows from the shard, which publishes
+//! them again.
 
 use std::{collections::BTreeSet, time::Duration};
 
@@ -17,13 +18,13 @@ pub(crate) struct Refill {
     wire: Wire,
     raw: Topic,
     /// The topics of which only the newest records matter, and how many offsets that is.
-    tails: [Topic; 2],
+    tails: Vec<Topic>,
     tail_length: u64,
     requests: Counter,
 }
 
 impl Refill {
-    pub(crate) fn new(ctx: &Context, log: &SharedLog, tails: [Topic; 2]) -> anyhow::Result<Self> {
+    pub(crate) fn new(ctx: &Context, log: &SharedLog, tails: Vec<Topic>) -> anyhow::Result<Self> {
         Ok(Self {
             log: SharedLog::clone(log),
             wire: ctx.settings.wire(),

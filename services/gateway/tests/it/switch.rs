@@ -55,6 +55,7 @@ switched!(LiveStore for MemoryLiveStore {
     fn nearest(latitude: f64, longitude: f64, k: usize, statuses: Statuses) -> Vec<Nearby>;
     fn recent_alerts(limit: usize) -> RecentAlerts;
     fn fleet() -> Option<FleetMetrics>;
+    fn city_views(keys: &[String]) -> Vec<taxiflow_proto::CityView>;
     fn snapshot() -> Snapshot;
     fn offsets() -> Vec<Offset>;
     fn begin(offsets: &[Offset]) -> ();
@@ -70,6 +71,7 @@ switched!(HistoryStore for MemoryHistoryStore {
     fn alerts(query: &AlertQuery) -> Page<Alert, AlertCursor>;
     fn alert_counts(taxi_id: Option<&str>, range: TimeRange, bucket_ms: i64) -> Vec<AlertCounts>;
     fn fleet_history(range: TimeRange, bucket_ms: i64) -> Vec<FleetPoint>;
+    fn hotspots(range: TimeRange, within: Option<BoundingBox>, limit: usize) -> Vec<taxiflow_proto::Hotspot>;
     fn write(write: &HistoryWrite) -> Written;
 });
 

@@ -55,7 +55,10 @@ fn every_topic_reaches_history_once_through_garbage_and_an_outage(format: WireFo
         send(&topics::FLEET_METRICS, &wire.encode_fleet(&fleet));
         let (rows, alerts) =
             (Some(block(&[backfilled, row(5, Outcome::Late)])), vec![Alert::raised_by(&backfilled, AlertKind::Speed)]);
-        send(&topics::HISTORY, &HistoryBatch { format: FORMAT, rows, alerts }.encode_to_vec());
+        send(
+            &topics::HISTORY,
+            &HistoryBatch { format: FORMAT, rows, alerts, ..HistoryBatch::default() }.encode_to_vec(),
+        );
     };
     let has_stored =
         |points: u32| ctx.metrics.text().contains(&format!("taxiflow_history_points_stored_total {points}\n"));

@@ -18,11 +18,20 @@ pub struct SimulatorSettings {
     pub head_start: Span,
     /// How many riders ask for a ride, for each taxi and hour.
     pub requests_per_hour: f64,
+    /// Whether there are jams: a lasting one 5 km east of the centre, and passing ones on the main roads.
+    pub jams: bool,
 }
 
 impl Default for SimulatorSettings {
     fn default() -> Self {
-        Self { taxis: 2000, seed: 1, interval: Span::secs(5), head_start: Span::secs(30 * 60), requests_per_hour: 6.0 }
+        Self {
+            taxis: 2000,
+            seed: 1,
+            interval: Span::secs(5),
+            head_start: Span::secs(30 * 60),
+            requests_per_hour: 6.0,
+            jams: true,
+        }
     }
 }
 

@@ -8,14 +8,14 @@ mod track;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use taxiflow_proto::{Alert, FleetMetrics, Outcome, RowBlock};
+use taxiflow_proto::{Alert, FleetMetrics, Hotspot, Outcome, RowBlock};
 
 pub use self::{
     influx::InfluxStore,
     memory::MemoryHistoryStore,
     query::{AlertCounts, AlertCursor, AlertQuery, FleetPoint, Point, TimeRange, TrackQuery, TrendPoint},
 };
-use crate::{Page, Result};
+use crate::{BoundingBox, Page, Result};
 
 pub type SharedHistoryStore = Arc<dyn HistoryStore>;
 
@@ -44,6 +44,9 @@ pub trait HistoryStore: Send + Sync {
     /// The last totals of each bucket. Where replays cover the same times, the newer one hides the older.
     async fn fleet_history(&self, range: TimeRange, bucket_ms: i64) -> Result<Vec<FleetPoint>>;
 
+    /// The newest of those whose centre is within the box, newest first.
+    async fn hotspots(&self, range: TimeRange, within: Option<BoundingBox>, limit: usize) -> Result<Vec<Hotspot>>;
+
     /// A position replaces that of the same taxi, time and outcome, and an alert that of the same taxi, time and kind.
     /// An empty write checks that the store is ready for others.
     async fn write(&self, write: &HistoryWrite) -> Result<Written>;
@@ -55,6 +58,8 @@ pub struct HistoryWrite {
     pub rows: Vec<RowBlock>,
     pub alerts: Vec<Alert>,
     pub fleet: Vec<FleetMetrics>,
+    /// Each list is of one city and time. A hotspot replaces that with the same place in such a list.
+    pub hotspots: Vec<Vec<Hotspot>>,
 }
 
 /// What became of a write's points: its positions, alerts and totals.
@@ -71,7 +76,12 @@ pub struct Written {
 
 impl HistoryWrite {
     fn is_empty(&self) -> bool {
-        self.rows.is_empty() && self.alerts.is_empty() && self.fleet.is_empty()
+        self.rows.is_empty() && self.alerts.is_empty() && self.fleet.is_empty() && self.hotspots.is_empty()
+    }
+
+    /// Each with its place in its list.
+    fn placed_hotspots(&self) -> impl Iterator<Item = (usize, &Hotspot)> {
+        self.hotspots.iter().flat_map(|list| list.iter().enumerate())
     }
 
     /// Totals from before the fleet's first accepted fix have no event time.

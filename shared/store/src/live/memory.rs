@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, BinaryHeap};
 
 use async_trait::async_trait;
 use parking_lot::RwLock;
-use taxiflow_proto::{Alert, FleetMetrics};
+use taxiflow_proto::{Alert, CityView, FleetMetrics};
 
 use super::{
     LiveStore, LiveWrite, Nearby, Offset, Progress, RecentAlerts, Snapshot, Status, Statuses, Taxi, TaxiQuery,
     query::KM_PER_DEGREE,
     taxi::Taxis,
+    views::Views,
     write::{AlertList, keep_newer_fleet},
 };
 use crate::{Page, Result};
@@ -25,6 +26,7 @@ struct State {
     spots: Vec<Spot>,
     alerts: AlertList,
     fleet: Option<FleetMetrics>,
+    views: Views,
     offsets: BTreeMap<(String, u32), u64>,
 }
 
@@ -143,6 +145,11 @@ impl LiveStore for MemoryLiveStore {
         Ok(self.state.read().fleet)
     }
 
+    async fn city_views(&self, keys: &[String]) -> Result<Vec<CityView>> {
+        let state = self.state.read();
+        Ok(keys.iter().filter_map(|key| state.views.get(key)).cloned().collect())
+    }
+
     async fn snapshot(&self) -> Result<Snapshot> {
         let state = self.state.read();
         let (taxis, alerts) = (state.taxis.to_vec(), state.newest_alerts(usize::MAX));
@@ -168,6 +175,7 @@ impl LiveStore for MemoryLiveStore {
         let mut state = self.state.write();
         write.alerts.newest_first().for_each(|alert| state.alerts.add(alert.clone()));
         write.fleet.into_iter().for_each(|fleet| keep_newer_fleet(&mut state.fleet, fleet));
+        state.views.put(&write.views);
         let behind = progress.iter().filter(|progress| !state.advance(progress)).count();
         Ok(behind == 0)
     }

@@ -4,12 +4,13 @@ mod memory;
 mod query;
 mod redis;
 mod taxi;
+mod views;
 mod write;
 
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use taxiflow_proto::{Alert, FleetMetrics};
+use taxiflow_proto::{Alert, CityView, FleetMetrics};
 
 pub use self::{
     memory::MemoryLiveStore,
@@ -39,6 +40,9 @@ pub trait LiveStore: Send + Sync {
 
     /// `None` until the processor has published its first totals.
     async fn fleet(&self) -> Result<Option<FleetMetrics>>;
+
+    /// Those with these keys that have not expired, in the same order. See [`CityView::key`].
+    async fn city_views(&self, keys: &[String]) -> Result<Vec<CityView>>;
 
     /// Everything, and where on the topics to go on from it.
     async fn snapshot(&self) -> Result<Snapshot>;

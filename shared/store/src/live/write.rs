@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use taxiflow_proto::{Alert, FleetMetrics, RowBlock};
+use taxiflow_proto::{Alert, CityView, FleetMetrics, Row, RowBlock};
 
 use super::taxi::Taxis;
 
@@ -12,19 +12,29 @@ pub struct LiveWrite {
     pub(super) taxis: Taxis,
     pub(super) alerts: AlertList,
     pub(super) fleet: Option<FleetMetrics>,
+    pub(super) views: Vec<CityView>,
 }
 
 impl LiveWrite {
     /// For a store that lists this many recent alerts.
     pub fn new(recent_alerts: usize) -> Self {
-        Self { taxis: Taxis::default(), alerts: AlertList::new(recent_alerts), fleet: None }
+        Self { taxis: Taxis::default(), alerts: AlertList::new(recent_alerts), fleet: None, views: Vec::new() }
     }
 
     /// Jumps and late fixes are passed over.
     pub fn add_rows(&mut self, block: &RowBlock) {
-        block.rows().filter(|row| row.outcome.is_live()).for_each(|row| {
-            self.taxis.add(&row);
-        });
+        block.rows().for_each(|row| self.add_row(&row));
+    }
+
+    #[inline]
+    pub fn add_row(&mut self, row: &Row<'_>) {
+        if row.outcome.is_live() {
+            self.taxis.add(row);
+        }
+    }
+
+    pub fn add_view(&mut self, view: CityView) {
+        self.views.push(view);
     }
 
     pub fn add_alert(&mut self, alert: Alert) {

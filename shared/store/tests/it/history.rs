@@ -17,6 +17,7 @@ contract!(
     trends_cover_accepted_fixes,
     pages_of_alerts_survive_equal_times,
     a_newer_replay_hides_the_totals_of_an_older,
+    hotspots_come_back_once_by_time_and_place,
 );
 
 fn seconds(from: i64, to: i64) -> TimeRange {
@@ -182,4 +183,27 @@ async fn a_full_memory_store_drops_what_came_first_and_counts_it() {
     assert_eq!(store.extent(None).await.unwrap().unwrap().from_ms, T0 + 136_000);
     let kept = [9, 8, 7, 6].map(|second| unversioned(alert("7", second)));
     assert_eq!(store.alerts(&all_alerts()).await.unwrap().items, kept);
+}
+
+async fn hotspots_come_back_once_by_time_and_place(store: &dyn HistoryStore) {
+    let hotspot = |second: i64, longitude| taxiflow_proto::Hotspot {
+        city: "rome".to_owned(),
+        time_ms: T0 + second * 1000,
+        latitude: 41.9,
+        longitude,
+        cells: vec![0x881e80509bfffff, 0x881e8050d7fffff],
+        speed_kmh: 7.25,
+        surrounding_speed_kmh: 30.0,
+    };
+    let hotspots = vec![vec![hotspot(0, 12.5), hotspot(0, -179.0)], vec![hotspot(300, 12.5)]];
+    let write = HistoryWrite { hotspots, ..HistoryWrite::default() };
+    for _ in 0..2 {
+        assert_eq!(store.write(&write).await.unwrap().stored, 3);
+    }
+    let between = |west, east| Some(taxiflow_store::BoundingBox { west, south: -1.0, east, north: 42.0 });
+    let in_rome = store.hotspots(TimeRange::ALL, between(12.0, 13.0), 9).await.unwrap();
+    assert_eq!(in_rome, [hotspot(300, 12.5), hotspot(0, 12.5)]);
+    assert_eq!(store.hotspots(TimeRange::ALL, between(170.0, -170.0), 9).await.unwrap(), [hotspot(0, -179.0)]);
+    assert_eq!(store.hotspots(seconds(0, 300), None, 9).await.unwrap().len(), 2);
+    assert_eq!(store.hotspots(TimeRange::ALL, None, 1).await.unwrap(), [hotspot(300, 12.5)]);
 }

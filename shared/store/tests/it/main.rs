@@ -20,6 +20,8 @@ macro_rules! contract {
 }
 
 #[cfg(test)]
+mod cities;
+#[cfg(test)]
 mod history;
 #[cfg(test)]
 mod influx;

@@ -79,6 +79,7 @@ pub fn fleet(second: i64) -> FleetMetrics {
         thinned: 10,
         jump: 11,
         accepted: second as u64,
+        ..Totals::default()
     };
     FleetMetrics {
         format: FORMAT,

@@ -1,12 +1,14 @@
 //! A write as line protocol, cut into the bodies of requests.
 
-use taxiflow_proto::{Alert, FleetMetrics, MAX_ID_BYTES};
+use taxiflow_proto::{Alert, FleetMetrics, Hotspot, MAX_ID_BYTES};
 
-use super::schema::{self, ALERTS, EXTENT, FLEET, MAX_TIME_MS, POSITIONS};
+use super::schema::{self, ALERTS, EXTENT, FLEET, HOTSPOTS, MAX_TIME_MS, POSITIONS};
 use crate::{HistoryWrite, Point, TimeRange, history::positions_in};
 
 /// Well within what every version of InfluxDB takes at once.
 const BODY_BYTES: usize = 4 << 20;
+/// A text field holds 64 kB.
+const MAX_HOTSPOT_CELLS: usize = 4000;
 
 pub(super) struct Bodies<'a> {
     lines: std::vec::IntoIter<Line<'a>>,
@@ -22,6 +24,7 @@ enum Line<'a> {
     Position(&'a str, Point),
     Alert(&'a Alert),
     Fleet(&'a FleetMetrics),
+    Hotspot(usize, &'a Hotspot),
 }
 
 impl<'a> Bodies<'a> {
@@ -31,6 +34,7 @@ impl<'a> Bodies<'a> {
         // InfluxDB pays for each series in a request, so a taxi's points go together.
         lines.sort_by_cached_key(Line::taxi_id);
         lines.extend(write.dated_totals().map(Line::Fleet));
+        lines.extend(write.placed_hotspots().map(|(place, hotspot)| Line::Hotspot(place, hotspot)));
 
         let all = lines.len() as u64;
         lines.retain(Line::fits);
@@ -67,6 +71,7 @@ impl<'a> Line<'a> {
             Self::Position(taxi_id, _) => taxi_id,
             Self::Alert(alert) => &alert.taxi_id,
             Self::Fleet(_) => "",
+            Self::Hotspot(_, hotspot) => &hotspot.city,
         }
     }
 
@@ -75,6 +80,7 @@ impl<'a> Line<'a> {
             Self::Position(_, point) => point.time_ms,
             Self::Alert(alert) => alert.time_ms,
             Self::Fleet(fleet) => fleet.event_time_ms,
+            Self::Hotspot(_, hotspot) => hotspot.time_ms,
         }
     }
 
@@ -83,6 +89,7 @@ impl<'a> Line<'a> {
             Self::Position(_, at) => &[at.latitude, at.longitude, at.speed_kmh, at.avg_speed_kmh, at.distance_km],
             Self::Alert(alert) => &[alert.latitude, alert.longitude, alert.value],
             Self::Fleet(_) => &[],
+            Self::Hotspot(_, at) => &[at.latitude, at.longitude, at.speed_kmh, at.surrounding_speed_kmh],
         };
         (-MAX_TIME_MS..MAX_TIME_MS).contains(&self.time_ms())
             && numbers.iter().all(|number| number.is_finite())
@@ -107,6 +114,13 @@ impl<'a> Line<'a> {
                 body.text(if alert.ended { ",ended=true" } else { ",ended=false" });
                 body.integer(",sent_at_ms=", alert.sent_at_ms).integer(",processed_at_ms=", alert.processed_at_ms);
             }
+            Self::Hotspot(place, at) => {
+                let cells: Vec<_> = at.cells.iter().take(MAX_HOTSPOT_CELLS).map(|cell| format!("{cell:x}")).collect();
+                body.text(HOTSPOTS).tag(",city=", &at.city).tag(",place=", &place.to_string());
+                body.float(" lat=", at.latitude).float(",lon=", at.longitude).float(",speed_kmh=", at.speed_kmh);
+                body.float(",surrounding_speed_kmh=", at.surrounding_speed_kmh);
+                body.text(",cells=\"").text(&cells.join(" ")).text("\"");
+            }
             Self::Fleet(fleet) => {
                 body.text(FLEET).integer(" published_at_ms=", fleet.published_at_ms);
                 for (name, value) in schema::totals_fields(&mut fleet.totals.unwrap_or_default()) {
@@ -127,8 +141,12 @@ impl Body {
     }
 
     fn taxi(&mut self, id: &str) -> &mut Self {
-        self.text(",taxi=");
-        for character in schema::taxi_tag(id).chars() {
+        self.tag(",taxi=", id)
+    }
+
+    fn tag(&mut self, label: &str, value: &str) -> &mut Self {
+        self.text(label);
+        for character in schema::taxi_tag(value).chars() {
             if matches!(character, ',' | '=' | ' ') {
                 self.0.push('\\');
             }

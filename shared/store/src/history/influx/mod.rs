@@ -3,13 +3,14 @@
 //! A taxi's id reaches a query only as the bound parameter `$taxi`. All else in one is our own text, or a number.
 
 mod client;
+mod hotspots;
 mod lines;
 mod schema;
 
 use async_trait::async_trait;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::de::DeserializeOwned;
-use taxiflow_proto::{Alert, AlertKind, FORMAT, Outcome, Totals};
+use taxiflow_proto::{Alert, AlertKind, FORMAT, Hotspot, Outcome, Totals};
 use taxiflow_service::settings::InfluxSettings;
 
 use self::{
@@ -21,7 +22,7 @@ use super::{
     AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryStore, HistoryWrite, Point, TimeRange, TrackQuery,
     TrendPoint, Written, track::TrackPage, without_older_replays,
 };
-use crate::{Error, Page, Result};
+use crate::{BoundingBox, Error, Page, Result};
 
 const POINTS_PER_QUERY: usize = 10_000;
 
@@ -67,6 +68,7 @@ impl InfluxStore {
                 version,
                 sent_at_ms,
                 processed_at_ms,
+                ..Alert::default()
             }
         });
         Ok(alerts.collect())
@@ -201,6 +203,10 @@ impl HistoryStore for InfluxStore {
             (FleetPoint { time_ms, totals }, published_at_ms)
         };
         Ok(without_older_replays(self.select(&statement, None).await?.into_iter().map(point)))
+    }
+
+    async fn hotspots(&self, range: TimeRange, within: Option<BoundingBox>, limit: usize) -> Result<Vec<Hotspot>> {
+        self.newest_hotspots(range, within, limit).await
     }
 
     async fn write(&self, write: &HistoryWrite) -> Result<Written> {

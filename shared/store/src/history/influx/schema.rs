@@ -9,6 +9,7 @@ use taxiflow_proto::Totals;
 pub(super) const POSITIONS: &str = "position_v1";
 pub(super) const ALERTS: &str = "alert_v1";
 pub(super) const FLEET: &str = "fleet_v1";
+pub(super) const HOTSPOTS: &str = "hotspot_v1";
 /// The first and last time of each write's positions, in one series, since asking every taxi's series is slow.
 pub(super) const EXTENT: &str = "extent_v1";
 

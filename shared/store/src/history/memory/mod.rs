@@ -6,28 +6,30 @@ use std::collections::{BTreeMap, VecDeque};
 
 use async_trait::async_trait;
 use parking_lot::RwLock;
-use taxiflow_proto::{Alert, FleetMetrics, Outcome};
+use taxiflow_proto::{Alert, FleetMetrics, Hotspot, Outcome};
 
 use self::positions::Positions;
 use super::{
     AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryStore, HistoryWrite, Point, TimeRange, TrackQuery,
     TrendPoint, Written, bucket_of, track::TrackPage, without_older_replays,
 };
-use crate::{Page, Result};
+use crate::{BoundingBox, Page, Result};
 
 pub struct MemoryHistoryStore {
     positions: RwLock<Positions>,
     alerts: RwLock<Timeline<String, Alert>>,
     fleet: RwLock<Timeline<(), FleetMetrics>>,
+    hotspots: RwLock<Timeline<(String, usize), Hotspot>>,
 }
 
 impl MemoryHistoryStore {
-    /// A store of this many positions, with a sixteenth as many alerts and a sixty-fourth as many totals.
+    /// A store of this many positions, with a sixteenth as many alerts and a sixty-fourth as many totals and hotspots.
     pub fn new(positions: usize) -> Self {
         Self {
             positions: RwLock::new(Positions::new(positions)),
             alerts: RwLock::new(Timeline::new(positions / 16)),
             fleet: RwLock::new(Timeline::new(positions / 64)),
+            hotspots: RwLock::new(Timeline::new(positions / 64)),
         }
     }
 }
@@ -137,6 +139,11 @@ impl HistoryStore for MemoryHistoryStore {
         })))
     }
 
+    async fn hotspots(&self, range: TimeRange, within: Option<BoundingBox>, limit: usize) -> Result<Vec<Hotspot>> {
+        let wanted = |hotspot: &&Hotspot| within.is_none_or(|area| area.contains(hotspot.latitude, hotspot.longitude));
+        Ok(self.hotspots.read().within(range).rev().filter(wanted).take(limit).cloned().collect())
+    }
+
     async fn write(&self, write: &HistoryWrite) -> Result<Written> {
         let mut written = Written::default();
         for block in &write.rows {
@@ -152,6 +159,10 @@ impl HistoryStore for MemoryHistoryStore {
         for alert in &write.alerts {
             let key = (alert.time_ms, alert.id.clone());
             self.alerts.write().insert(key, Alert { version: None, ..alert.clone() }, &mut written);
+        }
+        for (place, hotspot) in write.placed_hotspots() {
+            let key = (hotspot.time_ms, (hotspot.city.clone(), place));
+            self.hotspots.write().insert(key, hotspot.clone(), &mut written);
         }
         for fleet in write.dated_totals() {
             self.fleet.write().insert((fleet.event_time_ms, ()), *fleet, &mut written);

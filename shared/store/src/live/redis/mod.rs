@@ -3,6 +3,7 @@
 mod read;
 mod search;
 mod value;
+mod views;
 mod write;
 
 use std::{sync::Arc, time::Duration};
@@ -10,7 +11,7 @@ use std::{sync::Arc, time::Duration};
 use async_trait::async_trait;
 use parking_lot::Mutex;
 use redis::{AsyncConnectionConfig, Client, IntoConnectionInfo, RedisError, aio::MultiplexedConnection};
-use taxiflow_proto::FleetMetrics;
+use taxiflow_proto::{CityView, FleetMetrics};
 use taxiflow_service::settings::RedisSettings;
 
 use super::{LiveStore, LiveWrite, Nearby, Offset, Progress, RecentAlerts, Snapshot, Statuses, Taxi, TaxiQuery};
@@ -34,6 +35,7 @@ struct Keys {
     alert_order: String,
     fleet: String,
     offsets: String,
+    view_prefix: String,
 }
 
 /// One operation's hold on one connection. If Redis restarts midway, the operation fails as a whole.
@@ -82,6 +84,7 @@ impl RedisStore {
             alert_order: key("alert_order"),
             fleet: key("fleet"),
             offsets: key("offsets"),
+            view_prefix: key("city:"),
         };
         let (timeout, recent_alerts) = (settings.timeout.get(), settings.recent_alerts);
         Ok(Self { client, timeout, keys: Arc::new(keys), recent_alerts, connection: Mutex::default() })
@@ -143,6 +146,10 @@ impl LiveStore for RedisStore {
 
     async fn fleet(&self) -> Result<Option<FleetMetrics>> {
         self.run(|mut redis| async move { redis.fleet().await }).await
+    }
+
+    async fn city_views(&self, keys: &[String]) -> Result<Vec<CityView>> {
+        self.run(|mut redis| async move { redis.views(keys).await }).await
     }
 
     async fn snapshot(&self) -> Result<Snapshot> {

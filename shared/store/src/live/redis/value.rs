@@ -116,5 +116,6 @@ pub(super) fn decode_taxi(taxi_id: &str, value: &[u8]) -> Result<Taxi> {
         sent_at_ms: stored.sent_at_ms,
         received_at_ms: stored.received_at_ms,
         processed_at_ms: stored.processed_at_ms,
+        ..Row::default()
     }))
 }

@@ -17,7 +17,7 @@ static FLEET: LazyLock<Script> = LazyLock::new(|| versioned(include_str!("fleet.
 static OFFSETS: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("offsets.lua")));
 static FORGET: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("forget.lua")));
 
-fn versioned(script: &str) -> Script {
+pub(super) fn versioned(script: &str) -> Script {
     Script::new(&[include_str!("newer.lua"), script].concat())
 }
 
@@ -51,6 +51,7 @@ impl Session {
         if let Some(fleet) = &write.fleet {
             self.write_fleet(fleet).await?;
         }
+        self.write_views(&write.views).await?;
         let mut script = OFFSETS.key(&self.keys.offsets);
         for Progress { from, to } in progress {
             script.arg(partition_name(from)).arg(from.offset).arg(to);
