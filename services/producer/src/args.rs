@@ -86,6 +86,10 @@ pub struct InputArgs {
     #[arg(long, value_name = "N", conflicts_with = "paths", value_parser = value_parser!(u32).range(..=1_000_000))]
     simulate: Option<u32>,
 
+    /// Files of pick-ups, with a time and a place, to replay as ride requests; may be repeated
+    #[arg(long, value_name = "PATH", conflicts_with = "simulate")]
+    requests: Vec<PathBuf>,
+
     /// Replay files X times as fast, or without waiting [default: 1]
     #[arg(long, value_name = "X|max", allow_negative_numbers = true)]
     speed: Option<ReplaySpeed>,
@@ -108,7 +112,11 @@ impl InputArgs {
     pub fn apply(&self, settings: &mut Settings) -> anyhow::Result<()> {
         apply_older_variables(settings, &|name| env::var(name).ok().filter(|value| !value.trim().is_empty()))?;
         self.read.apply(&self.paths, settings);
+        if !self.requests.is_empty() {
+            settings.input.requests = List(self.requests.clone());
+        }
         if let Some(taxis) = self.simulate {
+            settings.input.requests = List::default();
             (settings.simulator.taxis, settings.input.paths) = (taxis, List::default());
         }
         settings.producer.speed = self.speed.unwrap_or(settings.producer.speed);

@@ -22,17 +22,22 @@ pub struct Input {
 enum Job {
     Nothing,
     Simulate(u32),
-    Replay(Files),
-    Backfill(Files),
+    Replay { fixes: Option<Box<Files>>, pick_ups: Option<Box<Files>> },
+    Backfill(Box<Files>),
 }
 
 impl Input {
-    /// The files of `input.paths`, or else the simulator. Call [`InputArgs::apply`] on the settings first.
+    /// The files of `input.paths` and `input.requests`, or else the simulator. Call [`InputArgs::apply`] on the settings first.
     /// Standard input is read to its end here.
     pub fn check(args: &InputArgs, settings: &Settings) -> anyhow::Result<Self> {
         Files::check_options(settings)?;
+        let (has_fixes, has_requests) = (!settings.input.paths.is_empty(), !settings.input.requests.is_empty());
+        ensure!(settings.geo.enabled || !has_requests, "--requests (input.requests) needs geo.enabled");
         let job = match settings.simulator.taxis.min(settings.input.taxis.unwrap_or(u32::MAX)) {
-            _ if !settings.input.paths.is_empty() => Job::Replay(Files::open(settings)?),
+            _ if has_fixes || has_requests => Job::Replay {
+                fixes: has_fixes.then(|| Files::open(settings).map(Box::new)).transpose()?,
+                pick_ups: has_requests.then(|| Files::open_pick_ups(settings).map(Box::new)).transpose()?,
+            },
             0 => Job::Nothing,
             taxis => Job::Simulate(taxis),
         };
@@ -42,17 +47,19 @@ impl Input {
     /// The files of `input.paths`, for history alone.
     pub fn check_backfill(settings: &Settings) -> anyhow::Result<Self> {
         ensure!(!settings.input.paths.is_empty(), "--backfill needs the files to load: give a PATH");
-        Ok(Self { job: Job::Backfill(Files::open(settings)?), from_start: true })
+        Ok(Self { job: Job::Backfill(Files::open(settings)?.into()), from_start: true })
     }
 
     /// A few words for a person, such as `a simulated fleet of 2000 taxis`.
     pub fn describe(&self) -> String {
-        let files = |files: &Files| format!("{} file{}", files.count(), if files.count() == 1 { "" } else { "s" });
+        let files = |count: usize| format!("{count} file{}", if count == 1 { "" } else { "s" });
         match &self.job {
             Job::Nothing => "no input of its own".into(),
             Job::Simulate(taxis) => format!("a simulated fleet of {taxis} taxis"),
-            Job::Replay(input) => format!("a replay of {}", files(input)),
-            Job::Backfill(input) => format!("a backfill of {}", files(input)),
+            Job::Replay { fixes, pick_ups } => {
+                format!("a replay of {}", files(fixes.iter().chain(pick_ups).map(|input| input.count()).sum()))
+            }
+            Job::Backfill(input) => format!("a backfill of {}", files(input.count())),
         }
     }
 }
@@ -66,7 +73,9 @@ pub fn run(ctx: Context, log: SharedLog, input: Input) -> anyhow::Result<()> {
         let outcome = match &input.job {
             Job::Nothing => Ok(()),
             Job::Simulate(taxis) => simulate(&ctx, &*log, *taxis, resume_since_ms),
-            Job::Replay(files) => replay(&ctx, &*log, files, resume_since_ms),
+            Job::Replay { fixes, pick_ups } => {
+                replay(&ctx, &*log, fixes.as_deref(), pick_ups.as_deref(), resume_since_ms)
+            }
             Job::Backfill(files) => backfill(&ctx, &*log, files),
         };
         match outcome {
@@ -87,13 +96,17 @@ pub(crate) fn read_fleet(ctx: &Context, files: &Files, order: Order) -> anyhow::
     let probe = ctx.health.probe("producer");
     probe.not_ready("reading the files");
     let fleet = files.read(order, &ctx.shutdown)?;
+    report_findings(ctx, &fleet);
+    let zone = ctx.settings.timezone;
+    let (first, last) = (LocalTime::new(*fleet.times_ms.start(), zone), LocalTime::new(*fleet.times_ms.end(), zone));
+    tracing::info!("read {} fixes of {} taxis, from {first} to {last} ({zone})", fleet.fixes, fleet.taxis.len());
+    Ok(fleet)
+}
+
+pub(crate) fn report_findings(ctx: &Context, fleet: &Fleet) {
     ctx.metrics
         .counter("producer_bad_rows", "Rows of files that were skipped as unreadable", &[])
         .inc_by(fleet.bad_rows);
     fleet.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     fleet.layouts.iter().for_each(|layout| tracing::info!("columns: {layout}"));
-    let zone = ctx.settings.timezone;
-    let (first, last) = (LocalTime::new(*fleet.times_ms.start(), zone), LocalTime::new(*fleet.times_ms.end(), zone));
-    tracing::info!("read {} fixes of {} taxis, from {first} to {last} ({zone})", fleet.fixes, fleet.taxis.len());
-    Ok(fleet)
 }

@@ -21,7 +21,7 @@ Examples, with TAXIFLOW_KAFKA__BROKERS=localhost:9092:
 #[command(name = "taxiflow-producer", version, after_help = EXAMPLES)]
 struct Args {
     /// Load the files into history, with speeds, distances and alerts, and leave the live state alone
-    #[arg(long, conflicts_with_all = ["simulate", "speed", "mode"])]
+    #[arg(long, conflicts_with_all = ["simulate", "requests", "speed", "mode"])]
     backfill: bool,
 
     #[command(flatten)]

@@ -8,11 +8,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use taxiflow_proto::{FORMAT, Fix, FixBlockBuilder, Message, Run, Wire, time::now_ms};
+use taxiflow_proto::{Event, FORMAT, Fix, FixBlockBuilder, Message, Run, Wire, time::now_ms};
 use taxiflow_service::{Context, Stopped};
 use taxiflow_stream::{Log, Outgoing, Receipt, Topic, ensure, topics};
 
-use crate::outlet::Outlet;
+use crate::{demand::Demand, outlet::Outlet};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -66,6 +66,7 @@ pub struct RunSender {
     runs: Topic,
     run: Run,
     blocks: Vec<FixBlockBuilder>,
+    demand: Option<Demand>,
     /// Every fix with a lower place has been pushed.
     next_place: u64,
     /// For the fixes before this place.
@@ -83,6 +84,7 @@ impl RunSender {
             outlet: Outlet::new(ctx, log)?,
             wire: ctx.settings.wire(),
             blocks: (0..raw.partitions()).map(|_| FixBlockBuilder::for_run(run.id)).collect(),
+            demand: Demand::open(ctx, log, &raw, run.id)?,
             raw,
             runs: runs.topic,
             next_place: run.sent_fixes,
@@ -107,6 +109,17 @@ impl RunSender {
         block.push_at(fix, place);
         self.next_place = place + 1;
         if block.is_full() { self.send_block(partition) } else { Ok(()) }
+    }
+
+    /// Says that every fix and request from before this time has been pushed.
+    #[inline]
+    pub fn reach(&mut self, time_ms: i64) {
+        self.demand.iter_mut().for_each(|demand| demand.reach(time_ms));
+    }
+
+    /// With city analytics turned off, nothing is sent.
+    pub fn request(&mut self, request: &Event<'_>) -> anyhow::Result<()> {
+        self.send_demand(|demand, outlet| demand.push(request, outlet))
     }
 
     /// Sends what is at hand, and sleeps for up to so long. Fails with [`Stopped`] on a shutdown.
@@ -143,7 +156,15 @@ impl RunSender {
     }
 
     fn send_all(&mut self) -> anyhow::Result<()> {
-        (0..self.raw.partitions()).try_for_each(|partition| self.send_block(partition))
+        (0..self.raw.partitions()).try_for_each(|partition| self.send_block(partition))?;
+        let is_last = self.run.finished;
+        self.send_demand(|demand, outlet| demand.send_all(is_last, outlet))
+    }
+
+    fn send_demand(&mut self, send: impl FnOnce(&mut Demand, &mut Outlet) -> anyhow::Result<()>) -> anyhow::Result<()> {
+        let sent = self.demand.as_mut().map_or(Ok(()), |demand| send(demand, &mut self.outlet));
+        self.has_lost_a_block |= sent.is_err();
+        sent
     }
 
     fn send_block(&mut self, partition: u32) -> anyhow::Result<()> {

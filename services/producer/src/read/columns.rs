@@ -41,6 +41,20 @@ const ROLES: [(Role, &str, &[&str]); 8] = [
     (Role::Polyline, "polyline", &["polyline"]),
 ];
 
+/// The names in trip records, which go before the usual ones. The id is a rider's, and never a taxi's.
+#[rustfmt::skip]
+const PICK_UP_NAMES: [(Role, &[&str]); 4] = [
+    (Role::Id, &["riderid", "rider", "passengerid", "customerid", "userid"]),
+    (Role::Time, &[
+        "requestdatetime", "requesttime", "pickupdatetime", "tpeppickupdatetime", "lpeppickupdatetime",
+        "trippickupdatetime", "pickuptime", "tripstarttimestamp", "starttime",
+    ]),
+    (Role::Lat, &["pickuplatitude", "pickuplat", "pickupcentroidlatitude", "startlatitude", "startlat"]),
+    (Role::Lon, &[
+        "pickuplongitude", "pickuplon", "pickuplng", "pickupcentroidlongitude", "startlongitude", "startlon", "startlng",
+    ]),
+];
+
 const PLACE_ROLES: [Role; 5] = [Role::Lat, Role::Lon, Role::LatLon, Role::LonLat, Role::Polyline];
 
 /// `GPS Time (local)` becomes `gpstime`.
@@ -51,7 +65,11 @@ fn normalise(name: &str) -> String {
 
 /// The value of `--columns`: `id=13,time=1,lon=9,lat=10`. A column is a number from 1, or a name in the header.
 #[derive(Debug, Clone, Default)]
-pub struct Given(Vec<(Role, String)>);
+pub struct Given {
+    columns: Vec<(Role, String)>,
+    /// The files hold pick-ups, and not fixes.
+    pub of_pick_ups: bool,
+}
 
 impl FromStr for Given {
     type Err = String;
@@ -72,18 +90,18 @@ impl FromStr for Given {
             }
             given.push((*role, column.to_owned()));
         }
-        Ok(Self(given))
+        Ok(Self { columns: given, of_pick_ups: false })
     }
 }
 
 impl Given {
     pub fn has(&self, role: Role) -> bool {
-        self.0.iter().any(|(given, _)| *given == role)
+        self.columns.iter().any(|(given, _)| *given == role)
     }
 
     /// The columns that were given by name.
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.0.iter().map(|(_, column)| column.as_str()).filter(|column| column.parse::<usize>().is_err())
+        self.columns.iter().map(|(_, column)| column.as_str()).filter(|column| column.parse::<usize>().is_err())
     }
 
     fn has_place(&self) -> bool {
@@ -104,9 +122,14 @@ impl Columns {
         all
     }
 
-    pub fn named(header: &[String]) -> Self {
+    pub fn named(header: &[String], given: &Given) -> Self {
         let header: Vec<_> = header.iter().map(|name| normalise(name)).collect();
-        Self(ROLES.map(|(_, _, names)| names.iter().find_map(|name| header.iter().position(|found| found == name))))
+        let find = |names: &[&str]| names.iter().find_map(|name| header.iter().position(|found| found == name));
+        let mut columns = ROLES.map(|(_, _, names)| find(names));
+        for (role, names) in PICK_UP_NAMES.into_iter().filter(|_| given.of_pick_ups) {
+            columns[role as usize] = find(names).or(columns[role as usize].filter(|_| role != Role::Id));
+        }
+        Self(columns)
     }
 
     fn get(&self, role: Role) -> Option<usize> {
@@ -123,7 +146,7 @@ impl Columns {
         if [Role::LatLon, Role::LonLat, Role::Polyline].into_iter().any(|role| given.has(role)) {
             PLACE_ROLES.into_iter().for_each(|role| self.0[role as usize] = None);
         }
-        for (role, column) in &given.0 {
+        for (role, column) in &given.columns {
             let exact = header.iter().position(|name| name == column);
             let alike = || header.iter().position(|name| normalise(name) == normalise(column));
             let index = column.parse::<usize>().ok().map(|number| number - 1).or(exact).or_else(alike);

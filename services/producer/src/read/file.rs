@@ -21,6 +21,9 @@ use super::{
 /// The time between the points of a polyline, as the Porto data set defines it.
 const POLYLINE_STEP_MS: i64 = 15_000;
 
+/// The id of the rows in a file of pick-ups that names no riders.
+pub const ANONYMOUS: &str = "\0";
+
 /// Takes a fix: taxi id, time, latitude and longitude.
 pub trait Fixes {
     fn push(&mut self, id: &str, time_ms: i64, lat: f64, lon: f64) -> Result<(), Stop>;
@@ -134,6 +137,9 @@ impl<F: Fixes> Rows for FileReader<'_, F> {
     fn layout(&mut self, layout: Layout) {
         self.clock.set_utc(layout.utc);
         self.layout = layout;
+        if self.options.columns.of_pick_ups {
+            self.layout.taxi = ANONYMOUS.to_owned();
+        }
     }
 
     fn row(&mut self, line: u64, fields: Fields<&[u8]>) -> Result<(), Stop> {
@@ -174,6 +180,8 @@ impl<F: Fixes> Rows for FileReader<'_, F> {
     }
 
     fn note(&mut self, note: String) {
-        self.findings.note(&self.source.path, note);
+        if !(self.options.columns.of_pick_ups && note == formats::NO_ID_NOTE) {
+            self.findings.note(&self.source.path, note);
+        }
     }
 }

@@ -26,6 +26,12 @@ pub struct Fleet {
 }
 
 impl Fleet {
+    /// For a replay of ride requests alone.
+    pub fn none() -> Self {
+        let (ids, taxis, lanes, warnings, layouts) = Default::default();
+        Self { ids, taxis, lanes, fixes: 0, times_ms: 0..=0, fingerprint: 0, bad_rows: 0, warnings, layouts }
+    }
+
     pub(super) fn new(
         ids: Ids,
         censuses: &[Census],

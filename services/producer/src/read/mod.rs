@@ -24,6 +24,7 @@ mod zone;
 
 use std::{
     panic::resume_unwind,
+    path::PathBuf,
     sync::atomic::{AtomicUsize, Ordering::Relaxed},
     thread,
 };
@@ -32,6 +33,11 @@ use anyhow::anyhow;
 use parking_lot::Mutex;
 use taxiflow_service::{Settings, Shutdown, Stopped};
 
+pub use self::{
+    file::ANONYMOUS,
+    fleet::{Fleet, Lane},
+    sort::Order,
+};
 use self::{
     file::Fixes,
     findings::Findings,
@@ -40,10 +46,6 @@ use self::{
     rows::Stop,
     sort::Sorter,
     source::Source,
-};
-pub use self::{
-    fleet::{Fleet, Lane},
-    sort::Order,
 };
 use crate::progress;
 
@@ -72,8 +74,23 @@ pub struct Files {
 impl Files {
     /// Lists the files, and reads the start of the first that has fixes, so that most mistakes show at once.
     pub fn open(settings: &Settings) -> anyhow::Result<Self> {
-        let (options, mut listing) = (Options::new(settings)?, Findings::default());
-        let sources = source::list(&settings.input.paths, &options, &mut listing)?;
+        Self::open_paths(&settings.input.paths, Options::new(settings)?)
+    }
+
+    /// The same for `input.requests`, whose "taxis" are riders. The options that say how one set of files is laid out
+    /// apply to these only if there are no files of fixes.
+    pub fn open_pick_ups(settings: &Settings) -> anyhow::Result<Self> {
+        let mut options = Options { max_taxis: usize::MAX, ..Options::new(settings)? };
+        if !settings.input.paths.is_empty() {
+            (options.columns, options.time_format, options.encoding) = Default::default();
+        }
+        options.columns.of_pick_ups = true;
+        Self::open_paths(&settings.input.requests, options)
+    }
+
+    fn open_paths(paths: &[PathBuf], options: Options) -> anyhow::Result<Self> {
+        let mut listing = Findings::default();
+        let sources = source::list(paths, &options, &mut listing)?;
         let (mut sample, mut findings) = (Sample(0), listing.clone());
         for source in &sources {
             file::read(source, &options, &mut sample, &mut findings)?;
@@ -81,7 +98,7 @@ impl Files {
                 return Ok(Self { sources, options, listing });
             }
         }
-        let paths: Vec<_> = settings.input.paths.iter().map(|path| findings::shown(path)).collect();
+        let paths: Vec<_> = paths.iter().map(|path| findings::shown(path)).collect();
         let reasons: String = findings.warnings().iter().take(10).map(|line| format!("\n  {line}")).collect();
         Err(anyhow!("no usable row in {}{reasons}", paths.join(", ")))
     }

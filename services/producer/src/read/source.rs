@@ -74,7 +74,8 @@ impl Listing<'_> {
             self.add_folder(path)
         } else if !metadata.is_file() {
             self.add_pipe(path, &mut File::open(path)?)
-        } else if is_clutter(path) {
+        } else if is_readme(path) {
+            // A shell's `data/*` names these too.
             self.skip_clutter(path);
             Ok(())
         } else {
@@ -152,12 +153,16 @@ impl Listing<'_> {
     }
 }
 
+fn is_readme(path: &Path) -> bool {
+    let stem = path.file_prefix().unwrap_or_default();
+    ["readme", "license", "licence"].into_iter().any(|name| stem.eq_ignore_ascii_case(name))
+}
+
 fn is_clutter(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let stem = name.split('.').next().unwrap_or_default();
     name.starts_with('.')
         || name.starts_with("~$")
-        || matches!(stem, "readme" | "license" | "licence")
+        || is_readme(path)
         || matches!(name.as_str(), "__macosx" | "thumbs.db" | "desktop.ini" | "lost+found")
 }
 

@@ -93,6 +93,7 @@ const BY_A_RING: f64 = 0.4;
 const DESTINATIONS_IN_TOWN: usize = 300;
 
 pub struct City {
+    pub has_jams: bool,
     places: Vec<Place>,
     /// The roads that leave each node.
     roads: Vec<Vec<Road>>,
@@ -101,10 +102,10 @@ pub struct City {
 }
 
 impl City {
-    pub fn new(random: &mut SmallRng) -> Self {
+    pub fn new(random: &mut SmallRng, has_jams: bool) -> Self {
         let grid = NORTH_KM.into_iter().flat_map(|north| EAST_KM.map(|east| [east, north]));
         let places: Vec<_> = grid.map(round_outskirts).collect();
-        let mut city = Self { roads: vec![Vec::new(); places.len()], places, routes: Vec::new() };
+        let mut city = Self { has_jams, roads: vec![Vec::new(); places.len()], places, routes: Vec::new() };
         city.lay_grid(random);
         let mut destinations: Vec<_> =
             EXPRESSWAYS.iter().map(|(inside, outside)| city.lay_expressway(inside, outside)).collect();

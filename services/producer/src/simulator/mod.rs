@@ -4,12 +4,13 @@
 //! driving the same fleet up to the present, and sending what its last run had not.
 
 mod city;
+mod riders;
 mod taxi;
 mod traffic;
 
 use std::time::Duration;
 
-use taxiflow_proto::{Fix, Run, time::now_ms};
+use taxiflow_proto::{Event, Fix, Run, time::now_ms};
 use taxiflow_service::{
     Context, Settings,
     settings::{ReplayMode, ReplaySpeed},
@@ -86,6 +87,7 @@ fn send(settings: &Settings, taxis: u32, window: &Window, sender: &mut RunSender
     let (started_ms, mut clock_ms) = (now_ms(), now_ms());
     for place in 0_u64.. {
         let due_ms = window.begins_at_ms + traffic.next_after_ms();
+        sender.reach(due_ms);
         if place.is_multiple_of(TURNS_BETWEEN_NAPS) {
             sender.nap(Duration::ZERO)?;
         }
@@ -94,9 +96,16 @@ fn send(settings: &Settings, taxis: u32, window: &Window, sender: &mut RunSender
             clock_ms = now_ms();
         }
         let Turn { taxi, round, report } = traffic.take_turn();
+        let is_unsent = place >= window.first_place && due_ms >= window.send_from_ms;
+        while let Some((rider, (latitude, longitude))) = traffic.next_rider() {
+            if is_unsent {
+                let (id, product) = (&format!("rider-{}", rider.number), rider.product);
+                sender.request(&Event { id, time_ms: due_ms, latitude, longitude, product, ..Event::default() })?;
+            }
+        }
         let Some(Report { after_ms, latitude, longitude, end }) = report else { continue };
         let is_left_out = due_ms < started_ms && !round.is_multiple_of(rounds_per_fix) && !end;
-        if place >= window.first_place && due_ms >= window.send_from_ms && !is_left_out {
+        if is_unsent && !is_left_out {
             let fix = Fix { taxi_id: &ids[taxi], time_ms: window.begins_at_ms + after_ms, latitude, longitude, end };
             sender.push(partitions[taxi], fix, place)?;
         }

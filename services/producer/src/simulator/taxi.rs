@@ -10,6 +10,8 @@ const LANE_OFFSET_KM: f64 = 0.008;
 /// A jam lasts so long, and fills a square of this size.
 const JAM_SECONDS: f64 = 600.0;
 const JAM_KM: f64 = 2.0;
+/// The business district is always jammed, on every road within this distance of it.
+const LASTING_JAM: (Place, f64) = ([5.2, -0.8], 1.4);
 const FAST_DRIVERS: f64 = 0.06;
 
 #[derive(Debug, Clone, Copy)]
@@ -79,7 +81,8 @@ impl Taxi {
         }
         self.off_duty = false;
 
-        let flow = if self.is_in_jam(city, clock) { random.random_range(0.05..0.35) } else { self.haste };
+        let flow =
+            if city.has_jams && self.is_in_jam(city, clock) { random.random_range(0.05..0.35) } else { self.haste };
         let wanted_kmh = self.road.kind.speed_kmh() * flow * random.random_range(0.94..1.06);
         self.speed_kmh += (wanted_kmh - self.speed_kmh) * (seconds / 10.0).min(1.0);
         self.along_km += self.speed_kmh * seconds / 3600.0;
@@ -153,6 +156,10 @@ impl Taxi {
 
     /// Jams are a function of place and time, so all taxis agree on them without any shared state.
     fn is_in_jam(&self, city: &City, clock: f64) -> bool {
+        let ([east, north], (middle, radius_km)) = (self.place(city), LASTING_JAM);
+        if (east - middle[0]).powi(2) + (north - middle[1]).powi(2) < radius_km * radius_km {
+            return true;
+        }
         let [east, north] = city.place(self.road.to).map(|km| (km / JAM_KM).floor() as i64);
         // Each square changes at a moment of its own.
         let period = ((clock + ((east * 7 + north * 13) * 37) as f64) / JAM_SECONDS).floor() as i64;

@@ -5,6 +5,7 @@ use taxiflow_service::Settings;
 
 use super::{
     city::{City, Place},
+    riders::{Rider, Riders},
     taxi::{Signal, Taxi},
 };
 
@@ -33,6 +34,7 @@ pub struct Report {
 pub struct Traffic {
     city: City,
     taxis: Vec<Taxi>,
+    riders: Riders,
     random: SmallRng,
     interval_ms: i64,
     centre: (f64, f64),
@@ -43,10 +45,11 @@ pub struct Traffic {
 impl Traffic {
     pub fn new(settings: &Settings, taxis: u32) -> Self {
         let mut random = SmallRng::seed_from_u64(settings.simulator.seed);
-        let city = City::new(&mut random);
+        let city = City::new(&mut random, settings.simulator.jams);
         let centre = (settings.rules.centre_lat, settings.rules.centre_lon);
         Self {
             taxis: (0..taxis).map(|_| Taxi::new(&city, &mut random)).collect(),
+            riders: Riders::new(settings),
             city,
             random,
             interval_ms: settings.simulator.interval.as_ms(),
@@ -66,6 +69,7 @@ impl Traffic {
         let (after_ms, taxis) = (self.next_after_ms(), self.taxis.len() as u64);
         let (taxi, round) = ((self.next_turn % taxis) as usize, self.next_turn / taxis);
         self.next_turn += 1;
+        self.riders.advance();
         let (clock, seconds) = (after_ms as f64 / 1000.0, self.interval_ms as f64 / 1000.0);
         let signal = self.taxis[taxi].advance(&self.city, clock, seconds, &mut self.random);
         let report = (signal != Signal::Off).then(|| {
@@ -75,17 +79,28 @@ impl Traffic {
         Turn { taxi, round, report }
     }
 
+    /// The next rider who has asked for a taxi in the turns so far, with latitude and longitude.
+    pub fn next_rider(&mut self) -> Option<(Rider, (f64, f64))> {
+        let rider = self.riders.next(&self.city)?;
+        let degrees = self.degrees(rider.place);
+        Some((rider, degrees))
+    }
+
+    fn degrees(&self, [east, north]: Place) -> (f64, f64) {
+        let round = |degrees: f64| (degrees * 1e6).round() / 1e6;
+        let longitude = (self.centre.1 + east / self.km_per_degree_east + 180.0).rem_euclid(360.0) - 180.0;
+        (round(self.centre.0 + north / KM_PER_DEGREE), round(longitude))
+    }
+
     /// What the taxi's receiver makes of its place: mostly the truth with some noise, and rarely nonsense.
     fn measure(&mut self, place: Place, after_ms: i64, end: bool) -> Report {
         let fault = self.random.random_range(0..20_000);
         let mut noise = |km: f64| self.random.random_range(-km..km);
-        let [east, north] = match fault {
+        let measured = match fault {
             0..4 => [place[0] + noise(3.0), place[1] + 4.0_f64.copysign(noise(1.0))],
             _ => place.map(|km| km + noise(GPS_NOISE_KM)),
         };
-        let round = |degrees: f64| (degrees * 1e6).round() / 1e6;
-        let latitude = round(self.centre.0 + north / KM_PER_DEGREE);
-        let longitude = round((self.centre.1 + east / self.km_per_degree_east + 180.0).rem_euclid(360.0) - 180.0);
+        let (latitude, longitude) = self.degrees(measured);
         let report = Report { after_ms, latitude, longitude, end };
         match fault {
             4 => Report { latitude: 0.0, longitude: 0.0, ..report },

@@ -22,6 +22,11 @@ struct TrackPoint {
 /// The parser remembers each open element, so their number needs a limit too.
 const MAX_DEPTH: usize = 64;
 
+/// Whether the head of a file has the root element. An id at the start of a table may look like markup too.
+pub fn is_in(head: &[u8]) -> bool {
+    [b"<gpx", b":gpx"].into_iter().any(|root| memchr::memmem::find(head, root).is_some())
+}
+
 pub fn read(lines: Lines<'_>, source: &Source, rows: &mut dyn Rows) -> Result<(), Stop> {
     let description = "GPX (track points, the file's name as id)".into();
     rows.layout(Layout { description, taxi: source.stem(), utc: true, axes: Axes::Certain });

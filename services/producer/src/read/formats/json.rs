@@ -14,10 +14,10 @@ use crate::read::{
     source::Source,
 };
 
-/// Whether a file that begins with this line is JSON, and not a table under a title in brackets.
+/// Whether a file that begins with this line is JSON, and not a table whose title or first id is in brackets.
 pub fn begins(line: &[u8]) -> bool {
     match line {
-        [b'{', ..] => true,
+        [b'{', rest @ ..] => matches!(rest.trim_ascii_start(), [] | [b'"' | b'}', ..]),
         [b'[', rest @ ..] => matches!(rest.trim_ascii_start(), [] | [b'{' | b']', ..]),
         _ => false,
     }
@@ -121,7 +121,7 @@ impl Objects<'_> {
     }
 
     fn recognise(&mut self, line: u64) -> Result<Fields<usize>, String> {
-        let named = Columns::named(&self.keys);
+        let named = Columns::named(&self.keys, &self.options.columns);
         let fields = named.overridden(&self.options.columns, &self.keys).and_then(|columns| columns.complete());
         match (&fields, &self.seen) {
             (Ok(fields), Seen::Nothing | Seen::NearMiss(_)) => {

@@ -18,10 +18,10 @@ pub fn read(source: &Source, options: &Options, rows: &mut dyn Rows) -> Result<(
     source.read(options, |bytes| {
         let lines = text::open(bytes, &source.path, options, rows)?;
         match first_content(&lines) {
-            None => Err(Stop::Skip("empty".into())),
-            Some(line) if line.starts_with(b"<") => gpx::read(lines, source, rows),
+            None if lines.unread().trim_ascii().is_empty() => Err(Stop::Skip("empty".into())),
+            Some(line) if line.starts_with(b"<") && gpx::is_in(lines.unread()) => gpx::read(lines, source, rows),
             Some(line) if json::begins(line) => json::read(lines, source, options, rows),
-            Some(_) => table::read(lines, source, options, rows),
+            _ => table::read(lines, source, options, rows),
         }
     })
 }
@@ -45,4 +45,4 @@ fn layout_of(kind: &str, fields: Fields<usize>, header: &[String], source: &Sour
     }
 }
 
-const NO_ID_NOTE: &str = "found no column for the taxi's id, so the file's name is the id; or give --columns id=…";
+pub const NO_ID_NOTE: &str = "found no column for the taxi's id, so the file's name is the id; or give --columns id=…";

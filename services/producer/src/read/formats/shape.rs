@@ -73,7 +73,7 @@ impl Search<'_> {
     /// A line of names.
     fn header(&self, index: usize, delimiter: u8, cells: &Cells<'_>) -> Found {
         let names = cells.names();
-        let named = Columns::named(&names);
+        let named = Columns::named(&names, &self.options.columns);
         let columns = named.overridden(&self.options.columns, &names);
         // Numbers given with `--columns` fit any line, so only a name shows that this one is the header.
         let has_given_name =
@@ -111,7 +111,7 @@ impl Search<'_> {
             let header = splitter.split(self.lines[above]);
             if header.count() >= cells.filled() && !self.is_time(header.get(fields.time)) {
                 let names = header.names();
-                let columns = Columns::named(&names).overridden(&self.options.columns, &names);
+                let columns = Columns::named(&names, &self.options.columns).overridden(&self.options.columns, &names);
                 return Some(columns.and_then(|columns| self.below_header(above, delimiter, columns, &names)));
             }
         }
