@@ -25,10 +25,11 @@ struct AlertPage<'a> {
 #[utoipa::path(
     get, path = "/api/v1/alerts", tag = "History", operation_id = "listAlerts",
     params(
-        ("taxi_id" = Option<String>, Query, description = "Only those of this taxi."),
+        ("taxi_id" = Option<String>, Query, min_length = 1, description = "Only those of this taxi."),
         ("type" = Option<String>, Query, example = "SPEED_VIOLATION", description = "Only those with this `alert_type`."),
         Period,
-        ("format" = Option<String>, Query, description = "`json` (the default) or `csv`."),
+        ("format" = Option<String>, Query, pattern = "^(json|csv)$",
+            description = "`json` (the default) or `csv`."),
         ("limit" = Option<u32>, Query, minimum = 1, maximum = 10000, description = "1,000 by default."),
         ("cursor" = Option<String>, Query, description = "The `next_cursor` of the page before."),
     ),
@@ -40,7 +41,7 @@ pub async fn list(gateway: Reader, params: Params) -> Answer {
     let as_csv = params.choice("format", &[("json", false), ("csv", true)])?.unwrap_or(false);
     let query = AlertQuery {
         taxi_id: params.taxi_id()?.map(str::to_owned),
-        kind: params.choice("type", &[AlertKind::Speed, AlertKind::Geofence].map(|kind| (kind.name(), kind)))?,
+        kind: params.choice("type", &AlertKind::ALL.map(|kind| (kind.name(), kind)))?,
         range: Period::read(&params, &gateway)?.open_ended(),
         after: params.cursor("cursor")?.map(|(time_ms, id)| AlertCursor { time_ms, id }),
         limit: params.count("limit", 1..=10_000)?.unwrap_or(1000),

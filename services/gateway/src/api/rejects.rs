@@ -41,7 +41,7 @@ struct Reject<'a> {
     get, path = "/api/v1/rejects", tag = "Pipeline", operation_id = "listRejects",
     params(
         ("reason" = Option<String>, Query, example = "late", description = "Only those with this reason."),
-        ("taxi_id" = Option<String>, Query, description = "Only those of this taxi."),
+        ("taxi_id" = Option<String>, Query, min_length = 1, description = "Only those of this taxi."),
         ("limit" = Option<u32>, Query, minimum = 1, maximum = 1000, description = "100 by default."),
         ("cursor" = Option<String>, Query, description = "The `next_cursor` of the page before."),
     ),

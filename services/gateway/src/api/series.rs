@@ -32,6 +32,8 @@ impl Buckets {
 pub struct AlertCounts {
     pub speed_alerts: u64,
     pub geofence_alerts: u64,
+    pub zone_alerts: u64,
+    pub silent_alerts: u64,
 }
 
 /// By the start of their bucket.
@@ -47,7 +49,11 @@ pub async fn alert_buckets(
         match counted.kind {
             AlertKind::Speed => bucket.speed_alerts += counted.count,
             AlertKind::Geofence => bucket.geofence_alerts += counted.count,
-            _ => {}
+            AlertKind::ZoneEnter | AlertKind::ZoneLeave | AlertKind::ZoneDwell | AlertKind::ZoneSpeed => {
+                bucket.zone_alerts += counted.count
+            }
+            AlertKind::Silent => bucket.silent_alerts += counted.count,
+            AlertKind::Unspecified => {}
         }
     }
     Ok(buckets)
@@ -132,7 +138,7 @@ struct AlertPoint {
 /// Count alerts by type
 #[utoipa::path(
     get, path = "/api/v1/alerts/totals", tag = "History", operation_id = "getAlertTotals",
-    params(("taxi_id" = Option<String>, Query, description = "Only those of this taxi."), Period, Step),
+    params(("taxi_id" = Option<String>, Query, min_length = 1, description = "Only those of this taxi."), Period, Step),
     responses((status = 200, description = "The totals of the range, and of each bucket.", body = AlertTotals)),
 )]
 pub async fn alert_totals(gateway: Reader, params: Params) -> Answer {
@@ -143,10 +149,12 @@ pub async fn alert_totals(gateway: Reader, params: Params) -> Answer {
     let by_type = AlertCounts {
         speed_alerts: buckets.values().map(|bucket| bucket.speed_alerts).sum(),
         geofence_alerts: buckets.values().map(|bucket| bucket.geofence_alerts).sum(),
+        zone_alerts: buckets.values().map(|bucket| bucket.zone_alerts).sum(),
+        silent_alerts: buckets.values().map(|bucket| bucket.silent_alerts).sum(),
     };
     Ok(HttpResponse::Ok().json(AlertTotals {
         buckets: Buckets::new(range, step_ms),
-        total: by_type.speed_alerts + by_type.geofence_alerts,
+        total: by_type.speed_alerts + by_type.geofence_alerts + by_type.zone_alerts + by_type.silent_alerts,
         by_type,
         points: buckets.into_iter().map(|(timestamp_ms, alerts)| AlertPoint { timestamp_ms, alerts }).collect(),
     }))

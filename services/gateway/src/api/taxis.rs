@@ -25,9 +25,11 @@ struct TaxiPage<'a> {
 #[utoipa::path(
     get, path = "/api/v1/taxis", tag = "Taxis", operation_id = "listTaxis",
     params(
-        ("bbox" = Option<String>, Query, example = "116.3,39.8,116.5,40.0",
+        ("bbox" = Option<String>, Query, pattern = "^-?[0-9.]+(,-?[0-9.]+){3}$",
+            example = "116.3,39.8,116.5,40.0",
             description = "`west,south,east,north`. West above east crosses the antimeridian."),
-        ("status" = Option<String>, Query, example = "moving,standing",
+        ("status" = Option<String>, Query, pattern = "^(moving|standing|ended|active)(,(moving|standing|ended|active))*$",
+            example = "moving,standing",
             description = "Any of `moving,standing,ended`, or `active` for the first two."),
         ("in_range" = Option<bool>, Query, description = "Only taxis within `range_km` of the centre, or only the rest."),
         ("limit" = Option<u32>, Query, minimum = 1, maximum = 10000, description = "1,000 by default."),
@@ -87,7 +89,8 @@ struct NearTaxi<'a> {
         ("lat" = f64, Query, minimum = -90, maximum = 90, example = 39.9163, description = "Latitude in degrees."),
         ("lon" = f64, Query, minimum = -180, maximum = 180, example = 116.3972, description = "Longitude in degrees."),
         ("k" = Option<u32>, Query, minimum = 1, maximum = 1000, description = "How many. 10 by default."),
-        ("status" = Option<String>, Query, description = "Any of `moving,standing,ended`. `active` by default."),
+        ("status" = Option<String>, Query, pattern = "^(moving|standing|ended|active)(,(moving|standing|ended|active))*$",
+            description = "Any of `moving,standing,ended`. `active` by default."),
     ),
     responses((status = 200, description = "Nearest first.", body = NearTaxis)),
 )]

@@ -40,8 +40,10 @@ pub fn routes(config: &mut web::ServiceConfig) {
 #[utoipa::path(
     get, path = "/api/v1/live", tag = "Live", operation_id = "live",
     params(
-        ("channels" = Option<String>, Query, description = "Any of `taxis,alerts,fleet`. All by default."),
-        ("bbox" = Option<String>, Query, description = "Only what is within `west,south,east,north`."),
+        ("channels" = Option<String>, Query, pattern = "^(taxis|alerts|fleet)(,(taxis|alerts|fleet))*$",
+            description = "Any of `taxis,alerts,fleet`. All by default."),
+        ("bbox" = Option<String>, Query, pattern = "^-?[0-9.]+(,-?[0-9.]+){3}$",
+            description = "Only what is within `west,south,east,north`."),
         ("taxi_id" = Option<Vec<String>>, Query, description = "Only these taxis, besides those in `bbox`."),
         ("max_rate" = Option<f64>, Query, minimum = 0.1, maximum = 1000, description = "The most updates a second."),
         ("alerts_after" = Option<String>, Query, description = "The `cursor` of the last `alerts` message."),
