@@ -60,7 +60,7 @@ def check(base: str) -> int:
     command += ["run", f"{base}/api/v1/openapi.json", "--header", f"Authorization: Bearer {TOKEN}"]
     # It leaves its caches in the folder that it runs in.
     with tempfile.TemporaryDirectory() as scratch:
-        return subprocess.run(command, cwd=scratch, env=os.environ | {"NO_PROXY": "127.0.0.1"}).returncode
+        return subprocess.run(command, check=False, cwd=scratch, env=os.environ | {"NO_PROXY": "127.0.0.1"}).returncode
 
 
 def main() -> int:
