@@ -116,6 +116,10 @@ fn run(ctx: &Context, input: Input) -> anyhow::Result<()> {
         let log = log.clone();
         crew.start("notifier", move |ctx| taxiflow_notifier::run(ctx, log));
     }
+    if settings.geo.enabled {
+        let log = log.clone();
+        crew.start("city analytics", move |ctx| taxiflow_geo::run(ctx, log));
+    }
     crew.start("processor", move |ctx| taxiflow_processor::run(ctx, d));
 
     let storage = match embedded {

@@ -1,9 +1,9 @@
 //! City views in the live store.
 
 use taxiflow_proto::{CellTile, CityView, Version};
-use taxiflow_store::{LiveStore, LiveWrite, MemoryLiveStore};
+use taxiflow_store::{LiveStore, LiveWrite};
 
-contract!(MemoryLiveStore::new(10), crate::redis::start();
+contract!(taxiflow_store::MemoryLiveStore::new(10), crate::redis::start();
     the_highest_version_of_each_view_holds, a_view_expires);
 
 fn view(ancestor: u64, offset: u64, keep_ms: i64) -> CityView {
