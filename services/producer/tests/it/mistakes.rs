@@ -162,6 +162,21 @@ fn ids_that_a_spreadsheet_took_for_numbers_are_pointed_out() {
 }
 
 #[test]
+fn first_id_is_not_mistaken_for_another_format() {
+    for id in ["<script>alert(1)</script>", "{{7*7}}", "[7]", "//7", "lat"] {
+        assert_says(
+            &report_on("a.txt", format!("{id},1710517800,116.4,39.9"), &[]).unwrap().csv,
+            &[&format!("\n{id},1,1,")],
+        );
+    }
+}
+
+#[test]
+fn hidden_file_is_read_when_it_is_named() {
+    assert_says(&report_on(".fleet", format!("{HEADER}{ROW}"), &[]).unwrap().csv, &["\n7,1,1,"]);
+}
+
+#[test]
 fn workbook_named_csv_is_recognised() {
     assert_says(
         &refusal(zip(&[("[Content_Types].xml", b"<Types/>"), ("xl/workbook.xml", b"")])),
