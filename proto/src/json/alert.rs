@@ -23,6 +23,8 @@ struct Finding<'a> {
     zone_id: Cow<'a, str>,
     #[serde(default, skip_serializing_if = "str::is_empty")]
     zone_name: Cow<'a, str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ordinal: Option<u32>,
     #[serde(default)]
     processed_at_utc_ms: i64,
     #[serde(default)]
@@ -52,6 +54,7 @@ pub(crate) fn write_alert(alert: &Alert, zone: Tz) -> Vec<u8> {
             distance_km: alert.distance_km(),
             duration_s: alert.duration_s(),
             limit_kmh: (alert.limit_kmh > 0.0).then_some(alert.limit_kmh),
+            ordinal: (alert.ordinal > 0).then_some(alert.ordinal),
             zone_id: Cow::Borrowed(&alert.zone_id),
             zone_name: Cow::Borrowed(&alert.zone_name),
             processed_at_utc_ms: alert.processed_at_ms,
@@ -83,6 +86,7 @@ pub(crate) fn read_alert(bytes: &[u8], zone: Tz) -> Result<Alert, DecodeError> {
         sent_at_ms: read.sent_at_ms,
         processed_at_ms: finding.processed_at_utc_ms,
         limit_kmh: finding.limit_kmh.unwrap_or_default(),
+        ordinal: finding.ordinal.unwrap_or_default(),
         ..Alert::default()
     };
     Ok(alert.in_zone(&finding.zone_id, &finding.zone_name))

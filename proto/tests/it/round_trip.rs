@@ -54,7 +54,7 @@ fn the_other_messages_come_back_the_same_in_both_formats() {
     let control = Control { kind: ControlKind::Tick.into(), at_ms: 55 };
     for wire in [PROTOBUF, JSON] {
         for alert in AlertKind::ALL.map(|kind| Alert::raised_by(&row("7", 3), kind)) {
-            let zoned = Alert { limit_kmh: 30.0, ..alert.clone() }.in_zone("z", "A \"zone\"");
+            let zoned = Alert { limit_kmh: 30.0, ordinal: 2, ..alert.clone() }.in_zone("z", "A \"zone\"");
             assert_ne!(zoned.id, alert.id);
             assert_eq!(JSON.decode_alert(&wire.encode_alert(&zoned)).unwrap(), zoned);
             assert_eq!(JSON.decode_alert(&wire.encode_alert(&alert)).unwrap(), alert);

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 use taxiflow_proto::{
-    self as proto, AlertKind, FleetMetrics,
+    self as proto, FleetMetrics,
     time::{LocalTime, Tz},
 };
 use taxiflow_store as store;
@@ -28,6 +28,8 @@ pub struct Taxi<'a> {
     distance_from_forbidden_city_km: f64,
     is_in_range: bool,
     is_valid_speed: bool,
+    /// Nothing has come from it for a long time. Its `status` is then `standing`, whatever its last speed was.
+    is_silent: bool,
     /// The trip's fixes, whatever became of them.
     fixes: u32,
     accepted: u32,
@@ -63,6 +65,7 @@ impl<'a> Taxi<'a> {
             distance_from_forbidden_city_km: row.centre_distance_km,
             is_in_range: row.in_range,
             is_valid_speed: row.outcome.is_live(),
+            is_silent: row.silent,
             fixes: row.fixes,
             accepted: row.accepted,
             speed_alerts: row.speed_alerts,
@@ -100,7 +103,8 @@ impl TripStatus {
 pub struct Alert<'a> {
     /// The same whenever the same data is processed.
     id: &'a str,
-    /// `SPEED_VIOLATION` or `GEOFENCE_VIOLATION`. Later releases may add types.
+    /// `SPEED_VIOLATION`, `GEOFENCE_VIOLATION`, `ZONE_ENTER`, `ZONE_LEAVE`, `ZONE_DWELL`, `ZONE_SPEED_VIOLATION` or
+    /// `TAXI_SILENT`. Later releases may add types.
     alert_type: &'static str,
     taxi_id: &'a str,
     #[schema(value_type = String)]
@@ -112,11 +116,25 @@ pub struct Alert<'a> {
     /// Of a speed violation, in km/h.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
-    pub speed: Option<f64>,
+    speed: Option<f64>,
     /// Of a geofence violation, from the centre.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
-    pub distance_km: Option<f64>,
+    distance_km: Option<f64>,
+    /// Of the stay in the zone so far, or of the silence.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    duration_s: Option<f64>,
+    /// The zone's, of a speed violation there.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    limit_kmh: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    zone_id: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    zone_name: Option<&'a str>,
 }
 
 impl<'a> Alert<'a> {
@@ -130,8 +148,12 @@ impl<'a> Alert<'a> {
             latitude: alert.latitude,
             longitude: alert.longitude,
             trip_status: TripStatus::new(alert.ended),
-            speed: (alert.kind() == AlertKind::Speed).then_some(alert.value),
-            distance_km: (alert.kind() == AlertKind::Geofence).then_some(alert.value),
+            speed: alert.speed_kmh(),
+            distance_km: alert.distance_km(),
+            duration_s: alert.duration_s(),
+            limit_kmh: Some(alert.limit_kmh).filter(|&limit| limit > 0.0),
+            zone_id: Some(alert.zone_id.as_str()).filter(|id| !id.is_empty()),
+            zone_name: Some(alert.zone_name.as_str()).filter(|name| !name.is_empty()),
         }
     }
 }
@@ -143,12 +165,15 @@ pub struct Fleet {
     active_taxis: u64,
     /// Those of them whose latest speed is above 0.
     in_transit_taxis: u64,
-    /// Those of them that are standing.
+    /// Those of them that are standing or silent.
     inactive_taxis: u64,
+    silent_taxis: u64,
     ended_trips: u64,
     total_distance_km: f64,
     speed_alerts: u64,
     geofence_alerts: u64,
+    zone_alerts: u64,
+    silent_alerts: u64,
     fixes: FixCounts,
     changes: FleetChanges,
     /// The time of the newest accepted fix.
@@ -185,10 +210,13 @@ impl From<&FleetMetrics> for Fleet {
             active_taxis: totals.active_taxis,
             in_transit_taxis: totals.in_transit_taxis,
             inactive_taxis: totals.inactive_taxis(),
+            silent_taxis: totals.silent_taxis,
             ended_trips: totals.ended_trips,
             total_distance_km: totals.distance_km(),
             speed_alerts: totals.speed_alerts,
             geofence_alerts: totals.geofence_alerts,
+            zone_alerts: totals.zone_alerts,
+            silent_alerts: totals.silent_alerts,
             fixes: FixCounts { invalid, duplicate, late, thinned, jump, accepted },
             changes: FleetChanges {
                 active_taxis: changes.active_taxis,

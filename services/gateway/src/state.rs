@@ -8,7 +8,7 @@ use taxiflow_store::{SharedHistoryStore, SharedLiveStore};
 use taxiflow_stream::{SharedLog, Topic, ensure, topics};
 
 use crate::{
-    api::LagCache,
+    api::{Cities, LagCache},
     feed::Feed,
     http::{Access, Limits, Problem},
     ingest::Publisher,
@@ -27,6 +27,7 @@ pub struct Gateway {
     pub meters: Meters,
     pub publisher: Publisher,
     pub lag: LagCache,
+    pub cities: Cities,
     pub legacy_snapshot: SnapshotCache,
 }
 
@@ -40,6 +41,7 @@ impl Gateway {
             feed: Feed::default(),
             publisher: Publisher::default(),
             lag: LagCache::default(),
+            cities: Cities::new(&ctx.settings),
             legacy_snapshot: SnapshotCache::default(),
             ctx,
             live,
@@ -72,12 +74,22 @@ pub struct Topics {
     pub processed: Topic,
     pub rows: Topic,
     pub alerts: Topic,
+    pub operator_alerts: Topic,
+    pub zones: Topic,
+    pub occupancy: Topic,
     pub fleet: Topic,
     pub rejected: Topic,
     pub runs: Topic,
+    pub requests: Topic,
 }
 
 impl Topics {
+    /// Numbers the partitions of both alert topics in one row, for the cursor of the live feed.
+    pub fn alert_lane(&self, topic: &Topic, partition: u32) -> Option<u32> {
+        let lanes = [(&self.alerts, 2 * partition), (&self.operator_alerts, 2 * partition + 1)];
+        lanes.into_iter().find(|(alerts, _)| *alerts == topic).map(|(_, lane)| lane)
+    }
+
     /// Waits until they all exist.
     pub fn ensure(ctx: &Context, log: SharedLog) -> anyhow::Result<Self> {
         let topic = |spec| ensure(ctx, &*log, spec);
@@ -86,9 +98,13 @@ impl Topics {
             processed: topic(&topics::PROCESSED)?,
             rows: topic(&topics::ROWS)?,
             alerts: topic(&topics::ALERTS)?,
+            operator_alerts: topic(&topics::OPERATOR_ALERTS)?,
+            zones: topic(&topics::ZONES)?,
+            occupancy: topic(&topics::OCCUPANCY)?,
             fleet: topic(&topics::FLEET_METRICS)?,
             rejected: topic(&topics::REJECTED)?,
             runs: topic(&topics::RUNS)?,
+            requests: topic(&topics::RIDE_REQUESTS)?,
             log,
         })
     }

@@ -134,9 +134,15 @@ impl Processor {
         taxi.diary.note(&self.diary_rules, before, &taxi.trip, step, &mut |entry| self.emitter.entry(id, entry, out));
         taxi.has_news = true;
         if let Some(here) = taxi.trip.position().filter(|_| !self.zones.is_empty()) {
+            let mut ordinals = 0..;
             taxi.visits.step((&mut self.zones, &self.visit_rules), (from.as_ref(), here), row.speed_kmh, |found| {
-                let alert =
-                    Alert { value: found.value, limit_kmh: found.limit_kmh, ..Alert::raised_by(&row, found.kind) };
+                let ordinal = ordinals.next().unwrap_or_default();
+                let alert = Alert {
+                    ordinal,
+                    value: found.value,
+                    limit_kmh: found.limit_kmh,
+                    ..Alert::raised_by(&row, found.kind)
+                };
                 self.emitter.alert(&alert.in_zone(&found.zone.id, &found.zone.name), out);
                 taxi.diary.count_zone_alert();
                 books.totals.zone_alerts += 1;

@@ -32,6 +32,8 @@ pub(crate) struct Processor {
     pub metrics: ProcessorMetrics,
     /// The totals as the metrics have counted them, from the first summary on.
     counted: Option<Totals>,
+    /// How far the last occupancy message said that this shard has the zones.
+    told_zone_offset: Option<u64>,
     /// The work for the whole fleet, which goes with shard 0.
     duties: Option<Duties>,
     on_duty: Option<ShutdownGuard>,
@@ -57,6 +59,7 @@ impl Processor {
             emitter: Emitter::new(shard, topics, settings.wire(), ProcessorMetrics::new(&ctx.metrics)),
             metrics: ProcessorMetrics::new(&ctx.metrics),
             counted: None,
+            told_zone_offset: None,
             duties,
             on_duty: None,
         }
@@ -107,8 +110,9 @@ impl Stage for Processor {
     fn summarise(&mut self, progress: Progress, state: &State<Self>, out: &mut Outputs) {
         let Books { totals, newest_run: run_id, event_time_ms, .. } = state.own;
         let version = Some(Version { epoch: progress.epoch, offset: progress.next_offset, place: 0 });
-        if self.zones.take_occupancy_changed() || self.counted.is_none() {
-            self.publish_occupancy(version, out);
+        let zone_offset = state.own.next_zone_offset;
+        if self.zones.take_occupancy_changed() | (self.told_zone_offset.replace(zone_offset) != Some(zone_offset)) {
+            self.publish_occupancy(version, zone_offset, out);
         }
         self.metrics.counted(&self.counted.replace(totals).unwrap_or(totals), &totals);
         let totals =

@@ -49,8 +49,11 @@ impl Processor {
         }
     }
 
-    pub(crate) fn publish_occupancy(&self, version: Option<Version>, out: &mut Outputs) {
+    pub(crate) fn publish_occupancy(&self, version: Option<Version>, next_zone_offset: u64, out: &mut Outputs) {
         let (zone_keys, taxis) = self.zones.occupancy().unzip();
-        self.emitter.occupancy(&Occupancy { format: FORMAT, shard: self.shard, version, zone_keys, taxis }, out);
+        self.emitter.occupancy(
+            &Occupancy { format: FORMAT, shard: self.shard, version, zone_keys, taxis, next_zone_offset },
+            out,
+        );
     }
 }

@@ -64,6 +64,14 @@ pub struct ReportArgs {
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<PathBuf>,
 
+    /// A row for each taxi and local day, with time driving and standing, and top speed
+    #[arg(long)]
+    pub(crate) daily: bool,
+
+    /// With --daily: a row for each day, for the whole fleet
+    #[arg(long, requires = "daily")]
+    pub(crate) fleet: bool,
+
     #[command(flatten)]
     read: ReadArgs,
 }

@@ -5,8 +5,10 @@
 
 use std::time::{Duration, Instant};
 
-use taxiflow_fleet::{Outcome, Trip};
-use taxiflow_proto::{self as proto, Alert, FORMAT, HistoryBatch, Message, RowBlockBuilder, time::now_ms};
+use taxiflow_fleet::{Diary, Entry, Mark, Outcome, Trip};
+use taxiflow_proto::{
+    self as proto, Alert, Day, FORMAT, HistoryBatch, Message, RowBlockBuilder, Segment, time::now_ms,
+};
 use taxiflow_service::{Context, Stopped};
 use taxiflow_stream::{Log, Outgoing, Topic, ensure, topics};
 
@@ -31,6 +33,8 @@ pub fn backfill(ctx: &Context, log: &dyn Log, files: &Files) -> anyhow::Result<(
         next_at: Instant::now(),
         rows: RowBlockBuilder::default(),
         alerts: Vec::new(),
+        segments: Vec::new(),
+        days: Vec::new(),
         sent_rows: 0,
         sent_alerts: 0,
     };
@@ -47,10 +51,14 @@ fn send(ctx: &Context, fleet: &mut Fleet, sender: &mut HistorySender) -> anyhow:
     let (rules, now_ms) = (ctx.settings.rules.rules(), now_ms());
     let batch_rows = (u64::from(sender.rate) / 10).clamp(1, MAX_BATCH_ROWS) as usize;
     let bar = progress::bar("Backfilling", fleet.taxis.len() as u64, "taxis");
-    let mut trip = Trip::default();
+    let (mut trip, mut diary, diary_rules) = (Trip::default(), Diary::default(), ctx.settings.diary_rules());
     while let Some((taxi, fix)) = lane.next(now_ms)? {
         let id = &fleet.ids[taxi];
-        let step = trip.step(&rules, &fix);
+        let (before, step) = (Mark::of(&trip), trip.step(&rules, &fix));
+        diary.follow(&diary_rules, before, &trip, &step, &mut |entry| match entry {
+            Entry::Segment(segment) => sender.segments.push(Segment { taxi_id: id.to_string(), ..segment }),
+            Entry::Day(day) => sender.days.push(Day { taxi_id: id.to_string(), ..day }),
+        });
         match step.outcome {
             Outcome::Accepted => {
                 let row = trip.row(&rules, id, proto::Outcome::Accepted);
@@ -60,7 +68,7 @@ fn send(ctx: &Context, fleet: &mut Fleet, sender: &mut HistorySender) -> anyhow:
             Outcome::Jump => sender.rows.push(&trip.stray_row(&rules, id, proto::Outcome::Jump, &fix)),
             _ => {}
         }
-        if fix.end || sender.rows.block().len() >= batch_rows {
+        if fix.end || sender.rows.block().len() + sender.segments.len() + sender.days.len() >= batch_rows {
             sender.send_batch(id)?;
         }
         if fix.end {
@@ -79,6 +87,8 @@ struct HistorySender {
     next_at: Instant,
     rows: RowBlockBuilder,
     alerts: Vec<Alert>,
+    segments: Vec<Segment>,
+    days: Vec<Day>,
     sent_rows: u64,
     sent_alerts: u64,
 }
@@ -90,7 +100,7 @@ impl HistorySender {
         const SLACK: Duration = Duration::from_millis(20);
 
         self.outlet.nap(Duration::ZERO)?;
-        if self.rows.is_empty() {
+        if self.rows.is_empty() && self.days.is_empty() {
             return Ok(());
         }
         while let Some(pause) = self.next_at.checked_duration_since(Instant::now()) {
@@ -107,7 +117,8 @@ impl HistorySender {
             format: FORMAT,
             rows: Some(self.rows.take()),
             alerts: std::mem::take(&mut self.alerts),
-            ..HistoryBatch::default()
+            segments: std::mem::take(&mut self.segments),
+            days: std::mem::take(&mut self.days),
         };
         let partition = self.topic.partition_for(taxi_id.as_bytes());
         self.outlet.send(Outgoing { topic: &self.topic, partition, key: None, value: Some(&batch.encode_to_vec()) })

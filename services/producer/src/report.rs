@@ -3,39 +3,66 @@
 use std::io::{self, Write};
 
 use anyhow::Context;
-use taxiflow_fleet::{Counts, Rules, Trip};
+use taxiflow_fleet::{Counts, Diary, DiaryRules, Entry, Mark, Rules, Trip};
 use taxiflow_proto::{
-    Totals,
+    Day, Totals, spreadsheet_text,
     time::{LocalTime, now_ms},
 };
 use taxiflow_service::{Settings, Shutdown};
 
 use crate::{
-    ReportArgs,
+    ReportArgs, daily,
     read::{self, Files, Fleet, Lane, Order},
 };
 
 const HEADER: [&str; 7] =
     ["taxi_id", "fixes", "accepted", "distance_km", "avg_speed_kmh", "speed_alerts", "geofence_alerts"];
 
+/// What the report has a row for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Rows {
+    Taxis,
+    TaxiDays,
+    FleetDays,
+}
+
 /// Prints the rows on standard output, and what was read on standard error.
 pub fn report(args: &ReportArgs, mut settings: Settings) -> anyhow::Result<()> {
     args.apply(&mut settings);
-    write_report(&settings, &mut io::stdout().lock(), &mut io::stderr())
+    let kind = match (args.daily, args.fleet) {
+        (false, _) => Rows::Taxis,
+        (true, false) => Rows::TaxiDays,
+        (true, true) => Rows::FleetDays,
+    };
+    write_report(&settings, kind, &mut io::stdout().lock(), &mut io::stderr())
 }
 
 /// The report on `input.paths`. A reader of `rows` may stop early, as `head` does.
-pub fn write_report(settings: &Settings, rows: &mut dyn Write, notes: &mut dyn Write) -> anyhow::Result<()> {
+pub fn write_report(
+    settings: &Settings,
+    kind: Rows,
+    rows: &mut dyn Write,
+    notes: &mut dyn Write,
+) -> anyhow::Result<()> {
     let mut fleet = Files::open(settings)?.read(Order::Taxi { lanes: read::threads() }, &Shutdown::default())?;
-    let rules = settings.rules.rules();
+    let (rules, diary_rules) = (settings.rules.rules(), (kind != Rows::Taxis).then(|| settings.diary_rules()));
     let (mut trips, mut totals) = (vec![Summary::default(); fleet.ids.len()], Totals::default());
-    for lane in read::in_parallel(std::mem::take(&mut fleet.lanes), |lane| drive(lane, &rules)) {
+    for lane in read::in_parallel(std::mem::take(&mut fleet.lanes), |lane| drive(lane, &rules, diary_rules.as_ref())) {
         let (finished, lane_totals) = lane.context("cannot read the temporary file back")?;
         finished.into_iter().for_each(|(taxi, trip)| trips[taxi] = trip);
         totals = [totals, lane_totals].into_iter().sum();
     }
 
-    let written = write_rows(&fleet, &trips, rows);
+    let taxis = fleet.taxis.iter().map(|&taxi| (&*fleet.ids[taxi], &trips[taxi]));
+    let written = match kind {
+        Rows::Taxis => write_rows(std::iter::once(HEADER.map(str::to_owned)).chain(taxis.map(taxi_row)), rows),
+        Rows::TaxiDays => {
+            write_rows(daily::taxi_rows(taxis.map(|(id, trip)| (id, &trip.days[..])), settings.timezone), rows)
+        }
+        Rows::FleetDays => {
+            write_rows(daily::fleet_rows(taxis.flat_map(|(_, trip)| &trip.days), settings.timezone), rows)
+        }
+    };
     // There is nowhere to say that standard error has failed.
     let _ = write_notes(&fleet, &trips, &totals, settings, notes);
     match written {
@@ -44,23 +71,38 @@ pub fn write_report(settings: &Settings, rows: &mut dyn Write, notes: &mut dyn W
     }
 }
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Default)]
 struct Summary {
     counts: Counts,
     distance_km: f64,
     avg_speed_kmh: f64,
+    /// Only for a daily report.
+    days: Vec<Day>,
 }
 
 /// Passes the lane's taxis through the rules, one after another.
-fn drive(mut lane: Lane, rules: &Rules) -> io::Result<(Vec<(usize, Summary)>, Totals)> {
+fn drive(
+    mut lane: Lane,
+    rules: &Rules,
+    diary_rules: Option<&DiaryRules>,
+) -> io::Result<(Vec<(usize, Summary)>, Totals)> {
     let (mut finished, mut totals) = (Vec::new(), Totals::default());
     let (mut trip, now_ms) = (Trip::default(), now_ms());
+    let (mut diary, mut days) = (Diary::default(), Vec::new());
     while let Some((taxi, fix)) = lane.next(now_ms)? {
+        let before = diary_rules.and_then(|_| Mark::of(&trip));
         let step = trip.step(rules, &fix);
+        if let Some(diary_rules) = diary_rules {
+            diary.follow(diary_rules, before, &trip, &step, &mut |entry| {
+                if let Entry::Day(day) = entry {
+                    days.push(day);
+                }
+            });
+        }
         *step.outcome.counter(&mut totals) += 1;
         if fix.end {
             let (counts, distance_km, avg_speed_kmh) = (trip.counts(), trip.distance_km(), trip.avg_speed_kmh());
-            finished.push((taxi, Summary { counts, distance_km, avg_speed_kmh }));
+            finished.push((taxi, Summary { counts, distance_km, avg_speed_kmh, days: std::mem::take(&mut days) }));
             totals.ended_trips += u64::from(step.ended);
             totals.speed_alerts += u64::from(counts.speed_alerts);
             totals.geofence_alerts += u64::from(counts.geofence_alerts);
@@ -70,32 +112,27 @@ fn drive(mut lane: Lane, rules: &Rules) -> io::Result<(Vec<(usize, Summary)>, To
     Ok((finished, totals))
 }
 
-fn write_rows(fleet: &Fleet, trips: &[Summary], out: &mut dyn Write) -> io::Result<()> {
+fn taxi_row((id, trip): (&str, &Summary)) -> [String; 7] {
+    let Summary { counts, distance_km, avg_speed_kmh, .. } = trip;
+    [
+        spreadsheet_text(id).into_owned(),
+        counts.fixes.to_string(),
+        counts.accepted.to_string(),
+        format!("{distance_km:.3}"),
+        format!("{avg_speed_kmh:.2}"),
+        counts.speed_alerts.to_string(),
+        counts.geofence_alerts.to_string(),
+    ]
+}
+
+fn write_rows(mut rows: impl Iterator<Item: IntoIterator<Item = String>>, out: &mut dyn Write) -> io::Result<()> {
     let as_io = |error: csv::Error| match error.into_kind() {
         csv::ErrorKind::Io(error) => error,
         other => io::Error::other(format!("{other:?}")),
     };
     let mut csv = csv::Writer::from_writer(out);
-    csv.write_record(HEADER).map_err(as_io)?;
-    for &taxi in &fleet.taxis {
-        let Summary { counts, distance_km, avg_speed_kmh } = trips[taxi];
-        let row = [
-            as_text(&fleet.ids[taxi]),
-            counts.fixes.to_string(),
-            counts.accepted.to_string(),
-            format!("{distance_km:.3}"),
-            format!("{avg_speed_kmh:.2}"),
-            counts.speed_alerts.to_string(),
-            counts.geofence_alerts.to_string(),
-        ];
-        csv.write_record(row).map_err(as_io)?;
-    }
+    rows.try_for_each(|row| csv.write_record(row)).map_err(as_io)?;
     csv.flush()
-}
-
-/// An apostrophe keeps a spreadsheet from running an id as a formula.
-fn as_text(id: &str) -> String {
-    if id.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{id}") } else { id.to_owned() }
 }
 
 fn write_notes(

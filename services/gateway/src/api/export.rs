@@ -1,17 +1,14 @@
 //! Tracks and alerts as files for other programs. A taxi's id stays text in each of them.
 
-use std::borrow::Cow;
-
 use chrono::{DateTime, SecondsFormat};
 use quick_xml::events::{BytesDecl, BytesText, Event};
 use serde::Serialize;
 use taxiflow_proto::{
-    Alert,
+    Alert, spreadsheet_text as cell,
     time::{LocalTime, Tz},
 };
 
 use super::track::{Outcome, Track, TrackPoint};
-use crate::model;
 
 pub const CSV: &str = "text/csv; charset=utf-8";
 
@@ -29,9 +26,8 @@ pub fn track_csv(track: &Track<'_>) -> anyhow::Result<Vec<u8>> {
 }
 
 pub fn alerts_csv(alerts: &[Alert], zone: Tz) -> anyhow::Result<Vec<u8>> {
-    let header = "id,alert_type,taxi_id,timestamp,timestamp_ms,latitude,longitude,speed,distance_km";
+    let header = "id,alert_type,taxi_id,timestamp,timestamp_ms,latitude,longitude,speed,distance_km,duration_s,limit_kmh,zone_id,zone_name";
     let rows = alerts.iter().map(|alert| {
-        let model::Alert { speed, distance_km, .. } = model::Alert::new(alert, zone);
         let time = (LocalTime::new(alert.time_ms, zone), alert.time_ms);
         (
             cell(&alert.id),
@@ -40,24 +36,23 @@ pub fn alerts_csv(alerts: &[Alert], zone: Tz) -> anyhow::Result<Vec<u8>> {
             time,
             alert.latitude,
             alert.longitude,
-            speed,
-            distance_km,
+            (
+                alert.speed_kmh(),
+                alert.distance_km(),
+                alert.duration_s(),
+                Some(alert.limit_kmh).filter(|&limit| limit > 0.0),
+            ),
+            (cell(&alert.zone_id), cell(&alert.zone_name)),
         )
     });
     table(header, rows)
 }
 
-fn table(header: &str, mut rows: impl Iterator<Item: Serialize>) -> anyhow::Result<Vec<u8>> {
+pub fn table(header: &str, mut rows: impl Iterator<Item: Serialize>) -> anyhow::Result<Vec<u8>> {
     let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
     writer.write_record(header.split(','))?;
     rows.try_for_each(|row| writer.serialize(row))?;
     Ok(writer.into_inner()?)
-}
-
-/// Text that a spreadsheet would run as a formula gets a leading apostrophe.
-fn cell(text: &str) -> Cow<'_, str> {
-    let is_formula = text.starts_with(['\t', '\r', '\n']) || text.trim_start().starts_with(['=', '+', '-', '@']);
-    if is_formula { format!("'{text}").into() } else { text.into() }
 }
 
 #[derive(Serialize)]

@@ -6,7 +6,9 @@ use actix_web::HttpResponse;
 use serde_json::{Value, json};
 use utoipa::OpenApi;
 
-use super::{about, alerts, pipeline, rejects, series, taxis, track};
+use super::{
+    about, alerts, cells, daily, hotspots, pipeline, rejects, series, taxis, timeline, track, zone_changes, zones,
+};
 use crate::{http::Problem, ingest, live};
 
 #[derive(OpenApi)]
@@ -21,6 +23,8 @@ use crate::{http::Problem, ingest, live};
         (name = "Taxis", description = "Where the taxis are now."),
         (name = "History", description = "Tracks, trends and alerts."),
         (name = "Fleet", description = "The fleet as a whole."),
+        (name = "Zones", description = "Areas with alerts of their own. Changing them takes the role `admin`."),
+        (name = "Cities", description = "Supply, demand and congestion, by hexagon."),
         (name = "Live", description = "Changes as they happen."),
         (name = "Devices", description = "Sending fixes, with the role `ingest`."),
         (name = "Pipeline", description = "How the system is doing."),
@@ -29,6 +33,9 @@ use crate::{http::Problem, ingest, live};
         taxis::list, taxis::one, taxis::nearest, taxis::search,
         track::track, series::trends, alerts::list, series::alert_totals,
         about::fleet, series::fleet_history, about::config,
+        timeline::timeline, daily::taxis, daily::fleet,
+        zones::list, zone_changes::create, zones::one, zone_changes::put, zone_changes::delete, zones::occupancy,
+        cells::list, cells::one, hotspots::list, ingest::rides::post,
         live::connect,
         ingest::positions::post, ingest::osmand::report,
         pipeline::pipeline, rejects::list, about::run,

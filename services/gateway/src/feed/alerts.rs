@@ -14,14 +14,14 @@ use taxiflow_proto::{Alert, Version, time::Tz};
 
 use crate::model;
 
-/// An alert's version and then its kind, since one fix can raise several.
+/// An alert's version and then its ordinal and kind, since one fix can raise several.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Mark(u64, u64, u32, i32);
+pub struct Mark(u64, u64, u32, u32, i32);
 
 impl Mark {
     fn of(alert: &Alert) -> Self {
         let Version { epoch, offset, place } = alert.version.unwrap_or_default();
-        Self(epoch, offset, place, alert.kind)
+        Self(epoch, offset, place, alert.ordinal, alert.kind)
     }
 }
 

@@ -86,10 +86,13 @@ impl<'a> Follower<'a> {
             (&topics.processed, None),
             (&topics.rows, None),
             (&topics.alerts, Some(AlertRing::CAPACITY as u64)),
+            (&topics.operator_alerts, Some(AlertRing::CAPACITY as u64)),
             (&topics.rejected, Some(RejectList::CAPACITY as u64)),
             // More than one, since transaction markers take offsets too.
             (&topics.fleet, Some(16)),
             (&topics.runs, Some(u64::MAX)),
+            (&topics.zones, Some(u64::MAX)),
+            (&topics.occupancy, Some(u64::MAX)),
         ];
         for (topic, tail) in tails {
             for partition in 0..topic.partitions() {
@@ -103,9 +106,7 @@ impl<'a> Follower<'a> {
                 // An offset beyond the end belongs to an earlier topic of this name.
                 let skips = there.start < wanted && wanted <= there.end;
                 follower.reader.start(topic, partition, if skips { Start::At(wanted) } else { Start::Oldest })?;
-                if skips && *topic == topics.alerts {
-                    follower.cut_alerts.insert(partition);
-                }
+                follower.cut_alerts.extend(topics.alert_lane(topic, partition).filter(|_| skips));
                 if !there.is_empty() && wanted != there.end {
                     follower.backlog.push(Position { topic: topic.clone(), partition, offset: there.end });
                 }
@@ -165,18 +166,22 @@ impl<'a> Follower<'a> {
         let (feed, topics, topic, bytes) = (&self.gateway.feed, self.topics, &batch.topic, record.bytes());
         if *topic == topics.processed || *topic == topics.rows {
             self.take_rows(bytes, *topic == topics.processed)?;
-        } else if *topic == topics.alerts {
+        } else if let Some(lane) = topics.alert_lane(topic, batch.partition) {
             let alert = self.wire.decode_alert(bytes)?;
-            if self.cut_alerts.remove(&batch.partition) {
-                feed.alerts.write().begin_after(batch.partition, &alert);
+            if self.cut_alerts.remove(&lane) {
+                feed.alerts.write().begin_after(lane, &alert);
             } else {
-                feed.alerts.write().push(batch.partition, alert);
+                feed.alerts.write().push(lane, alert);
             }
             self.news = true;
         } else if *topic == topics.fleet {
             self.take_fleet(self.wire.decode_fleet(bytes)?);
         } else if *topic == topics.rejected {
             feed.rejects.lock().push(batch.partition, record.offset, self.wire.decode_reject(bytes)?);
+        } else if *topic == topics.zones {
+            feed.zones.write().change(record.offset, decode(bytes)?);
+        } else if *topic == topics.occupancy {
+            feed.zones.write().count(decode(bytes)?);
         } else if *topic == topics.runs {
             let (run, mut newest): (Run, _) = (decode(bytes)?, feed.run.lock());
             if newest.as_ref().is_none_or(|newest| run.id >= newest.id) {

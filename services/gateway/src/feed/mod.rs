@@ -1,4 +1,4 @@
-//! What the topics say right now, in memory: every taxi, the recent alerts and rejects, the totals and the run.
+//! What the topics say right now, in memory: every taxi, the recent alerts and rejects, the totals, the zones and the run.
 //!
 //! One thread, the follower, writes all of it and never waits for a client. Each client's task reads at its own pace,
 //! and holds a lock only to copy a bounded piece.
@@ -8,6 +8,7 @@ mod board;
 mod follower;
 mod pulse;
 mod rejects;
+mod zones;
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
@@ -22,6 +23,7 @@ pub use self::{
     follower::follow,
     pulse::{Latencies, Pulse},
     rejects::{RejectList, RejectPlace},
+    zones::ZoneBook,
 };
 
 #[derive(Default)]
@@ -29,6 +31,7 @@ pub struct Feed {
     pub board: RwLock<Board>,
     pub alerts: RwLock<AlertRing>,
     pub fleet: RwLock<FleetMetrics>,
+    pub zones: RwLock<ZoneBook>,
     pub run: Mutex<Option<Run>>,
     pub rejects: Mutex<RejectList>,
     pub pulse: Mutex<Pulse>,

@@ -22,6 +22,9 @@ pub struct Reader {
 #[derive(Clone)]
 pub struct Ingester(Data<Gateway>);
 
+/// A caller who may change the zones.
+pub struct Admin(Data<Gateway>);
+
 fn authorise(request: &HttpRequest, needed: Role) -> Result<(Data<Gateway>, Role), Problem> {
     let gateway = request.app_data::<Data<Gateway>>().ok_or_else(|| Problem::internal("the app has no gateway"))?;
     if needed != Role::Read || request.head().upgrade() {
@@ -57,6 +60,23 @@ impl Deref for Reader {
 }
 
 impl Deref for Ingester {
+    type Target = Gateway;
+
+    fn deref(&self) -> &Gateway {
+        &self.0
+    }
+}
+
+impl FromRequest for Admin {
+    type Error = Problem;
+    type Future = Ready<Result<Self, Problem>>;
+
+    fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
+        ready(authorise(request, Role::Admin).map(|(gateway, _)| Self(gateway)))
+    }
+}
+
+impl Deref for Admin {
     type Target = Gateway;
 
     fn deref(&self) -> &Gateway {

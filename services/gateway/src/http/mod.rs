@@ -17,7 +17,7 @@ use std::{
 
 use actix_cors::Cors;
 use actix_web::{
-    App, FromRequest, Handler, HttpResponse, HttpServer, Resource, Responder,
+    App, FromRequest, Handler, HttpResponse, HttpServer, Resource, Responder, Route,
     body::MessageBody,
     dev::{Server, ServiceRequest, ServiceResponse},
     http::{Method, header},
@@ -30,7 +30,7 @@ use taxiflow_service::probes;
 
 pub use self::{
     access::Access,
-    caller::{Ingester, Reader},
+    caller::{Admin, Ingester, Reader},
     limits::{Limits, read_body},
     params::{Params, TaxiId, bounding_box, checked_id, cursor},
     problem::{Answer, Problem},
@@ -123,9 +123,14 @@ where
     F: Handler<Args, Output: Responder + 'static>,
     Args: FromRequest + 'static,
 {
-    let allowed = methods.iter().map(Method::as_str).collect::<Vec<_>>().join(", ");
+    routes(path, methods.iter().map(|method| (method.clone(), web::to(handler.clone()))).collect())
+}
+
+/// The same, with a handler for each method.
+pub fn routes(path: &str, handlers: Vec<(Method, Route)>) -> Resource {
+    let allowed = handlers.iter().map(|(method, _)| method.as_str()).collect::<Vec<_>>().join(", ");
     let refuse = web::to(move || std::future::ready(Problem::wrong_method(&allowed)));
-    let routes = methods.iter().map(|method| web::method(method.clone()).to(handler.clone()));
+    let routes = handlers.into_iter().map(|(method, route)| route.method(method));
     routes.fold(web::resource(path).default_service(refuse), Resource::route)
 }
 

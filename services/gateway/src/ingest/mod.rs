@@ -6,6 +6,7 @@
 pub mod osmand;
 mod parcel;
 pub mod positions;
+pub mod rides;
 
 use std::time::{Duration, Instant};
 
@@ -23,6 +24,7 @@ const MAX_FIXES: usize = 50_000;
 
 pub fn routes(config: &mut web::ServiceConfig) {
     config.service(resource("/api/v1/positions", &[Method::POST], positions::post));
+    config.service(resource(rides::ROUTE, &[Method::POST], rides::post));
     for path in ["/osmand", "/osmand/"] {
         config.service(resource(path, &[Method::GET, Method::POST], osmand::report));
     }
@@ -56,25 +58,34 @@ async fn publish(
         let mut parcel = Parcel::new(&gateway, topics, origin);
         pack(&mut parcel)?;
         let (records, tally) = parcel.seal();
-        if let Err(error) = deliver(&*topics.log, &records, deadline) {
-            gateway.meters.fixes_not_stored.inc_by((tally.accepted + tally.rejected) as u64);
+        // City analytics counts ride requests as it reads them.
+        let fixes = |count: usize| if origin == rides::ROUTE { 0 } else { count as u64 };
+        let records = records.iter().map(|Record { topic, partition, key, value }| Outgoing {
+            topic,
+            partition: *partition,
+            key: key.as_deref(),
+            value: Some(value),
+        });
+        if let Err(error) = deliver(&*topics.log, records, deadline) {
+            gateway.meters.fixes_not_stored.inc_by(fixes(tally.accepted + tally.rejected));
             return Err(error.into());
         }
-        gateway.meters.fixes_taken.inc_by(tally.accepted as u64);
-        gateway.meters.fixes_rejected.inc_by(tally.rejected as u64);
+        gateway.meters.fixes_taken.inc_by(fixes(tally.accepted));
+        gateway.meters.fixes_rejected.inc_by(fixes(tally.rejected));
         Ok(tally)
     })
     .await?
 }
 
-fn deliver(log: &dyn Log, records: &[Record<'_>], deadline: Instant) -> Result<(), Error> {
+/// Blocks until the log has all the records.
+pub fn deliver<'a>(log: &dyn Log, records: impl Iterator<Item = Outgoing<'a>>, deadline: Instant) -> Result<(), Error> {
     let time_left = || -> Duration { deadline.saturating_duration_since(Instant::now()) };
     let in_time = |done: bool| {
-        done.then_some(()).ok_or_else(|| Error::Unavailable("Kafka took no fixes within gateway.ingest_timeout".into()))
+        done.then_some(())
+            .ok_or_else(|| Error::Unavailable("Kafka did not answer within gateway.ingest_timeout".into()))
     };
     let mut writer = log.writer()?;
-    for Record { topic, partition, key, value } in records {
-        let record = Outgoing { topic, partition: *partition, key: key.as_deref(), value: Some(value) };
+    for record in records {
         in_time(writer.try_send(record, time_left())?)?;
     }
     in_time(writer.receipt().wait(time_left())?)

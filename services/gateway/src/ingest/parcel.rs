@@ -1,5 +1,7 @@
 //! The records that one request gives rise to.
 
+mod requests;
+
 use std::{collections::BTreeMap, convert::Infallible};
 
 use serde::Serialize;

@@ -25,6 +25,7 @@ struct Position {
     #[schema(minimum = -180, maximum = 180, example = 116.41)]
     longitude: f64,
     /// `active` (the default) or `end`.
+    #[schema(pattern = "^(active|end)$")]
     trip_status: Option<String>,
 }
 
@@ -37,7 +38,7 @@ enum Positions {
 }
 
 #[derive(Serialize, ToSchema)]
-struct NothingTaken {
+pub(super) struct NothingTaken {
     #[serde(flatten)]
     problem: Problem,
     #[serde(flatten)]
@@ -69,9 +70,12 @@ pub async fn post(gateway: Ingester, body: web::Payload) -> Answer {
         Ok(())
     })
     .await?;
+    answer(tally, "fix")
+}
 
+pub(super) fn answer(tally: Tally, item: &str) -> Answer {
     if let (0, Some(first)) = (tally.accepted, tally.rejects.first()) {
-        let problem = Problem::new(StatusCode::UNPROCESSABLE_ENTITY, format!("no fix was taken: {}", first.detail));
+        let problem = Problem::new(StatusCode::UNPROCESSABLE_ENTITY, format!("no {item} was taken: {}", first.detail));
         return Ok(HttpResponse::UnprocessableEntity()
             .content_type(Problem::MEDIA_TYPE)
             .json(NothingTaken { problem, tally }));
@@ -80,7 +84,7 @@ pub async fn post(gateway: Ingester, body: web::Payload) -> Answer {
 }
 
 /// The text of each fix.
-fn split(body: &[u8]) -> Result<Vec<&[u8]>, Problem> {
+pub(super) fn split(body: &[u8]) -> Result<Vec<&[u8]>, Problem> {
     let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body).trim_ascii();
     let fixes: Vec<&[u8]> = match body.first() {
         None => return Err(Problem::bad_request("the body is empty; send a fix, an array of fixes or JSON Lines")),

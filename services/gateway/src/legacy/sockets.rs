@@ -34,7 +34,7 @@ pub async fn taxis(reader: Reader, params: Params, request: HttpRequest, body: w
 pub async fn incidents(reader: Reader, params: Params, request: HttpRequest, body: web::Payload) -> Answer {
     repeat(reader, &params, &request, body, async |gateway| {
         let totals = gateway.feed.fleet.read().totals.unwrap_or_default();
-        let latest = gateway.feed.alerts.read().latest(INCIDENTS, |_| true);
+        let latest = gateway.feed.alerts.read().latest(INCIDENTS, |alert| alert.kind().is_violation());
         // The totals come by another topic, and may be a moment behind.
         let total = (totals.speed_alerts + totals.geofence_alerts).max(latest.len() as u64);
         Ok(one_frame(&shapes::incidents(total, latest.iter().map(|kept| &kept.alert), gateway.zone())))

@@ -10,5 +10,6 @@ mod harness;
 mod legacy;
 mod limits;
 mod live;
+mod operations;
 mod rest;
 mod switch;

@@ -72,6 +72,8 @@ switched!(HistoryStore for MemoryHistoryStore {
     fn alert_counts(taxi_id: Option<&str>, range: TimeRange, bucket_ms: i64) -> Vec<AlertCounts>;
     fn fleet_history(range: TimeRange, bucket_ms: i64) -> Vec<FleetPoint>;
     fn hotspots(range: TimeRange, within: Option<BoundingBox>, limit: usize) -> Vec<taxiflow_proto::Hotspot>;
+    fn segments(taxi_id: &str, range: TimeRange, newest_first: bool, limit: usize) -> Vec<taxiflow_proto::Segment>;
+    fn days(taxi_id: Option<&str>, range: TimeRange) -> Vec<taxiflow_proto::Day>;
     fn write(write: &HistoryWrite) -> Written;
 });
 

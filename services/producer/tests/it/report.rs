@@ -49,7 +49,14 @@ fn closed_pipe_is_no_error_but_a_full_disk_is() {
         }
     }
     let settings = settings_for(&data("cases/tracks"), &[]);
-    let write = |kind| taxiflow_producer::write_report(&settings, &mut Failing(kind), &mut Failing(kind));
+    let write = |kind| {
+        taxiflow_producer::write_report(
+            &settings,
+            taxiflow_producer::Rows::Taxis,
+            &mut Failing(kind),
+            &mut Failing(kind),
+        )
+    };
     write(io::ErrorKind::BrokenPipe).unwrap();
     write(io::ErrorKind::StorageFull).unwrap_err();
 }
@@ -86,4 +93,31 @@ fn spilling_to_disk_changes_nothing() {
     assert_eq!(report_with(&settings).unwrap().csv, in_memory.csv);
     settings.input.temp_dir = Some(input.path().join("missing"));
     assert_says(&report_with(&settings).unwrap_err(), &["input.temp_dir"]);
+}
+
+#[test]
+fn the_days_of_a_drive_across_midnight_add_up_to_its_total() {
+    let mut settings = taxiflow_service::Settings::default();
+    settings.input.paths.0.push(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/inputs/formats/header.csv").into());
+    let lines = |kind| {
+        let mut csv = Vec::new();
+        taxiflow_producer::write_report(&settings, kind, &mut csv, &mut Vec::new()).unwrap();
+        String::from_utf8(csv)
+            .unwrap()
+            .lines()
+            .map(|line| line.split(',').map(str::to_owned).collect())
+            .collect::<Vec<Vec<_>>>()
+    };
+    let sum = |rows: &[Vec<String>], column: usize| {
+        (rows.iter().map(|row| row[column].parse::<f64>().unwrap()).sum::<f64>() * 100.0).round() / 100.0
+    };
+    let (taxis, fleet) = (lines(taxiflow_producer::Rows::TaxiDays), lines(taxiflow_producer::Rows::FleetDays));
+    assert_eq!(
+        [&taxis[0][..3], &taxis[1][..2], &taxis[2][..2]].concat(),
+        ["taxi_id", "date", "distance_km", "7", "2024-03-15", "7", "2024-03-16"]
+    );
+    // Taxi 7 drives 9.1 km in 12 minutes, ten of them before midnight, with 12 speed alerts and one for the geofence.
+    assert_eq!([2, 3, 6, 7].map(|column| sum(&taxis[1..3], column)), [9.1, 720.0, 12.0, 1.0]);
+    assert_eq!(taxis[1][3], "600");
+    assert_eq!([1, 2].map(|column| sum(&fleet[1..], column)), [6.0, 20.9]);
 }

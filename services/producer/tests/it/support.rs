@@ -74,7 +74,8 @@ pub struct Report {
 /// The report, or the error as the user would see it.
 pub fn report_with(settings: &Settings) -> Result<Report, String> {
     let (mut csv, mut notes) = (Vec::new(), Vec::new());
-    taxiflow_producer::write_report(settings, &mut csv, &mut notes).map_err(|error| format!("{error:#}"))?;
+    taxiflow_producer::write_report(settings, taxiflow_producer::Rows::Taxis, &mut csv, &mut notes)
+        .map_err(|error| format!("{error:#}"))?;
     Ok(Report { csv: String::from_utf8(csv).unwrap(), notes: String::from_utf8(notes).unwrap() })
 }
 

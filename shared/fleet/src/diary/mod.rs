@@ -5,13 +5,14 @@
 mod days;
 mod mark;
 mod stretches;
+mod sums;
 
 use bytes::{Buf, BufMut};
 use taxiflow_proto::{Day, Segment, SegmentKind, time::Tz};
 
-pub use self::mark::Mark;
 use self::{days::Today, stretches::Stretch};
-use crate::{Step, Trip};
+pub use self::{mark::Mark, sums::DaySum};
+use crate::{Outcome, Step, Trip};
 
 /// The `[stops]` settings, which say what each field means, and the zone whose midnight ends a day.
 #[derive(Debug, Clone, Copy)]
@@ -88,6 +89,24 @@ impl Diary {
             *peak_kmh = peak_kmh.max(speed_kmh);
         } else if let Some(spell) = self.speeding.take() {
             out(Entry::Segment(spell.0.segment_to(&to, SegmentKind::Speeding, spell.1, to.time_ms)));
+        }
+    }
+
+    /// Takes any step, for a caller that wants only complete entries.
+    #[inline]
+    pub fn follow(
+        &mut self,
+        rules: &DiaryRules,
+        before: Option<Mark>,
+        trip: &Trip,
+        step: &Step,
+        out: &mut impl FnMut(Entry),
+    ) {
+        if step.outcome == Outcome::Accepted {
+            self.note(rules, before, trip, step, out);
+        }
+        if step.ended {
+            self.unfinished(trip, out);
         }
     }
 

@@ -1,5 +1,6 @@
 //! The history store: positions, alerts and the fleet's totals, by event time.
 
+mod diary;
 mod influx;
 mod memory;
 mod query;
@@ -8,9 +9,10 @@ mod track;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use taxiflow_proto::{Alert, FleetMetrics, Hotspot, Outcome, RowBlock};
+use taxiflow_proto::{Alert, Day, FleetMetrics, Hotspot, Outcome, RowBlock, Segment};
 
 pub use self::{
+    diary::timeline,
     influx::InfluxStore,
     memory::MemoryHistoryStore,
     query::{AlertCounts, AlertCursor, AlertQuery, FleetPoint, Point, TimeRange, TrackQuery, TrendPoint},
@@ -47,6 +49,14 @@ pub trait HistoryStore: Send + Sync {
     /// The newest of those whose centre is within the box, newest first.
     async fn hotspots(&self, range: TimeRange, within: Option<BoundingBox>, limit: usize) -> Result<Vec<Hotspot>>;
 
+    /// A taxi's segments that start in the range, by their start, with open ones that have since been completed.
+    /// [`timeline`] makes a page of them.
+    async fn segments(&self, taxi_id: &str, range: TimeRange, newest_first: bool, limit: usize)
+    -> Result<Vec<Segment>>;
+
+    /// The parts of days that start in the range, of one taxi or of all, by taxi and then by start.
+    async fn days(&self, taxi_id: Option<&str>, range: TimeRange) -> Result<Vec<Day>>;
+
     /// A position replaces that of the same taxi, time and outcome, and an alert that of the same taxi, time and kind.
     /// An empty write checks that the store is ready for others.
     async fn write(&self, write: &HistoryWrite) -> Result<Written>;
@@ -58,6 +68,9 @@ pub struct HistoryWrite {
     pub rows: Vec<RowBlock>,
     pub alerts: Vec<Alert>,
     pub fleet: Vec<FleetMetrics>,
+    /// In the order in which they were published, as are the days.
+    pub segments: Vec<Segment>,
+    pub days: Vec<Day>,
     /// Each list is of one city and time. A hotspot replaces that with the same place in such a list.
     pub hotspots: Vec<Vec<Hotspot>>,
 }
@@ -76,7 +89,12 @@ pub struct Written {
 
 impl HistoryWrite {
     fn is_empty(&self) -> bool {
-        self.rows.is_empty() && self.alerts.is_empty() && self.fleet.is_empty() && self.hotspots.is_empty()
+        self.rows.is_empty()
+            && self.alerts.is_empty()
+            && self.fleet.is_empty()
+            && self.hotspots.is_empty()
+            && self.segments.is_empty()
+            && self.days.is_empty()
     }
 
     /// Each with its place in its list.

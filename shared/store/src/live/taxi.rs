@@ -27,7 +27,7 @@ impl Taxi {
     pub fn status(&self) -> Status {
         if self.row.ended {
             Status::Ended
-        } else if self.row.speed_kmh > 0.0 {
+        } else if self.row.speed_kmh > 0.0 && !self.row.silent {
             Status::Moving
         } else {
             Status::Standing

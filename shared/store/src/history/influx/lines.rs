@@ -1,9 +1,12 @@
 //! A write as line protocol, cut into the bodies of requests.
 
-use taxiflow_proto::{Alert, FleetMetrics, Hotspot, MAX_ID_BYTES};
+use taxiflow_proto::{Alert, Day, FleetMetrics, Hotspot, MAX_ID_BYTES, Segment};
 
-use super::schema::{self, ALERTS, EXTENT, FLEET, HOTSPOTS, MAX_TIME_MS, POSITIONS};
-use crate::{HistoryWrite, Point, TimeRange, history::positions_in};
+use super::schema::{self, ALERTS, DAYS, EXTENT, FLEET, HOTSPOTS, MAX_TIME_MS, POSITIONS, SEGMENTS};
+use crate::{
+    HistoryWrite, Point, TimeRange,
+    history::{diary::is_speeding, positions_in},
+};
 
 /// Well within what every version of InfluxDB takes at once.
 const BODY_BYTES: usize = 4 << 20;
@@ -23,6 +26,8 @@ pub(super) struct Bodies<'a> {
 enum Line<'a> {
     Position(&'a str, Point),
     Alert(&'a Alert),
+    Segment(&'a Segment),
+    Day(&'a Day),
     Fleet(&'a FleetMetrics),
     Hotspot(usize, &'a Hotspot),
 }
@@ -31,6 +36,7 @@ impl<'a> Bodies<'a> {
     pub(super) fn of(write: &'a HistoryWrite) -> Self {
         let positions = write.rows.iter().flat_map(positions_in).map(|(taxi_id, point)| Line::Position(taxi_id, point));
         let mut lines: Vec<_> = positions.chain(write.alerts.iter().map(Line::Alert)).collect();
+        lines.extend(write.segments.iter().map(Line::Segment).chain(write.days.iter().map(Line::Day)));
         // InfluxDB pays for each series in a request, so a taxi's points go together.
         lines.sort_by_cached_key(Line::taxi_id);
         lines.extend(write.dated_totals().map(Line::Fleet));
@@ -70,6 +76,8 @@ impl<'a> Line<'a> {
         match *self {
             Self::Position(taxi_id, _) => taxi_id,
             Self::Alert(alert) => &alert.taxi_id,
+            Self::Segment(segment) => &segment.taxi_id,
+            Self::Day(day) => &day.taxi_id,
             Self::Fleet(_) => "",
             Self::Hotspot(_, hotspot) => &hotspot.city,
         }
@@ -79,6 +87,8 @@ impl<'a> Line<'a> {
         match self {
             Self::Position(_, point) => point.time_ms,
             Self::Alert(alert) => alert.time_ms,
+            Self::Segment(segment) => segment.start_ms,
+            Self::Day(day) => day.start_ms,
             Self::Fleet(fleet) => fleet.event_time_ms,
             Self::Hotspot(_, hotspot) => hotspot.time_ms,
         }
@@ -87,7 +97,11 @@ impl<'a> Line<'a> {
     fn fits(&self) -> bool {
         let numbers: &[f64] = match self {
             Self::Position(_, at) => &[at.latitude, at.longitude, at.speed_kmh, at.avg_speed_kmh, at.distance_km],
-            Self::Alert(alert) => &[alert.latitude, alert.longitude, alert.value],
+            Self::Alert(alert) => &[alert.latitude, alert.longitude, alert.value, alert.limit_kmh],
+            Self::Segment(it) => {
+                &[it.start_latitude, it.start_longitude, it.end_latitude, it.end_longitude, it.top_speed_kmh.into()]
+            }
+            Self::Day(day) => &[day.top_speed_kmh.into()],
             Self::Fleet(_) => &[],
             Self::Hotspot(_, at) => &[at.latitude, at.longitude, at.speed_kmh, at.surrounding_speed_kmh],
         };
@@ -109,10 +123,37 @@ impl<'a> Line<'a> {
                 }
             }
             Self::Alert(alert) => {
-                body.text(ALERTS).text(",kind=").text(alert.kind().name()).taxi(&alert.taxi_id);
+                body.text(ALERTS).text(",kind=").text(alert.kind().name());
+                // A tag for the zone itself would make a series of every taxi in every zone.
+                if alert.ordinal > 0 {
+                    body.tag(",ordinal=", &alert.ordinal.to_string());
+                }
+                body.taxi(&alert.taxi_id);
                 body.float(" lat=", alert.latitude).float(",lon=", alert.longitude).float(",value=", alert.value);
                 body.text(if alert.ended { ",ended=true" } else { ",ended=false" });
                 body.integer(",sent_at_ms=", alert.sent_at_ms).integer(",processed_at_ms=", alert.processed_at_ms);
+                if !alert.zone_id.is_empty() {
+                    body.string(",zone_id=", &alert.zone_id)
+                        .string(",zone_name=", &alert.zone_name)
+                        .float(",limit_kmh=", alert.limit_kmh);
+                }
+            }
+            Self::Segment(it) => {
+                body.text(SEGMENTS).text(if is_speeding(it) { ",lane=speeding" } else { ",lane=trip" });
+                body.text(",state=").text(schema::state(it.open)).taxi(&it.taxi_id).integer(" kind=", it.kind.into());
+                body.integer(",end_ms=", it.end_ms)
+                    .integer(",as_of_ms=", it.as_of_ms)
+                    .count(",distance_mm=", it.distance_mm);
+                body.float(",start_lat=", it.start_latitude).float(",start_lon=", it.start_longitude);
+                body.float(",end_lat=", it.end_latitude).float(",end_lon=", it.end_longitude);
+                body.float(",top_speed_kmh=", it.top_speed_kmh.into());
+            }
+            Self::Day(day) => {
+                body.text(DAYS).text(",state=").text(schema::state(day.open)).taxi(&day.taxi_id);
+                body.integer(" end_ms=", day.end_ms).count(",distance_mm=", day.distance_mm);
+                body.count(",driving_ms=", day.driving_ms).count(",standing_ms=", day.standing_ms);
+                body.float(",top_speed_kmh=", day.top_speed_kmh.into()).count(",speed_alerts=", day.speed_alerts);
+                body.count(",geofence_alerts=", day.geofence_alerts).count(",zone_alerts=", day.zone_alerts);
             }
             Self::Hotspot(place, at) => {
                 let cells: Vec<_> = at.cells.iter().take(MAX_HOTSPOT_CELLS).map(|cell| format!("{cell:x}")).collect();
@@ -124,7 +165,7 @@ impl<'a> Line<'a> {
             Self::Fleet(fleet) => {
                 body.text(FLEET).integer(" published_at_ms=", fleet.published_at_ms);
                 for (name, value) in schema::totals_fields(&mut fleet.totals.unwrap_or_default()) {
-                    body.text(",").text(name).integer("=", i64::try_from(*value).unwrap_or(i64::MAX));
+                    body.text(",").text(name).count("=", *value);
                 }
             }
         }
@@ -153,6 +194,14 @@ impl Body {
             self.0.push(character);
         }
         self
+    }
+
+    fn string(&mut self, label: &str, value: &str) -> &mut Self {
+        self.text(label).text("\"").text(&schema::taxi_tag(value)).text("\"")
+    }
+
+    fn count(&mut self, label: &str, value: impl Into<u64>) -> &mut Self {
+        self.integer(label, i64::try_from(value.into()).unwrap_or(i64::MAX))
     }
 
     fn float(&mut self, label: &str, value: f64) -> &mut Self {

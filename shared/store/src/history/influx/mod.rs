@@ -3,6 +3,7 @@
 //! A taxi's id reaches a query only as the bound parameter `$taxi`. All else in one is our own text, or a number.
 
 mod client;
+mod diary;
 mod hotspots;
 mod lines;
 mod schema;
@@ -10,7 +11,7 @@ mod schema;
 use async_trait::async_trait;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::de::DeserializeOwned;
-use taxiflow_proto::{Alert, AlertKind, FORMAT, Hotspot, Outcome, Totals};
+use taxiflow_proto::{Alert, AlertKind, Day, FORMAT, Hotspot, Outcome, Segment, Totals};
 use taxiflow_service::settings::InfluxSettings;
 
 use self::{
@@ -20,11 +21,14 @@ use self::{
 };
 use super::{
     AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryStore, HistoryWrite, Point, TimeRange, TrackQuery,
-    TrendPoint, Written, track::TrackPage, without_older_replays,
+    TrendPoint, Written, diary::settled_days, track::TrackPage, without_older_replays,
 };
 use crate::{BoundingBox, Error, Page, Result};
 
 const POINTS_PER_QUERY: usize = 10_000;
+
+/// A tag or a field that only some points have.
+type Text = Option<String>;
 
 pub struct InfluxStore {
     client: Client,
@@ -45,13 +49,31 @@ impl InfluxStore {
         let taxi_id = query.taxi_id.as_deref();
         let kind = query.kind.map(|kind| format!(" AND kind = '{}'", kind.name())).unwrap_or_default();
         let statement = format!(
-            "SELECT taxi, kind, lat, lon, value, ended, sent_at_ms, processed_at_ms FROM {ALERTS} \
-             WHERE {}{kind} ORDER BY time DESC LIMIT {limit}",
+            "SELECT taxi, kind, lat, lon, value, ended, sent_at_ms, processed_at_ms, ordinal, zone_id, zone_name, \
+             limit_kmh FROM {ALERTS} WHERE {}{kind} ORDER BY time DESC LIMIT {limit}",
             condition(taxi_id, query.remaining())
         );
-        let rows = self.select::<(_, String, String, _, _, _, _, _, _)>(&statement, taxi_id).await?;
+        let rows = self
+            .select::<(_, String, String, _, _, _, _, _, _, Text, Text, Text, Option<f64>)>(&statement, taxi_id)
+            .await?;
         let alerts = rows.into_iter().map(|row| {
-            let (time_ms, taxi, kind, latitude, longitude, value, ended, sent_at_ms, processed_at_ms) = row;
+            let (
+                time_ms,
+                taxi,
+                kind,
+                latitude,
+                longitude,
+                value,
+                ended,
+                sent_at_ms,
+                processed_at_ms,
+                ordinal,
+                zone_id,
+                zone_name,
+                limit_kmh,
+            ) = row;
+            let ordinal = ordinal.and_then(|tag| tag.parse().ok()).unwrap_or_default();
+            let [zone_id, zone_name] = [zone_id, zone_name].map(|text| schema::taxi_id(&text.unwrap_or_default()));
             let (taxi_id, kind) = (schema::taxi_id(&taxi), AlertKind::named(&kind).unwrap_or_default());
             let (id, kind) = (Alert::id_for(&taxi_id, kind, time_ms), kind.into());
             let (format, version) = (FORMAT, None);
@@ -68,8 +90,11 @@ impl InfluxStore {
                 version,
                 sent_at_ms,
                 processed_at_ms,
+                ordinal,
+                limit_kmh: limit_kmh.unwrap_or_default(),
                 ..Alert::default()
             }
+            .in_zone(&zone_id, &zone_name)
         });
         Ok(alerts.collect())
     }
@@ -207,6 +232,20 @@ impl HistoryStore for InfluxStore {
 
     async fn hotspots(&self, range: TimeRange, within: Option<BoundingBox>, limit: usize) -> Result<Vec<Hotspot>> {
         self.newest_hotspots(range, within, limit).await
+    }
+
+    async fn segments(
+        &self,
+        taxi_id: &str,
+        range: TimeRange,
+        newest_first: bool,
+        limit: usize,
+    ) -> Result<Vec<Segment>> {
+        self.stored_segments(taxi_id, range, newest_first, limit).await
+    }
+
+    async fn days(&self, taxi_id: Option<&str>, range: TimeRange) -> Result<Vec<Day>> {
+        self.stored_days(taxi_id, range).await.map(settled_days)
     }
 
     async fn write(&self, write: &HistoryWrite) -> Result<Written> {

@@ -9,6 +9,8 @@ use taxiflow_proto::Totals;
 pub(super) const POSITIONS: &str = "position_v1";
 pub(super) const ALERTS: &str = "alert_v1";
 pub(super) const FLEET: &str = "fleet_v1";
+pub(super) const SEGMENTS: &str = "segment_v1";
+pub(super) const DAYS: &str = "day_v1";
 pub(super) const HOTSPOTS: &str = "hotspot_v1";
 /// The first and last time of each write's positions, in one series, since asking every taxi's series is slow.
 pub(super) const EXTENT: &str = "extent_v1";
@@ -47,4 +49,9 @@ pub(super) fn taxi_tag(id: &str) -> Cow<'_, str> {
 
 pub(super) fn taxi_id(tag: &str) -> String {
     percent_decode_str(tag).decode_utf8_lossy().into_owned()
+}
+
+/// The `state` tag of a segment or a day. The two are apart, so that a late copy of an open one overwrites nothing.
+pub(super) fn state(open: bool) -> &'static str {
+    if open { "open" } else { "complete" }
 }

@@ -1,17 +1,18 @@
 //! The history store of the embedded system. When it is full, what was written first goes first.
 
+mod diary;
 mod positions;
 
 use std::collections::{BTreeMap, VecDeque};
 
 use async_trait::async_trait;
 use parking_lot::RwLock;
-use taxiflow_proto::{Alert, FleetMetrics, Hotspot, Outcome};
+use taxiflow_proto::{Alert, Day, FleetMetrics, Hotspot, Outcome, Segment};
 
-use self::positions::Positions;
+use self::{diary::Segments, positions::Positions};
 use super::{
     AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryStore, HistoryWrite, Point, TimeRange, TrackQuery,
-    TrendPoint, Written, bucket_of, track::TrackPage, without_older_replays,
+    TrendPoint, Written, bucket_of, diary::settled_days, track::TrackPage, without_older_replays,
 };
 use crate::{BoundingBox, Page, Result};
 
@@ -20,16 +21,21 @@ pub struct MemoryHistoryStore {
     alerts: RwLock<Timeline<String, Alert>>,
     fleet: RwLock<Timeline<(), FleetMetrics>>,
     hotspots: RwLock<Timeline<(String, usize), Hotspot>>,
+    segments: RwLock<Segments>,
+    days: RwLock<Timeline<(String, bool), Day>>,
 }
 
 impl MemoryHistoryStore {
-    /// A store of this many positions, with a sixteenth as many alerts and a sixty-fourth as many totals and hotspots.
+    /// A store of this many positions, with an eighth as many segments, a sixteenth as many alerts and days, and a
+    /// sixty-fourth as many totals and hotspots.
     pub fn new(positions: usize) -> Self {
         Self {
             positions: RwLock::new(Positions::new(positions)),
             alerts: RwLock::new(Timeline::new(positions / 16)),
             fleet: RwLock::new(Timeline::new(positions / 64)),
             hotspots: RwLock::new(Timeline::new(positions / 64)),
+            segments: RwLock::new(Segments::new(positions / 8)),
+            days: RwLock::new(Timeline::new(positions / 16)),
         }
     }
 }
@@ -144,6 +150,22 @@ impl HistoryStore for MemoryHistoryStore {
         Ok(self.hotspots.read().within(range).rev().filter(wanted).take(limit).cloned().collect())
     }
 
+    async fn segments(
+        &self,
+        taxi_id: &str,
+        range: TimeRange,
+        newest_first: bool,
+        limit: usize,
+    ) -> Result<Vec<Segment>> {
+        Ok(self.segments.read().of(taxi_id, range, newest_first, limit))
+    }
+
+    async fn days(&self, taxi_id: Option<&str>, range: TimeRange) -> Result<Vec<Day>> {
+        let found =
+            self.days.read().within(range).filter(|day| taxi_id.is_none_or(|id| id == day.taxi_id)).cloned().collect();
+        Ok(settled_days(found))
+    }
+
     async fn write(&self, write: &HistoryWrite) -> Result<Written> {
         let mut written = Written::default();
         for block in &write.rows {
@@ -163,6 +185,12 @@ impl HistoryStore for MemoryHistoryStore {
         for (place, hotspot) in write.placed_hotspots() {
             let key = (hotspot.time_ms, (hotspot.city.clone(), place));
             self.hotspots.write().insert(key, hotspot.clone(), &mut written);
+        }
+        for segment in &write.segments {
+            self.segments.write().insert(segment, &mut written);
+        }
+        for day in &write.days {
+            self.days.write().insert((day.start_ms, (day.taxi_id.clone(), day.open)), day.clone(), &mut written);
         }
         for fleet in write.dated_totals() {
             self.fleet.write().insert((fleet.event_time_ms, ()), *fleet, &mut written);

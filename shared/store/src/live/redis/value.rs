@@ -47,6 +47,8 @@ struct StoredRow {
     received_at_ms: i64,
     #[prost(int64, tag = "17")]
     processed_at_ms: i64,
+    #[prost(bool, tag = "18")]
+    silent: bool,
 }
 
 pub(super) fn encode(version: Version, message: &impl Message) -> Vec<u8> {
@@ -79,6 +81,7 @@ pub(super) fn encode_row(row: &Row<'_>) -> Vec<u8> {
         repeat: row.outcome == Outcome::Repeat,
         ended: row.ended,
         in_range: row.in_range,
+        silent: row.silent,
         speed_kmh: row.speed_kmh,
         avg_speed_kmh: row.avg_speed_kmh,
         distance_km: row.distance_km,
@@ -116,6 +119,6 @@ pub(super) fn decode_taxi(taxi_id: &str, value: &[u8]) -> Result<Taxi> {
         sent_at_ms: stored.sent_at_ms,
         received_at_ms: stored.received_at_ms,
         processed_at_ms: stored.processed_at_ms,
-        ..Row::default()
+        silent: stored.silent,
     }))
 }

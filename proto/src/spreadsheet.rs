@@ -1,0 +1,9 @@
+//! Users' text in a CSV file.
+
+use std::borrow::Cow;
+
+/// Text that a spreadsheet would run as a formula gets a leading apostrophe.
+pub fn spreadsheet_text(text: &str) -> Cow<'_, str> {
+    let is_formula = text.starts_with(['\t', '\r', '\n']) || text.trim_start().starts_with(['=', '+', '-', '@']);
+    if is_formula { format!("'{text}").into() } else { text.into() }
+}
