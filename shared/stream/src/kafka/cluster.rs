@@ -87,7 +87,11 @@ impl Cluster {
 }
 
 fn offsets(client: &Consumer, topic: &Topic, partition: u32) -> Result<Range<u64>> {
-    let (low, high) = client.fetch_watermarks(topic.name(), partition.cast_signed(), REQUEST_TIMEOUT)?;
+    let (low, high) =
+        client.fetch_watermarks(topic.name(), partition.cast_signed(), REQUEST_TIMEOUT).inspect_err(|_| {
+            // librdkafka would go on asking a leader that has died. If this fails too, the caller tries again anyway.
+            let _ = client.fetch_metadata(Some(topic.name()), PING_INTERVAL);
+        })?;
     match (u64::try_from(low), u64::try_from(high)) {
         (Ok(low), Ok(high)) => Ok(low..high),
         _ => Err(Error::Unavailable(format!("{topic}/{partition} has no offsets yet"))),

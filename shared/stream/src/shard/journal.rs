@@ -53,7 +53,11 @@ impl Journal {
         let writer = place.log.transactional_writer(transactional_id)?;
         let (head, state) = match place.last_head(S::FORMAT)? {
             Some(head) => place.state(&head).map(|state| (head, state))?,
-            None => (CheckpointHead::default(), State::default()),
+            None => {
+                // A shard that came with a change of the partition count has no checkpoint of its own to tell it so.
+                Place { shard: 0, ..place.clone() }.last_head(S::FORMAT)?;
+                (CheckpointHead::default(), State::default())
+            }
         };
         Ok((Self { place, writer, head }, state))
     }
@@ -114,7 +118,7 @@ impl Journal {
 
 impl Place {
     /// The latest head, if this release can go on from it.
-    pub fn last_head(&self, stage_format: u32) -> Result<Option<CheckpointHead>> {
+    fn last_head(&self, stage_format: u32) -> Result<Option<CheckpointHead>> {
         let Some(bytes) = last_value(&*self.log, &self.topic, self.shard, HEAD_KEY)? else { return Ok(None) };
         let head: CheckpointHead = taxiflow_proto::decode(&bytes).map_err(|error| self.unfit(&error.detail))?;
         if head.stage_format > stage_format {

@@ -70,8 +70,6 @@ pub fn run<S: Stage>(
         metrics: ShardMetrics::new(&ctx.metrics, job.name),
         stage: Box::new(stage),
     });
-    // A shard that is new after a change of the partition count has no checkpoint of its own to tell it so.
-    ctx.wait_for("the checkpoints", || runtime.place(0).last_head(S::FORMAT))?;
 
     let roster = Arc::new(Roster::default());
     let (told_roster, told_runtime, joined) = (roster.clone(), runtime.clone(), probe.clone());
