@@ -18,12 +18,14 @@ const FAR: u32 = 4;
 /// Fewer speeds than these, of the 27 near and the 90 far ones, make no mean worth comparing.
 const MIN_NEAR: u32 = 5;
 const MIN_FAR: u32 = 10;
+/// An outlier's own speed must be lower still, or side streets between two ring roads would count as a jam.
+const OWN_SHARE: f64 = 2.0 / 3.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct HotspotRules {
     /// A cell with fewer samples in a layer is left out of that layer.
     pub min_samples: u32,
-    /// The most that an outlier's speed may be, as a share of the far mean.
+    /// The most that an outlier's near mean may be, as a share of the far mean.
     pub ratio: f64,
     /// DBSCAN's least number of points.
     pub min_cells: usize,
@@ -78,7 +80,8 @@ fn outlier(cell: CellIndex, speed_kmh: f64, layers: &[Layer], rules: &HotspotRul
         }
     }
     let [near_kmh, far_kmh] = [near, far].map(|(sum, count)| sum / f64::from(count));
-    let is_outlier = near.1 >= MIN_NEAR && far.1 >= MIN_FAR && near_kmh.max(speed_kmh) <= far_kmh * rules.ratio;
+    let is_outlier =
+        near.1 >= MIN_NEAR && far.1 >= MIN_FAR && near_kmh.max(speed_kmh / OWN_SHARE) <= far_kmh * rules.ratio;
     is_outlier.then_some(Outlier { cell, speed_kmh, far_kmh })
 }
 
