@@ -1,6 +1,21 @@
 """The sections, in the order in which they run. A new one is a module, a line here, and its marks in the report."""
 
-from . import files, formats, idle, latency, processing, recovery, rest, scale, sinks, sizing, soak, sockets, throughput
+from . import (
+    files,
+    formats,
+    geo,
+    idle,
+    latency,
+    processing,
+    recovery,
+    rest,
+    scale,
+    sinks,
+    sizing,
+    soak,
+    sockets,
+    throughput,
+)
 
 SECTIONS = [
     throughput.SECTION,
@@ -11,6 +26,7 @@ SECTIONS = [
     sinks.SECTION,
     sockets.SECTION,
     rest.SECTION,
+    geo.SECTION,
     scale.SECTION,
     idle.SECTION,
     recovery.SECTION,

@@ -4,6 +4,7 @@ mod backlog;
 mod copy;
 mod files;
 mod fleet;
+mod geo;
 mod influx;
 mod peer;
 mod probes;
@@ -45,6 +46,9 @@ enum Command {
     Rest(rest::Args),
     /// Write the processed topic and the alerts to InfluxDB from lines made in advance
     Influx(influx::Args),
+    /// Measure city analytics
+    #[command(subcommand)]
+    Geo(geo::Command),
 }
 
 fn main() -> ExitCode {
@@ -61,6 +65,7 @@ fn main() -> ExitCode {
                 Command::Tally(args) => tally::run(&ctx, &args),
                 Command::Rest(args) => rest::run(&args),
                 Command::Influx(args) => influx::run(&ctx, &args),
+                Command::Geo(command) => geo::run(&ctx, &command),
             }?;
             Ok(writeln!(std::io::stdout(), "{answer}")?)
         },
