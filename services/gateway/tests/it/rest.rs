@@ -36,7 +36,7 @@ fn a_taxi_has_its_trips_totals() {
     let expected = json!({
         "taxi_id": "7", "timestamp": "2008-02-02 15:01:08", "timestamp_ms": T0 + 68_000, "latitude": 39.9, "longitude": 116.4,
         "status": "moving", "trip_status": "active", "speed": 30.0, "avg_speed": 21.5, "total_distance_km": 4.25,
-        "distance_from_forbidden_city_km": 1.5, "is_in_range": true, "is_valid_speed": true,
+        "distance_from_forbidden_city_km": 1.5, "is_in_range": true, "is_valid_speed": true, "is_silent": false,
         "fixes": 9, "accepted": 7, "speed_alerts": 2, "geofence_alerts": 1, "sent_at_utc_ms": sent.sent_at_ms,
         "received_at_utc_ms": sent.received_at_ms, "processed_at_utc_ms": sent.processed_at_ms,
     });
@@ -117,7 +117,7 @@ fn series_of_old_data_need_no_range() {
     assert_eq!((&trends["from_ms"], &trends["to_ms"]), (&json!(T0), &json!(T0 + 130_000)));
     let first = json!({
         "timestamp_ms": T0, "speed": 45.0, "max_speed": 60.0, "avg_speed": 0.0, "total_distance_km": 2.0, "latency_ms": 2.0,
-        "speed_alerts": 1, "geofence_alerts": 0,
+        "speed_alerts": 1, "geofence_alerts": 0, "zone_alerts": 0, "silent_alerts": 0,
     });
     assert_eq!(trends["points"][0], first);
     assert_eq!(column(&gateway.json("/api/v1/fleet/history?step_s=60")["points"], "active_taxis"), [2, 3]);
