@@ -8,29 +8,35 @@ use std::{
 
 use anyhow::{Context as _, anyhow};
 use taxiflow_service::{Context, Shutdown, Stopped};
+use taxiflow_stream::SharedLog;
 
 pub struct Crew {
     ctx: Context,
+    log: SharedLog,
     members: Vec<(Shutdown, JoinHandle<anyhow::Result<()>>)>,
     /// Start each service only once those before it are ready.
     in_turn: bool,
 }
 
 impl Crew {
-    pub fn new(ctx: &Context, in_turn: bool) -> Self {
-        Self { ctx: ctx.clone(), members: Vec::new(), in_turn }
+    pub fn new(ctx: &Context, log: SharedLog, in_turn: bool) -> Self {
+        Self { ctx: ctx.clone(), log, members: Vec::new(), in_turn }
     }
 
     /// Start readers before the services that write to them. If one fails, the whole process stops.
-    pub fn start(&mut self, name: &'static str, service: impl FnOnce(Context) -> anyhow::Result<()> + Send + 'static) {
+    pub fn start(
+        &mut self,
+        name: &'static str,
+        service: impl FnOnce(Context, SharedLog) -> anyhow::Result<()> + Send + 'static,
+    ) {
         if self.ctx.shutdown.is_requested() {
             return;
         }
         let (own, whole, probes_before) =
             (self.ctx.with_own_shutdown(), self.ctx.shutdown.clone(), self.ctx.health.probes());
-        let shutdown = own.shutdown.clone();
+        let (shutdown, log) = (own.shutdown.clone(), self.log.clone());
         let thread = std::thread::spawn(move || {
-            match catch_unwind(AssertUnwindSafe(|| service(own))).unwrap_or_else(|_| Err(anyhow!("it panicked"))) {
+            match catch_unwind(AssertUnwindSafe(|| service(own, log))).unwrap_or_else(|_| Err(anyhow!("it panicked"))) {
                 Err(error) if !error.is::<Stopped>() => {
                     whole.request();
                     Err(error).context(name)

@@ -107,20 +107,17 @@ fn run(ctx: &Context, input: Input) -> anyhow::Result<()> {
     };
 
     // The log in memory keeps little for a reader that has not started yet.
-    let mut crew = Crew::new(ctx, embedded);
-    let [a, b, c, d, e] = std::array::from_fn(|_| log.clone());
-    crew.start("Redis sink", move |ctx| taxiflow_redis_sink::run(ctx, a, written.live));
-    crew.start("InfluxDB sink", move |ctx| taxiflow_influx_sink::run(ctx, b, written.history));
-    crew.start("gateway", move |ctx| taxiflow_gateway::run(ctx, c, listener, read.live, read.history));
+    let mut crew = Crew::new(ctx, log, embedded);
+    crew.start("Redis sink", move |ctx, log| taxiflow_redis_sink::run(ctx, log, written.live));
+    crew.start("InfluxDB sink", move |ctx, log| taxiflow_influx_sink::run(ctx, log, written.history));
+    crew.start("gateway", move |ctx, log| taxiflow_gateway::run(ctx, log, listener, read.live, read.history));
     if !settings.notifier.webhooks.is_empty() {
-        let log = log.clone();
-        crew.start("notifier", move |ctx| taxiflow_notifier::run(ctx, log));
+        crew.start("notifier", taxiflow_notifier::run);
     }
     if settings.geo.enabled {
-        let log = log.clone();
-        crew.start("city analytics", move |ctx| taxiflow_geo::run(ctx, log));
+        crew.start("city analytics", taxiflow_geo::run);
     }
-    crew.start("processor", move |ctx| taxiflow_processor::run(ctx, d));
+    crew.start("processor", taxiflow_processor::run);
 
     let storage = match embedded {
         true => "in memory; nothing survives a restart".to_owned(),
@@ -131,6 +128,6 @@ fn run(ctx: &Context, input: Input) -> anyhow::Result<()> {
         // Nobody reading the banner is no reason to stop.
         let _ = crate::print(banner.as_bytes());
     }
-    crew.start("producer", move |ctx| taxiflow_producer::run(ctx, e, input));
+    crew.start("producer", move |ctx, log| taxiflow_producer::run(ctx, log, input));
     crew.finish()
 }
