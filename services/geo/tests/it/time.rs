@@ -104,3 +104,16 @@ fn a_bad_ride_request_is_rejected_with_its_reason() {
     assert_eq!(rig.metric("geo_events_dropped_total{reason=\"outside\"}"), 1);
     assert_eq!(rig.features(at(1), "").demand(0, 0), 1.0);
 }
+
+#[test]
+fn a_run_that_falls_silent_leaves_the_city_to_live_events() {
+    let (mut rig, now_ms) = (Rig::new(|_| {}), now_ms() / MINUTE_MS * MINUTE_MS);
+    rig.send(0, 1, &[event("simulated", now_ms - MINUTE_MS, ROME)]);
+    rig.mark(1, now_ms);
+    rig.await_time("rome", now_ms);
+    rig.send(0, 0, &[event("device", now_ms, ROME)]);
+    rig.until("the device to count", |rig| rig.metric("geo_events_held") == 2);
+    [10, 13, 14].into_iter().for_each(|minutes| rig.mark(0, now_ms + minutes * MINUTE_MS));
+    rig.await_time("rome", now_ms + MINUTE_MS);
+    assert_eq!(rig.features(now_ms + MINUTE_MS, "").supply[0][..2], [1, 2]);
+}
