@@ -49,6 +49,7 @@ test-deploy: build
 	$(PYTEST) tools/deploy
 
 test-bench: build
+	$(VENV)/bin/python -m unittest tools.bench.test_checks
 	$(VENV)/bin/python -m tools.bench --tiny --binaries target/debug
 
 chaos: build

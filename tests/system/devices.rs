@@ -70,7 +70,7 @@ fn backfill_fills_history_alone_and_twice_changes_nothing() {
 
     let mut backfill = || {
         deployment.produce(&["--backfill", load.path()]);
-        wait_until_history_is_read(&mut deployment);
+        deployment.wait_until_read("influx-sink", &[topics::HISTORY]);
         ["position_v1", "alert_v1"].map(|name| deployment.query(&format!("SELECT * FROM {name}")).unwrap())
     };
     let (once, twice) = (backfill(), backfill());
@@ -87,13 +87,4 @@ fn backfill_fills_history_alone_and_twice_changes_nothing() {
     }
     assert_eq!(live_state(), before);
     assert!(deployment.topics.read(&topics::ALERTS).is_empty(), "old alerts would be notified");
-}
-
-fn wait_until_history_is_read(deployment: &mut Deployment) {
-    let ends: Vec<i64> = deployment.topics.offsets(&topics::HISTORY).iter().map(|offsets| offsets.end).collect();
-    deployment.wait("the sink to commit all history", |deployment| {
-        let committed = deployment.topics.committed("influx-sink", &topics::HISTORY)?;
-        ensure!(committed == ends, "it is at {committed:?} of {ends:?}");
-        Ok(())
-    });
 }

@@ -89,8 +89,9 @@ impl Proxy {
         self.shared.lock().stall = Some(Box::new(matches));
     }
 
-    pub fn has_stalled(&self) -> bool {
-        !self.shared.lock().stalled.is_empty()
+    /// How many connections have stalled.
+    pub fn stalled(&self) -> usize {
+        self.shared.lock().stalled.len()
     }
 
     /// Cuts the stalled connections, whose last requests never arrive, and stalls no more.

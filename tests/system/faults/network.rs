@@ -4,11 +4,14 @@ use std::{iter, time::Duration};
 
 use rand::{Rng, seq::SliceRandom};
 use taxiflow_proto::{FORMAT, FixBlock, Message, RawRecord};
-use taxiflow_stream::{TopicSpec, topics};
+use taxiflow_stream::topics;
 use taxiflow_testkit::{Kafka, KafkaOptions, Proxy, eventually};
 
 use super::{Guarantee, Round};
 use crate::harness::{Broker, Deployment, Kind, Outputs};
+
+/// Part of the transactional id of every shard of the processor.
+pub const SHARD: &str = "taxiflow-processor-";
 
 /// Requests of Kafka's protocol, by their API keys.
 #[derive(Debug, Clone, Copy)]
@@ -16,15 +19,15 @@ pub enum Request {
     Produce = 0,
     ListOffsets = 2,
     OffsetCommit = 8,
+    InitProducerId = 22,
     AddPartitionsToTxn = 24,
     EndTxn = 26,
 }
 
 impl Request {
-    /// Tells whether what a client sends has such a request about this topic.
-    pub fn naming(self, topic: &'static TopicSpec) -> impl Fn(&[u8]) -> bool {
-        let name = topic.name.as_bytes();
-        move |bytes| self.within(bytes).any(|request| request.windows(name.len()).any(|window| window == name))
+    /// Tells whether what a client sends has such a request with this name in it: a topic, or a transactional id.
+    pub fn naming(self, name: &'static str) -> impl Fn(&[u8]) -> bool {
+        move |bytes| self.within(bytes).any(|request| request.windows(name.len()).any(|word| word == name.as_bytes()))
     }
 
     /// A request is its length in four bytes, its key in two, and the rest.
@@ -42,7 +45,10 @@ impl Request {
 /// A deployment whose Kafka is reached only through the proxy.
 pub fn behind_proxy() -> (Deployment, Proxy) {
     let proxy = Proxy::start();
-    let mut kafka = Kafka::with(KafkaOptions { advertised: Some(proxy.address()), ..KafkaOptions::default() });
+    // The broker never times a transaction out, so a recovery that relies on that fails, instead of being slow.
+    let properties = vec!["transaction.abort.timed.out.transaction.cleanup.interval.ms=3600000".to_owned()];
+    let mut kafka =
+        Kafka::with(KafkaOptions { advertised: Some(proxy.address()), properties, ..KafkaOptions::default() });
     proxy.forward_to(kafka.node(1).address());
     (Deployment::new(Broker::Own(kafka)), proxy)
 }
@@ -57,11 +63,11 @@ pub fn connections_are_cut_during_commits(guarantee: Guarantee, seed: u64) -> u3
     let strike = |proxy: &Proxy| eventually("the request to be cut", || proxy.has_struck());
 
     round.fault("a commit never reaches Kafka", |_| {
-        kafka.lose_request(|bytes| Request::EndTxn.within(bytes).next().is_some());
+        kafka.lose_request(Request::EndTxn.naming(SHARD));
         strike(&kafka);
     });
     round.fault("a commit gets no answer", |_| {
-        kafka.lose_answer(|bytes| Request::EndTxn.within(bytes).next().is_some());
+        kafka.lose_answer(Request::EndTxn.naming(SHARD));
         strike(&kafka);
     });
     let mut others = [
@@ -74,7 +80,7 @@ pub fn connections_are_cut_during_commits(guarantee: Guarantee, seed: u64) -> u3
     others.shuffle(&mut round.random);
     round.fault("the other requests of a commit get no answer, one after another", |_| {
         for (request, topic) in others {
-            kafka.lose_answer(request.naming(topic));
+            kafka.lose_answer(request.naming(topic.name));
             strike(&kafka);
         }
     });
@@ -86,7 +92,7 @@ pub fn connections_are_cut_during_commits(guarantee: Guarantee, seed: u64) -> u3
     round.fault("every connection is slow, and is then cut", |round| {
         let delay = Duration::from_millis(round.random.random_range(50..200));
         [&kafka, &redis, &influx].iter().for_each(|proxy| proxy.delay(delay));
-        round.let_pass(60);
+        round.let_pass(40);
         for proxy in [&kafka, &redis, &influx] {
             proxy.cut();
             proxy.delay(Duration::ZERO);
@@ -94,9 +100,9 @@ pub fn connections_are_cut_during_commits(guarantee: Guarantee, seed: u64) -> u3
     });
     // A checkpoint that did not wait for its outputs would get through meanwhile, and they would be lost for good.
     round.fault("rows hang on their way for several checkpoint intervals, and the processor is killed", |round| {
-        kafka.stall(Request::Produce.naming(&topics::PROCESSED));
-        eventually("rows to hang", || kafka.has_stalled());
-        round.let_pass(100);
+        kafka.stall(Request::Produce.naming(topics::PROCESSED.name));
+        eventually("rows to hang", || kafka.stalled() > 0);
+        round.let_pass(80);
         round.deployment.kill(Kind::Processor);
         kafka.end_stall();
         round.deployment.start(Kind::Processor);

@@ -14,17 +14,21 @@ static LOAD: LazyLock<Load> = LazyLock::new(|| Load::new(500));
 /// What the load comes to when nothing goes wrong.
 static UNDISTURBED: LazyLock<(Results, Outputs)> = LazyLock::new(|| {
     let mut deployment = Deployment::new(Broker::Shared);
-    deployment.set("redis.recent_alerts", RECENT_ALERTS).start_pipeline();
-    deployment.gateway().send(&Load::opening());
+    start_pipeline(&mut deployment, Guarantee::AtLeastOnce);
     finish_load(&mut deployment);
-    let results = deployment.wait("the undisturbed run", |deployment| Results::of(deployment, LOAD.fixes()));
+    deployment.wait("the undisturbed run", |deployment| Results::of_gateway(deployment.gateway(), LOAD.fixes()));
+    deployment
+        .wait_until_read("influx-sink", &[topics::PROCESSED, topics::ALERTS, topics::OPERATOR_ALERTS, topics::HISTORY]);
+    deployment.wait_until_read("redis-sink", &[topics::PROCESSED, topics::ALERTS]);
+    let results = deployment.wait("its results", |deployment| Results::of(deployment, LOAD.fixes()));
+    for part in ["occupancy \"centre\"", "InfluxDB segment_v1", "InfluxDB day_v1", "ZONE_DWELL", "ZONE_SPEED_VIOLATION"]
+    {
+        assert!(results.mention(part), "the load gives no {part}");
+    }
     results.assert_agree_with_report(LOAD.path());
     deployment.stop();
     (results, Outputs::read(&deployment.topics))
 });
-
-/// Room for every alert of the load, since which ones a full list keeps depends on the clock.
-const RECENT_ALERTS: u32 = 10_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Guarantee {
@@ -51,16 +55,16 @@ pub struct Round {
     /// Records that the scenario has put on the raw topic, and that have to be counted as invalid.
     pub garbage: u64,
     guarantee: Guarantee,
-    faults: Vec<String>,
+    faults: u32,
+    /// What happened when.
+    story: String,
     began: Instant,
 }
 
 impl Round {
     /// Starts the pipeline and the replay, and waits until results flow.
     pub fn begin(mut deployment: Deployment, guarantee: Guarantee, seed: u64) -> Self {
-        deployment.set("processor.guarantee", guarantee.name()).set("redis.recent_alerts", RECENT_ALERTS);
-        deployment.start_pipeline();
-        deployment.gateway().send(&Load::opening());
+        start_pipeline(&mut deployment, guarantee);
         let mut round = Self {
             producer: start_replay(&mut deployment),
             totals: deployment.topics.follow(&topics::SHARD_TOTALS),
@@ -69,7 +73,8 @@ impl Round {
             random: SmallRng::seed_from_u64(seed),
             garbage: 0,
             guarantee,
-            faults: Vec::new(),
+            faults: 0,
+            story: String::new(),
             began: Instant::now(),
         };
         round.recover();
@@ -78,14 +83,21 @@ impl Round {
 
     /// Waits for a random moment, does the damage, and waits until the whole pipeline has got over it.
     pub fn fault(&mut self, name: &str, damage: impl FnOnce(&mut Self)) {
-        let records = self.random.random_range(1..30);
+        let records = self.random.random_range(1..20);
         self.let_pass(records);
-        self.faults.push(format!("{name} at {:.1?}", self.began.elapsed()));
+        self.faults += 1;
+        self.note(name);
         damage(self);
+        self.note("done");
         self.recover();
+        self.note("recovered");
     }
 
-    /// Waits until the producer has sent this many more records. It sends some forty a second.
+    fn note(&mut self, what: &str) {
+        self.story += &format!("\n{:7.1} s  {what}", self.began.elapsed().as_secs_f64());
+    }
+
+    /// Waits until the producer has sent this many more records. It sends some thirty a second.
     pub fn let_pass(&mut self, records: i64) {
         let sent = |deployment: &Deployment| deployment.topics.offsets(&topics::RAW).iter().map(|o| o.end).sum::<i64>();
         let (mark, producer) = (sent(&self.deployment) + records, &mut self.producer.process);
@@ -175,15 +187,14 @@ impl Round {
             rejects.dedup();
         }
         assert_eq!(rejects.len() as u64, count(&fleet["fixes"]["invalid"]) + count(&fleet["fixes"]["late"]), "rejects");
-        self.faults.len() as u32
+        self.note("finished");
+        self.faults
     }
 }
 
 impl Drop for Round {
     fn drop(&mut self) {
-        if std::thread::panicking() {
-            eprintln!("The faults under {}: {:#?}", self.guarantee.name(), self.faults);
-        }
+        eprintln!("The round under {}:{}", self.guarantee.name(), self.story);
     }
 }
 
@@ -196,6 +207,15 @@ fn assert_no_checkpoint_goes_back(deployment: &Deployment) {
         assert!(offset >= before, "a checkpoint took shard {shard} back from offset {before} to {offset}");
     }
     assert_eq!(reached.len(), deployment.topics.leaders(&topics::RAW).len(), "shards with a checkpoint");
+}
+
+fn start_pipeline(deployment: &mut Deployment, guarantee: Guarantee) {
+    deployment.set("processor.guarantee", guarantee.name()).set("zones.file", LOAD.zones_path());
+    // Often enough for ticks to come among the faults.
+    deployment.set("processor.sweep_interval", "5s");
+    // Room for every alert of the load, since which ones a full list keeps depends on the clock.
+    deployment.set("redis.recent_alerts", 10_000);
+    deployment.start_pipeline().send(&Load::opening());
 }
 
 fn start_replay(deployment: &mut Deployment) -> Service {

@@ -11,7 +11,7 @@ use super::{Guarantee, Round};
 use crate::harness::{Broker, Deployment, Kind};
 
 /// The length of an outage, in records of input.
-const A_WHILE: i64 = 80;
+const A_WHILE: i64 = 60;
 
 pub fn kafka_restarts(guarantee: Guarantee, seed: u64) -> u32 {
     let mut round = Round::begin(Deployment::new(Broker::Own(Kafka::start())), guarantee, seed);

@@ -1,6 +1,9 @@
 //! Faults of our own processes.
 
-use std::time::{Duration, Instant};
+use std::{
+    cell::Cell,
+    time::{Duration, Instant},
+};
 
 use rand::{Rng, seq::SliceRandom};
 use taxiflow_stream::topics;
@@ -8,7 +11,7 @@ use taxiflow_testkit::{Signal, eventually};
 
 use super::{
     Guarantee, Round,
-    network::{Request, behind_proxy},
+    network::{Request, SHARD, behind_proxy},
 };
 use crate::harness::{Broker, Deployment, Kind};
 
@@ -22,11 +25,23 @@ pub fn each_service_is_killed(guarantee: Guarantee, seed: u64) -> u32 {
         round.deployment.wait_for_checkpoints();
         round.replace(Kind::Processor);
     });
-    round.fault("kill -9 of the processor, and again in its restore", |round| {
+    round.fault("kill -9 of the processor with a transaction open on every shard, and again in its restore", |round| {
+        proxy.stall(Request::EndTxn.naming(SHARD));
+        eventually("every shard's commit to hang", || {
+            proxy.stalled() >= round.deployment.topics.leaders(&topics::RAW).len()
+        });
         round.deployment.kill(Kind::Processor);
-        proxy.stall(Request::ListOffsets.naming(&topics::STATE));
+        proxy.end_stall();
+
+        // A restore fences the last owner, and then looks for the end of the state topic.
+        let (fences, reads) = (Request::InitProducerId.naming(SHARD), Request::ListOffsets.naming(topics::STATE.name));
+        let has_fenced = Cell::new(false);
+        proxy.stall(move |bytes| {
+            has_fenced.set(has_fenced.get() || fences(bytes));
+            has_fenced.get() && reads(bytes)
+        });
         let restoring = round.deployment.start(Kind::Processor);
-        eventually("the restore to begin", || proxy.has_stalled());
+        eventually("the restore to begin", || proxy.stalled() > 0);
         assert_eq!(restoring.status("/readyz"), Some(503), "a processor is not ready while it restores");
         round.deployment.kill(Kind::Processor);
         proxy.end_stall();

@@ -71,7 +71,12 @@ impl Api {
 
     /// The status and the body of the answer.
     pub fn post_positions(self, fixes: &[Value]) -> (u16, String) {
-        answer(HTTP.post(self.url("/api/v1/positions")).json(fixes)).unwrap()
+        self.post("/positions", fixes)
+    }
+
+    /// To a route under `/api/v1`.
+    pub fn post(self, route: &str, items: &[Value]) -> (u16, String) {
+        answer(HTTP.post(self.url(&format!("/api/v1{route}"))).json(items)).unwrap()
     }
 
     /// Posts live fixes, which have to be taken.

@@ -10,7 +10,7 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
-use taxiflow_stream::topics;
+use taxiflow_stream::{TopicSpec, topics};
 use taxiflow_testkit::{Influx, Kafka, Process, Redis, Scratch, Signal, eventually_ok, free_port, unique_prefix};
 
 use super::{Api, Topics, api::HTTP, binary, items};
@@ -25,6 +25,7 @@ pub enum Kind {
     RedisSink,
     InfluxSink,
     Gateway,
+    Geo,
 }
 
 impl Kind {
@@ -40,6 +41,7 @@ impl fmt::Display for Kind {
             Self::RedisSink => "taxiflow-redis-sink",
             Self::InfluxSink => "taxiflow-influx-sink",
             Self::Gateway => "taxiflow-gateway",
+            Self::Geo => "taxiflow-geo",
         })
     }
 }
@@ -240,6 +242,18 @@ impl Deployment {
                     now.iter().zip(&before).all(|(now, before)| now.end > before.end),
                     "{before:?}, and now {now:?}"
                 );
+                Ok(())
+            });
+        }
+    }
+
+    /// Waits until a sink has committed all that these topics hold now, which must not end in a transaction.
+    pub fn wait_until_read(&mut self, sink: &str, topics: &[TopicSpec]) {
+        for topic in topics {
+            let ends: Vec<i64> = self.topics.offsets(topic).iter().map(|offsets| offsets.end).collect();
+            self.wait(&format!("{sink} to commit all of {}", topic.name), |this| {
+                let committed = this.topics.committed(sink, topic)?;
+                ensure!(committed.iter().zip(&ends).all(|(at, end)| at >= end), "it is at {committed:?} of {ends:?}");
                 Ok(())
             });
         }

@@ -34,13 +34,14 @@ pub fn fix(id: &str, seconds: i64, north_km: f64) -> Value {
 /// A file to replay, in which trips begin and end all the time, and live fixes for before and after it.
 pub struct Load {
     file: PathBuf,
+    zones: PathBuf,
     taxis: usize,
     _scratch: Scratch,
 }
 
 impl Load {
-    /// At this speed some 300 fixes go out a second, and 500 taxis last over three minutes.
-    pub const STEADY_SPEED: &str = "100";
+    /// At this speed some 200 fixes go out a second, and 500 taxis last nearly five minutes.
+    pub const STEADY_SPEED: &str = "70";
 
     pub fn new(taxis: usize) -> Self {
         let (scratch, mut rows) = (Scratch::new("load"), String::new());
@@ -49,11 +50,19 @@ impl Load {
         }
         let file = scratch.path().join("fleet.txt");
         fs::write(&file, rows).unwrap();
-        Self { file, taxis, _scratch: scratch }
+        let zones = scratch.path().join("zones.geojson");
+        let features = [zone("centre", 0.0), zone("north", 6.0), zone("south", -6.0)];
+        fs::write(&zones, json!({"type": "FeatureCollection", "features": features}).to_string()).unwrap();
+        Self { file, zones, taxis, _scratch: scratch }
     }
 
     pub fn path(&self) -> &str {
         self.file.to_str().unwrap()
+    }
+
+    /// A value for `zones.file`. The parked taxis stand in the zone `centre`.
+    pub fn zones_path(&self) -> &str {
+        self.zones.to_str().unwrap()
     }
 
     pub fn fixes_in_file(&self) -> u64 {
@@ -84,6 +93,15 @@ impl Load {
         assert!(report.status.success(), "{}", report.stderr);
         csv::Reader::from_reader(report.stdout.as_bytes()).records().map(Result::unwrap).collect()
     }
+}
+
+fn zone(id: &str, north_km: f64) -> Value {
+    json!({
+        "type": "Feature",
+        "id": id,
+        "geometry": {"type": "Point", "coordinates": [CENTRE.1, CENTRE.0 + north_km / KM_PER_DEGREE.0]},
+        "properties": {"name": id, "radius_m": 2500, "alerts": ["enter", "leave", "dwell"], "dwell_after": "5m", "speed_limit_kmh": 35},
+    })
 }
 
 /// Rows in T-Drive's layout. Places are in kilometres north and east of the centre.

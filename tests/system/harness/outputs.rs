@@ -31,7 +31,7 @@ impl Outputs {
             let batch = WIRE.decode_history(&value).unwrap();
             batch.rows.unwrap_or_default().rows().for_each(|row| outputs.add_row(row));
         }
-        for value in values(&topics::ALERTS) {
+        for value in values(&topics::ALERTS).chain(values(&topics::OPERATOR_ALERTS)) {
             let alert = WIRE.decode_alert(&value).unwrap();
             let content = Alert { version: None, sent_at_ms: 0, processed_at_ms: 0, ..alert.clone() };
             outputs.add(format!("{content:?}"), alert.version.unwrap());

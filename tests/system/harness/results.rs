@@ -38,10 +38,16 @@ impl Results {
         ensure!(agree, "the taxis have {accepted} accepted fixes and {ended} ended trips, but the fleet is {fleet}");
         let alerts = api.list("/alerts?limit=10000", "alerts")?;
         let raised = count(&fleet["speed_alerts"]) + count(&fleet["geofence_alerts"]);
-        ensure!(alerts.len() as u64 == raised, "history has {} alerts of {raised}", alerts.len());
+        let is_counted =
+            |alert: &&Value| matches!(alert["alert_type"].as_str(), Some("SPEED_VIOLATION" | "GEOFENCE_VIOLATION"));
+        let stored = alerts.iter().filter(is_counted).count();
+        ensure!(stored as u64 == raised, "history has {stored} alerts of {raised}");
 
         let (mut results, live) = (Self::default(), api.live_snapshot()?);
         results.add("fleet".into(), fleet);
+        for (zone, taxis) in api.get("/occupancy")?["zones"].as_object().unwrap() {
+            results.add(format!("occupancy {zone:?}"), taxis.clone());
+        }
         for alert in alerts {
             results.add(format!("alert {}", alert["id"]), alert);
         }
@@ -78,11 +84,18 @@ impl Results {
         Ok(results)
     }
 
-    /// Every point, whole.
-    pub fn add_influx(&mut self, deployment: &Deployment) -> Result<()> {
-        for (measurement, tag) in [("position_v1", "outcome"), ("alert_v1", "kind")] {
-            for point in deployment.query(&format!("SELECT * FROM \"{measurement}\""))? {
-                self.add(format!("InfluxDB {measurement} {} {} {}", point["taxi"], point["time"], point[tag]), point);
+    /// Every point, whole, but for the stops, drives and days that are under way: the clock decides when those are written.
+    fn add_influx(&mut self, deployment: &Deployment) -> Result<()> {
+        let complete = "WHERE state = 'complete'";
+        for (measurement, only) in
+            [("position_v1", ""), ("alert_v1", ""), ("segment_v1", complete), ("day_v1", complete)]
+        {
+            for point in deployment.query(&format!("SELECT * FROM {measurement} {only}"))? {
+                let tags = ["taxi", "time", "outcome", "kind", "zone"].map(|tag| point.get(tag).map(Value::to_string));
+                self.add(
+                    format!("InfluxDB {measurement} {}", tags.into_iter().flatten().collect::<Vec<_>>().join(" ")),
+                    point,
+                );
             }
         }
         Ok(())
@@ -134,6 +147,10 @@ impl Results {
     #[track_caller]
     pub fn get(&self, name: &str) -> Value {
         serde_json::from_str(self.0.get(name).unwrap_or_else(|| panic!("there is no {name}"))).unwrap()
+    }
+
+    pub fn mention(&self, text: &str) -> bool {
+        self.0.iter().any(|(name, content)| name.contains(text) || content.contains(text))
     }
 
     /// The error shows the first few differences.

@@ -62,9 +62,12 @@ impl Topics {
 
     /// Each partition's offsets, up to its first open transaction.
     pub fn offsets(&self, topic: &TopicSpec) -> Vec<Range<i64>> {
-        let of = |partition| self.inquirer.fetch_watermarks(&self.name(topic), partition, TIMEOUT);
-        let partitions = 0..self.leaders(topic).len() as i32;
-        partitions.map(|partition| eventually_ok("offsets", || of(partition))).map(|(low, high)| low..high).collect()
+        eventually_ok(&format!("the offsets of {}", topic.name), || {
+            // Asking for the leaders also refreshes the client's idea of them.
+            let partitions = 0..self.leaders(topic).len() as i32;
+            let watermarks = partitions.map(|at| self.inquirer.fetch_watermarks(&self.name(topic), at, TIMEOUT));
+            watermarks.map(|marks| marks.map(|(low, high)| low..high)).collect::<Result<_, _>>()
+        })
     }
 
     /// A consumer group's offset in each partition, or 0 where it has none.
