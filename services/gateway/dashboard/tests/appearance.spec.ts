@@ -84,6 +84,7 @@ test.describe("on a phone", () => {
     for (const [tab, content] of [
       ["Alerts", "90.0 km/h"],
       ["Trends", "Connected 1"],
+      ["Daily", "The fleet"],
       ["Pipeline", "Accepted"],
     ]) {
       await page.getByRole("navigation").getByRole("link", { name: tab }).tap();

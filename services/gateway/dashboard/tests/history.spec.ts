@@ -52,7 +52,7 @@ test("the alert history counts, filters, pages and exports", async ({ page, taxi
   await button(page, "All").click();
   await expect(figure(page, "All alerts")).toHaveText("56");
 
-  await button(page, "Left geofence").click();
+  await page.getByRole("combobox", { name: "Type" }).selectOption("Left geofence");
   await expect(rows).toHaveText([/2024-05-01 09:03:00.*leaver/]);
   await rows.click();
   await expect(labelled(page, "Alert on the map")).toContainText("10.30 km out");
@@ -75,7 +75,7 @@ test("charts show the fleet, one taxi and the pipeline", async ({ page, taxiflow
   await expect(region(page, "Latency")).toContainText(/Mean \d/);
   await expect.poll(() => drawn(region(page, "Speed").locator("canvas"), "moving")).toBe(true);
 
-  await page.keyboard.press("4");
+  await page.keyboard.press("5");
   await expect(labelled(region(page, "Fixes by outcome"), "Accepted")).toHaveText("Accepted8");
   await expect(labelled(region(page, "Rejects by reason"), "Late")).toHaveText("Late1");
   await expect(region(page, "Recent rejects")).toContainText("fast");

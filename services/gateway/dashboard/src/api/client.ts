@@ -9,8 +9,9 @@ export const gateway = new URL(".", location.href);
 
 export const token = new Signal(recall("token"));
 
-/** The status with which the gateway turned the token (or the lack of one) away, until another is tried. */
-export const refusal = new Signal<401 | 403 | null>(null);
+/** Why the page asks for a token: the status with which the gateway turned the last away, or the user's own wish. */
+export type Refusal = 401 | 403 | "wanted";
+export const refusal = new Signal<Refusal | null>(null);
 
 /** A request that failed, with a message that can be shown. The status is 0 if there was no answer. */
 export class ApiError extends Error {
@@ -62,8 +63,21 @@ export interface Answer<T> {
 
 /** The body of an answer, or else an `ApiError` with the problem's own words. */
 export async function body<T>(request: Answer<T> | Promise<Answer<T>>): Promise<T> {
-  const { data, error, response } = await request;
-  if (data !== undefined && typeof data !== "string") return data;
+  const answer = await request;
+  if (answer.data === undefined || typeof answer.data === "string") throw failure(answer);
+  return answer.data;
+}
+
+/** Like `body`, for an answer that has none. */
+export async function confirm(request: Promise<Answer<unknown>>): Promise<void> {
+  const answer = await request;
+  if (!answer.response.ok) throw failure(answer);
+}
+
+function failure({ error, response }: Answer<unknown>): ApiError {
   const detail = typeof error === "object" && error !== null && "detail" in error ? error.detail : null;
-  throw new ApiError(response.status, typeof detail === "string" ? detail : `The gateway answered ${response.status}.`);
+  return new ApiError(
+    response.status,
+    typeof detail === "string" ? detail : `The gateway answered ${response.status}.`,
+  );
 }

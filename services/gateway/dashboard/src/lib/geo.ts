@@ -46,8 +46,10 @@ export function destination(from: Place, km: number, degrees: number): Place {
   return { latitude: end / RADIAN, longitude: from.longitude + turn / RADIAN };
 }
 
-export function circle(centre: Place, km: number): [number, number][] {
-  return Array.from({ length: 181 }, (_, step) => lngLat(destination(centre, km, step * 2)));
+export function circle(centre: Place, km: number, corners = 180): [number, number][] {
+  return Array.from({ length: corners + 1 }, (_, step) =>
+    lngLat(destination(centre, km, ((step % corners) * 360) / corners)),
+  );
 }
 
 /** West, south, east and north. */

@@ -43,6 +43,7 @@ export type Colour =
   | "selected"
   | "speed"
   | "geofence"
+  | "zone"
   | "late"
   | "good";
 

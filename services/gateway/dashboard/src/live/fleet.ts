@@ -23,6 +23,13 @@ const LONGEST_GLIDE_MS = 6000;
 /** About 30 km. A marker that crossed the whole city in one glide would only distract. */
 const LONGEST_GLIDE = 0.001;
 
+/** The API calls a silent taxi standing. The dashboard tells the two apart. */
+export type State = Taxi["status"] | "silent";
+
+export function stateOf(taxi: Taxi): State {
+  return taxi.is_silent && taxi.status !== "ended" ? "silent" : taxi.status;
+}
+
 export function positionAt({ from, to, arrivedAt, glideMs }: Tracked, now: number): Point {
   return now >= arrivedAt + glideMs ? to : between(from, to, Math.max(0, now - arrivedAt) / glideMs);
 }

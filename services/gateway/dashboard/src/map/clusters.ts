@@ -1,7 +1,7 @@
 // Clusters are the cells of a fixed grid, not the nearest neighbours of some taxi. So they stay where they are while
 // the taxis drive through them, and one pass over the fleet finds them all.
 import type { Point } from "../lib/geo";
-import type { Tracked } from "../live/fleet";
+import { stateOf, type Tracked } from "../live/fleet";
 
 export type ClusterMode = "auto" | "on" | "off";
 
@@ -64,7 +64,8 @@ function summarise(key: string, members: Tracked[]): Cluster {
   for (const { to, taxi } of members) {
     cluster.x += to.x / members.length;
     cluster.y += to.y / members.length;
-    if (taxi.status !== "ended") cluster[taxi.status] += 1;
+    const state = stateOf(taxi);
+    if (state === "moving" || state === "standing") cluster[state] += 1;
   }
   return cluster;
 }

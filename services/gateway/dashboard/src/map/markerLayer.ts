@@ -3,12 +3,13 @@
 import type { CustomLayerInterface, Map as MapLibre } from "maplibre-gl";
 import { toPoint, type Point } from "../lib/geo";
 import { colour } from "../lib/theme";
-import { positionAt, type Tracked } from "../live/fleet";
+import { positionAt, stateOf, type Tracked } from "../live/fleet";
 import { FLOATS_PER_MARKER, MarkerProgram, SHAPE, type Palette } from "./markerProgram";
 import { restMs } from "./pace";
 
 export const MARKER_LAYER = "taxis";
-const FILL = { moving: 0, standing: 1, ended: 2, speeding: 3 } as const;
+const FILL = { moving: 0, standing: 1, ended: 2, silent: 2, speeding: 3 } as const;
+const STILL_SHAPE = { moving: SHAPE.dot, standing: SHAPE.dot, ended: SHAPE.ring, silent: SHAPE.cross } as const;
 const SHORTEST_FRAME_MS = 10;
 /** The map is drawn again once the fastest marker has moved this far, so a view of the whole city costs little. */
 const VISIBLE_STEP_PX = 0.5;
@@ -75,7 +76,7 @@ export class MarkerLayer implements CustomLayerInterface {
     let fastest = 0;
     for (const tracked of this.#taxis) {
       const { from, to, heading } = tracked;
-      const { status: state, speed } = tracked.taxi;
+      const state = stateOf(tracked.taxi);
       const point = positionAt(tracked, now);
       const x = (point.x - centre.x) * scaleX;
       const y = (point.y - centre.y) * scaleY;
@@ -86,8 +87,8 @@ export class MarkerLayer implements CustomLayerInterface {
       markers[length++] = x;
       markers[length++] = y;
       markers[length++] = pointed ? heading : 0;
-      markers[length++] = pointed ? SHAPE.arrow : state === "ended" ? SHAPE.ring : SHAPE.dot;
-      markers[length++] = state === "moving" && speed > this.speedLimitKmh ? FILL.speeding : FILL[state];
+      markers[length++] = pointed ? SHAPE.arrow : STILL_SHAPE[state];
+      markers[length++] = state === "moving" && tracked.taxi.speed > this.speedLimitKmh ? FILL.speeding : FILL[state];
     }
     this.#program?.draw(markers.subarray(0, length), this.#sizePx(length / FLOATS_PER_MARKER) * ratio, this.#palette);
 

@@ -1,9 +1,9 @@
 // Draws any number of markers in one call: an arrow for a taxi that moves, a dot for one that stands, a ring for one
-// whose trip has ended. So state shows in shape as well as in colour.
+// whose trip has ended, a cross for a silent one. So state shows in shape as well as in colour.
 
 /** A marker is its x and y in clip space, its heading, its shape and its colour's place in the palette. */
 export const FLOATS_PER_MARKER = 5;
-export const SHAPE = { arrow: 0, dot: 1, ring: 2 } as const;
+export const SHAPE = { arrow: 0, dot: 1, ring: 2, cross: 3 } as const;
 const PALETTE_SIZE = 4;
 
 const VERTEX = `#version 300 es
@@ -35,6 +35,7 @@ out vec4 colour;
 float edge(vec2 p) {
   if (shape == ${SHAPE.dot}) return length(p) - 0.4;
   if (shape == ${SHAPE.ring}) return abs(length(p) - 0.33) - 0.1;
+  if (shape == ${SHAPE.cross}) return max(abs(abs(p.x) - abs(p.y)) * 0.707 - 0.11, length(p) - 0.58);
   vec2 q = vec2(abs(p.x * forward.y - p.y * forward.x), dot(p, forward));
   float flank = dot(q - vec2(0.0, 0.8), vec2(0.927, 0.375));
   float notch = dot(q - vec2(0.0, -0.3), vec2(-0.45, -0.893));

@@ -1,10 +1,10 @@
 import { useState, type ReactNode } from "react";
-import { switchToken, token } from "../api/client";
+import { refusal, switchToken, token, type Refusal } from "../api/client";
 
 /** What a header can carry. */
 const TOKEN_PATTERN = "\\s*[\\x21-\\x7e]+\\s*";
 
-export function TokenPrompt({ status }: { status: 401 | 403 }): ReactNode {
+export function TokenPrompt({ status }: { status: Refusal }): ReactNode {
   const [text, setText] = useState("");
   const complaint = status === 403 ? "That token may not read the fleet." : "The gateway does not know that token.";
   return (
@@ -18,7 +18,12 @@ export function TokenPrompt({ status }: { status: 401 | 403 }): ReactNode {
       >
         <img src="./icon.svg" alt="" width={40} height={40} />
         <h1>Sign in to Taxiflow</h1>
-        <p>This gateway needs a token with the read role. It is kept in this browser until you sign out.</p>
+        <p>
+          {status === "wanted"
+            ? "Changing zones takes a token with the admin role."
+            : "This gateway needs a token with the read role."}{" "}
+          It is kept in this browser until you sign out.
+        </p>
         <label>
           Access token
           <input
@@ -32,12 +37,22 @@ export function TokenPrompt({ status }: { status: 401 | 403 }): ReactNode {
             onChange={(event) => setText(event.target.value)}
           />
         </label>
-        {token.get() && (
+        {token.get() && status !== "wanted" && (
           <p role="alert" className="problem">
             {complaint}
           </p>
         )}
         <button className="button primary">Sign in</button>
+        {status === "wanted" && (
+          <button type="button" className="button" onClick={() => refusal.set(null)}>
+            Cancel
+          </button>
+        )}
+        {status !== "wanted" && token.get() && (
+          <button type="button" className="button" onClick={() => switchToken(null)}>
+            Try without a token
+          </button>
+        )}
       </form>
     </main>
   );

@@ -1,6 +1,7 @@
-import { Activity, Bell, ChartLine, Map, type LucideIcon } from "lucide-react";
+import { Activity, Bell, CalendarDays, ChartLine, Map, type LucideIcon } from "lucide-react";
 import type { ComponentType } from "react";
 import { AlertsPage } from "../pages/alerts/AlertsPage";
+import { DailyPage } from "../pages/daily/DailyPage";
 import { MapPage } from "../pages/map/MapPage";
 import { PipelinePage } from "../pages/pipeline/PipelinePage";
 import { TrendsPage } from "../pages/trends/TrendsPage";
@@ -18,5 +19,6 @@ export const PAGES: readonly [Page, ...Page[]] = [
   { name: "map", title: "Map", Icon: Map, Content: MapPage },
   { name: "alerts", title: "Alerts", Icon: Bell, Content: AlertsPage },
   { name: "trends", title: "Trends", Icon: ChartLine, Content: TrendsPage },
+  { name: "daily", title: "Daily", Icon: CalendarDays, Content: DailyPage },
   { name: "pipeline", title: "Pipeline", Icon: Activity, Content: PipelinePage },
 ];

@@ -1,6 +1,7 @@
 import { Search } from "lucide-react";
 import { useId, useMemo, useState, type KeyboardEvent, type ReactNode, type Ref } from "react";
 import { number } from "../lib/format";
+import { stateOf } from "../live/fleet";
 import { useSession } from "../live/session";
 import { STATUS, StatusIcon, TaxiId } from "./blocks";
 
@@ -78,9 +79,9 @@ export function TaxiSearch({ label, hint, ref, onChoose }: Props): ReactNode {
               aria-selected={index === active}
               onClick={() => choose(taxi.taxi_id)}
             >
-              <StatusIcon status={taxi.status} />
+              <StatusIcon status={stateOf(taxi)} />
               <TaxiId id={taxi.taxi_id} />
-              <small>{taxi.status === "moving" ? `${number(taxi.speed)} km/h` : STATUS[taxi.status]}</small>
+              <small>{taxi.status === "moving" ? `${number(taxi.speed)} km/h` : STATUS[stateOf(taxi)]}</small>
             </li>
           ))}
           {matches.length === 0 && (

@@ -1,7 +1,7 @@
-import { Gauge, Radar, TriangleAlert, type LucideIcon } from "lucide-react";
+import { Gauge, Hourglass, LogIn, LogOut, Radar, TriangleAlert, WifiOff, type LucideIcon } from "lucide-react";
 import type { ReactNode } from "react";
-import type { Alert } from "../api/types";
-import { number } from "../lib/format";
+import type { Alert, AlertTotals } from "../api/types";
+import { duration, number } from "../lib/format";
 import type { Colour } from "../lib/theme";
 import type { Series } from "./Chart";
 
@@ -12,6 +12,8 @@ interface AlertKind {
   /** What was measured, in a few words. */
   measure: (alert: Alert) => string;
 }
+
+const lasted = (alert: Alert): string => duration((alert.duration_s ?? 0) * 1000);
 
 export const ALERT_KINDS = {
   SPEED_VIOLATION: {
@@ -26,6 +28,16 @@ export const ALERT_KINDS = {
     Icon: Radar,
     measure: (alert) => `${number(alert.distance_km ?? 0, 2)} km out`,
   },
+  ZONE_ENTER: { label: "Entered", colour: "zone", Icon: LogIn, measure: () => "" },
+  ZONE_LEAVE: { label: "Left", colour: "zone", Icon: LogOut, measure: (alert) => `after ${lasted(alert)}` },
+  ZONE_DWELL: { label: "Long stay in", colour: "zone", Icon: Hourglass, measure: lasted },
+  ZONE_SPEED_VIOLATION: {
+    label: "Speeding in",
+    colour: "zone",
+    Icon: Gauge,
+    measure: (alert) => `${number(alert.speed ?? 0, 1)} km/h`,
+  },
+  TAXI_SILENT: { label: "Silent", colour: "standing", Icon: WifiOff, measure: (alert) => `for ${lasted(alert)}` },
 } satisfies Record<string, AlertKind>;
 
 export type AlertType = keyof typeof ALERT_KINDS;
@@ -38,6 +50,21 @@ export function kindOf(alert: Alert): AlertKind {
   );
 }
 
+/** What happened, and where: "Speeding", "Entered Airport". */
+export function AlertTitle({ alert }: { alert: Alert }): ReactNode {
+  return (
+    <>
+      {kindOf(alert).label}
+      {alert.zone_name && (
+        <>
+          {" "}
+          <bdi className="zone-name">{alert.zone_name}</bdi>
+        </>
+      )}
+    </>
+  );
+}
+
 export function AlertIcon({ alert }: { alert: Alert }): ReactNode {
   const { Icon, colour } = kindOf(alert);
   return (
@@ -47,7 +74,9 @@ export function AlertIcon({ alert }: { alert: Alert }): ReactNode {
   );
 }
 
-export const ALERT_SERIES: Series<{ speed_alerts: number; geofence_alerts: number }>[] = [
-  { ...ALERT_KINDS.SPEED_VIOLATION, value: (point) => point.speed_alerts },
-  { ...ALERT_KINDS.GEOFENCE_VIOLATION, value: (point) => point.geofence_alerts },
+export const ALERT_SERIES: Series<AlertTotals["points"][number]>[] = [
+  { label: "Speeding", colour: "speed", value: (point) => point.speed_alerts },
+  { label: "Geofence", colour: "geofence", value: (point) => point.geofence_alerts },
+  { label: "Zones", colour: "zone", value: (point) => point.zone_alerts },
+  { label: "Silent", colour: "standing", value: (point) => point.silent_alerts },
 ];

@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
-import type { Taxi } from "../api/types";
 import { number } from "../lib/format";
 import type { Colour } from "../lib/theme";
+import type { State } from "../live/fleet";
 
 interface PanelProps {
   title: string;
@@ -60,15 +60,21 @@ export function TaxiId({ id }: { id: string }): ReactNode {
   );
 }
 
-export const STATUS: Record<Taxi["status"], string> = { moving: "Moving", standing: "Standing", ended: "Ended" };
+export const STATUS: Record<State, string> = {
+  moving: "Moving",
+  standing: "Standing",
+  silent: "Silent",
+  ended: "Ended",
+};
 
 /** The shape that the map gives a taxi in this state. */
-export function StatusIcon({ status }: { status: Taxi["status"] | "speeding" }): ReactNode {
+export function StatusIcon({ status }: { status: State | "speeding" }): ReactNode {
   return (
     <svg className="status-icon" data-status={status} viewBox="-6 -6 12 12" aria-hidden>
       {(status === "moving" || status === "speeding") && <path d="M0-6 4.5 5 0 2.5-4.5 5z" transform="rotate(45)" />}
       {status === "standing" && <circle r="3.8" />}
       {status === "ended" && <circle r="3.2" fill="none" stroke="currentColor" strokeWidth="1.8" />}
+      {status === "silent" && <path d="M-3.5-3.5l7 7m0-7-7 7" stroke="currentColor" strokeWidth="2" />}
     </svg>
   );
 }

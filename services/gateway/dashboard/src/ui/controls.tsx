@@ -35,6 +35,21 @@ export function Choice<T>({ label, options, value, onChange }: ChoiceProps<T>): 
   );
 }
 
+export function Select({ label, options, value, onChange }: ChoiceProps<string>): ReactNode {
+  return (
+    <label className="field">
+      <span>{label}</span>
+      <select value={value} onChange={(event) => onChange(event.target.value)}>
+        {options.map(([option, text]) => (
+          <option key={option} value={option}>
+            {text}
+          </option>
+        ))}
+      </select>
+    </label>
+  );
+}
+
 export function DownloadButton({ label, save }: { label: string; save: () => Promise<void> }): ReactNode {
   const { mutate, isPending, error } = useMutation({ mutationFn: save });
   return (

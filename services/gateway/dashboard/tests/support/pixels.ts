@@ -10,12 +10,10 @@ export interface Patch {
   y: number;
 }
 
-const TOLERANCE = 12;
-
 export const mapCanvas = (page: Page): Locator => page.locator(".maplibregl-canvas");
 
 /** Finds a colour, given as `#rrggbb` or by its name in the theme, on a canvas, with all that covers it hidden. */
-export async function patch(canvas: Locator, colour: Colour | `#${string}`): Promise<Patch> {
+export async function patch(canvas: Locator, colour: Colour | `#${string}`, tolerance = 12): Promise<Patch> {
   const hex = colour.startsWith("#")
     ? colour
     : await canvas.evaluate((element, name) => getComputedStyle(element).getPropertyValue(`--${name}`).trim(), colour);
@@ -25,7 +23,7 @@ export async function patch(canvas: Locator, colour: Colour | `#${string}`): Pro
   );
   const found = { count: 0, x: 0, y: 0 };
   for (let pixel = 0; pixel < data.length / 4; pixel++) {
-    if (wanted.some((value, channel) => Math.abs(data.readUInt8(pixel * 4 + channel) - value) > TOLERANCE)) continue;
+    if (wanted.some((value, channel) => Math.abs(data.readUInt8(pixel * 4 + channel) - value) > tolerance)) continue;
     found.count += 1;
     found.x += pixel % width;
     found.y += Math.floor(pixel / width);

@@ -68,15 +68,22 @@ export class Taxiflow {
 
   /** Sends fixes as a device would. */
   async send(...fixes: Fix[]): Promise<void> {
-    const response = await this.#fetch("positions", { method: "POST", body: JSON.stringify(fixes) });
+    await this.post("positions", fixes);
+  }
+
+  async post(route: string, content: unknown): Promise<void> {
+    const response = await this.#fetch(route, { method: "POST", body: JSON.stringify(content) });
     expect(response.ok, await response.text()).toBe(true);
   }
 
-  /** Waits until history has this many points of a taxi's track, or this many alerts. */
-  async stored(route: string, list: "points" | "alerts", count: number): Promise<void> {
-    const read = async () =>
-      ((await (await this.#fetch(route)).json()) as Record<string, unknown[] | undefined>)[list]?.length;
+  /** Waits until a list in a route's answer is this long. */
+  async stored(route: string, list: string, count: number): Promise<void> {
+    const read = async () => (await this.get<Record<string, unknown[] | undefined>>(route))[list]?.length;
     await expect.poll(read).toBe(count);
+  }
+
+  async get<T>(route: string): Promise<T> {
+    return (await (await this.#fetch(route)).json()) as T;
   }
 
   #fetch(route: string, init: RequestInit = {}): Promise<Response> {

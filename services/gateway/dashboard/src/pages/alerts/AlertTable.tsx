@@ -2,7 +2,7 @@ import { useState, type ReactNode } from "react";
 import { api } from "../../api/client";
 import { useHistory } from "../../api/history";
 import { coordinates } from "../../lib/format";
-import { AlertIcon, kindOf, type AlertType } from "../../ui/alerts";
+import { AlertIcon, AlertTitle, kindOf, type AlertType } from "../../ui/alerts";
 import { Panel, TaxiId } from "../../ui/blocks";
 import { Problem } from "../../ui/controls";
 import { useSteady } from "../../ui/useSteady";
@@ -58,7 +58,10 @@ export function AlertTable({ taxiId, type, children }: Props): ReactNode {
                   <TaxiId id={alert.taxi_id} />
                 </td>
                 <td>
-                  <AlertIcon alert={alert} /> <span className="kind">{kindOf(alert).label}</span>
+                  <AlertIcon alert={alert} />{" "}
+                  <span className="kind">
+                    <AlertTitle alert={alert} />
+                  </span>
                 </td>
                 <td className="figure">{kindOf(alert).measure(alert)}</td>
                 <td className="figure muted wide-only">{coordinates(alert)}</td>

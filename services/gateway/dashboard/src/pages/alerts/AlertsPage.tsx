@@ -8,19 +8,20 @@ import { useSession } from "../../live/session";
 import { ALERT_KINDS, ALERT_SERIES, type AlertType } from "../../ui/alerts";
 import { Stat } from "../../ui/blocks";
 import { ChartPanel } from "../../ui/ChartPanel";
-import { Choice, DownloadButton } from "../../ui/controls";
+import { DownloadButton, Select } from "../../ui/controls";
 import { RangeFilter, TaxiFilter, zoomRange } from "../../ui/filters";
 import { AlertTable } from "./AlertTable";
 
-const TYPES = [
-  [undefined, "All types"] as const,
-  ...Object.entries(ALERT_KINDS).map(([type, { label }]) => [type as AlertType, label] as const),
+const TYPES = Object.keys(ALERT_KINDS) as AlertType[];
+const TYPE_OPTIONS = [
+  ["", "All types"] as const,
+  ...TYPES.map((type) => [type, `${ALERT_KINDS[type].label}${type.startsWith("ZONE_") ? " a zone" : ""}`] as const),
 ];
 
 export function AlertsPage(): ReactNode {
   const { config } = useSession();
   const [taxiId, typeParam, range] = [useParam("taxi"), useParam("type"), useParam("range")];
-  const type = TYPES.find(([each]) => each === typeParam)?.[0];
+  const type = TYPES.find((each) => each === typeParam);
   const span = useSpan(taxiId);
   const totals = useAlertTotals(taxiId);
   const { data } = totals;
@@ -49,6 +50,12 @@ export function AlertsPage(): ReactNode {
         <Stat label="Left geofence" colour="geofence" value={data && number(data.geofence_alerts)}>
           beyond {config.geofence_km} km
         </Stat>
+        <Stat label="Zones" colour="zone" value={data && number(data.zone_alerts)}>
+          of all four types
+        </Stat>
+        <Stat label="Silent" colour="standing" value={data && number(data.silent_alerts)}>
+          stopped sending
+        </Stat>
       </div>
       <ChartPanel
         wide
@@ -60,7 +67,12 @@ export function AlertsPage(): ReactNode {
         onZoom={zoomRange}
       />
       <AlertTable key={JSON.stringify([taxiId, type, range])} taxiId={taxiId} type={type}>
-        <Choice label="Type" options={TYPES} value={type} onChange={(value) => adjust({ type: value ?? null })} />
+        <Select
+          label="Type"
+          options={TYPE_OPTIONS}
+          value={type ?? ""}
+          onChange={(value) => adjust({ type: value || null })}
+        />
         <DownloadButton label="CSV" save={save} />
       </AlertTable>
     </main>

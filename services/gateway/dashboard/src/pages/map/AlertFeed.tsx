@@ -3,7 +3,7 @@ import type { Alert } from "../../api/types";
 import { href, useParam } from "../../lib/route";
 import { useSignal } from "../../lib/signal";
 import { useSession } from "../../live/session";
-import { AlertIcon, kindOf } from "../../ui/alerts";
+import { AlertIcon, AlertTitle, kindOf } from "../../ui/alerts";
 import { TaxiId } from "../../ui/blocks";
 import { useSteady } from "../../ui/useSteady";
 import { showAlert } from "./links";
@@ -38,14 +38,16 @@ export function AlertFeed(): ReactNode {
 }
 
 const Row = memo(function Row({ alert, current }: { alert: Alert; current: boolean }) {
-  const { label, measure } = kindOf(alert);
+  const { measure } = kindOf(alert);
   return (
     <li>
       <button type="button" aria-current={current} onClick={() => showAlert(alert)}>
         <AlertIcon alert={alert} />
         <TaxiId id={alert.taxi_id} />
         <time>{alert.timestamp.slice(-8)}</time>
-        <span className="muted">{label}</span>
+        <span className="muted">
+          <AlertTitle alert={alert} />
+        </span>
         <span className="measure">{measure(alert)}</span>
       </button>
     </li>

@@ -6,7 +6,7 @@ import { parseFixed, rangeQuery } from "../../api/range";
 import { adjust, useParam } from "../../lib/route";
 import { useSession } from "../../live/session";
 import { Pin } from "../../map/Pin";
-import { AlertIcon, kindOf } from "../../ui/alerts";
+import { AlertIcon, AlertTitle, kindOf } from "../../ui/alerts";
 import { IconButton } from "../../ui/controls";
 import { alertKey, startPlayback } from "./links";
 
@@ -36,7 +36,8 @@ export function AlertPin({ taxiId }: { taxiId: string }): ReactNode {
         <div>
           {alerts.map((alert) => (
             <strong key={alert.id}>
-              {kindOf(alert).label} · {kindOf(alert).measure(alert)}
+              <AlertTitle alert={alert} />
+              {kindOf(alert).measure(alert) && ` · ${kindOf(alert).measure(alert)}`}
             </strong>
           ))}
           <time>{clock.dateTime(ms)}</time>

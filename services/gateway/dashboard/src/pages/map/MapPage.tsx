@@ -6,16 +6,24 @@ import { takeCensus } from "../../live/census";
 import { useSession } from "../../live/session";
 import { MapView } from "../../map/MapView";
 import { Boundary } from "../../ui/Boundary";
-import { AlertFeed } from "./AlertFeed";
 import { AlertPin } from "./AlertPin";
 import { Camera } from "./Camera";
+import { CellLayer } from "./city/CellLayer";
+import { HotspotLayer } from "./city/Hotspots";
+import { useCellChoice } from "./city/metrics";
 import { FleetCards } from "./FleetCards";
+import { useSwitch } from "./links";
 import { LiveTrail, SelectedTaxi } from "./LiveTrail";
 import { Playback, PlaybackTrack } from "./Playback";
 import { Rings } from "./Rings";
+import { Sidebar } from "./Sidebar";
 import { Switches } from "./Switches";
 import { TaxiDetails } from "./TaxiDetails";
 import { Taxis } from "./Taxis";
+import { Timeline } from "./Timeline";
+import { Drawing } from "./zones/Drawing";
+import { draft } from "./zones/store";
+import { ZoneLayer } from "./zones/ZoneLayer";
 
 export function MapPage(): ReactNode {
   const { feed, config } = useSession();
@@ -24,8 +32,12 @@ export function MapPage(): ReactNode {
   const playback = taxiId && play ? { taxiId, range: play } : null;
   const elsewhere = useSyncExternalStore(feed.fleet.revision.subscribe, () => takeCensus(feed.fleet, config).elsewhere);
 
+  const drawing = useSyncExternalStore(draft.subscribe, () => draft.get() !== null);
+  const [markersOverCells] = useSwitch("markers", false);
+  const markers = (useCellChoice().metric === null || markersOverCells) && !playback;
+
   return (
-    <main className="map-page" data-mode={playback ? "playback" : taxiId ? "taxi" : "fleet"}>
+    <main className="map-page" data-mode={drawing ? "drawing" : playback ? "playback" : taxiId ? "taxi" : "fleet"}>
       <FleetCards />
       <div className="map">
         <Boundary what="The map">
@@ -33,8 +45,13 @@ export function MapPage(): ReactNode {
             layers={
               <>
                 <Rings />
-                {playback ? <PlaybackTrack {...playback} /> : <Taxis elsewhere={elsewhere} />}
+                <CellLayer />
+                <HotspotLayer />
+                <ZoneLayer />
+                {playback && <PlaybackTrack {...playback} />}
+                {markers && <Taxis elsewhere={elsewhere} />}
                 {taxiId && !playback && <LiveTrail key={taxiId} taxiId={taxiId} />}
+                <Drawing />
               </>
             }
           >
@@ -50,7 +67,12 @@ export function MapPage(): ReactNode {
         <Notice elsewhere={elsewhere} />
       </div>
       {taxiId && !playback && <TaxiDetails key={taxiId} taxiId={taxiId} />}
-      <AlertFeed />
+      {playback && (
+        <div className="details panel floating">
+          <Timeline {...playback} />
+        </div>
+      )}
+      <Sidebar />
     </main>
   );
 }

@@ -24,6 +24,9 @@ interface Props {
   range: Extract<Range, { kind: "fixed" }>;
 }
 
+/** On a wider screen than a phone's, the timeline lies over the map's right side. */
+const [PHONE_PX, TIMELINE_PX] = [760, 250];
+
 const FORMATS = [
   ["csv", "CSV"],
   ["gpx", "GPX"],
@@ -43,7 +46,12 @@ export function Playback({ taxiId, range }: Props): ReactNode {
     const margin = Math.min(70, map.getCanvas().clientHeight / 8);
     const bar = document.querySelector(".playback")?.clientHeight ?? 0;
     map.fitBounds(boundsOf(points), {
-      padding: { top: margin, left: margin, right: margin, bottom: margin + bar },
+      padding: {
+        top: margin,
+        left: margin,
+        right: margin + (innerWidth > PHONE_PX ? TIMELINE_PX : 0),
+        bottom: margin + bar,
+      },
       maxZoom: 15,
       duration: 700,
     });

@@ -21,7 +21,7 @@ export function useClusterMode(): ClusterMode {
   return mode === "on" || mode === "off" ? mode : "auto";
 }
 
-/** What the map shows. The switches for the three states are its legend too. */
+/** What the map shows. The switches for the states are its legend too. */
 export function Switches({ elsewhere }: { elsewhere: boolean }): ReactNode {
   const { feed, config } = useSession();
   useSignal(feed.fleet.revision);
@@ -30,12 +30,14 @@ export function Switches({ elsewhere }: { elsewhere: boolean }): ReactNode {
   const menu = useId();
   return (
     <div className="switches panel floating">
-      {(["moving", "standing", "ended"] as const).map((status) => (
-        <Chip key={status} name={status} count={census[status]}>
-          <StatusIcon status={status} />
-          <span className="chip-label">{STATUS[status]}</span>
-        </Chip>
-      ))}
+      {(["moving", "standing", "silent", "ended"] as const)
+        .filter((state) => state !== "silent" || census.silent > 0)
+        .map((status) => (
+          <Chip key={status} name={status} count={census[status]}>
+            <StatusIcon status={status} />
+            <span className="chip-label">{STATUS[status]}</span>
+          </Chip>
+        ))}
       <IconButton label="Layers" Icon={Layers} popoverTarget={menu} />
       <div id={menu} popover="auto" className="layers panel floating">
         <Check name="far" byDefault={elsewhere}>
@@ -46,6 +48,12 @@ export function Switches({ elsewhere }: { elsewhere: boolean }): ReactNode {
         </Check>
         <Check name="range" byDefault>
           Range circle
+        </Check>
+        <Check name="zones" byDefault>
+          Zones
+        </Check>
+        <Check name="hotspots" byDefault>
+          Hotspots
         </Check>
         <h3>Clusters</h3>
         <Choice<ClusterMode>
@@ -71,10 +79,18 @@ function Chip({ name, count, children }: { name: string; count: number; children
   );
 }
 
-function Check({ name, byDefault, children }: { name: string; byDefault: boolean; children: ReactNode }): ReactNode {
+export function Check({
+  name,
+  byDefault,
+  children,
+}: {
+  name: string;
+  byDefault: boolean;
+  children: ReactNode;
+}): ReactNode {
   const [on, toggle] = useSwitch(name, byDefault);
   return (
-    <label>
+    <label className="check">
       <input type="checkbox" checked={on} onChange={toggle} />
       {children}
     </label>

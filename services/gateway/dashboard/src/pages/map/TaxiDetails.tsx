@@ -4,11 +4,13 @@ import type { Taxi, TrackPoint } from "../../api/types";
 import { coordinates, number } from "../../lib/format";
 import { useKeys } from "../../lib/keys";
 import { adjust, href } from "../../lib/route";
+import { stateOf } from "../../live/fleet";
 import { useCaughtUp, useSession, useTaxi } from "../../live/session";
 import { Stat, STATUS, StatusIcon, TaxiId } from "../../ui/blocks";
 import { Chart, type Series } from "../../ui/Chart";
 import { Choice, IconButton, Problem } from "../../ui/controls";
 import { closeTaxi, startPlayback, useSwitch } from "./links";
+import { Timeline } from "./Timeline";
 import { isLate, TRAILS, useTrack, useTrail } from "./track";
 
 const SPEED: Series<TrackPoint>[] = [
@@ -38,8 +40,8 @@ export function TaxiDetails({ taxiId }: { taxiId: string }): ReactNode {
         </h2>
         {taxi && (
           <span className="badge">
-            <StatusIcon status={taxi.status} />
-            {STATUS[taxi.status]}
+            <StatusIcon status={stateOf(taxi)} />
+            {STATUS[stateOf(taxi)]}
           </span>
         )}
         <IconButton label="Close" Icon={X} onClick={closeTaxi} />
@@ -88,6 +90,7 @@ export function TaxiDetails({ taxiId }: { taxiId: string }): ReactNode {
         <Chart data={speeds} series={SPEED} limit={config.speed_limit_kmh} height={104} />
       )}
       {points && <LateCount points={points} />}
+      <Timeline taxiId={taxiId} range={trail.range} />
     </section>
   );
 }

@@ -3,7 +3,7 @@ import { useEffect, useMemo, useState, type CSSProperties, type ReactNode } from
 import type { Taxi } from "../../api/types";
 import { compact, number } from "../../lib/format";
 import { lngLat, toPlace, type Place } from "../../lib/geo";
-import { positionAt, type Tracked } from "../../live/fleet";
+import { positionAt, stateOf, type Tracked } from "../../live/fleet";
 import { useSession } from "../../live/session";
 import { group, type Cluster } from "../../map/clusters";
 import { useMap } from "../../map/context";
@@ -12,6 +12,7 @@ import { Pin } from "../../map/Pin";
 import { STATUS, TaxiId } from "../../ui/blocks";
 import { showTaxi, stopFollowing, useSwitch } from "./links";
 import { useClusterMode } from "./Switches";
+import { draft } from "./zones/store";
 
 const REACH_PX = matchMedia("(pointer: coarse)").matches ? 22 : 12;
 const NO_CLUSTERS: Cluster[] = [];
@@ -25,6 +26,7 @@ export function Taxis({ elsewhere }: { elsewhere: boolean }): ReactNode {
   const [hovered, setHovered] = useState<{ taxi: Taxi; at: Place } | null>(null);
   const [moving] = useSwitch("moving", true);
   const [standing] = useSwitch("standing", true);
+  const [silent] = useSwitch("silent", true);
   const [ended] = useSwitch("ended", true);
   const [far] = useSwitch("far", elsewhere);
   const mode = useClusterMode();
@@ -32,7 +34,7 @@ export function Taxis({ elsewhere }: { elsewhere: boolean }): ReactNode {
   useEffect(() => {
     map.addLayer(layer);
     const pick = (event: MapMouseEvent): Tracked | null =>
-      event.originalEvent.target === map.getCanvas() ? layer.pick(event.point, REACH_PX) : null;
+      event.originalEvent.target === map.getCanvas() && !draft.get() ? layer.pick(event.point, REACH_PX) : null;
     const listeners = [
       map.on("click", (event) => {
         const tracked = pick(event);
@@ -40,7 +42,7 @@ export function Taxis({ elsewhere }: { elsewhere: boolean }): ReactNode {
       }),
       map.on("mousemove", (event) => {
         const tracked = event.originalEvent.buttons === 0 ? pick(event) : null;
-        map.getCanvas().style.cursor = tracked ? "pointer" : "";
+        if (!draft.get()) map.getCanvas().style.cursor = tracked ? "pointer" : "";
         setHovered(tracked && { taxi: tracked.taxi, at: toPlace(positionAt(tracked, performance.now())) });
       }),
       map.on("mouseout", () => setHovered(null)),
@@ -53,12 +55,12 @@ export function Taxis({ elsewhere }: { elsewhere: boolean }): ReactNode {
   }, [map, layer]);
 
   useEffect(() => {
-    const wanted = { moving, standing, ended };
+    const wanted = { moving, standing, silent, ended };
     let clustered = false;
     function regroup(): void {
       const shown: Tracked[] = [];
       for (const tracked of feed.fleet.taxis.values()) {
-        if (wanted[tracked.taxi.status] && (far || tracked.taxi.is_in_range)) shown.push(tracked);
+        if (wanted[stateOf(tracked.taxi)] && (far || tracked.taxi.is_in_range)) shown.push(tracked);
       }
       const grouping = group(shown, map.getZoom(), mode, clustered);
       clustered = grouping.clusters.length > 0;
@@ -80,7 +82,7 @@ export function Taxis({ elsewhere }: { elsewhere: boolean }): ReactNode {
       moved.unsubscribe();
       unsubscribe();
     };
-  }, [map, layer, feed, moving, standing, ended, far, mode]);
+  }, [map, layer, feed, moving, standing, silent, ended, far, mode]);
 
   return (
     <>
@@ -91,7 +93,7 @@ export function Taxis({ elsewhere }: { elsewhere: boolean }): ReactNode {
         <Pin at={hovered.at} anchor="bottom" level={4}>
           <span className="map-label">
             <TaxiId id={hovered.taxi.taxi_id} />
-            {hovered.taxi.status === "moving" ? `${number(hovered.taxi.speed)} km/h` : STATUS[hovered.taxi.status]}
+            {hovered.taxi.status === "moving" ? `${number(hovered.taxi.speed)} km/h` : STATUS[stateOf(hovered.taxi)]}
           </span>
         </Pin>
       )}
@@ -99,7 +101,7 @@ export function Taxis({ elsewhere }: { elsewhere: boolean }): ReactNode {
   );
 }
 
-/** A count inside a ring that is divided among the three states. */
+/** A count inside a ring that is divided among moving, standing and the rest. */
 function ClusterPin({ cluster }: { cluster: Cluster }): ReactNode {
   const map = useMap();
   const { count, moving, standing } = cluster;

@@ -1,8 +1,8 @@
 // The map's parameters, and the ways to it from elsewhere.
 import { queries } from "../../api/client";
 import type { Alert } from "../../api/types";
-import type { Place } from "../../lib/geo";
-import { adjust, go, route, useParam } from "../../lib/route";
+import { RADIAN, type Bounds, type Place } from "../../lib/geo";
+import { adjust, go, route, useParam, type Params } from "../../lib/route";
 
 const NO_SELECTION = { taxi: null, follow: null, alert: null, play: null, t: null };
 const ALERT_ZOOM = 14;
@@ -36,6 +36,17 @@ export function alertKey(taxiId: string, ms: number): unknown[] {
 
 export function startPlayback(from: number, to: number): void {
   go("map", { play: `${from},${to}`, t: null, follow: null });
+}
+
+export function playTaxi(id: string, from: number, to: number): void {
+  go("map", { ...NO_SELECTION, taxi: id, play: `${from},${to}` });
+}
+
+/** Flies to a zoom at which the area is about as wide as a phone. */
+export function showArea([west, south, east, north]: Bounds, changes: Params): void {
+  const centre = { latitude: (south + north) / 2, longitude: (west + east) / 2 };
+  const degrees = Math.max(east - west, (north - south) / Math.cos(centre.latitude * RADIAN));
+  go("map", { ...changes, follow: null, at: cameraParam(centre, Math.min(16, Math.log2(220 / degrees))) });
 }
 
 export function stopPlayback(): void {

@@ -88,7 +88,7 @@ function TaxiTrends({ taxiId }: { taxiId: string }): ReactNode {
       />
       <ChartPanel title="Average speed" note="over the trip so far" series={TAXI.average} format={kmh} {...shared} />
       <ChartPanel title="Distance" note="over the trip so far" series={TAXI.distance} format={km} {...shared} />
-      <ChartPanel title="Alerts" series={ALERT_SERIES} bars {...shared} />
+      <ChartPanel title="Alerts" query={useAlertTotals(taxiId)} series={ALERT_SERIES} bars onZoom={zoomRange} />
       <ChartPanel
         title="Latency"
         note="ms from sent to processed"
