@@ -1,0 +1,100 @@
+//! A session with the challenge's server. It follows no redirect and uses no proxy.
+
+use std::{io::Read, time::Duration};
+
+use anyhow::{Context as _, ensure};
+use reqwest::{
+    StatusCode, Url,
+    blocking::{Client, RequestBuilder, Response},
+    header::CONTENT_TYPE,
+    redirect::Policy,
+};
+use taxiflow_service::{Context, Transient};
+
+use super::{Answer, Batch, Create};
+use crate::tiff::MAX_FILE_BYTES;
+
+const MAX_BODY_BYTES: usize = 2 * MAX_FILE_BYTES;
+const MAX_PRINT_ID_BYTES: usize = 255;
+
+pub(crate) struct Session {
+    http: Client,
+    server: Url,
+    id: String,
+}
+
+/// Only a request that never reached the server is sure to be harmless to repeat.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Failure(reqwest::Error);
+
+impl Transient for Failure {
+    fn is_transient(&self) -> bool {
+        self.0.is_connect()
+    }
+}
+
+impl Session {
+    /// Waits for the server, and creates a session there.
+    pub fn create(ctx: &Context, server: &Url, create: &Create) -> anyhow::Result<Self> {
+        let http = Client::builder().no_proxy().redirect(Policy::none()).timeout(Duration::from_secs(60)).build()?;
+        let mut session = Self { http, server: server.clone(), id: String::new() };
+        let created = send(ctx, || session.http.post(session.url(&["create"])).json(create))?;
+        session.id = serde_json::from_slice(&body(created)?).context("the server's session id is not a JSON string")?;
+        Ok(session)
+    }
+
+    pub fn start(&self, ctx: &Context) -> anyhow::Result<()> {
+        body(send(ctx, || self.http.post(self.url(&["start", &self.id])))?).map(drop)
+    }
+
+    /// `None` at the end.
+    pub fn next_batch(&self, ctx: &Context) -> anyhow::Result<Option<Batch>> {
+        let response = send(ctx, || self.http.get(self.url(&["next_batch", &self.id])))?;
+        if response.status() == StatusCode::NOT_FOUND {
+            return Ok(None);
+        }
+        let batch: Batch = rmp_serde::from_slice(&body(response)?).context("the server sent a malformed batch")?;
+        ensure!(batch.id.print_id.len() <= MAX_PRINT_ID_BYTES, "the server sent a print id that is too long");
+        Ok(Some(batch))
+    }
+
+    /// `false` if the server refuses the result. After an error it is worth trying again.
+    pub fn post(&self, answer: &Answer) -> anyhow::Result<bool> {
+        let request = self.http.post(self.url(&["result", "0", &self.id, &answer.batch_id.to_string()]));
+        let response =
+            request.header(CONTENT_TYPE, "application/msgpack").body(rmp_serde::to_vec_named(answer)?).send()?;
+        if response.status().is_server_error() || response.status().is_success() {
+            return body(response).map(|_| true);
+        }
+        ensure!(response.status() != StatusCode::TOO_MANY_REQUESTS, "the server is busy");
+        Ok(false)
+    }
+
+    /// Returns what the server has to say of the session.
+    pub fn end(&self, ctx: &Context) -> anyhow::Result<String> {
+        let verdict = body(send(ctx, || self.http.post(self.url(&["end", &self.id])))?)?;
+        Ok(String::from_utf8_lossy(&verdict).into_owned())
+    }
+
+    fn url(&self, segments: &[&str]) -> Url {
+        let mut url = self.server.clone();
+        if let Ok(mut path) = url.path_segments_mut() {
+            path.pop_if_empty().push("api").extend(segments);
+        }
+        url
+    }
+}
+
+fn send(ctx: &Context, request: impl Fn() -> RequestBuilder) -> anyhow::Result<Response> {
+    ctx.wait_for("the challenge's server", || request().send().map_err(Failure))
+}
+
+fn body(response: Response) -> anyhow::Result<Vec<u8>> {
+    let (status, path) = (response.status(), response.url().path().to_owned());
+    ensure!(status.is_success(), "the server answered {path} with {status}");
+    let mut bytes = Vec::with_capacity(response.content_length().unwrap_or(0).min(MAX_BODY_BYTES as u64) as usize);
+    response.take(MAX_BODY_BYTES as u64 + 1).read_to_end(&mut bytes).with_context(|| format!("reading {path}"))?;
+    ensure!(bytes.len() <= MAX_BODY_BYTES, "the server answered {path} with more than {MAX_BODY_BYTES} bytes");
+    Ok(bytes)
+}

@@ -1,0 +1,55 @@
+//! A thermal image of one part of one layer.
+
+use std::borrow::Cow;
+
+/// Temperatures, row by row. It has at least one pixel, and no side above [`Tile::MAX_SIDE`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Tile {
+    columns: usize,
+    pixels: Vec<u16>,
+}
+
+impl Tile {
+    /// It bounds the memory and the time that one tile can take.
+    pub const MAX_SIDE: usize = 2048;
+
+    /// `None` unless the pixels make whole rows, and a tile of an allowed size.
+    pub fn new(columns: usize, pixels: Vec<u16>) -> Option<Self> {
+        let fits = |side| (1..=Self::MAX_SIDE).contains(&side);
+        (fits(columns) && pixels.len().is_multiple_of(columns) && fits(pixels.len() / columns))
+            .then_some(Self { columns, pixels })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.pixels.len() / self.columns
+    }
+
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    pub fn pixels(&self) -> &[u16] {
+        &self.pixels
+    }
+
+    pub(crate) fn row(&self, row: usize) -> Option<&[u16]> {
+        self.pixels.chunks_exact(self.columns).nth(row)
+    }
+
+    /// The same tile, with zeros to its right if it has fewer columns than this.
+    pub(crate) fn widened(&self, columns: usize) -> Cow<'_, Self> {
+        if self.columns >= columns {
+            return Cow::Borrowed(self);
+        }
+        let mut pixels = vec![0; self.rows() * columns];
+        for (wide, row) in pixels.chunks_exact_mut(columns).zip(self.pixels.chunks_exact(self.columns)) {
+            wide[..row.len()].copy_from_slice(row);
+        }
+        Cow::Owned(Self { columns, pixels })
+    }
+
+    /// Appends the pixels, each with its low byte first.
+    pub(crate) fn write_pixels(&self, out: &mut Vec<u8>) {
+        out.extend(self.pixels.iter().flat_map(|pixel| pixel.to_le_bytes()));
+    }
+}
