@@ -5,6 +5,7 @@ import resource
 import signal
 import sys
 import time
+import traceback
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -47,6 +48,7 @@ def measure(args: argparse.Namespace, sections: Sequence[Section], folder: Path)
     with ExitStack() as stack:
         work = args.work or Path(stack.enter_context(TemporaryDirectory(prefix="bench-", dir=ROOT / "target")))
         lab = stack.enter_context(Lab(args.binaries, work, args.input, args.tiny, args.repeats))
+        lab.servers.kafka.delete_files_promptly()
         setting = machine.describe(lab)
         for section in sections:
             if section.measure is None:
@@ -55,8 +57,8 @@ def measure(args: argparse.Namespace, sections: Sequence[Section], folder: Path)
             began = time.monotonic()
             try:
                 data = section.measure(lab)
-            except Failure as failure:
-                say(f"{section.name} failed: {failure}")
+            except Exception as error:  # noqa: BLE001 (the other sections are still worth their time)
+                say(f"{section.name} failed: {error if isinstance(error, Failure) else traceback.format_exc()}")
                 results.forget(folder, section.name)
                 failed.append(section.name)
             else:
@@ -73,8 +75,8 @@ def main() -> None:
 
     out = args.out or ROOT / ("target/bench-tiny" if args.tiny else "target/bench")
     kept, page = (results.PUBLISHED, report.PAGE) if args.publish else (out / "results", out / report.PAGE.name)
-    usual = [section.name for section in SECTIONS if section.by_default or args.tiny]
-    chosen = [section for section in SECTIONS if section.name in (args.sections or usual)]
+    named = [section for name in args.sections for section in SECTIONS if section.name == name]
+    chosen = named or [section for section in SECTIONS if section.by_default or args.tiny]
     failed = [] if args.report_only else measure(args, chosen, kept)
 
     measured = results.load(kept)

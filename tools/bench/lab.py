@@ -1,5 +1,6 @@
 """What a section is given: the servers, the binaries, the input and the size of the run."""
 
+import os
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -49,6 +50,7 @@ class Lab:
         if not mark.exists():
             say(f"preparing {name}")
             prepare()
+            os.sync()  # Or the first entrant would share the machine with the writing of the input.
             mark.touch()
 
     @cached_property

@@ -28,7 +28,7 @@ def describe(lab: Lab) -> Json:
         "InfluxDB": _first(r"\d+\.\d+\.\d+", run(["influxd", "version"])),
         "DuckDB": version("duckdb"),
     }
-    return {"machine": f"{cores} cores of {cpu}, {memory_gb:.0f} GB, {system}", "versions": versions}
+    return {"machine": f"{cores} cores of {cpu}, {memory_gb:.0f} GB, {system}", "cores": cores, "versions": versions}
 
 
 def _first(pattern: str, text: str) -> str:

@@ -20,7 +20,7 @@ class Peers:
         self._brokers = brokers
         self._java = ["java", "-XX:+UseParallelGC", "-cp", f"{_BUILD}/classes:{_BUILD}/dependency/*"]
         self._java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=error", f"-Djava.io.tmpdir={scratch}"]
-        self._java += ["-XX:TieredStopAtLevel=1", "-XX:-BytecodeVerificationRemote"] if brief else []
+        self._java += ["-XX:TieredStopAtLevel=1"] if brief else []
 
     def load(self, topic: str, wire_format: str, folder: Path) -> None:
         """Fills a topic with a record for each fix."""

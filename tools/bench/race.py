@@ -36,19 +36,18 @@ class Backlog:
 Entrant = Callable[[bool], Json]
 
 
-def blocks(lab: Lab) -> Backlog:
-    """The whole fleet, sent by Taxiflow's producer."""
+def blocks(lab: Lab, name: str = "blocks", before: Callable[[Deployment], None] = lambda _: None) -> Backlog:
+    """The whole fleet, sent by Taxiflow's producer after whatever `before` puts on the topic."""
 
     def load() -> None:
-        with lab.deployment("blocks"):
-            pass  # Deletes what an interrupted load has left.
-        with lab.deployment("blocks", keep_raw=True) as deployment:
-            producer = [str(lab.binaries / "taxiflow-producer"), str(lab.fleet.folder), "--speed=max", "--from-start"]
+        lab.servers.kafka.delete(lambda topic: topic == f"{name}.{RAW}")
+        with lab.deployment(name, keep_raw=True) as deployment:
+            before(deployment)
             for _ in range(BLOCK_LAPS):
-                run(producer, deployment.settings)
+                run([lab.binaries / "taxiflow-producer", lab.fleet.folder, "--speed=max"], deployment.settings)
 
-    lab.once("blocks", load)
-    return Backlog("blocks", "blocks", lab.fleet, BLOCK_LAPS)
+    lab.once(name, load)
+    return Backlog(name, "blocks", lab.fleet, BLOCK_LAPS)
 
 
 def records(lab: Lab, name: str, wire_format: str, fleet: Fleet) -> Backlog:
@@ -68,7 +67,9 @@ def on_backlog(lab: Lab, backlog: Backlog, **settings: Any) -> Deployment:
     return lab.deployment(backlog.name, keep_raw=True, processor__sweep_interval="1d", **settings)
 
 
-def taxiflow(lab: Lab, backlog: Backlog, **settings: Any) -> Entrant:
+def taxiflow(lab: Lab, backlog: Backlog, more: Callable[[Deployment], Json] = lambda _: {}, **settings: Any) -> Entrant:
+    """`more` adds figures of its own, once the processor has stopped."""
+
     def enter(check_rows: bool) -> Json:
         with on_backlog(lab, backlog, **settings) as deployment:
             processor = deployment.start("processor")
@@ -76,7 +77,7 @@ def taxiflow(lab: Lab, backlog: Backlog, **settings: Any) -> Entrant:
             processor.await_metric("fixes_total", backlog.fixes)
             processor.stop()
             _check(deployment, backlog, "taxiflow", check_rows)
-            return figures
+            return figures | more(deployment)
 
     return enter
 

@@ -11,7 +11,13 @@ from typing import Any
 from urllib.parse import urlencode
 
 from confluent_kafka import IsolationLevel, KafkaException, TopicPartition
-from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka.admin import (  # type: ignore[attr-defined]
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    OffsetSpec,
+)
 from confluent_kafka.cimpl import NewTopic
 from redis import Redis
 
@@ -28,6 +34,12 @@ class Kafka:
         self.brokers, self._folder = brokers, folder
         self._admin = AdminClient({"bootstrap.servers": brokers, "log_level": 0})
 
+    def delete_files_promptly(self) -> None:
+        """By default a deleted topic's files stay for a minute, and go to disk during the next entrant's run."""
+        delay = ConfigEntry("log.segment.delete.delay.ms", "500", incremental_operation=AlterConfigOpType.SET)
+        broker = ConfigResource(ConfigResource.Type.BROKER, "1", incremental_configs=[delay])
+        self._admin.incremental_alter_configs([broker], request_timeout=180)[broker].result()
+
     def topics(self) -> dict[str, int]:
         """Each topic's number of partitions."""
         return {name: len(topic.partitions) for name, topic in self._admin.list_topics(timeout=60).topics.items()}
@@ -35,7 +47,7 @@ class Kafka:
     def create(self, *names: str) -> None:
         for made in self._admin.create_topics([NewTopic(name, PARTITIONS, 1) for name in names]).values():
             made.result()
-        wait_until("new topics", lambda: all(self.ends(name) for name in names))
+        wait_until("new topics", lambda: self.topics().keys() >= set(names) and all(map(self.ends, names)))
 
     def delete(self, is_doomed: Callable[[str], bool]) -> None:
         if doomed := [name for name in self.topics() if is_doomed(name)]:
@@ -53,6 +65,7 @@ class Kafka:
         try:
             return [answers[partition].result().offset for partition in wanted]
         except KafkaException:
+            self.topics()  # Or the client would go on asking the leader that it has in its cache.
             return []
 
     def size_bytes(self, topic: str) -> int:

@@ -6,6 +6,8 @@ from . import (
     geo,
     idle,
     latency,
+    limits,
+    lpbf,
     processing,
     recovery,
     rest,
@@ -15,11 +17,13 @@ from . import (
     soak,
     sockets,
     throughput,
+    zones,
 )
 
 SECTIONS = [
     throughput.SECTION,
     formats.SECTION,
+    zones.SECTION,
     latency.SECTION,
     processing.SECTION,
     files.SECTION,
@@ -27,9 +31,11 @@ SECTIONS = [
     sockets.SECTION,
     rest.SECTION,
     geo.SECTION,
+    lpbf.SECTION,
     scale.SECTION,
     idle.SECTION,
     recovery.SECTION,
     soak.SECTION,
+    limits.SECTION,
     sizing.SECTION,
 ]

@@ -18,6 +18,7 @@ BARE_WRITERS = {
     "Bare, 25,000 points a request grouped by taxi": ["--batch=25000", "--writers=2", "--group=200000"],
 }
 SINK = "The InfluxDB sink"
+_OTHER_HISTORY = ("taxi.fleet_metrics.stream", "taxi.history.stream")
 
 
 def measure(lab: Lab) -> Json:
@@ -59,6 +60,8 @@ def _influx(lab: Lab) -> Json:
     with lab.deployment("history") as deployment:
         sent = deployment.backlog(*lab.pick((FLEET, 58), (50, 20)))
         _process(deployment, sent["fixes"])
+        # The sink is to write what a bare writer does, and so no fleet totals, stops or days.
+        lab.servers.kafka.delete(lambda topic: topic in map(deployment.topic, _OTHER_HISTORY))
         points = sent["accepted"] + sent["alerts"]
         for _ in lab.repeats(2):
             for name, found in runs.items():

@@ -37,6 +37,16 @@ impl Sender {
         })
     }
 
+    /// A new writer takes up to a second to find its brokers. This waits for that, with a fix that the rules reject.
+    pub fn warm_up(&mut self) -> anyhow::Result<()> {
+        for (_, taxi_id, partition) in self.taxis.iter().take(1) {
+            let nowhere = Fix { taxi_id, time_ms: 0, latitude: 0.0, longitude: 0.0, end: false };
+            self.blocks[*partition as usize].push(nowhere);
+        }
+        self.send_what_is_at_hand()?;
+        Ok(self.writer.flush()?)
+    }
+
     /// Drives a taxi on, and queues its fix.
     #[inline]
     pub fn push(&mut self, number: u32, time_ms: i64) -> anyhow::Result<Place> {

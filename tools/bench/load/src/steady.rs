@@ -49,7 +49,7 @@ pub fn run(ctx: &Context, args: &Args) -> anyhow::Result<Value> {
     let length = warm_up + Duration::try_from_secs_f64(args.seconds)?;
     let schedule = &Schedule::new(args.taxis, args.rate, warm_up, length, args.day)?;
     let log = &*KafkaLog::connect(ctx)?;
-    let sender = Sender::new(ctx, log, args.taxis, args.dialect)?;
+    let mut sender = Sender::new(ctx, log, args.taxis, args.dialect)?;
     thread::scope(|scope| {
         // Each probe drops its end of the channel once it is listening.
         let (starting, all_started) = mpsc::channel();
@@ -62,6 +62,7 @@ pub fn run(ctx: &Context, args: &Args) -> anyhow::Result<Value> {
             ("redis", args.redis.then(|| scope.spawn(redis))),
             ("socket", args.socket.map(socket)),
         ];
+        sender.warm_up()?;
         let Err(mpsc::RecvError) = all_started.recv();
 
         send(sender, schedule, Duration::from_millis(args.nap_ms))?;
