@@ -26,7 +26,8 @@ fn wait_until_only_unready(deployment: &mut Deployment, unready: &[Kind]) {
 
 #[test]
 fn pipeline_runs_on_servers_that_all_want_credentials() {
-    let (load, kafka) = (Load::new(10), Kafka::with(KafkaOptions { secure: true, ..KafkaOptions::default() }));
+    let (load, kafka) =
+        (Load::new(10), Kafka::with(KafkaOptions { secure: true, steady: true, ..KafkaOptions::default() }));
     let (redis, influx) = (Redis::with_password("redis-secret"), Influx::with_credentials("fleet", "influx-secret"));
     let mut deployment = Deployment::on(Broker::Own(kafka), redis, influx);
     deployment.set("influx.username", "fleet").set("influx.password", "influx-secret").start_pipeline();

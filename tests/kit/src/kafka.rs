@@ -23,6 +23,8 @@ pub struct KafkaOptions {
     pub eager_cleaner: bool,
     /// The address that a single broker tells its clients to use, such as that of a [`crate::Proxy`].
     pub advertised: Option<SocketAddr>,
+    /// For a broker that is never killed: it does not fence itself when a busy machine holds up its heartbeats.
+    pub steady: bool,
     /// Further broker properties, each as `name=value`.
     pub properties: Vec<String>,
 }
@@ -36,7 +38,7 @@ impl Kafka {
     /// The broker that all tests of this binary share. Keep them apart with [`crate::unique_prefix`].
     pub fn shared() -> &'static Self {
         static SHARED: OnceLock<Kafka> = OnceLock::new();
-        SHARED.get_or_init(Self::start)
+        SHARED.get_or_init(|| Self::with(KafkaOptions { steady: true, ..KafkaOptions::default() }))
     }
 
     /// A broker of the test's own. It costs some seconds of CPU, so prefer [`Self::shared`].
@@ -122,6 +124,9 @@ fn node(index: usize, controllers: &[u16], options: &KafkaOptions) -> Server {
     }
     if options.eager_cleaner {
         server.command.args(["log.roll.ms=500", "log.cleaner.backoff.ms=200", "log.cleaner.min.cleanable.ratio=0.01"]);
+    }
+    if options.steady {
+        server.command.args(["broker.session.timeout.ms=120000", "broker.heartbeat.interval.ms=1000"]);
     }
     if options.secure {
         secure(&mut server);

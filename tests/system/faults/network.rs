@@ -47,8 +47,12 @@ pub fn behind_proxy() -> (Deployment, Proxy) {
     let proxy = Proxy::start();
     // The broker never times a transaction out, so a recovery that relies on that fails, instead of being slow.
     let properties = vec!["transaction.abort.timed.out.transaction.cleanup.interval.ms=3600000".to_owned()];
-    let mut kafka =
-        Kafka::with(KafkaOptions { advertised: Some(proxy.address()), properties, ..KafkaOptions::default() });
+    let mut kafka = Kafka::with(KafkaOptions {
+        advertised: Some(proxy.address()),
+        steady: true,
+        properties,
+        ..KafkaOptions::default()
+    });
     proxy.forward_to(kafka.node(1).address());
     (Deployment::new(Broker::Own(kafka)), proxy)
 }

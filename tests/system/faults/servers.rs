@@ -76,7 +76,7 @@ pub fn stores_go_down_and_redis_is_emptied(guarantee: Guarantee, seed: u64) -> u
 }
 
 pub fn state_is_restored_after_compaction(guarantee: Guarantee, seed: u64) -> u32 {
-    let kafka = Kafka::with(KafkaOptions { eager_cleaner: true, ..KafkaOptions::default() });
+    let kafka = Kafka::with(KafkaOptions { eager_cleaner: true, steady: true, ..KafkaOptions::default() });
     let mut round = Round::begin(Deployment::new(Broker::Own(kafka)), guarantee, seed);
     let eager = [("cleanup.policy", "compact"), ("segment.ms", "500"), ("min.cleanable.dirty.ratio", "0.01")];
     round.deployment.topics.configure(&topics::STATE, &eager);
