@@ -4,7 +4,7 @@ use prost::Message;
 
 use crate::{
     Alert, Control, FORMAT, Fix, FixBlock, FleetMetrics, HistoryBatch, RawRecord, Reject, RowBlock, ZoneChanges, json,
-    time::Tz,
+    packed, time::Tz,
 };
 
 /// The tag of `format`, with which every Protobuf record begins and no JSON can.
@@ -95,7 +95,7 @@ impl Wire {
         if !is_protobuf(bytes) {
             return json::read_raw(bytes, self.zone);
         }
-        match decode(bytes)? {
+        match decode_packed(bytes)? {
             RawRecord { fixes: Some(block), control: None, zones: None, .. } => {
                 block.check().map(|()| Raw::Fixes(block))
             }
@@ -108,7 +108,7 @@ impl Wire {
     /// Gives `send` the key and value of each record: one for a block, or one for each row in JSON.
     pub fn encode_rows(&self, block: &RowBlock, mut send: impl FnMut(Option<&str>, Vec<u8>)) {
         match self.format {
-            Format::Protobuf => send(None, block.encode_to_vec()),
+            Format::Protobuf => send(None, packed::encode_rows(block)),
             Format::Json => block.rows().for_each(|row| send(Some(row.taxi_id), json::write_row(&row, self.zone))),
         }
     }
@@ -118,7 +118,7 @@ impl Wire {
         if !is_protobuf(bytes) {
             return json::read_row(bytes, self.zone);
         }
-        let block: RowBlock = decode(bytes)?;
+        let block: RowBlock = decode_packed(bytes)?;
         block.check().map(|()| block)
     }
 
@@ -167,10 +167,19 @@ pub fn is_protobuf(bytes: &[u8]) -> bool {
 
 /// Reads a Protobuf message, after checking that this release knows its format.
 pub fn decode<M: Message + Default>(bytes: &[u8]) -> Result<M, DecodeError> {
+    check_format(bytes)?;
+    Ok(M::decode(bytes)?)
+}
+
+fn decode_packed<M: packed::Packed>(bytes: &[u8]) -> Result<M, DecodeError> {
+    check_format(bytes)?;
+    let mut message = M::default();
+    packed::merge(&mut message, bytes).map(|()| message)
+}
+
+fn check_format(bytes: &[u8]) -> Result<(), DecodeError> {
     match bytes {
-        [PROTOBUF_MARK, format, ..] if (1..=FORMAT).contains(&u32::from(*format)) => {
-            M::decode(bytes).map_err(|error| DecodeError::new(error.to_string()))
-        }
+        [PROTOBUF_MARK, format, ..] if (1..=FORMAT).contains(&u32::from(*format)) => Ok(()),
         [PROTOBUF_MARK, format, ..] => Err(DecodeError::new(format!(
             "the record has format {format}, and this release reads formats 1 to {FORMAT}"
         ))),

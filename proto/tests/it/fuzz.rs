@@ -35,6 +35,9 @@ static GOOD: std::sync::LazyLock<Vec<Vec<u8>>> = std::sync::LazyLock::new(|| {
 /// Whatever is decoded can be walked through and written again, in both formats.
 fn decode_every_way(bytes: &[u8]) {
     if let Ok(Raw::Fixes(block)) = PROTOBUF.decode_raw(bytes) {
+        if is_protobuf(bytes) {
+            assert_eq!(RawRecord::decode(bytes).unwrap().fixes.unwrap().encode_to_vec(), block.encode_to_vec());
+        }
         assert_eq!(
             block.fixes().map(|fix| JSON.fix_as_json(&fix, 0)).filter(|json| !json.is_empty()).count(),
             block.len()

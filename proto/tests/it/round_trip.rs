@@ -7,6 +7,20 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
+    fn blocks_of_rows_are_the_protobuf_that_prost_reads_and_writes(
+        given in prop::collection::vec((any::<i64>(), 0..64u32, any::<u32>(), 0..32u32), 0..20),
+    ) {
+        let mut block = RowBlockBuilder::default();
+        for (time_ms, time_shift, count, shift) in given {
+            block.push(&Row { time_ms: time_ms >> time_shift, fixes: count >> shift, geofence_alerts: shift, ..row("京B", shift) });
+        }
+        let (block, mut ours) = (block.take(), Vec::new());
+        PROTOBUF.encode_rows(&block, |_, value| ours = value);
+        prop_assert_eq!(&RowBlock::decode(&ours[..]).unwrap(), &block);
+        prop_assert_eq!(&PROTOBUF.decode_rows(&block.encode_to_vec()).unwrap(), &block);
+    }
+
+    #[test]
     fn fixes_come_back_the_same_in_both_formats(
         given in prop::collection::vec(("[0-9]{1,20}|(?s).{1,12}", time::RANGE_MS, -200.0..200.0, -200.0..200.0, any::<bool>()), 1..8),
     ) {

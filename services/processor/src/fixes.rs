@@ -12,6 +12,9 @@ use crate::{
     taxi::Taxi,
 };
 
+/// A taxi's state is fetched from memory while so many fixes before its own are handled.
+const LOOK_AHEAD: usize = 4;
+
 /// Where a fix came from.
 #[derive(Clone, Copy)]
 struct Source<'a> {
@@ -51,7 +54,11 @@ impl Processor {
             state.own.heard_ms = input.record.timestamp_ms;
         }
         let (run_id, mut run_places) = (block.run_id, block.run_places());
+        let slots: Vec<_> = block.fixes().map(|fix| state.keyed.find(fix.taxi_id)).collect();
         for (place, mut fix) in block.fixes().enumerate() {
+            if let Some(&Some(soon)) = slots.get(place + LOOK_AHEAD) {
+                state.keyed.prefetch(soon);
+            }
             if run_id != 0 && !state.own.is_fresh(run_id, run_places.next().unwrap_or_default()) {
                 self.metrics.repeats.inc();
                 continue;
@@ -61,7 +68,13 @@ impl Processor {
             }
             let source = Source { input, run_id, sent_at_ms, place };
             match fix.check() {
-                Ok(()) => self.take_fix(&fix, source, &mut Turn::of(fix.taxi_id, state, out)),
+                Ok(()) => {
+                    let taxi = match slots[place] {
+                        Some(slot) => state.keyed.at(slot),
+                        None => state.keyed.entry(fix.taxi_id),
+                    };
+                    self.take_fix(&fix, source, &mut Turn { id: fix.taxi_id, taxi, books: &mut state.own, out });
+                }
                 Err(error) => {
                     let (original, place) = self.original(&fix, source);
                     self.refuse(&error, (&original, place), source, state, out);
@@ -129,7 +142,9 @@ impl Processor {
         self.emitter.row(&mut row, out);
         taxi.show(&row);
         books.event_time_ms = books.event_time_ms.max(row.time_ms);
-        step.alerts().for_each(|kind| self.emitter.alert(&Alert::raised_by(&row, kind), out));
+        for kind in step.alerts() {
+            self.emitter.alert(&Alert::raised_by(&row, kind), out);
+        }
 
         taxi.diary.note(&self.diary_rules, before, &taxi.trip, step, &mut |entry| self.emitter.entry(id, entry, out));
         taxi.has_news = true;

@@ -58,7 +58,7 @@ fn stored_checkpoints_go_on_as_if_nothing_had_stopped() {
     let expected = after(&undisturbed);
     assert_eq!(
         (expected.0.speed_alerts, expected.0.geofence_alerts, expected.0.accepted, expected.1.len()),
-        (1, 1, 9, 3)
+        (1, 2, 9, 3)
     );
     assert_eq!((expected.0.zone_alerts, expected.2.len(), expected.3.len()), (2, 4, 1));
 

@@ -5,32 +5,35 @@
 //! `u32::MAX` ends the row.
 
 use compact_str::CompactString;
-use indexmap::IndexMap;
+use indexmap::IndexSet;
 
 use super::Saved;
 
 const REMOVED: u32 = u32::MAX;
 const END: u32 = u32::MAX;
+const CACHE_LINE_BYTES: usize = 64;
 
+/// The keys are apart from the values, so that a look-up touches little memory.
 pub struct Keyed<V> {
-    entries: IndexMap<CompactString, Entry<V>, foldhash::fast::RandomState>,
+    keys: IndexSet<CompactString, foldhash::fast::RandomState>,
+    values: Vec<V>,
+    changed: Vec<bool>,
     removed: Vec<CompactString>,
 }
 
-struct Entry<V> {
-    changed: bool,
-    value: V,
-}
+/// Where a key's value is, until any key is removed.
+#[derive(Debug, Clone, Copy)]
+pub struct Slot(usize);
 
 impl<V> Default for Keyed<V> {
     fn default() -> Self {
-        Self { entries: IndexMap::default(), removed: Vec::new() }
+        Self { keys: IndexSet::default(), values: Vec::new(), changed: Vec::new(), removed: Vec::new() }
     }
 }
 
 impl<V> Keyed<V> {
     pub fn get(&self, key: &str) -> Option<&V> {
-        self.entries.get(key).map(|entry| &entry.value)
+        self.find(key).map(|slot| &self.values[slot.0])
     }
 
     /// The key's value, made by default if it has none. It goes into the next checkpoint.
@@ -39,32 +42,61 @@ impl<V> Keyed<V> {
     where
         V: Default,
     {
-        let index = match self.entries.get_index_of(key) {
-            Some(index) => index,
-            None => self.entries.insert_full(key.into(), Entry { changed: true, value: V::default() }).0,
-        };
-        let entry = &mut self.entries[index];
-        entry.changed = true;
-        &mut entry.value
+        let slot = self.find(key).unwrap_or_else(|| self.push(key, V::default()));
+        self.at(slot)
+    }
+
+    /// With [`Keyed::prefetch`] and [`Keyed::at`], it lets a stage work through many keys without waiting for memory.
+    #[inline]
+    pub fn find(&self, key: &str) -> Option<Slot> {
+        self.keys.get_index_of(key).map(Slot)
+    }
+
+    /// Asks the CPU to fetch a value that will be needed soon.
+    #[inline]
+    pub fn prefetch(&self, slot: Slot) {
+        let start = self.values.as_ptr().wrapping_add(slot.0).cast::<u8>();
+        for offset in (0..size_of::<V>() + CACHE_LINE_BYTES).step_by(CACHE_LINE_BYTES) {
+            branches::prefetch_read_data::<_, 0>(start.wrapping_add(offset));
+        }
+    }
+
+    /// The value goes into the next checkpoint.
+    #[inline]
+    pub fn at(&mut self, slot: Slot) -> &mut V {
+        self.changed[slot.0] = true;
+        &mut self.values[slot.0]
     }
 
     pub fn remove(&mut self, key: &str) -> Option<V> {
-        let (key, entry) = self.entries.swap_remove_entry(key)?;
+        let (key, value) = self.take(key)?;
         self.removed.push(key);
-        Some(entry.value)
+        Some(value)
     }
 
     /// In an order that a restore may change. Sort the keys where the order shows in the output.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &V)> {
-        self.entries.iter().map(|(key, entry)| (key.as_str(), &entry.value))
+        self.keys.iter().map(CompactString::as_str).zip(&self.values)
     }
 
     pub fn len(&self) -> usize {
-        self.entries.len()
+        self.values.len()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.entries.is_empty()
+        self.values.is_empty()
+    }
+
+    fn push(&mut self, key: &str, value: V) -> Slot {
+        self.values.push(value);
+        self.changed.push(false);
+        Slot(self.keys.insert_full(key.into()).0)
+    }
+
+    fn take(&mut self, key: &str) -> Option<(CompactString, V)> {
+        let (index, key) = self.keys.swap_remove_full(key)?;
+        self.changed.swap_remove(index);
+        Some((key, self.values.swap_remove(index)))
     }
 }
 
@@ -75,12 +107,12 @@ impl<V: Saved> Keyed<V> {
             save_key(&key, out);
             out.extend_from_slice(&REMOVED.to_le_bytes());
         }
-        for (key, entry) in &mut self.entries {
-            if std::mem::take(&mut entry.changed) || everything {
+        for ((key, value), changed) in self.keys.iter().zip(&self.values).zip(&mut self.changed) {
+            if std::mem::take(changed) || everything {
                 save_key(key, out);
                 let length_at = out.len();
                 out.extend_from_slice(&[0; 4]);
-                entry.value.save(out);
+                value.save(out);
                 let length = (out.len() - length_at - 4) as u32;
                 out[length_at..length_at + 4].copy_from_slice(&length.to_le_bytes());
             }
@@ -96,12 +128,15 @@ impl<V: Saved> Keyed<V> {
                 length => str::from_utf8(bytes.split_off(..length as usize)?).ok()?,
             };
             match take_length(bytes)? {
-                REMOVED => self.entries.swap_remove(key),
+                REMOVED => _ = self.take(key),
                 length => {
                     let value = V::load(bytes.split_off(..length as usize)?, format)?;
-                    self.entries.insert(key.into(), Entry { changed: false, value })
+                    match self.find(key) {
+                        Some(slot) => self.values[slot.0] = value,
+                        None => _ = self.push(key, value),
+                    }
                 }
-            };
+            }
         }
     }
 }

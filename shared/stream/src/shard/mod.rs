@@ -27,7 +27,7 @@ use taxiflow_service::{Context, Probe, Shutdown};
 
 use self::{feeder::Feeder, journal::Place, metrics::ShardMetrics, roster::Roster};
 pub use self::{
-    keyed::Keyed,
+    keyed::{Keyed, Slot},
     stage::{Input, Outputs, Progress, Saved, Stage, State},
 };
 use crate::{Error, Lag, Member, Position, Result, SharedLog, Topic, TopicSpec, ensure, kafka::REPARTITIONING};
