@@ -22,7 +22,7 @@ const SMALLEST_CLUSTER = 4;
 /** From this zoom on, every taxi has its own marker, so that those in one queue can be told apart. */
 const STREET_ZOOM = 15;
 /** Taxis per cell at which `auto` starts and stops clustering. The gap keeps it from flickering. */
-const CROWDED = { start: 60, stop: 48 };
+const CROWDED = { start: 110, stop: 90 };
 
 export function group(taxis: Tracked[], zoom: number, mode: ClusterMode, wasClustered: boolean): Grouping {
   if (mode === "off" || zoom >= STREET_ZOOM) return { clusters: [], singles: taxis };

@@ -46,7 +46,7 @@ export function MapPage(): ReactNode {
               <>
                 <Rings />
                 <CellLayer />
-                <HotspotLayer />
+                {!playback && <HotspotLayer />}
                 <ZoneLayer />
                 {playback && <PlaybackTrack {...playback} />}
                 {markers && <Taxis elsewhere={elsewhere} />}
