@@ -44,7 +44,7 @@ def _run(lab: Lab, name: str, shards: int, sent: Json) -> Json:
         processor.await_metric("checkpoint_seconds_count", shards)
         # For the last checkpoint, and for the allocator to give back what that took.
         time.sleep(lab.pick(1.5, 0))
-        metrics, resident_mb = processor.metrics(), processor.resident_mb()
+        metrics, memory = processor.metrics(), {"resident_mb": processor.resident_mb(), "peak_mb": processor.peak_mb()}
         processor.stop()
         alerts = sum(
             taxi["speed_alerts"] + taxi["geofence_alerts"] for taxi in deployment.tool("tally", "alerts").values()
@@ -59,7 +59,7 @@ def _run(lab: Lab, name: str, shards: int, sent: Json) -> Json:
                 f"{key}_bytes_per_fix": kafka.size_bytes(deployment.topic(topic)) / sent["fixes"]
                 for key, topic in topics.items()
             },
-            "resident_mb": resident_mb,
+            **memory,
             "checkpoint_ms": 1000 * metrics["checkpoint_seconds_sum"] / checkpoints,
             "checkpoint_mb": metrics["checkpoint_bytes_total"] / checkpoints / 1e6,
         }

@@ -66,11 +66,12 @@ pub fn run(ctx: &Context, args: &Args) -> anyhow::Result<Value> {
         let Err(mpsc::RecvError) = all_started.recv();
 
         send(sender, schedule, Duration::from_millis(args.nap_ms))?;
-        let mut answer = json!({"fixes": schedule.fixes(), "seconds": schedule.elapsed().as_secs_f64()});
+        let mut answer = json!({"fixes": schedule.fixes()});
         for (name, probe) in watching.into_iter().filter_map(|(name, probe)| Some((name, probe?))) {
             let recorder = probe.join().map_err(|_| anyhow!("it panicked")).flatten();
             answer[name] = recorder.with_context(|| format!("the {name} probe"))?.summary();
         }
+        answer["seconds"] = json!(schedule.elapsed().as_secs_f64());
         Ok(answer)
     })
 }
