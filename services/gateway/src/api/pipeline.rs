@@ -146,10 +146,9 @@ impl LagCache {
     }
 }
 
-/// The version of the fleet's totals is the sum of the offsets of all shards.
 async fn processor_lag(gateway: &Reader) -> Option<u64> {
     let written = sum_of_ends(gateway, &gateway.topics.get()?.raw).await?;
-    Some(written.saturating_sub(gateway.feed.fleet.read().version.unwrap_or_default().offset))
+    Some(written.saturating_sub(gateway.feed.shard_offsets.lock().values().sum()))
 }
 
 async fn live_store_lag(gateway: &Reader) -> Option<u64> {

@@ -9,7 +9,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use taxiflow_proto::{DecodeError, FleetMetrics, Run, Wire, decode, time::now_ms};
+use taxiflow_proto::{DecodeError, FleetMetrics, Run, ShardTotals, Wire, decode, time::now_ms};
 use taxiflow_service::{Probe, Throttle, metrics::StageMetrics};
 use taxiflow_store::Snapshot;
 use taxiflow_stream::{Batch, Lag, Position, Reader, Record, SharedLog, Start};
@@ -91,6 +91,7 @@ impl<'a> Follower<'a> {
             // More than one, since transaction markers take offsets too.
             (&topics.fleet, Some(16)),
             (&topics.runs, Some(u64::MAX)),
+            (&topics.shard_totals, Some(u64::MAX)),
             (&topics.zones, Some(u64::MAX)),
             (&topics.occupancy, Some(u64::MAX)),
         ];
@@ -182,6 +183,9 @@ impl<'a> Follower<'a> {
             feed.zones.write().change(record.offset, decode(bytes)?);
         } else if *topic == topics.occupancy {
             feed.zones.write().count(decode(bytes)?);
+        } else if *topic == topics.shard_totals {
+            let ShardTotals { shard, version, .. } = decode(bytes)?;
+            feed.shard_offsets.lock().insert(shard, version.unwrap_or_default().offset);
         } else if *topic == topics.runs {
             let (run, mut newest): (Run, _) = (decode(bytes)?, feed.run.lock());
             if newest.as_ref().is_none_or(|newest| run.id >= newest.id) {

@@ -10,7 +10,10 @@ mod pulse;
 mod rejects;
 mod zones;
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::{
+    collections::HashMap,
+    sync::atomic::{AtomicBool, AtomicU64, Ordering},
+};
 
 use parking_lot::{Mutex, RwLock};
 use taxiflow_proto::{FleetMetrics, Run};
@@ -32,6 +35,8 @@ pub struct Feed {
     pub alerts: RwLock<AlertRing>,
     pub fleet: RwLock<FleetMetrics>,
     pub zones: RwLock<ZoneBook>,
+    /// How far each shard has read its partition.
+    pub shard_offsets: Mutex<HashMap<u32, u64>>,
     pub run: Mutex<Option<Run>>,
     pub rejects: Mutex<RejectList>,
     pub pulse: Mutex<Pulse>,

@@ -166,7 +166,14 @@ fn rejects_are_listed_and_counted_once() {
 #[test]
 fn the_pipeline_shows_latency_and_lag() {
     let world = World::new();
+    world.send(&topics::RAW, b"a shard has read this");
     world.send(&topics::RAW, b"nobody has read this");
+    let read = taxiflow_proto::ShardTotals {
+        format: FORMAT,
+        version: Some(taxiflow_proto::Version { epoch: 1, offset: 1, place: 0 }),
+        ..Default::default()
+    };
+    world.send(&topics::SHARD_TOTALS, &read.encode_to_vec());
     let gateway = world.gateway();
     assert_eq!(gateway.json("/api/v1/pipeline")["latency"]["processed"], Value::Null);
     world.rows(&[row("7", 0), row("8", 0)]);
