@@ -14,6 +14,8 @@ use crate::{Error, Log, Outgoing, Result, SharedLog, Topic, TransactionalWriter,
 
 const HEAD_KEY: &[u8] = b"head";
 const CHUNK_BYTES: usize = 512 * 1024;
+/// With more than five requests in flight for a partition, librdkafka spins until one is answered.
+const UNCONFIRMED_BYTES: usize = 4 * CHUNK_BYTES;
 /// Deltas below this size are not worth a snapshot, however small that is.
 const MIN_DELTA_BYTES: u64 = 64 * 1024;
 /// However small a delta is, a restore has to read its records.
@@ -100,7 +102,13 @@ impl Journal {
         if is_snapshot {
             head.chunks_offset = log.offsets(topic, *shard)?.end;
         }
+        let mut unconfirmed_bytes = 0;
         let mut send = |key: &[u8], value: Option<&[u8]>| {
+            if unconfirmed_bytes >= UNCONFIRMED_BYTES {
+                patience.await_delivery(&*self.writer.receipt())?;
+                unconfirmed_bytes = 0;
+            }
+            unconfirmed_bytes += value.map_or(0, <[u8]>::len);
             patience.send(&mut *self.writer, Outgoing { topic, partition: *shard, key: Some(key), value })
         };
         for (number, chunk) in (self.head.next_chunk..).zip(entries.chunks(CHUNK_BYTES)) {
