@@ -27,7 +27,7 @@ lint: setup
 	shellcheck $(SHELL_SCRIPTS)
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/mypy --strict --explicit-package-bases $(PYTHON_SOURCES)
+	MYPYPATH=tools/deploy $(VENV)/bin/mypy --strict --explicit-package-bases $(PYTHON_SOURCES)
 	cargo clippy --locked --workspace --all-targets -- --deny warnings
 
 # Many tests run the binaries in target/debug, which `cargo test` alone would not bring up to date.
@@ -37,7 +37,7 @@ build: setup
 # Tests on real servers spend most of their time waiting, so more run at once than there are cores.
 test-rust: export RUST_TEST_THREADS ?= 3
 test-rust: build
-	cargo test --locked --workspace
+	cargo test --locked --workspace --no-fail-fast
 
 test-dashboard: build
 	cd services/gateway/dashboard && npm ci --no-audit --no-fund && npm run check && npm test

@@ -8,6 +8,8 @@ use taxiflow_stream::topics;
 
 use crate::{Rig, north};
 
+type Results = (Totals, Vec<(String, Row<'static>)>, Vec<Segment>, Vec<Day>);
+
 const FIXTURES: [&str; 1] = [include_str!("../fixtures/checkpoint-1.txt")];
 
 /// It leaves a taxi that is speeding and outside the fence, one in a zone with two jumps in a row, and one
@@ -27,7 +29,7 @@ fn before(rig: &Rig) {
 }
 
 /// Its results depend on all of that.
-fn after(rig: &Rig) -> (Totals, Vec<(String, Row<'static>)>, Vec<Segment>, Vec<Day>) {
+fn after(rig: &Rig) -> Results {
     let end = Fix { end: true, ..north("京B", 120, 11.5) };
     rig.send(5, 7, &[north("gone", 60, 1.5), end, north("7", 30, 50.2), north("7", 40, 50.3)]);
     rig.control(ControlKind::Republish, 0);
