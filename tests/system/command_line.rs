@@ -146,3 +146,26 @@ fn watch_prints_the_live_feed_until_ctrl_c() {
     watch.signal(Signal::INT);
     assert!(watch.wait().success(), "{}", watch.log_tail());
 }
+
+#[test]
+fn latency_prints_the_mean_and_the_percentiles() {
+    let taxiflow = Embedded::start(binary("taxiflow").args(["run", "--simulate", "200"]));
+    eventually_ok("the gateway", || taxiflow.api.text("/readyz"));
+
+    let table = eventually_ok("a fix to be timed", || {
+        let finished = run_to_end(binary("taxiflow").args(["latency", &taxiflow.api.url(""), "--duration", "2s"]));
+        ensure!(finished.status.success(), "{}", finished.stderr);
+        Ok(finished.stdout)
+    });
+
+    let figures: Vec<_> = table.lines().skip(1).map(|line| line.split_whitespace().collect::<Vec<_>>()).collect();
+    assert_eq!(figures.iter().map(|words| words[0]).collect::<Vec<_>>(), ["mean", "P50", "P95", "P99"]);
+    assert!(figures[1..].iter().map(|words| words[1].parse::<u64>().unwrap()).is_sorted(), "{table}");
+}
+
+#[test]
+fn config_masks_secrets_and_completions_know_the_commands() {
+    let config = run_to_end(binary("taxiflow").arg("config").env("TAXIFLOW_REDIS__PASSWORD", "hunter2")).stdout;
+    assert!(config.contains("password = \"********\"") && !config.contains("hunter2"), "{config}");
+    assert!(run_to_end(binary("taxiflow").args(["completions", "bash"])).stdout.contains("--daily"));
+}

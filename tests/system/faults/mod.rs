@@ -8,6 +8,7 @@ mod refusals;
 mod round;
 mod servers;
 mod services;
+mod silence;
 
 use round::{Guarantee, Round};
 

@@ -117,3 +117,27 @@ async fn format_1_is_still_read_and_written_on() {
         assert_eq!(store.write(&again).await.unwrap().refused, 0);
     }
 }
+
+#[tokio::test]
+async fn segments_days_zone_alerts_and_hotspots_of_format_1_are_still_read() {
+    let (influx, store) = start();
+    store.write(&HistoryWrite::default()).await.unwrap();
+    let fixture = include_str!("../fixtures/influx-format-1-operations.txt");
+    post(&influx, "/write", &[("db", "taxiflow"), ("precision", "ms")], fixture).await;
+
+    let stop = &store.segments("7", TimeRange::ALL, false, 9).await.unwrap()[0];
+    assert_eq!((stop.kind(), stop.open), (taxiflow_proto::SegmentKind::Stop, false));
+    assert_eq!(
+        (stop.end_ms - T0, stop.distance_mm, stop.start_latitude, stop.end_longitude),
+        (400_000, 30_000, 39.9, 116.41)
+    );
+    let day = &store.days(None, TimeRange::ALL).await.unwrap()[0];
+    assert_eq!(
+        (day.open, day.distance_mm, day.driving_ms, day.standing_ms, day.zone_alerts),
+        (true, 730_000, 60_000, 400_000, 3)
+    );
+    let alert = &store.alerts(&all_alerts()).await.unwrap().items[0];
+    assert_eq!((alert.ordinal, &*alert.zone_id, &*alert.zone_name, alert.limit_kmh), (1, "z\"", "北京站", 30.0));
+    let hotspot = &store.hotspots(TimeRange::ALL, None, 9).await.unwrap()[0];
+    assert_eq!((&*hotspot.city, hotspot.cells[0], hotspot.speed_kmh), ("centre", 0x883_1aa4_283f_ffff, 8.0));
+}
