@@ -175,7 +175,7 @@ impl Processor {
         turn.taxi.heard_ms = source.input.record.timestamp_ms;
     }
 
-    /// Rejects what is too broken for the rules. If it names a taxi it counts there, and may end its trip.
+    /// Rejects what is too broken for the rules. It changes no totals of the taxi that it names, but may end its trip.
     fn refuse(
         &mut self,
         error: &DecodeError,
@@ -193,7 +193,6 @@ impl Processor {
         if !taxi_id.is_empty() {
             let turn = &mut Turn::of(taxi_id, state, out);
             self.hear(source, turn);
-            turn.taxi.trip.count_invalid(false);
             match error.end {
                 true => self.end_trip(turn),
                 false if turn.taxi.silent => self.set_silent(false, turn),

@@ -54,6 +54,7 @@ fn bad_input_is_rejected_with_its_reason_and_stops_nothing() {
     );
     rig.send_bytes(br#"{"taxi_id": 7, "timestamp": "soon", "trip_status": "end"}"#);
     let totals = rig.totals_at(7);
+    assert_eq!(rig.rows(&topics::PROCESSED).pop().unwrap().1.fixes, 3, "what cannot be read is no fix of the taxi");
     assert_eq!((totals.invalid, totals.late, totals.accepted, totals.ended_trips), (5, 1, 1, 1));
 
     let rejects: Vec<_> =

@@ -42,7 +42,15 @@ impl InfluxStore {
 
     /// Each row is its time, and then the selected columns.
     async fn select<T: DeserializeOwned>(&self, statements: &str, taxi_id: Option<&str>) -> Result<Vec<T>> {
-        self.client.query(statements, taxi_id).await?.into_iter().flat_map(rows).collect()
+        let attempt = async || self.client.query(statements, taxi_id).await?.into_iter().flat_map(rows).collect();
+        // InfluxDB stores a write field by field, so a query in the middle of one can see a part of a point.
+        for _ in 0..3 {
+            match attempt().await {
+                Err(Error::Unfit(_)) => tokio::time::sleep(std::time::Duration::from_millis(30)).await,
+                outcome => return outcome,
+            }
+        }
+        attempt().await
     }
 
     async fn newest_alerts(&self, query: &AlertQuery, limit: usize) -> Result<Vec<Alert>> {
