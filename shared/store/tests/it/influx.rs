@@ -84,10 +84,12 @@ async fn points_that_the_server_refuses_are_counted_with_its_reason() {
 }
 
 #[tokio::test]
-async fn an_answer_that_the_server_cuts_short_is_an_error() {
+async fn a_long_answer_comes_whole_whatever_the_servers_row_limit() {
     let (_influx, store) = store_on(Influx::with_environment(&[("INFLUXDB_HTTP_MAX_ROW_LIMIT", "2")]));
-    store.write(&positions(&[row("7", 1), row("7", 2), row("7", 3)])).await.unwrap();
-    assert!(store.track(&whole_track("7")).await.unwrap_err().to_string().contains("max-row-limit"));
+    let day = |step| taxiflow_proto::Day { taxi_id: "7".to_owned(), start_ms: T0 + step, ..Default::default() };
+    let write = HistoryWrite { days: (0..10_500).map(day).collect(), ..HistoryWrite::default() };
+    store.write(&write).await.unwrap();
+    assert!(store.days(None, TimeRange::ALL).await.unwrap() == write.days);
 }
 
 #[tokio::test]

@@ -51,7 +51,7 @@ pub(super) struct Series {
     pub(super) tags: serde_json::Map<String, Value>,
     #[serde(default)]
     pub(super) values: Vec<Value>,
-    /// The server's `max-row-limit` has cut the answer.
+    /// More of the series follows in the next chunk.
     #[serde(default)]
     partial: bool,
 }
@@ -85,6 +85,8 @@ impl Client {
     pub(super) async fn query(&self, statements: &str, taxi_id: Option<&str>) -> Result<Vec<Series>> {
         let mut request = self.http.get(self.endpoint("/query"));
         request = request.query(&[("db", self.database.as_str()), ("epoch", "ms"), ("q", statements)]);
+        // In one piece, 1.x marks every answer of over 10,000 rows as partial, and `max-row-limit` may cut it.
+        request = request.query(&[("chunked", "true")]);
         if let Some(id) = taxi_id {
             request = request.query(&[("params", serde_json::json!({ "taxi": schema::taxi_tag(id) }).to_string())]);
         }
@@ -132,17 +134,20 @@ impl Client {
 
     async fn series(&self, request: RequestBuilder) -> Result<Vec<Series>> {
         let (status, text) = self.send(request).await?;
-        let answer = serde_json::from_str::<Answer>(&text).ok().filter(|_| status.is_success());
+        let chunks: Option<Vec<Answer>> =
+            serde_json::Deserializer::from_str(&text).into_iter().map(|chunk| chunk.ok()).collect();
+        let chunks = chunks.filter(|chunks| status.is_success() && !chunks.is_empty());
+        let chunks = chunks.ok_or_else(|| self.unavailable(&format!("{status} {text}")))?;
         let mut series = Vec::new();
-        for statement in answer.ok_or_else(|| self.unavailable(&format!("{status} {text}")))?.results {
+        for statement in chunks.into_iter().flat_map(|chunk| chunk.results) {
             // A query can fail with status 200.
             if let Some(error) = statement.error {
                 return Err(self.unavailable(&error));
             }
             series.extend(statement.series);
         }
-        if series.iter().any(|series| series.partial) {
-            return Err(self.unavailable("it cut an answer short; raise its max-row-limit"));
+        if series.last().is_some_and(|series| series.partial) {
+            return Err(self.unavailable("it cut an answer short"));
         }
         Ok(series)
     }
