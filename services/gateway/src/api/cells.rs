@@ -105,7 +105,9 @@ pub async fn one(gateway: Reader, request: HttpRequest, params: Params) -> Answe
         return Err(Problem::not_found(format!("there are only cells of resolution {resolution} (geo.resolution)")));
     }
     let city = gateway.cities.of(cell).ok_or_else(|| Problem::not_found("the cell is in no city that is analysed"))?;
-    let keys = [city.to_owned(), CityView::tile_key(city, tile_of(cell).into(), product.unwrap_or_default())];
+    let mut keys = vec![CityView::tile_key(city, tile_of(cell).into(), product.unwrap_or_default())];
+    // The city's summary has all its hotspots, and is needed only to tell whether a product is still asked for.
+    keys.extend(product.map(|_| city.to_owned()));
     let views = gateway.live.city_views(&keys).await?;
     let is_current = product.is_none() || views.iter().any(|view| lists(view, product));
     let found = views.iter().find_map(|view| Some((view.time_ms, view.tile.as_ref()?))).filter(|_| is_current);
