@@ -156,6 +156,8 @@ services:
 
   influxdb:
     image: influxdb:2.8.0
+    # When the machine is full, history waits and the live feed does not. The others have 1024.
+    cpu_shares: 16
     # These count only on the first start. The bucket keeps data for ever, as a replay of old files needs.
     environment:
       DOCKER_INFLUXDB_INIT_MODE: setup

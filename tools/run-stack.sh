@@ -31,8 +31,7 @@ stop() {
   "$stack" down "$dir"
 }
 
-# In a session of their own, the servers do not see the terminal's Ctrl-C.
-addresses=$(setsid --wait "$stack" up "$dir" "${STACK_PORT:-19092}")
+addresses=$("$stack" up "$dir" "${STACK_PORT:-19092}")
 trap stop EXIT
 trap 'exit 0' INT TERM
 while read -r setting; do

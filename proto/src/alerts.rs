@@ -87,12 +87,6 @@ fn seed(kind: AlertKind, time_ms: i64) -> u64 {
 
 fn hash(taxi_id: &str, seed: u64) -> String {
     let bytes = xxh3_128_with_seed(taxi_id.as_bytes(), seed).to_be_bytes();
-    let mut digits = String::with_capacity(2 * bytes.len());
-    digits.extend(
-        bytes
-            .iter()
-            .flat_map(|byte| [byte >> 4, byte & 15])
-            .map(|digit| char::from(b"0123456789abcdef"[usize::from(digit)])),
-    );
-    digits
+    let digits = bytes.map(|byte| [byte >> 4, byte & 15].map(|digit| b"0123456789abcdef"[usize::from(digit)]));
+    str::from_utf8(digits.as_flattened()).unwrap_or_default().to_owned()
 }

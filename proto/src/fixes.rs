@@ -46,6 +46,7 @@ impl FixBlock {
         self.id_lengths.is_empty()
     }
 
+    #[inline]
     pub fn fixes(&self) -> impl Iterator<Item = Fix<'_>> {
         let places = self.latitudes.iter().zip(&self.longitudes);
         columns::ids(&self.ids, &self.id_lengths)

@@ -3,12 +3,14 @@
 //! prost handles a repeated field value by value, into a vector that it grows as it goes, which took a fifth of the
 //! processor's time. This takes the numeric columns whole, and leaves every other field to prost.
 
+use std::mem::take;
+
 use prost::{
     Message,
     encoding::{DecodeContext, WireType, decode_key, decode_varint, encode_key, encode_varint, skip_field},
 };
 
-use crate::{DecodeError, FixBlock, RawRecord, RowBlock};
+use crate::{DecodeError, FORMAT, FixBlock, RawRecord, RowBlock};
 
 pub(crate) enum Column<'a> {
     Doubles(&'a mut Vec<f64>),
@@ -128,7 +130,7 @@ pub(crate) fn encode_rows(block: &RowBlock) -> Vec<u8> {
         Writer { bytes: Vec::with_capacity(rest.encoded_len() + 64 * (block.len() + 1)), scratch: Vec::new() };
     rest.encode_raw(&mut out.bytes);
     out.varints(3, block.id_lengths.iter().map(|&length| length.into()));
-    out.varints(4, block.time_ms_deltas.iter().map(|&delta| (delta << 1 ^ delta >> 63).cast_unsigned()));
+    out.varints(4, block.time_ms_deltas.iter().copied().map(zigzag));
     let doubles = [
         &block.latitudes,
         &block.longitudes,
@@ -138,14 +140,40 @@ pub(crate) fn encode_rows(block: &RowBlock) -> Vec<u8> {
         &block.centre_distances_km,
     ];
     for (number, column) in [5, 6, 8, 9, 10, 11].into_iter().zip(doubles) {
-        out.begin(number, 8 * column.len());
-        out.bytes.extend(column.iter().flat_map(|double| double.to_le_bytes()));
+        out.doubles(number, column);
     }
     let counts = [&block.fix_counts, &block.accepted_counts, &block.speed_alert_counts, &block.geofence_alert_counts];
     for (number, column) in (12..).zip(counts) {
         out.varints(number, column.iter().map(|&count| count.into()));
     }
     out.bytes
+}
+
+/// `encode_to_vec`, without its pass over the message to find the size.
+pub(crate) fn encode_sized(message: &impl Message, likely_bytes: usize) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(likely_bytes);
+    message.encode_raw(&mut bytes);
+    bytes
+}
+
+pub(crate) fn encode_fixes(mut block: FixBlock) -> Vec<u8> {
+    let mut out = Writer { bytes: Vec::with_capacity(block.ids.len() + 24 * (block.len() + 2)), scratch: Vec::new() };
+    out.varints(2, take(&mut block.id_lengths).into_iter().map(u64::from));
+    out.varints(3, take(&mut block.time_ms_deltas).into_iter().map(zigzag));
+    out.doubles(4, &take(&mut block.latitudes));
+    out.doubles(5, &take(&mut block.longitudes));
+    out.varints(9, take(&mut block.run_place_deltas).into_iter().map(zigzag));
+    block.encode_raw(&mut out.bytes);
+
+    let format = RawRecord { format: FORMAT, ..RawRecord::default() };
+    let mut record = Writer { bytes: encode_sized(&format, out.bytes.len() + 8), scratch: Vec::new() };
+    record.begin(2, out.bytes.len());
+    record.bytes.extend_from_slice(&out.bytes);
+    record.bytes
+}
+
+fn zigzag(value: i64) -> u64 {
+    (value << 1 ^ value >> 63).cast_unsigned()
 }
 
 struct Writer {
@@ -157,6 +185,15 @@ impl Writer {
     fn begin(&mut self, number: u32, length: usize) {
         encode_key(number, WireType::LengthDelimited, &mut self.bytes);
         encode_varint(length as u64, &mut self.bytes);
+    }
+
+    fn doubles(&mut self, number: u32, values: &[f64]) {
+        self.begin(number, size_of_val(values));
+        let start = self.bytes.len();
+        self.bytes.resize(start + size_of_val(values), 0);
+        for (bytes, value) in self.bytes[start..].as_chunks_mut().0.iter_mut().zip(values) {
+            *bytes = value.to_le_bytes();
+        }
     }
 
     fn varints(&mut self, number: u32, values: impl ExactSizeIterator<Item = u64>) {

@@ -83,6 +83,7 @@ impl RowBlock {
     }
 
     /// The rows of a block that was built by [`RowBlockBuilder`] or read by [`crate::Wire`].
+    #[inline]
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
         let places = self.spans.iter().flat_map(|span| (0..span.count).map(move |step| (span, step)));
         let ids = columns::ids(&self.ids, &self.id_lengths);
@@ -152,10 +153,10 @@ impl Default for RowBlockBuilder {
 }
 
 impl RowBlockBuilder {
-    /// With the longest ids, this many rows still fit in a Kafka record of one megabyte.
-    pub const FULL: usize = 2000;
+    /// With the longest ids, this many rows still fit in a Kafka record. More would be no cheaper.
+    pub const FULL: usize = 1000;
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, row: &Row<'_>) {
         let block = &mut self.block;
         block.ids.push_str(row.taxi_id);
@@ -191,6 +192,7 @@ impl RowBlockBuilder {
         self.block.is_empty()
     }
 
+    #[inline]
     pub fn is_full(&self) -> bool {
         self.block.len() >= Self::FULL
     }

@@ -65,10 +65,7 @@ impl Wire {
         mut send: impl FnMut(Option<&[u8]>, &[u8]) -> Result<(), E>,
     ) -> Result<(), E> {
         if self.format == Format::Protobuf {
-            return send(
-                None,
-                &RawRecord { format: FORMAT, fixes: Some(block), ..RawRecord::default() }.encode_to_vec(),
-            );
+            return send(None, &packed::encode_fixes(block));
         }
         let mut places = block.run_places();
         block.fixes().try_for_each(|fix| {
@@ -123,6 +120,11 @@ impl Wire {
     }
 
     /// History batches are always Protobuf.
+    pub fn encode_history(&self, batch: &HistoryBatch) -> Vec<u8> {
+        let entries = batch.rows.as_ref().map_or(0, RowBlock::len) + batch.segments.len() + batch.days.len();
+        packed::encode_sized(batch, 80 * entries)
+    }
+
     pub fn decode_history(&self, bytes: &[u8]) -> Result<HistoryBatch, DecodeError> {
         let batch: HistoryBatch = decode(bytes)?;
         batch.rows.as_ref().map_or(Ok(()), RowBlock::check).map(|()| batch)
@@ -154,7 +156,7 @@ impl Wire {
 
     fn encode(&self, message: &impl Message, as_json: impl FnOnce() -> Vec<u8>) -> Vec<u8> {
         match self.format {
-            Format::Protobuf => message.encode_to_vec(),
+            Format::Protobuf => packed::encode_sized(message, 128),
             Format::Json => as_json(),
         }
     }

@@ -92,8 +92,7 @@ class Influx:
 class Servers:
     def __init__(self, folder: Path) -> None:
         self._folder, port = folder, _five_free_ports()
-        # In a session of their own, the servers do not see the terminal's Ctrl-C.
-        self.settings = dict(line.split("=") for line in run(["setsid", "--wait", STACK, "up", folder, port]).split())
+        self.settings = dict(line.split("=") for line in run([STACK, "up", folder, port]).split())
         self.kafka = Kafka(self.settings["TAXIFLOW_KAFKA__BROKERS"], folder / "kafka")
         self.redis: Any = Redis.from_url(self.settings["TAXIFLOW_REDIS__URL"], decode_responses=True)
         self.influx = Influx(self.settings["TAXIFLOW_INFLUX__URL"], port + 4, folder / "influx")

@@ -19,6 +19,7 @@ java=(java -cp "$jars/*" -Dorg.slf4j.simpleLogger.defaultLogLevel=warn -Dorg.slf
 # A short-lived JVM spends most of its CPU on loading classes and on optimising code that it will hardly run.
 brief=(-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData -Xms192m -Xmx512m)
 broker_options=("${brief[@]}" "-XX:SharedArchiveFile=$jars.jsa")
+detach=()
 
 install() {
   local missing=()
@@ -64,19 +65,19 @@ kafka() {
   [[ -f $dir/kafka/meta.properties ]] ||
     "${java[@]}" "${brief[@]}" "-XX:SharedArchiveFile=$jars.jsa" kafka.tools.StorageTool format \
       -t dGF4aWZsb3ctbG9jYWwtMQ -c "$dir/kafka.properties" ${KAFKA_SCRAM:+--add-scram "SCRAM-SHA-512=[$KAFKA_SCRAM]"}
-  exec "${java[@]}" "${broker_options[@]}" kafka.Kafka "$dir/kafka.properties"
+  exec "${detach[@]}" "${java[@]}" "${broker_options[@]}" kafka.Kafka "$dir/kafka.properties"
 }
 
 redis() {
   command -v redis-server >/dev/null || missing Redis
-  exec redis-server --bind 127.0.0.1 --port "$1" --dir "$dir" --save '' "${@:2}"
+  exec "${detach[@]}" redis-server --bind 127.0.0.1 --port "$1" --dir "$dir" --save '' "${@:2}"
 }
 
 influx() {
   command -v influxd >/dev/null || missing InfluxDB
   export INFLUXDB_HTTP_BIND_ADDRESS=127.0.0.1:$1 INFLUXDB_BIND_ADDRESS=127.0.0.1:$2
   export INFLUXDB_META_DIR=$dir/influx/meta INFLUXDB_DATA_DIR=$dir/influx/data INFLUXDB_DATA_WAL_DIR=$dir/influx/wal
-  exec influxd run -config "$here/influx.conf"
+  exec "${detach[@]}" influxd run -config "$here/influx.conf"
 }
 
 listening() {
@@ -111,12 +112,19 @@ up() {
   done
   # This broker runs long enough for the optimising compiler to pay.
   broker_options=(-Xmx1g)
+  # In a session of its own, a server does not see the terminal's Ctrl-C, and Linux gives it its own share of the CPU.
+  detach=(setsid)
   start kafka "$kafka" $(($1 + 1))
   start redis "$redis"
+  detach+=(nice -n 19)
   start influx "$influx" $(($1 + 4))
   await kafka "$kafka"
   await redis "$redis"
   await influx "$influx"
+  # History can wait, and the live feed cannot. Where the CPU is shared out by session, this is what `nice` is elsewhere.
+  local session
+  session=/proc/$(<"$dir/influx.pid")/autogroup
+  [[ ! -w $session ]] || echo 19 >"$session"
   echo "TAXIFLOW_KAFKA__BROKERS=127.0.0.1:$kafka"
   echo "TAXIFLOW_REDIS__URL=redis://127.0.0.1:$redis"
   echo "TAXIFLOW_INFLUX__URL=http://127.0.0.1:$influx"

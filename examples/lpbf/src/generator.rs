@@ -37,7 +37,7 @@ impl Print {
         for layer in 0..self.layers {
             for tile_id in 0..self.tiles {
                 let path = folder.join(format!("{layer}_{tile_id}.tif"));
-                let file = tiff::encode(&self.tile(layer, tile_id)?);
+                let file = tiff::encode(&self.tile(layer, tile_id)?)?;
                 fs::write(&path, file).with_context(|| format!("cannot write {}", path.display()))?;
             }
         }

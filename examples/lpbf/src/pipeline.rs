@@ -62,7 +62,12 @@ pub fn run(ctx: &Context, log: &SharedLog, options: &Options) -> Result<()> {
     let session = options.server.as_ref().map(|server| Session::create(ctx, server, &create)).transpose()?;
     let (tally, topics) = (Tally::new()?, messages::result_topics(ctx, &**log)?);
     let results = Results::create(&options.out, &tally, session.as_ref())?;
-    let spec = sink::Spec { name: "taxiflow-lpbf-sink", store: "the results' folder or server", topics: &topics };
+    let spec = sink::Spec {
+        name: "taxiflow-lpbf-sink",
+        store: "the results' folder or server",
+        topics: &topics,
+        delay: Duration::ZERO,
+    };
     let (sink_probe, stage_probe) = (ctx.health.probe("sink"), (!options.no_stage).then(|| ctx.health.probe("stage")));
 
     let took = thread::scope(|scope| {

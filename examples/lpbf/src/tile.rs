@@ -33,7 +33,7 @@ impl Tile {
     }
 
     pub(crate) fn row(&self, row: usize) -> Option<&[u16]> {
-        self.pixels.chunks_exact(self.columns).nth(row)
+        self.pixels.get(row * self.columns..)?.get(..self.columns)
     }
 
     /// The same tile, with zeros to its right if it has fewer columns than this.
@@ -50,6 +50,10 @@ impl Tile {
 
     /// Appends the pixels, each with its low byte first.
     pub(crate) fn write_pixels(&self, out: &mut Vec<u8>) {
-        out.extend(self.pixels.iter().flat_map(|pixel| pixel.to_le_bytes()));
+        let start = out.len();
+        out.resize(start + size_of_val(self.pixels()), 0);
+        for (bytes, pixel) in out[start..].as_chunks_mut().0.iter_mut().zip(&self.pixels) {
+            *bytes = pixel.to_le_bytes();
+        }
     }
 }

@@ -10,7 +10,7 @@ use crate::{
     time::{LocalTime, Tz},
 };
 
-/// The fields with which a fix, a row and an alert all begin.
+/// The fields with which a fix and an alert both begin.
 #[derive(Serialize)]
 pub(super) struct FixFields<'a> {
     taxi_id: JsonId<'a>,

@@ -2,11 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::raw::{FixFields, JsonFix};
-use crate::{DecodeError, Fix, Outcome, Row, RowBlock, RowBlockBuilder, Version, time::Tz};
+use super::{
+    raw::JsonFix,
+    values::{self, JsonId},
+};
+use crate::{
+    DecodeError, Outcome, Row, RowBlock, RowBlockBuilder, Version,
+    time::{LocalTime, Tz},
+};
 
 /// What a row has besides its fix. The fields with defaults are those that the predecessor does not write.
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 struct Results {
     received_at_utc_ms: i64,
     speed: f64,
@@ -31,35 +37,46 @@ struct Results {
     version: Version,
 }
 
+/// Field by field: a derived serialiser would search each name of each row for characters to escape.
 pub(crate) fn write_row(row: &Row<'_>, zone: Tz) -> Vec<u8> {
-    #[derive(Serialize)]
-    struct Whole<'a> {
-        #[serde(flatten)]
-        fix: FixFields<'a>,
-        #[serde(flatten)]
-        results: Results,
+    let mut json = Text(Vec::with_capacity(640));
+    json.put(r#"{"taxi_id":"#, JsonId(row.taxi_id));
+    json.put(r#","timestamp":"#, LocalTime::new(row.time_ms, zone));
+    json.put(r#","timestamp_ms":"#, row.time_ms);
+    json.put(r#","longitude":"#, row.longitude);
+    json.put(r#","latitude":"#, row.latitude);
+    json.put(r#","trip_status":"#, values::trip_status(row.ended));
+    json.put(r#","sent_at_utc_ms":"#, row.sent_at_ms);
+    json.put(r#","received_at_utc_ms":"#, row.received_at_ms);
+    json.put(r#","speed":"#, row.speed_kmh);
+    json.put(r#","is_valid_speed":"#, row.outcome.is_live());
+    json.put(r#","avg_speed":"#, row.avg_speed_kmh);
+    json.put(r#","total_distance_km":"#, row.distance_km);
+    json.put(r#","distance_from_forbidden_city_km":"#, row.centre_distance_km);
+    json.put(r#","is_in_range":"#, row.in_range);
+    json.put(r#","processed_at_utc_ms":"#, row.processed_at_ms);
+    json.put(r#","outcome":"#, row.outcome);
+    json.put(r#","is_silent":"#, row.silent);
+    json.put(r#","fixes":"#, row.fixes);
+    json.put(r#","accepted":"#, row.accepted);
+    json.put(r#","speed_alerts":"#, row.speed_alerts);
+    json.put(r#","geofence_alerts":"#, row.geofence_alerts);
+    json.put(r#","version":{"epoch":"#, row.version.epoch);
+    json.put(r#","offset":"#, row.version.offset);
+    json.put(r#","place":"#, row.version.place);
+    json.0.extend_from_slice(b"}}");
+    json.0
+}
+
+struct Text(Vec<u8>);
+
+impl Text {
+    #[inline(always)]
+    fn put(&mut self, label: &str, value: impl Serialize) {
+        self.0.extend_from_slice(label.as_bytes());
+        // A single value cannot fail to go into a vector.
+        let _ = serde_json::to_writer(&mut self.0, &value);
     }
-    let Row { taxi_id, time_ms, latitude, longitude, ended: end, .. } = *row;
-    super::write(&Whole {
-        fix: FixFields::new(&Fix { taxi_id, time_ms, latitude, longitude, end }, row.sent_at_ms, zone),
-        results: Results {
-            received_at_utc_ms: row.received_at_ms,
-            speed: row.speed_kmh,
-            is_valid_speed: row.outcome.is_live(),
-            avg_speed: row.avg_speed_kmh,
-            total_distance_km: row.distance_km,
-            distance_from_forbidden_city_km: row.centre_distance_km,
-            is_in_range: row.in_range,
-            processed_at_utc_ms: row.processed_at_ms,
-            outcome: Some(row.outcome),
-            is_silent: row.silent,
-            fixes: row.fixes,
-            accepted: row.accepted,
-            speed_alerts: row.speed_alerts,
-            geofence_alerts: row.geofence_alerts,
-            version: row.version,
-        },
-    })
 }
 
 pub(crate) fn read_row(bytes: &[u8], zone: Tz) -> Result<RowBlock, DecodeError> {

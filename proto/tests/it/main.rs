@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a panic is how a test fails")]
 
 mod fuzz;
+mod id_map;
 mod predecessor;
 mod round_trip;
 

@@ -51,7 +51,13 @@ pub(crate) fn run(ctx: &Context, log: &SharedLog, probe: Probe, topics: &Topics,
         metrics: GeoMetrics::new(&ctx.metrics),
     };
     let inputs = [topics.sightings.clone(), topics.requests.clone()];
-    sink::run(ctx, log, probe, &Spec { name: NAME, store: "the topic of the cities", topics: &inputs }, router)
+    sink::run(
+        ctx,
+        log,
+        probe,
+        &Spec { name: NAME, store: "the topic of the cities", topics: &inputs, delay: Duration::ZERO },
+        router,
+    )
 }
 
 struct Router<'a> {

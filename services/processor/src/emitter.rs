@@ -118,7 +118,7 @@ impl Emitter {
     }
 
     /// Stamps the row, and publishes it.
-    #[inline]
+    #[inline(always)]
     pub fn row(&mut self, row: &mut Row<'_>, out: &mut Outputs) {
         self.stamp(row);
         self.rows.push(row);
@@ -142,7 +142,7 @@ impl Emitter {
     }
 
     /// Tells the geo service where a taxi was.
-    #[inline]
+    #[inline(always)]
     pub fn sighting(&mut self, fix: &Fix<'_>, speed_kmh: f64, run_id: u64, out: &mut Outputs) {
         if self.topics.sightings.is_some() {
             let Fix { taxi_id: id, time_ms, latitude, longitude, .. } = *fix;
@@ -203,12 +203,17 @@ impl Emitter {
         out.push(&self.topics.occupancy, 0, Some(&self.shard.to_string()), occupancy.encode_to_vec());
     }
 
+    /// Sends the rows, for which the live feed is waiting.
     pub fn flush(&mut self, out: &mut Outputs) {
         if !self.rows.is_empty() {
             self.wire
                 .encode_rows(self.rows.block(), |key, value| out.push(&self.topics.processed, self.shard, key, value));
             self.rows.clear();
         }
+    }
+
+    /// Sends what nobody is waiting for, and so may gather for a while.
+    pub fn flush_the_rest(&mut self, out: &mut Outputs) {
         self.flush_history(1, out);
         let sightings = self.sightings.take();
         self.send_sightings(sightings, out);
@@ -219,7 +224,7 @@ impl Emitter {
             let rows = (!self.late_rows.is_empty()).then(|| self.late_rows.take());
             let (segments, days) = (std::mem::take(&mut self.segments), std::mem::take(&mut self.days));
             let batch = HistoryBatch { format: FORMAT, rows, alerts: Vec::new(), segments, days };
-            out.push(&self.topics.history, self.shard, None, batch.encode_to_vec());
+            out.push(&self.topics.history, self.shard, None, self.wire.encode_history(&batch));
         }
     }
 }

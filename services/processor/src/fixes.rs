@@ -1,6 +1,6 @@
 //! What a fix does to its taxi.
 
-use taxiflow_fleet::{self as fleet, Mark, Step};
+use taxiflow_fleet::{self as fleet, Mark, Spot, Step};
 use taxiflow_proto::{Alert, DecodeError, Fix, FixBlock, Outcome, RejectReason};
 use taxiflow_service::settings::Clock;
 use taxiflow_stream::shard::{Input, Outputs, State};
@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// A taxi's state is fetched from memory while so many fixes before its own are handled.
-const LOOK_AHEAD: usize = 4;
+const LOOK_AHEAD: usize = 6;
 
 /// Where a fix came from.
 #[derive(Clone, Copy)]
@@ -54,7 +54,9 @@ impl Processor {
             state.own.heard_ms = input.record.timestamp_ms;
         }
         let (run_id, mut run_places) = (block.run_id, block.run_places());
-        let slots: Vec<_> = block.fixes().map(|fix| state.keyed.find(fix.taxi_id)).collect();
+        let mut slots = Vec::with_capacity(block.len());
+        slots.extend(block.fixes().map(|fix| state.keyed.find(fix.taxi_id)));
+        let spots = self.rules.spots(&block.latitudes, &block.longitudes);
         for (place, mut fix) in block.fixes().enumerate() {
             if let Some(&Some(soon)) = slots.get(place + LOOK_AHEAD) {
                 state.keyed.prefetch(soon);
@@ -73,7 +75,8 @@ impl Processor {
                         Some(slot) => state.keyed.at(slot),
                         None => state.keyed.entry(fix.taxi_id),
                     };
-                    self.take_fix(&fix, source, &mut Turn { id: fix.taxi_id, taxi, books: &mut state.own, out });
+                    let turn = &mut Turn { id: fix.taxi_id, taxi, books: &mut state.own, out };
+                    self.take_fix(&fix, &spots[place], source, turn);
                 }
                 Err(error) => {
                     let (original, place) = self.original(&fix, source);
@@ -99,13 +102,13 @@ impl Processor {
     }
 
     #[inline]
-    fn take_fix(&mut self, fix: &Fix<'_>, source: Source<'_>, turn: &mut Turn<'_>) {
+    fn take_fix(&mut self, fix: &Fix<'_>, spot: &Spot, source: Source<'_>, turn: &mut Turn<'_>) {
         self.hear(source, turn);
         let Fix { taxi_id, time_ms, latitude, longitude, end } = *fix;
         let seen = fleet::Fix { time_ms, latitude, longitude, end, sent_at_ms: source.sent_at_ms };
         let (share, mark) = (Share::of(turn.taxi), Mark::of(&turn.taxi.trip));
         let from = turn.taxi.trip.position().filter(|_| mark.is_some()).map(|last| last.point);
-        let step = turn.taxi.trip.step(&self.rules, &seen);
+        let step = turn.taxi.trip.step_at(&self.rules, &seen, spot);
         let was_silent = std::mem::take(&mut turn.taxi.silent);
         turn.books.count(&step);
         turn.books.book(share, turn.taxi, step.ended);

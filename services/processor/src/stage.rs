@@ -108,6 +108,7 @@ impl Stage for Processor {
     }
 
     fn summarise(&mut self, progress: Progress, state: &State<Self>, out: &mut Outputs) {
+        self.emitter.flush_the_rest(out);
         let Books { totals, newest_run: run_id, event_time_ms, .. } = state.own;
         let version = Some(Version { epoch: progress.epoch, offset: progress.next_offset, place: 0 });
         let zone_offset = state.own.next_zone_offset;

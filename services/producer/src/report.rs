@@ -18,6 +18,9 @@ use crate::{
 const HEADER: [&str; 7] =
     ["taxi_id", "fixes", "accepted", "distance_km", "avg_speed_kmh", "speed_alerts", "geofence_alerts"];
 
+/// Fixes whose places are worked on together.
+const BLOCK: usize = 256;
+
 /// What the report has a row for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Rows {
@@ -89,27 +92,35 @@ fn drive(
     let (mut finished, mut totals) = (Vec::new(), Totals::default());
     let (mut trip, now_ms) = (Trip::default(), now_ms());
     let (mut diary, mut days) = (Diary::default(), Vec::new());
-    while let Some((taxi, fix)) = lane.next(now_ms)? {
-        let before = diary_rules.and_then(|_| Mark::of(&trip));
-        let step = trip.step(rules, &fix);
-        if let Some(diary_rules) = diary_rules {
-            diary.follow(diary_rules, before, &trip, &step, &mut |entry| {
-                if let Entry::Day(day) = entry {
-                    days.push(day);
-                }
-            });
+    loop {
+        let block: Vec<_> =
+            std::iter::from_fn(|| lane.next(now_ms).transpose()).take(BLOCK).collect::<Result<_, _>>()?;
+        if block.is_empty() {
+            return Ok((finished, totals));
         }
-        *step.outcome.counter(&mut totals) += 1;
-        if fix.end {
-            let (counts, distance_km, avg_speed_kmh) = (trip.counts(), trip.distance_km(), trip.avg_speed_kmh());
-            finished.push((taxi, Summary { counts, distance_km, avg_speed_kmh, days: std::mem::take(&mut days) }));
-            totals.ended_trips += u64::from(step.ended);
-            totals.speed_alerts += u64::from(counts.speed_alerts);
-            totals.geofence_alerts += u64::from(counts.geofence_alerts);
-            trip = Trip::default();
+        let (latitudes, longitudes): (Vec<_>, Vec<_>) =
+            block.iter().map(|(_, fix)| (fix.latitude, fix.longitude)).unzip();
+        for ((taxi, fix), spot) in block.iter().zip(rules.spots(&latitudes, &longitudes)) {
+            let before = diary_rules.and_then(|_| Mark::of(&trip));
+            let step = trip.step_at(rules, fix, &spot);
+            if let Some(diary_rules) = diary_rules {
+                diary.follow(diary_rules, before, &trip, &step, &mut |entry| {
+                    if let Entry::Day(day) = entry {
+                        days.push(day);
+                    }
+                });
+            }
+            *step.outcome.counter(&mut totals) += 1;
+            if fix.end {
+                let (counts, distance_km, avg_speed_kmh) = (trip.counts(), trip.distance_km(), trip.avg_speed_kmh());
+                finished.push((*taxi, Summary { counts, distance_km, avg_speed_kmh, days: std::mem::take(&mut days) }));
+                totals.ended_trips += u64::from(step.ended);
+                totals.speed_alerts += u64::from(counts.speed_alerts);
+                totals.geofence_alerts += u64::from(counts.geofence_alerts);
+                trip = Trip::default();
+            }
         }
     }
-    Ok((finished, totals))
 }
 
 fn taxi_row((id, trip): (&str, &Summary)) -> [String; 7] {

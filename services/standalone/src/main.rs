@@ -12,6 +12,11 @@ use clap::{CommandFactory, Parser, Subcommand};
 use taxiflow_producer::ReportArgs;
 use taxiflow_service::{CommonArgs, Settings, exit_code};
 
+/// Here every record is made by one thread and freed by another, which mimalloc does far more cheaply. The separate
+/// services gain little from it, and need half the memory without.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const EXAMPLES: &str = "\
 Examples:
   taxiflow                               Simulate 2,000 taxis, and serve the dashboard on 127.0.0.1:8000

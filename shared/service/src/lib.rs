@@ -18,8 +18,3 @@ pub use metrics::Metrics;
 pub use process::{CommonArgs, exit_code, main};
 pub use settings::Settings;
 pub use shutdown::{Shutdown, ShutdownGuard};
-
-/// It also replaces `malloc` for librdkafka, which allocates for every record. Huge pages are off, since they
-/// would double the memory of a service at rest.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

@@ -10,7 +10,7 @@ use taxiflow_service::{Context, metrics::Gauge};
 
 use crate::{Position, Reader, SharedLog};
 
-const INTERVAL: Duration = Duration::from_secs(1);
+const INTERVAL: Duration = Duration::from_secs(2);
 
 /// Keeps `taxiflow_consumer_lag` current. It asks for the topics' ends on a thread of its own, so the gauge goes on
 /// rising while the reader is stuck. Clones share it.
@@ -38,7 +38,7 @@ impl Lag {
 
     pub fn update_with(&self, positions: impl FnOnce() -> Vec<Position>) {
         let mut latest = self.0.latest.lock();
-        if latest.0.is_none_or(|noted| noted.elapsed() >= INTERVAL / 10) {
+        if latest.0.is_none_or(|noted| noted.elapsed() >= INTERVAL / 20) {
             *latest = (Some(Instant::now()), positions());
         }
     }

@@ -112,8 +112,18 @@ pub trait Log: Send + Sync {
     /// A reader of committed records, with no partition yet.
     fn reader(&self) -> Result<Box<dyn Reader>>;
 
-    /// Writers are cheap: they share one connection.
+    /// A reader that may get a record up to `delay` late, and so asks the log far less often under a steady load.
+    fn bulk_reader(&self, _delay: Duration) -> Result<Box<dyn Reader>> {
+        self.reader()
+    }
+
+    /// It may hold a record for a few milliseconds, to send it with others. Writers are cheap: they share a connection.
     fn writer(&self) -> Result<Box<dyn Writer>>;
+
+    /// A writer that holds nothing back, for a stage whose input comes in batches already.
+    fn prompt_writer(&self) -> Result<Box<dyn Writer>> {
+        self.writer()
+    }
 
     /// Fences every earlier writer of this id, and aborts its open transaction.
     fn transactional_writer(&self, id: &str) -> Result<Box<dyn TransactionalWriter>>;
@@ -130,7 +140,7 @@ pub trait Reader: Send {
 
     fn stop(&mut self, topic: &Topic, partition: u32) -> Result<()>;
 
-    /// Waits for a first record, then returns what is at hand, up to about a megabyte. An outage returns nothing.
+    /// Waits for a first record, then returns what is at hand, up to about half a megabyte. An outage returns nothing.
     fn poll(&mut self, wait: Duration) -> Result<Vec<Batch>>;
 
     /// How far each partition has been read, past any transaction markers. It omits those not known yet.
@@ -189,7 +199,7 @@ pub fn ensure(ctx: &Context, log: &dyn Log, spec: &TopicSpec) -> anyhow::Result<
 }
 
 /// About the most that one [`Reader::poll`] returns.
-pub(crate) const POLL_BYTES: usize = 1 << 20;
+pub(crate) const POLL_BYTES: usize = 512 << 10;
 
 /// The largest record, with its key. It is just within what Kafka takes by default.
 pub const MAX_RECORD_BYTES: usize = 999_000;

@@ -33,6 +33,8 @@ def measure(lab: Lab) -> Json:
     files = [(tile, short / f"{layer}_{tile}.tif") for layer in range(layers) for tile in range(tiles)]
     queries = [time_queries(lab, short, files) for _ in lab.repeats(2)]
     expected = lines(run([lab.binaries / "lpbf", "analyse", long]))
+    if not lab.tiny:
+        end_to_end(lab, long, SHARDS[-1], expected)  # Warms the broker up.
     pipeline = {str(shards): [end_to_end(lab, long, shards, expected) for _ in lab.repeats(2)] for shards in SHARDS}
     return {"side": side, "queries": queries, "pipeline": pipeline}
 

@@ -11,10 +11,8 @@ use std::{
 };
 
 use bytestring::ByteString;
-use compact_str::CompactString;
-use indexmap::IndexMap;
 use serde_json::value::{RawValue, to_raw_value};
-use taxiflow_proto::{Row, time::Tz};
+use taxiflow_proto::{IdMap, Row, time::Tz};
 use taxiflow_store::Taxi;
 
 use crate::model;
@@ -26,7 +24,7 @@ const KEPT_FOR: Duration = Duration::from_secs(2);
 #[derive(Default)]
 pub struct Board {
     /// A taxi's index here is its slot, which holds until the layout changes.
-    taxis: IndexMap<CompactString, Entry, foldhash::fast::RandomState>,
+    taxis: IdMap<Entry>,
     layout: u64,
     /// The slots of the round to come.
     changed: Vec<usize>,
@@ -71,12 +69,11 @@ impl Board {
             return;
         }
         let next_round = self.round + 1;
-        let Some((slot, _, entry)) = self.taxis.get_full_mut(row.taxi_id) else {
-            self.changed.push(self.taxis.len());
-            self.taxis
-                .insert(row.taxi_id.into(), Entry { row: row.with_id(""), came_from: None, changed_in: next_round });
-            return;
+        let Some(slot) = self.taxis.index_of(row.taxi_id) else {
+            let entry = Entry { row: row.with_id(""), came_from: None, changed_in: next_round };
+            return self.changed.push(self.taxis.push(row.taxi_id, entry));
         };
+        let entry = &mut self.taxis.values_mut()[slot];
         if row.version <= entry.row.version {
             return;
         }
@@ -114,7 +111,7 @@ impl Board {
     /// Removes the taxis whose trip's end was processed before this time. If there are any, the layout changes.
     pub fn forget_ended(&mut self, before_ms: i64) {
         let known = self.taxis.len();
-        self.taxis.retain(|_, entry| !entry.row.ended || entry.row.processed_at_ms >= before_ms);
+        self.taxis.retain(|entry| !entry.row.ended || entry.row.processed_at_ms >= before_ms);
         if self.taxis.len() < known {
             self.layout += 1;
             self.round += 1;
@@ -153,12 +150,12 @@ impl Board {
 
     /// Each slot with its row and the round in which that came.
     pub fn rows(&self, slots: Range<usize>) -> impl Iterator<Item = (usize, Row<'_>, u64)> {
-        let entries = self.taxis.get_range(slots.clone()).unwrap_or_default();
+        let entries = self.taxis.ids().iter().zip(self.taxis.values()).skip(slots.start);
         slots.zip(entries).map(|(slot, (id, entry))| (slot, entry.row.with_id(id), entry.changed_in))
     }
 
     pub fn change(&self, slot: usize) -> Option<Change> {
-        let (id, entry) = self.taxis.get_index(slot)?;
+        let (id, entry) = (self.taxis.ids().get(slot)?, &self.taxis.values()[slot]);
         Some(Change { slot, taxi: entry.row.with_id(id).into(), came_from: entry.came_from, json: OnceLock::new() })
     }
 }

@@ -60,7 +60,7 @@ impl Duties {
         while !self.ctx.shutdown.wait(settings.processor.sweep_interval.get()) {
             let tick = settings.wire().encode_control(Control { kind: ControlKind::Tick.into(), at_ms: now_ms() });
             let to = |partition| Outgoing { topic: raw, partition, key: None, value: Some(&tick) };
-            self.deliver(&mut *self.log.writer()?, (0..raw.partitions()).map(to))?;
+            self.deliver(&mut *self.log.prompt_writer()?, (0..raw.partitions()).map(to))?;
         }
         Ok(())
     }

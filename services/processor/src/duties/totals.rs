@@ -18,7 +18,7 @@ impl Duties {
             last = wire.decode_fleet(record.bytes()).ok()
         })?;
         let (mut merger, mut reader, mut writer) =
-            (Merger::new(raw.partitions(), last), self.log.reader()?, self.log.writer()?);
+            (Merger::new(raw.partitions(), last), self.log.reader()?, self.log.prompt_writer()?);
         reader.start(shard_totals, 0, Start::Oldest)?;
         let mut due = Instant::now();
         while !self.ctx.shutdown.is_requested() {

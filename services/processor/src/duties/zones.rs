@@ -14,7 +14,7 @@ use super::{Duties, STEP};
 impl Duties {
     /// The probe turns ready once every shard has been sent the zones that there were at the start.
     pub(super) fn send_zones(&self, next_offset: &mut u64, probe: &Probe) -> Result<()> {
-        let (topic, mut reader, mut writer) = (&self.topics.zones, self.log.reader()?, self.log.writer()?);
+        let (topic, mut reader, mut writer) = (&self.topics.zones, self.log.reader()?, self.log.prompt_writer()?);
         self.publish_file(&mut *writer)?;
         let mut last = None;
         self.log.read_to_end(topic, 0, *next_offset, &mut |record| last = Some(record.offset))?;

@@ -7,7 +7,7 @@ use super::{
     Options, formats,
     rows::{Fields, Layout, Rows, Stop, quoted},
     source::Source,
-    time::{self, DayOrder, Problem, Stamp},
+    time::{self, DayOrder, LastDay, Problem, Stamp},
     zone::Zone,
 };
 
@@ -41,6 +41,7 @@ pub struct Clock<'a> {
     zone: Zone,
     day_order: Option<DayOrder>,
     joined: Vec<u8>,
+    last_day: LastDay,
     /// What had to be assumed, for the user to hear.
     pub assumed_day_first: bool,
     pub assumed_earlier_hour: bool,
@@ -54,6 +55,7 @@ impl<'a> Clock<'a> {
             zone: Zone::new(options.timezone),
             day_order: None,
             joined: Vec::new(),
+            last_day: LastDay::default(),
             assumed_day_first: false,
             assumed_earlier_hour: false,
         }
@@ -68,7 +70,7 @@ impl<'a> Clock<'a> {
         let text = join(date.or(self.options.date.as_deref().map(str::as_bytes)), time, &mut self.joined);
         let mut stamp = match &self.options.time_format {
             Some(format) => format.parse(text),
-            None => time::parse(text, self.day_order),
+            None => self.last_day.parse(text, self.day_order),
         };
         if stamp == Err(Problem::NeedsDayOrder) {
             let shown = survey_day_order(self.source, self.options).map_err(Fault::File)?;

@@ -54,6 +54,9 @@ pub struct Gatherer<'a> {
     /// The taxis that this thread has met, with the hash of each id, and the last of them.
     known: HashMap<Arc<str>, (u32, u64)>,
     last: (String, u32, u64),
+    /// The last taxi's lane, and its points. They are taken out of `lanes`, which may share a cache line with another
+    /// thread's.
+    lane: (usize, Vec<Point>),
     lanes: Vec<Vec<Point>>,
     file: u32,
     file_hash: u64,
@@ -68,6 +71,7 @@ impl<'a> Gatherer<'a> {
             shutdown,
             known: HashMap::default(),
             last: (String::new(), 0, 0),
+            lane: (0, Vec::new()),
             lanes: vec![Vec::new(); lanes],
             file: 0,
             file_hash: 0,
@@ -82,6 +86,7 @@ impl<'a> Gatherer<'a> {
     }
 
     pub fn finish(mut self) -> std::io::Result<Census> {
+        self.lanes[self.lane.0] = self.lane.1;
         self.lanes.iter_mut().enumerate().try_for_each(|(lane, points)| self.sorter.add(lane, points))?;
         Ok(self.census)
     }
@@ -93,6 +98,11 @@ impl<'a> Gatherer<'a> {
         };
         id.clone_into(&mut self.last.0);
         (self.last.1, self.last.2) = (taxi, id_hash);
+        let lane = taxi as usize % self.lanes.len();
+        if lane != self.lane.0 {
+            let (left, points) = std::mem::replace(&mut self.lane, (lane, std::mem::take(&mut self.lanes[lane])));
+            self.lanes[left] = points;
+        }
         Ok(())
     }
 
@@ -125,11 +135,10 @@ impl Fixes for Gatherer<'_> {
         self.file_hash = xxh3_64(words.map(u64::to_le_bytes).as_flattened());
         self.census.fingerprint = self.census.fingerprint.wrapping_add(self.file_hash);
 
-        let lane = (taxi % self.lanes.len() as u32) as usize;
-        let points = &mut self.lanes[lane];
+        let (lane, points) = &mut self.lane;
         points.push(Point { time_ms, lat, lon, taxi, file: self.file });
         if points.len() >= self.sorter.chunk_points {
-            self.sorter.add(lane, points)?;
+            self.sorter.add(*lane, points)?;
             if self.shutdown.is_requested() {
                 return Err(Stop::Enough);
             }

@@ -6,6 +6,7 @@ pub fn degrees(cell: &[u8]) -> Option<f64> {
     fast_float2::parse(cell).ok().or_else(|| decorated(cell)).filter(|value: &f64| value.is_finite())
 }
 
+#[cold]
 fn decorated(cell: &[u8]) -> Option<f64> {
     let text = str::from_utf8(cell).ok()?.trim();
     let number = text.strip_suffix(['N', 'E', 'S', 'W']).unwrap_or(text).trim_end();

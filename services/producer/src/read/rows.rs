@@ -44,6 +44,7 @@ pub enum Place<T> {
 }
 
 impl<T> Fields<T> {
+    #[inline(always)]
     pub fn map<U>(self, pick: impl Fn(T) -> U) -> Fields<U> {
         let place = match self.place {
             Place::Apart { lat, lon } => Place::Apart { lat: pick(lat), lon: pick(lon) },

@@ -88,6 +88,29 @@ pub fn parse(text: &[u8], order: Option<DayOrder>) -> Result<Stamp, Problem> {
     }
 }
 
+/// Spares the calendar for a row that has the date of the row before.
+#[derive(Default)]
+pub struct LastDay(Option<([u8; 11], i64)>);
+
+impl LastDay {
+    /// The same as [`parse`].
+    #[inline]
+    pub fn parse(&mut self, text: &[u8], order: Option<DayOrder>) -> Result<Stamp, Problem> {
+        let Some((date, clock @ [_, _, b':', _, _, b':', _, _])) = text.split_first_chunk() else {
+            return parse(text, order);
+        };
+        if self.0.is_none_or(|(last, _)| last != *date) {
+            self.0 = plain(text).map(|time| (*date, millis(time.date().into())));
+        }
+        match (self.0, [0, 3, 6].map(|at| number(&clock[at..at + 2]))) {
+            (Some((_, midnight_ms)), [Some(hour @ ..24), Some(minute @ ..60), Some(second @ ..60)]) => {
+                Ok(Stamp::Local(midnight_ms + i64::from(hour * 3600 + minute * 60 + second) * 1000))
+            }
+            _ => parse(text, order),
+        }
+    }
+}
+
 /// `2008-02-02 15:36:08`, which is most of what we read.
 #[inline]
 fn plain(text: &[u8]) -> Option<NaiveDateTime> {
@@ -341,5 +364,16 @@ mod tests {
         assert_eq!(parse("%y|%d|%m %H.%M", "24|15|03 23.50"), Ok(Stamp::Local(TIME_MS)));
         assert_eq!(parse("%s", "60"), Ok(Stamp::Utc(60_000)));
         assert_eq!(parse("spreadsheet", "45366.99305556"), Ok(Stamp::Local(TIME_MS)));
+    }
+
+    #[test]
+    fn remembering_the_day_changes_no_reading() {
+        let mut last_day = LastDay::default();
+        for date in ["2008-02-28 ", "2008-02-29 ", "2008-02-30 ", "2008-02-29T", "29/02/2008 "] {
+            for clock in ["00:00:00", "23:59:59", "24:00:00", "12:60:00", "12:00:60", "1x:00:00", "12:00:01.5"] {
+                let text = format!("{date}{clock}");
+                assert_eq!(last_day.parse(text.as_bytes(), None), parse(text.as_bytes(), None), "{text}");
+            }
+        }
     }
 }

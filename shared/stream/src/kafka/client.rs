@@ -9,6 +9,7 @@ use rdkafka::{
     consumer::{BaseConsumer, ConsumerContext},
     error::{KafkaError, RDKafkaErrorCode as Code},
 };
+use taxiflow_proto::Format;
 use taxiflow_service::{
     Settings,
     settings::{Compression, KafkaSettings},
@@ -19,18 +20,21 @@ use crate::{Error, Result};
 /// For a request that has an answer.
 pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 
+const NEVER_GIVE_UP: (&str, &str) = ("message.timeout.ms", "0");
+
 pub(super) type Consumer = BaseConsumer<Quiet>;
 
 #[derive(Clone)]
 pub(super) struct Configs {
     kafka: KafkaSettings,
+    is_json: bool,
     transaction_timeout: Duration,
 }
 
 impl Configs {
     pub fn new(settings: &Settings) -> Self {
         let transaction_timeout = settings.processor.checkpoint_interval.get() + Duration::from_secs(60);
-        Self { kafka: settings.kafka.clone(), transaction_timeout }
+        Self { kafka: settings.kafka.clone(), is_json: settings.wire().format == Format::Json, transaction_timeout }
     }
 
     /// The user's properties come after our tuning, and before what correctness depends on.
@@ -61,28 +65,32 @@ impl Configs {
         self.build(&[], &[("isolation.level", isolation)])
     }
 
-    pub fn reader(&self) -> ClientConfig {
-        self.consumer("taxiflow-reader", "250", &[("auto.offset.reset", "error")])
+    /// With a delay, the broker answers once that is over or it has plenty. Without, at the first record.
+    pub fn reader(&self, delay: Duration) -> ClientConfig {
+        let delay_ms = delay.as_millis().to_string();
+        let bulk = [("fetch.wait.max.ms", delay_ms.as_str()), ("fetch.min.bytes", "524288")];
+        self.consumer("taxiflow-reader", if delay.is_zero() { &[] } else { &bulk }, &[("auto.offset.reset", "error")])
     }
 
     /// For reading to the end, which a fetch that waits for more would delay.
     pub fn scanner(&self) -> ClientConfig {
-        self.consumer("taxiflow-reader", "5", &[("auto.offset.reset", "earliest"), ("enable.partition.eof", "true")])
+        let needs = [("auto.offset.reset", "earliest"), ("enable.partition.eof", "true")];
+        self.consumer("taxiflow-reader", &[("fetch.wait.max.ms", "5")], &needs)
     }
 
     pub fn member(&self, group: &str) -> ClientConfig {
         let protocol = [("group.protocol", "classic"), ("partition.assignment.strategy", "cooperative-sticky")];
-        self.consumer(group, "250", &protocol)
+        self.consumer(group, &[], &protocol)
     }
 
-    fn consumer(&self, group: &str, fetch_wait_ms: &str, needs: &[(&str, &str)]) -> ClientConfig {
+    fn consumer(&self, group: &str, pace: &[(&str, &str)], needs: &[(&str, &str)]) -> ClientConfig {
         let session_ms = self.kafka.session_timeout.as_ms();
         let (session_ms, heartbeat_ms) = (session_ms.to_string(), (session_ms / 4).min(400).to_string());
         let tuning = [
             ("session.timeout.ms", session_ms.as_str()),
             // A member hears of a rebalance with its next heartbeat.
             ("heartbeat.interval.ms", &heartbeat_ms),
-            ("fetch.wait.max.ms", fetch_wait_ms),
+            ("fetch.wait.max.ms", "250"),
             ("fetch.error.backoff.ms", "100"),
             // The default second of rest after a full queue would set the pace under a backlog.
             ("fetch.queue.backoff.ms", "2"),
@@ -97,31 +105,38 @@ impl Configs {
             ("enable.auto.offset.store", "false"),
             ("isolation.level", "read_committed"),
         ];
-        self.build(&tuning, &[&always, needs].concat())
+        self.build(&[&tuning, pace].concat(), &[&always, needs].concat())
     }
 
-    /// Never gives up on a record.
+    /// Every request of a source's is followed by several down the pipeline, so lingering here pays most.
     pub fn writer(&self) -> ClientConfig {
-        self.producer(&[("message.timeout.ms", "0")])
+        self.producer("4", &[NEVER_GIVE_UP])
+    }
+
+    /// JSON has a record for each row, so there it takes the client to make batches.
+    pub fn prompt_writer(&self) -> ClientConfig {
+        self.producer(if self.is_json { "2" } else { "0" }, &[NEVER_GIVE_UP])
     }
 
     pub fn transactional_writer(&self, id: &str) -> ClientConfig {
         let id = format!("{}{id}", self.kafka.topic_prefix);
-        self.producer(&[
-            ("transactional.id", &id),
-            ("transaction.timeout.ms", &self.transaction_timeout.as_millis().to_string()),
-        ])
+        self.producer(
+            "2",
+            &[("transactional.id", &id), ("transaction.timeout.ms", &self.transaction_timeout.as_millis().to_string())],
+        )
     }
 
-    fn producer(&self, needs: &[(&str, &str)]) -> ClientConfig {
+    fn producer(&self, linger_ms: &str, needs: &[(&str, &str)]) -> ClientConfig {
         let compression = match self.kafka.compression {
             Compression::None => "none",
             Compression::Lz4 => "lz4",
             Compression::Zstd => "zstd",
         };
         let tuning = [
-            ("linger.ms", "2"),
+            ("linger.ms", linger_ms),
             ("compression.type", compression),
+            // A block goes to the socket from where it is.
+            ("message.copy.max.bytes", "4096"),
             ("queue.buffering.max.kbytes", "8192"),
             ("queue.buffering.max.messages", "50000"),
             ("retry.backoff.ms", "20"),

@@ -20,7 +20,7 @@ pub(super) struct Cluster {
     committed: Consumer,
     uncommitted: OnceLock<Result<Consumer>>,
     /// Asked about in a ping, since the metadata of all topics may be large.
-    any_topic: String,
+    pub any_topic: String,
 }
 
 impl Cluster {

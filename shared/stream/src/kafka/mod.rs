@@ -7,12 +7,12 @@ mod member;
 mod reader;
 mod writer;
 
-use std::{collections::HashSet, ops::Range, sync::Arc};
+use std::{collections::HashSet, ops::Range, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 use taxiflow_service::{Context, Settings};
 
-use self::{client::Configs, cluster::Cluster, writer::Connection};
+use self::{client::Configs, cluster::Cluster, writer::SharedConnection};
 use crate::{
     Error, Listener, Log, Member, Partitions, Reader, Record, Result, SharedLog, Topic, TopicSpec, TransactionalWriter,
     Writer, loss::Losses, topics,
@@ -21,8 +21,9 @@ use crate::{
 pub struct KafkaLog {
     settings: Arc<Settings>,
     cluster: Arc<Cluster>,
-    /// The producer that all plain writers share.
-    connection: Mutex<Option<Arc<Connection>>>,
+    /// The producers that all plain writers share.
+    lingering: SharedConnection,
+    prompt: SharedConnection,
     /// The topics whose configuration has been looked at.
     checked: Mutex<HashSet<String>>,
     losses: Losses,
@@ -50,7 +51,8 @@ impl KafkaLog {
         let watched = Arc::downgrade(&cluster);
         std::thread::spawn(move || Cluster::watch(&watched, &probe));
         let losses = Losses::new(&ctx.metrics);
-        Ok(Arc::new(Self { settings, cluster, connection: Mutex::default(), checked: Mutex::default(), losses }))
+        let (lingering, prompt, checked) = Default::default();
+        Ok(Arc::new(Self { settings, cluster, lingering, prompt, checked, losses }))
     }
 }
 
@@ -91,20 +93,26 @@ impl Log for KafkaLog {
     }
 
     fn reader(&self) -> Result<Box<dyn Reader>> {
-        Ok(Box::new(reader::KafkaReader::new(self.cluster.clone(), self.losses.clone())?))
+        self.bulk_reader(Duration::ZERO)
+    }
+
+    fn bulk_reader(&self, delay: Duration) -> Result<Box<dyn Reader>> {
+        Ok(Box::new(reader::KafkaReader::new(self.cluster.clone(), delay, self.losses.clone())?))
     }
 
     fn writer(&self) -> Result<Box<dyn Writer>> {
-        let mut shared = self.connection.lock();
-        let connection = match shared.take().filter(|connection| connection.check().is_ok()) {
-            Some(connection) => connection,
-            None => Arc::new(Connection::new(&self.cluster.configs.writer())?),
-        };
-        Ok(Box::new(writer::KafkaWriter::new(shared.insert(connection).clone())))
+        Ok(Box::new(self.lingering.writer(|| self.cluster.configs.writer(), &self.cluster.any_topic)?))
+    }
+
+    fn prompt_writer(&self) -> Result<Box<dyn Writer>> {
+        Ok(Box::new(self.prompt.writer(|| self.cluster.configs.prompt_writer(), &self.cluster.any_topic)?))
     }
 
     fn transactional_writer(&self, id: &str) -> Result<Box<dyn TransactionalWriter>> {
-        Ok(Box::new(writer::Transactions::new(&self.cluster.configs.transactional_writer(id))?))
+        Ok(Box::new(writer::Transactions::new(
+            &self.cluster.configs.transactional_writer(id),
+            &self.cluster.any_topic,
+        )?))
     }
 
     fn join(&self, group: &str, topics: &[Topic], listener: Listener) -> Result<Box<dyn Member>> {

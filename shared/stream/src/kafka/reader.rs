@@ -40,8 +40,8 @@ struct Reading {
 }
 
 impl KafkaReader {
-    pub fn new(cluster: Arc<Cluster>, losses: Losses) -> Result<Self> {
-        let consumer = client::consumer(&cluster.configs.reader())?;
+    pub fn new(cluster: Arc<Cluster>, delay: Duration, losses: Losses) -> Result<Self> {
+        let consumer = client::consumer(&cluster.configs.reader(delay))?;
         Ok(Self { cluster, consumer, losses, partitions: Vec::new(), misplaced: false })
     }
 

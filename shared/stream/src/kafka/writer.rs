@@ -23,6 +23,8 @@ use crate::{Error, Outgoing, Receipt, Result, TransactionalWriter, Writer};
 /// For beginning and committing transactions. Past it, the shard gives up and restores.
 const TRANSACTION_WAIT: Duration = Duration::from_secs(15);
 
+const CONNECT_WAIT: Duration = Duration::from_millis(250);
+
 /// The records between two receipts of one writer.
 #[derive(Default)]
 struct Ledger {
@@ -69,11 +71,13 @@ impl ProducerContext for Reports {
 }
 
 /// A producer, with a thread that serves its delivery reports.
-pub(super) struct Connection(Arc<BaseProducer<Reports>>);
+struct Connection(Arc<BaseProducer<Reports>>);
 
 impl Connection {
-    pub fn new(config: &ClientConfig) -> Result<Self> {
+    fn new(config: &ClientConfig, any_topic: &str) -> Result<Self> {
         let producer: Arc<BaseProducer<Reports>> = Arc::new(config.create_with_context(Reports::default())?);
+        // What finds no broker connected yet is tried again only after up to a second. An outage shows later.
+        let _ = producer.client().fetch_metadata(Some(any_topic), CONNECT_WAIT);
         let polled = producer.clone();
         // rdkafka's own thread polls ten times a second, and spins through the last millisecond of each poll.
         std::thread::spawn(move || {
@@ -85,7 +89,7 @@ impl Connection {
     }
 
     /// Fails once the producer is past use.
-    pub fn check(&self) -> Result<()> {
+    fn check(&self) -> Result<()> {
         self.0.client().fatal_error().map_or(Ok(()), |(code, reason)| Err(client::classify(code, reason)))
     }
 }
@@ -96,13 +100,28 @@ impl Drop for Connection {
     }
 }
 
+/// Made when it is first needed, and again once it is past use.
+#[derive(Default)]
+pub(super) struct SharedConnection(Mutex<Option<Arc<Connection>>>);
+
+impl SharedConnection {
+    pub fn writer(&self, config: impl FnOnce() -> ClientConfig, any_topic: &str) -> Result<KafkaWriter> {
+        let mut shared = self.0.lock();
+        let connection = match shared.take().filter(|connection| connection.check().is_ok()) {
+            Some(connection) => connection,
+            None => Arc::new(Connection::new(&config(), any_topic)?),
+        };
+        Ok(KafkaWriter::new(shared.insert(connection).clone()))
+    }
+}
+
 pub(super) struct KafkaWriter {
     connection: Arc<Connection>,
     ledger: Arc<Ledger>,
 }
 
 impl KafkaWriter {
-    pub fn new(connection: Arc<Connection>) -> Self {
+    fn new(connection: Arc<Connection>) -> Self {
         Self { connection, ledger: Arc::default() }
     }
 }
@@ -144,8 +163,8 @@ pub(super) struct Transactions {
 }
 
 impl Transactions {
-    pub fn new(config: &ClientConfig) -> Result<Self> {
-        let connection = Connection::new(config)?;
+    pub fn new(config: &ClientConfig, any_topic: &str) -> Result<Self> {
+        let connection = Connection::new(config, any_topic)?;
         connection.0.init_transactions(TRANSACTION_WAIT)?;
         Ok(Self { writer: KafkaWriter::new(Arc::new(connection)), open: false })
     }

@@ -13,6 +13,9 @@ use tokio::sync::oneshot;
 use super::{Stage, inlet::Deliver, poison::Suspects, worker::Worker};
 use crate::{Error, Result};
 
+/// How often an actor with nothing to do shows that it is alive, and hears how its last checkpoint went.
+const IDLE_TICK: Duration = Duration::from_secs(1);
+
 /// Why an actor stopped.
 pub(super) enum Ending {
     HandedOver,
@@ -31,6 +34,7 @@ pub(super) struct ShardActor<S: Stage> {
     /// Gone once the actor has ended, so that a state that is ahead of the log can never be saved.
     running: Option<Running<S>>,
     tick: Duration,
+    is_ticking: bool,
     probe: Probe,
 }
 
@@ -43,13 +47,21 @@ impl<S: Stage> Unpin for ShardActor<S> {}
 
 impl<S: Stage> ShardActor<S> {
     pub fn new(worker: Worker<S>, tick: Duration, probe: Probe, ended: oneshot::Sender<(Ending, Suspects)>) -> Self {
-        Self { running: Some(Running { worker: Box::new(worker), ended }), tick, probe }
+        Self { running: Some(Running { worker: Box::new(worker), ended }), tick, is_ticking: false, probe }
     }
 
     fn attempt(&mut self, context: &mut Context<Self>, work: impl FnOnce(&mut Worker<S>) -> Result<()>) {
         let Some(Running { worker, .. }) = &mut self.running else { return };
         match catch_unwind(AssertUnwindSafe(|| work(worker))) {
-            Ok(Ok(())) => self.probe.beat(),
+            Ok(Ok(())) => {
+                self.probe.beat();
+                if worker.has_unsaved_work() && !std::mem::replace(&mut self.is_ticking, true) {
+                    context.run_later(self.tick, |actor, context| {
+                        actor.is_ticking = false;
+                        actor.attempt(context, Worker::keep_time);
+                    });
+                }
+            }
             Ok(Err(error)) => self.end(context, Ending::Failed(error)),
             Err(panic) => {
                 let message = describe(&*panic);
@@ -75,7 +87,7 @@ impl<S: Stage> Actor for ShardActor<S> {
 
     fn started(&mut self, context: &mut Context<Self>) {
         self.attempt(context, Worker::keep_time);
-        context.run_interval(self.tick, |actor, context| actor.attempt(context, Worker::keep_time));
+        context.run_interval(IDLE_TICK, |actor, context| actor.attempt(context, Worker::keep_time));
     }
 }
 

@@ -10,11 +10,15 @@ use std::{
         atomic::{AtomicU64, Ordering},
     },
     thread::JoinHandle,
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use super::{Outputs, Progress, Stage, State, journal::Journal, metrics::ShardMetrics, patience::Patience};
 use crate::{Error, Result, Writer};
+
+/// What a shard spends on checkpoints, unless its outputs wait for them. Saving a large state every second would cost
+/// far more than reading a few seconds again after a crash.
+const CHECKPOINT_BYTES_PER_S: f64 = 8e6;
 
 pub(super) struct Delivery {
     /// For outputs, unless they are in the transaction.
@@ -26,6 +30,7 @@ pub(super) struct Delivery {
     metrics: ShardMetrics,
     /// The input offset of the last committed checkpoint.
     saved_offset: Arc<AtomicU64>,
+    last_size_bytes: usize,
 }
 
 impl Delivery {
@@ -37,7 +42,7 @@ impl Delivery {
         saved_offset: Arc<AtomicU64>,
     ) -> Self {
         saved_offset.store(journal.progress().next_offset, Ordering::Relaxed);
-        Self { plain, journal: Some(journal), writing: None, patience, metrics, saved_offset }
+        Self { plain, journal: Some(journal), writing: None, patience, metrics, saved_offset, last_size_bytes: 0 }
     }
 
     pub fn send(&mut self, outputs: &Outputs) -> Result<()> {
@@ -47,6 +52,12 @@ impl Delivery {
             (None, None) => return Err(lost_journal()),
         };
         outputs.iter().try_for_each(|record| self.patience.send(writer, record))
+    }
+
+    /// The least time from the last checkpoint to the next.
+    pub fn pause(&self) -> Duration {
+        let size_bytes = if self.plain.is_some() { self.last_size_bytes } else { 0 };
+        Duration::from_secs_f64(size_bytes as f64 / CHECKPOINT_BYTES_PER_S)
     }
 
     /// Whether a checkpoint is still being written. Fails if the last one did.
@@ -69,6 +80,7 @@ impl Delivery {
         self.settle()?;
         let (began, mut journal) = (Instant::now(), self.journal.take().ok_or_else(lost_journal)?);
         let checkpoint = journal.prepare(state, progress);
+        self.last_size_bytes = checkpoint.size_bytes();
         self.metrics.stage.busy.inc_by(began.elapsed().as_secs_f64());
         let outputs = self.plain.as_mut().map(|plain| plain.receipt());
         let (patience, metrics, saved_offset) =

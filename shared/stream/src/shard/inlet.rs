@@ -10,7 +10,7 @@ use taxiflow_service::metrics::Gauge;
 use crate::Batch;
 
 /// Batches in the mailbox and in the actor's hands, together.
-const CAPACITY: usize = 3;
+const CAPACITY: usize = 2;
 
 /// One for each restore of a shard.
 pub(super) struct Inlet {

@@ -89,7 +89,7 @@ impl<S: Stage> Keeper<S> {
         let id = format!("taxiflow-{}-{shard}", runtime.name);
         let (journal, state) = Journal::open::<S>(runtime.place(shard), &id)?;
         let (progress, keys, settings) = (journal.progress(), state.keyed.len(), &runtime.ctx.settings.processor);
-        let plain = (settings.guarantee == Guarantee::AtLeastOnce).then(|| runtime.log.writer()).transpose()?;
+        let plain = (settings.guarantee == Guarantee::AtLeastOnce).then(|| runtime.log.prompt_writer()).transpose()?;
         let (patience, metrics) = (self.patience.clone(), runtime.metrics.clone());
         let delivery = Delivery::new(journal, plain, patience, metrics.clone(), self.seat.saved_offset.clone());
         metrics.restore_seconds.observe(began.elapsed().as_secs_f64());

@@ -5,35 +5,33 @@
 //! `u32::MAX` ends the row.
 
 use compact_str::CompactString;
-use indexmap::IndexSet;
+use taxiflow_proto::IdMap;
 
-use super::Saved;
+use super::{Saved, chunks::Chunks};
 
 const REMOVED: u32 = u32::MAX;
 const END: u32 = u32::MAX;
 const CACHE_LINE_BYTES: usize = 64;
 
-/// The keys are apart from the values, so that a look-up touches little memory.
 pub struct Keyed<V> {
-    keys: IndexSet<CompactString, foldhash::fast::RandomState>,
-    values: Vec<V>,
+    entries: IdMap<V>,
     changed: Vec<bool>,
     removed: Vec<CompactString>,
 }
 
 /// Where a key's value is, until any key is removed.
 #[derive(Debug, Clone, Copy)]
-pub struct Slot(usize);
+pub struct Slot(u32);
 
 impl<V> Default for Keyed<V> {
     fn default() -> Self {
-        Self { keys: IndexSet::default(), values: Vec::new(), changed: Vec::new(), removed: Vec::new() }
+        Self { entries: IdMap::default(), changed: Vec::new(), removed: Vec::new() }
     }
 }
 
 impl<V> Keyed<V> {
     pub fn get(&self, key: &str) -> Option<&V> {
-        self.find(key).map(|slot| &self.values[slot.0])
+        self.entries.get(key)
     }
 
     /// The key's value, made by default if it has none. It goes into the next checkpoint.
@@ -49,13 +47,13 @@ impl<V> Keyed<V> {
     /// With [`Keyed::prefetch`] and [`Keyed::at`], it lets a stage work through many keys without waiting for memory.
     #[inline]
     pub fn find(&self, key: &str) -> Option<Slot> {
-        self.keys.get_index_of(key).map(Slot)
+        self.entries.index_of(key).map(|index| Slot(index as u32))
     }
 
     /// Asks the CPU to fetch a value that will be needed soon.
     #[inline]
     pub fn prefetch(&self, slot: Slot) {
-        let start = self.values.as_ptr().wrapping_add(slot.0).cast::<u8>();
+        let start = self.entries.values().as_ptr().wrapping_add(slot.0 as usize).cast::<u8>();
         for offset in (0..size_of::<V>() + CACHE_LINE_BYTES).step_by(CACHE_LINE_BYTES) {
             branches::prefetch_read_data::<_, 0>(start.wrapping_add(offset));
         }
@@ -64,8 +62,8 @@ impl<V> Keyed<V> {
     /// The value goes into the next checkpoint.
     #[inline]
     pub fn at(&mut self, slot: Slot) -> &mut V {
-        self.changed[slot.0] = true;
-        &mut self.values[slot.0]
+        self.changed[slot.0 as usize] = true;
+        &mut self.entries.values_mut()[slot.0 as usize]
     }
 
     pub fn remove(&mut self, key: &str) -> Option<V> {
@@ -76,48 +74,44 @@ impl<V> Keyed<V> {
 
     /// In an order that a restore may change. Sort the keys where the order shows in the output.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &V)> {
-        self.keys.iter().map(CompactString::as_str).zip(&self.values)
+        self.entries.ids().iter().map(CompactString::as_str).zip(self.entries.values())
     }
 
     pub fn len(&self) -> usize {
-        self.values.len()
+        self.entries.len()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.values.is_empty()
+        self.entries.is_empty()
     }
 
     fn push(&mut self, key: &str, value: V) -> Slot {
-        self.values.push(value);
         self.changed.push(false);
-        Slot(self.keys.insert_full(key.into()).0)
+        Slot(self.entries.push(key, value) as u32)
     }
 
     fn take(&mut self, key: &str) -> Option<(CompactString, V)> {
-        let (index, key) = self.keys.swap_remove_full(key)?;
+        let index = self.entries.index_of(key)?;
         self.changed.swap_remove(index);
-        Some((key, self.values.swap_remove(index)))
+        Some(self.entries.swap_remove(index))
     }
 }
 
 impl<V: Saved> Keyed<V> {
     /// Appends what has changed since the last save, or everything.
-    pub(super) fn save(&mut self, everything: bool, out: &mut Vec<u8>) {
+    pub(super) fn save(&mut self, everything: bool, chunks: &mut Chunks) {
         for key in self.removed.drain(..).filter(|_| !everything) {
-            save_key(&key, out);
-            out.extend_from_slice(&REMOVED.to_le_bytes());
+            chunks.append(|out| {
+                save_key(&key, out);
+                out.extend_from_slice(&REMOVED.to_le_bytes());
+            });
         }
-        for ((key, value), changed) in self.keys.iter().zip(&self.values).zip(&mut self.changed) {
+        for ((key, value), changed) in self.entries.ids().iter().zip(self.entries.values()).zip(&mut self.changed) {
             if std::mem::take(changed) || everything {
-                save_key(key, out);
-                let length_at = out.len();
-                out.extend_from_slice(&[0; 4]);
-                value.save(out);
-                let length = (out.len() - length_at - 4) as u32;
-                out[length_at..length_at + 4].copy_from_slice(&length.to_le_bytes());
+                chunks.append(|out| save_entry(key, value, out));
             }
         }
-        out.extend_from_slice(&END.to_le_bytes());
+        chunks.append(|out| out.extend_from_slice(&END.to_le_bytes()));
     }
 
     /// Takes one saved row off the front of the bytes, and applies it. `None` if it makes no sense.
@@ -131,14 +125,23 @@ impl<V: Saved> Keyed<V> {
                 REMOVED => _ = self.take(key),
                 length => {
                     let value = V::load(bytes.split_off(..length as usize)?, format)?;
-                    match self.find(key) {
-                        Some(slot) => self.values[slot.0] = value,
+                    match self.entries.index_of(key) {
+                        Some(index) => self.entries.values_mut()[index] = value,
                         None => _ = self.push(key, value),
                     }
                 }
             }
         }
     }
+}
+
+fn save_entry(key: &str, value: &impl Saved, out: &mut Vec<u8>) {
+    save_key(key, out);
+    let length_at = out.len();
+    out.extend_from_slice(&[0; 4]);
+    value.save(out);
+    let length = (out.len() - length_at - 4) as u32;
+    out[length_at..length_at + 4].copy_from_slice(&length.to_le_bytes());
 }
 
 fn save_key(key: &str, out: &mut Vec<u8>) {

@@ -8,6 +8,7 @@
 //! `journal` and runs its `actor`. One `feeder` reads the input for all of them.
 
 mod actor;
+mod chunks;
 mod delivery;
 mod feeder;
 mod inlet;
@@ -114,7 +115,7 @@ impl<S> Runtime<S> {
     fn publish_offsets(&self, roster: &Roster, member: &dyn Member, done: &Shutdown) {
         let mut published = Vec::new();
         loop {
-            let (is_last, saved) = (done.wait(Duration::from_millis(100)), roster.saved_offsets());
+            let (is_last, saved) = (done.wait(Duration::from_millis(250)), roster.saved_offsets());
             let position = |&(partition, offset)| Position { topic: self.input.clone(), partition, offset };
             if saved != published && member.commit(&saved.iter().map(position).collect::<Vec<_>>()).is_ok() {
                 published = saved;
@@ -126,7 +127,7 @@ impl<S> Runtime<S> {
     }
 
     fn watch_partitions(&self, input: &TopicSpec, roster: &Roster, done: &Shutdown) {
-        while !done.wait(Duration::from_secs(1)) {
+        while !done.wait(Duration::from_secs(2)) {
             let before = self.input.partitions();
             if let Some(now) = self.log.ensure(input).ok().map(|topic| topic.partitions()).filter(|&now| now != before)
             {

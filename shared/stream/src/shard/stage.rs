@@ -35,8 +35,8 @@ pub trait Stage: Sized + 'static {
     /// Emits whatever the stage has gathered. Called when no more records are at hand.
     fn flush(&mut self, _out: &mut Outputs) {}
 
-    /// Emits what describes the state as a whole. Called after a restore, then a few times a second while records
-    /// come, and before each checkpoint.
+    /// Emits what describes the state as a whole, and whatever [`Stage::flush`] has kept back. Called after a restore,
+    /// then a few times a second while records come, and before each checkpoint.
     fn summarise(&mut self, _progress: Progress, _state: &State<Self>, _out: &mut Outputs) {}
 }
 

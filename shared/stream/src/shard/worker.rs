@@ -88,11 +88,17 @@ impl<S: Stage> Worker<S> {
         if self.last_summary.is_none_or(|(at, _)| at.elapsed() >= SUMMARY_INTERVAL) {
             self.summarise()?;
         }
-        let is_due = |bytes| bytes >= MAX_UNSAVED_BYTES || self.last_checkpoint.elapsed() >= self.checkpoint_interval;
+        let interval = self.checkpoint_interval.max(self.delivery.pause());
+        let is_due = |bytes| bytes >= MAX_UNSAVED_BYTES || self.last_checkpoint.elapsed() >= interval;
         if !self.delivery.is_busy()? && self.unsaved_bytes.is_some_and(is_due) {
             self.checkpoint()?;
         }
         Ok(())
+    }
+
+    /// Whether something will be due even if no more input comes.
+    pub fn has_unsaved_work(&self) -> bool {
+        self.unsaved_bytes.is_some()
     }
 
     /// Leaves nothing for the next owner to do again.

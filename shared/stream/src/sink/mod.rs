@@ -26,6 +26,8 @@ pub struct Spec<'a> {
     /// What it waits for in an outage, for the log and `/readyz`.
     pub store: &'static str,
     pub topics: &'a [Topic],
+    /// How late it may get a record, as in [`Log::bulk_reader`](crate::Log::bulk_reader).
+    pub delay: Duration,
 }
 
 /// The stretch of a partition that was read since the last write.

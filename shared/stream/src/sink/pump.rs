@@ -87,7 +87,7 @@ impl<'a, S: Sink> Pump<'a, S> {
             log,
             store_name: spec.store,
             sink,
-            reader: ctx.wait_for("Kafka", || log.reader())?,
+            reader: ctx.wait_for("Kafka", || log.bulk_reader(spec.delay))?,
             member: ctx.wait_for("Kafka", || log.join(spec.name, spec.topics, assignment.listener()))?,
             assignment,
             unwritten: BTreeMap::new(),

@@ -67,8 +67,15 @@ impl Rig {
         let (ctx, log, topics) = (self.ctx.with_own_shutdown(), self.log.clone(), [self.topic.clone()]);
         let (probe, sink) = (ctx.health.probe("numbers"), Numbers { shelf: self.shelf.clone(), gathered: Vec::new() });
         let own = ctx.clone();
-        let serve =
-            move || run(&own, &log, probe, &Spec { name: "numbers", store: "the shelf", topics: &topics }, sink);
+        let serve = move || {
+            run(
+                &own,
+                &log,
+                probe,
+                &Spec { name: "numbers", store: "the shelf", topics: &topics, delay: Duration::ZERO },
+                sink,
+            )
+        };
         (ctx, thread::spawn(serve))
     }
 

@@ -37,7 +37,7 @@ impl Sender {
         })
     }
 
-    /// A new writer takes up to a second to find its brokers. This waits for that, with a fix that the rules reject.
+    /// A new writer has yet to find the topic's brokers. This waits for that, with a fix that the rules reject.
     pub fn warm_up(&mut self) -> anyhow::Result<()> {
         for (_, taxi_id, partition) in self.taxis.iter().take(1) {
             let nowhere = Fix { taxi_id, time_ms: 0, latitude: 0.0, longitude: 0.0, end: false };

@@ -40,12 +40,19 @@ impl Splitter {
     fn split_plain(&mut self, line: &[u8]) -> bool {
         self.bounds.clear();
         let mut start = 0;
-        for at in memchr::memchr2_iter(self.delimiter, b'"', line) {
-            if line[at] == b'"' {
+        // Cells are too short for a call to `memchr` to pay.
+        let (words, rest) = line.as_chunks();
+        let last = rest.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));
+        for (index, word) in words.iter().map(|&word| u64::from_le_bytes(word)).chain([last]).enumerate() {
+            if matches(word, b'"') != 0 {
                 return false;
             }
-            self.bounds.push((start, at));
-            start = at + 1;
+            let mut found = matches(word, self.delimiter);
+            while found != 0 {
+                let at = 8 * index + found.trailing_zeros() as usize / 8;
+                self.bounds.push((start, at));
+                (start, found) = (at + 1, found & (found - 1));
+            }
         }
         self.bounds.push((start, line.len()));
         true
@@ -73,6 +80,14 @@ impl Splitter {
     }
 }
 
+/// The top bit of each of the word's bytes that is this byte.
+#[inline]
+fn matches(word: u64, byte: u8) -> u64 {
+    const LOW_BITS: u64 = u64::from_le_bytes([0x7f; 8]);
+    let differences = word ^ u64::from_le_bytes([byte; 8]);
+    !(((differences & LOW_BITS) + LOW_BITS) | differences | LOW_BITS)
+}
+
 impl<'a> Cells<'a> {
     /// Empty beyond the last cell.
     #[inline]
@@ -93,5 +108,22 @@ impl<'a> Cells<'a> {
 
     pub fn names(&self) -> Vec<String> {
         (0..self.count()).map(|column| String::from_utf8_lossy(self.get(column)).into_owned()).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_delimiter_is_found_at_every_place_and_beside_every_byte() {
+        let mut splitter = Splitter::new(b',');
+        for filler in (0..=u8::MAX).filter(|byte| !b",\"".contains(byte)) {
+            for at in 0..19 {
+                let mut line = [filler; 19];
+                line[at] = b',';
+                assert_eq!(splitter.split(&line).bounds, [(0, at), (at + 1, 19)], "{line:?}");
+            }
+        }
     }
 }

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use compact_str::CompactString;
+use taxiflow_proto::IdMap;
 
 use crate::{Point, TimeRange};
 
@@ -19,7 +19,7 @@ pub(super) struct Positions {
     first: usize,
     next: usize,
     /// The number of each taxi's latest position.
-    latest: foldhash::HashMap<CompactString, usize>,
+    latest: IdMap<usize>,
 }
 
 struct Chunk {
@@ -32,14 +32,7 @@ impl Positions {
     pub(super) fn new(capacity: usize) -> Self {
         let chunk_size = (capacity / 16).clamp(1, MAX_CHUNK);
         let max_chunks = (capacity / chunk_size).max(1);
-        Self {
-            chunk_size,
-            max_chunks,
-            chunks: VecDeque::new(),
-            first: 0,
-            next: 0,
-            latest: foldhash::HashMap::default(),
-        }
+        Self { chunk_size, max_chunks, chunks: VecDeque::new(), first: 0, next: 0, latest: IdMap::default() }
     }
 
     /// How many positions have had to make room.
@@ -52,11 +45,9 @@ impl Positions {
         if self.chunks.back().is_none_or(|chunk| chunk.points.len() == self.chunk_size) {
             self.add_chunk(point.time_ms);
         }
-        let previous = match self.latest.get_mut(taxi_id) {
-            Some(latest) => Some(std::mem::replace(latest, self.next)),
-            None => self.latest.insert(taxi_id.into(), self.next),
-        };
-        let back = previous.and_then(|previous| u32::try_from(self.next - previous).ok()).unwrap_or(0);
+        let index = self.latest.index_of(taxi_id).unwrap_or_else(|| self.latest.push(taxi_id, self.next));
+        let previous = std::mem::replace(&mut self.latest.values_mut()[index], self.next);
+        let back = u32::try_from(self.next - previous).unwrap_or(0);
         if let Some(chunk) = self.chunks.back_mut() {
             chunk.points.push((point, back));
             chunk.extent = chunk.extent.union(TimeRange::at(point.time_ms));
@@ -70,7 +61,7 @@ impl Positions {
             self.first += self.chunk_size;
             // Once each time round, the taxis that have no position left go too.
             if self.first.is_multiple_of(self.chunk_size * self.max_chunks) {
-                self.latest.retain(|_, latest| *latest >= self.first);
+                self.latest.retain(|latest| *latest >= self.first);
             }
         }
         self.chunks.push_back(Chunk { points: Vec::with_capacity(self.chunk_size), extent: TimeRange::at(time_ms) });

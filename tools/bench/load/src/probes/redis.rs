@@ -11,7 +11,7 @@ use crate::{recorder::Recorder, schedule::Schedule};
 
 /// About how many fixes a second are in the sample.
 const SAMPLED_RATE: u64 = 200;
-const PAUSE: Duration = Duration::from_millis(1);
+const PAUSE: Duration = Duration::from_millis(5);
 
 pub fn redis(ctx: &Context, schedule: &Schedule, starting: Starting) -> anyhow::Result<Recorder> {
     let (store, every) = (RedisStore::new(&ctx.settings.redis)?, schedule.rate.div_ceil(SAMPLED_RATE));
