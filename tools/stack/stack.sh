@@ -110,8 +110,8 @@ up() {
       exit 1
     fi
   done
-  # This broker runs long enough for the optimising compiler to pay.
-  broker_options=(-Xmx1g)
+  # This broker runs long enough for the optimising compiler to pay. Its heap is fixed, as a small one pauses every second.
+  broker_options=(-Xms1g -Xmx1g -XX:+UseG1GC -XX:MaxGCPauseMillis=20 -XX:+AlwaysPreTouch)
   # In a session of its own, a server does not see the terminal's Ctrl-C, and Linux gives it its own share of the CPU.
   detach=(setsid)
   start kafka "$kafka" $(($1 + 1))

@@ -28,7 +28,7 @@ def measure(lab: Lab) -> Json:
             say(f"{rate:,} fixes/s, P99: {p99s}")
             return run | {"taxis": taxis, "rate": rate, "cores": use.cores(run["seconds"])}
 
-        if not lab.tiny:
+        for _ in range(lab.pick(4, 0)):
             load(FLEET, FLEET, *feed)  # Warms the broker up, and makes InfluxDB's series.
         rounds = [[load(taxis, taxis, "--redis", *feed) for taxis in sizes] for _ in lab.repeats(2)]
         *smaller, whole = (list(runs) for runs in zip(*rounds, strict=True))

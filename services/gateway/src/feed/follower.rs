@@ -22,7 +22,7 @@ const IDLE_WAIT: Duration = Duration::from_millis(500);
 /// Clients are let in after this long, even if the backlog is not read by then.
 const MAX_CATCH_UP: Duration = Duration::from_secs(5);
 /// A round costs each client a write, so the more there are, the more changes go into one.
-const ROUND_TIME_PER_CLIENT: Duration = Duration::from_micros(35);
+const ROUND_TIME_PER_CLIENT: Duration = Duration::from_micros(55);
 const MIN_ROUND_TIME: Duration = Duration::from_millis(2);
 
 /// Blocks until the shutdown. It must run on a blocking thread of the runtime.

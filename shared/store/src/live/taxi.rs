@@ -20,6 +20,7 @@ impl Taxi {
         &self.id
     }
 
+    #[inline]
     pub fn row(&self) -> Row<'_> {
         self.row.with_id(&self.id)
     }

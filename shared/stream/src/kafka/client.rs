@@ -134,6 +134,9 @@ impl Configs {
         };
         let tuning = [
             ("linger.ms", linger_ms),
+            // With five records of a partition in flight and more to send, librdkafka spins until they are answered,
+            // unless a request is waiting its turn. A broker works on one request of a connection at a time anyway.
+            ("max.in.flight", "2"),
             ("compression.type", compression),
             // A block goes to the socket from where it is.
             ("message.copy.max.bytes", "4096"),

@@ -1,6 +1,6 @@
 //! A write as line protocol, cut into the bodies of requests.
 
-use taxiflow_proto::{Alert, Day, FleetMetrics, Hotspot, MAX_ID_BYTES, Segment};
+use taxiflow_proto::{Alert, Day, FleetMetrics, Hotspot, IdMap, MAX_ID_BYTES, Segment};
 
 use super::schema::{self, ALERTS, DAYS, EXTENT, FLEET, HOTSPOTS, MAX_TIME_MS, POSITIONS, SEGMENTS};
 use crate::{
@@ -38,7 +38,10 @@ impl<'a> Bodies<'a> {
         let mut lines: Vec<_> = positions.chain(write.alerts.iter().map(Line::Alert)).collect();
         lines.extend(write.segments.iter().map(Line::Segment).chain(write.days.iter().map(Line::Day)));
         // InfluxDB pays for each series in a request, so a taxi's points go together.
-        lines.sort_by_cached_key(Line::taxi_id);
+        let mut numbers = IdMap::default();
+        lines.sort_by_cached_key(|line| {
+            numbers.index_of(line.taxi_id()).unwrap_or_else(|| numbers.push(line.taxi_id(), ())) as u32
+        });
         lines.extend(write.dated_totals().map(Line::Fleet));
         lines.extend(write.placed_hotspots().map(|(place, hotspot)| Line::Hotspot(place, hotspot)));
 
