@@ -8,6 +8,10 @@ use lpbf::{analyse, challenge::server, generator::Print, pipeline, stage};
 use taxiflow_service::{CommonArgs, Context, Settings, exit_code, probes};
 use taxiflow_stream::{KafkaLog, MemoryLog, SharedLog};
 
+/// The system's allocator would hand each tile's memory back to the kernel, and fault it in again for the next.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const EXAMPLES: &str = "\
 Examples:
   lpbf generate tiles

@@ -5,7 +5,8 @@ use std::{fs, path::Path};
 use lpbf::{Tile, tiff};
 use proptest::prelude::*;
 
-const READABLE: [&str; 7] = ["raw", "big-endian", "deflate", "lzw", "lzw-predictor", "deflate-strips", "blocks"];
+const READABLE: [&str; 8] =
+    ["raw", "big-endian", "deflate", "lzw", "lzw-predictor", "deflate-strips", "blocks", "packbits"];
 
 pub fn fixture(name: &str) -> Vec<u8> {
     fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/{name}.tif"))).unwrap()
@@ -24,23 +25,23 @@ fn raw_deflate_and_lzw_files_give_the_same_pixels() {
     for name in READABLE {
         assert_eq!(tiff::decode(&fixture(name)).unwrap(), expected(), "{name}");
     }
-    assert_eq!(tiff::decode(&tiff::encode(&expected())).unwrap(), expected());
+    assert_eq!(tiff::decode(&tiff::encode(&expected()).unwrap()).unwrap(), expected());
 }
 
 #[test]
 fn other_images_are_rejected_with_the_reason() {
     assert_eq!(reason(&fixture("8-bit")), "it is 8-bit, and must be 16-bit");
-    assert_eq!(reason(&fixture("colour")), "it has 3 channels, and must have one");
-    assert_eq!(reason(&fixture("packbits")), "it has compression 32773; only raw, deflate and LZW are read");
+    assert_eq!(reason(&fixture("colour")), "it must have one grey channel");
     assert_eq!(reason(b""), "it is not a TIFF file");
     assert_eq!(reason(b"\x89PNG\r\n\x1a\n"), "it is not a TIFF file");
     assert_eq!(reason(&fixture("raw")[..900]), "it is cut short");
 
     let mut flipped = fixture("deflate");
     flipped[200] ^= 1;
-    assert_eq!(reason(&flipped), "its deflate data is damaged");
+    assert!(reason(&flipped).starts_with("it is damaged"), "{}", reason(&flipped));
 
-    let mut wide = tiff::encode(&expected());
+    // The width is the first tag.
+    let mut wide = fixture("raw");
     wide[18..22].copy_from_slice(&u32::MAX.to_le_bytes());
     assert_eq!(reason(&wide), "it is too large: 4294967295 × 23 pixels, and a side may have 2048");
 }

@@ -11,7 +11,8 @@ pub struct ProcessorSettings {
     /// `at_least_once` sends outputs at once, and may repeat some after a crash. `exactly_once` sends them in the
     /// checkpoint's transaction, so readers see each once, and up to one checkpoint interval later.
     pub guarantee: Guarantee,
-    /// How often a shard saves the taxis that changed.
+    /// How often a shard saves the taxis that changed. Under `at_least_once` it waits longer after a large checkpoint,
+    /// a second for each 8 MB.
     pub checkpoint_interval: Span,
     /// A taxi that has sent nothing for this long is silent, and raises one alert.
     pub silent_after: Span,

@@ -6,13 +6,14 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rdkafka::{consumer::Consumer as _, error::RDKafkaErrorCode as Code};
+use rdkafka::{ClientContext, client::Client, consumer::Consumer as _, error::RDKafkaErrorCode as Code};
 use taxiflow_service::Probe;
 
 use super::client::{self, Configs, Consumer, REQUEST_TIMEOUT};
 use crate::{Error, Result, Topic};
 
 const PING_INTERVAL: Duration = Duration::from_secs(2);
+const CONNECT_WAIT: Duration = Duration::from_millis(250);
 const OPEN_TRANSACTION_WAIT: Duration = Duration::from_secs(10);
 
 pub(super) struct Cluster {
@@ -20,7 +21,7 @@ pub(super) struct Cluster {
     committed: Consumer,
     uncommitted: OnceLock<Result<Consumer>>,
     /// Asked about in a ping, since the metadata of all topics may be large.
-    pub any_topic: String,
+    any_topic: String,
 }
 
 impl Cluster {
@@ -37,6 +38,12 @@ impl Cluster {
         }
         let reason = self.committed.context().last_error.lock().take();
         answer.map(drop).map_err(|error| Error::Unavailable(reason.unwrap_or_else(|| error.to_string())))
+    }
+
+    /// Has a new client connect. What it is asked before that, it tries again only after up to a second.
+    pub fn introduce(&self, client: &Client<impl ClientContext>) {
+        // In an outage the client goes on trying by itself.
+        let _ = client.fetch_metadata(Some(&self.any_topic), CONNECT_WAIT);
     }
 
     /// Keeps the probe current, for as long as the cluster is in use.

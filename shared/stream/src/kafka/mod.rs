@@ -101,18 +101,15 @@ impl Log for KafkaLog {
     }
 
     fn writer(&self) -> Result<Box<dyn Writer>> {
-        Ok(Box::new(self.lingering.writer(|| self.cluster.configs.writer(), &self.cluster.any_topic)?))
+        Ok(Box::new(self.lingering.writer(|| self.cluster.configs.writer(), &self.cluster)?))
     }
 
     fn prompt_writer(&self) -> Result<Box<dyn Writer>> {
-        Ok(Box::new(self.prompt.writer(|| self.cluster.configs.prompt_writer(), &self.cluster.any_topic)?))
+        Ok(Box::new(self.prompt.writer(|| self.cluster.configs.prompt_writer(), &self.cluster)?))
     }
 
     fn transactional_writer(&self, id: &str) -> Result<Box<dyn TransactionalWriter>> {
-        Ok(Box::new(writer::Transactions::new(
-            &self.cluster.configs.transactional_writer(id),
-            &self.cluster.any_topic,
-        )?))
+        Ok(Box::new(writer::Transactions::new(&self.cluster.configs.transactional_writer(id), &self.cluster)?))
     }
 
     fn join(&self, group: &str, topics: &[Topic], listener: Listener) -> Result<Box<dyn Member>> {

@@ -42,6 +42,7 @@ struct Reading {
 impl KafkaReader {
     pub fn new(cluster: Arc<Cluster>, delay: Duration, losses: Losses) -> Result<Self> {
         let consumer = client::consumer(&cluster.configs.reader(delay))?;
+        cluster.introduce(consumer.client());
         Ok(Self { cluster, consumer, losses, partitions: Vec::new(), misplaced: false })
     }
 

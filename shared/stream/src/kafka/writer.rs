@@ -17,13 +17,14 @@ use rdkafka::{
     producer::{BaseProducer, BaseRecord, Producer, ProducerContext, PurgeConfig},
 };
 
-use super::client::{self, Quiet};
+use super::{
+    client::{self, Quiet},
+    cluster::Cluster,
+};
 use crate::{Error, Outgoing, Receipt, Result, TransactionalWriter, Writer};
 
 /// For beginning and committing transactions. Past it, the shard gives up and restores.
 const TRANSACTION_WAIT: Duration = Duration::from_secs(15);
-
-const CONNECT_WAIT: Duration = Duration::from_millis(250);
 
 /// The records between two receipts of one writer.
 #[derive(Default)]
@@ -74,10 +75,9 @@ impl ProducerContext for Reports {
 struct Connection(Arc<BaseProducer<Reports>>);
 
 impl Connection {
-    fn new(config: &ClientConfig, any_topic: &str) -> Result<Self> {
+    fn new(config: &ClientConfig, cluster: &Cluster) -> Result<Self> {
         let producer: Arc<BaseProducer<Reports>> = Arc::new(config.create_with_context(Reports::default())?);
-        // What finds no broker connected yet is tried again only after up to a second. An outage shows later.
-        let _ = producer.client().fetch_metadata(Some(any_topic), CONNECT_WAIT);
+        cluster.introduce(producer.client());
         let polled = producer.clone();
         // rdkafka's own thread polls ten times a second, and spins through the last millisecond of each poll.
         std::thread::spawn(move || {
@@ -105,11 +105,11 @@ impl Drop for Connection {
 pub(super) struct SharedConnection(Mutex<Option<Arc<Connection>>>);
 
 impl SharedConnection {
-    pub fn writer(&self, config: impl FnOnce() -> ClientConfig, any_topic: &str) -> Result<KafkaWriter> {
+    pub fn writer(&self, config: impl FnOnce() -> ClientConfig, cluster: &Cluster) -> Result<KafkaWriter> {
         let mut shared = self.0.lock();
         let connection = match shared.take().filter(|connection| connection.check().is_ok()) {
             Some(connection) => connection,
-            None => Arc::new(Connection::new(&config(), any_topic)?),
+            None => Arc::new(Connection::new(&config(), cluster)?),
         };
         Ok(KafkaWriter::new(shared.insert(connection).clone()))
     }
@@ -163,8 +163,8 @@ pub(super) struct Transactions {
 }
 
 impl Transactions {
-    pub fn new(config: &ClientConfig, any_topic: &str) -> Result<Self> {
-        let connection = Connection::new(config, any_topic)?;
+    pub fn new(config: &ClientConfig, cluster: &Cluster) -> Result<Self> {
+        let connection = Connection::new(config, cluster)?;
         connection.0.init_transactions(TRANSACTION_WAIT)?;
         Ok(Self { writer: KafkaWriter::new(Arc::new(connection)), open: false })
     }

@@ -9,14 +9,11 @@
 
 use taxiflow_proto::{CheckpointHead, FORMAT, Message};
 
-use super::{
-    Progress, Saved, Stage, State,
-    chunks::{CHUNK_BYTES, Chunks},
-    patience::Patience,
-};
+use super::{Progress, Saved, Stage, State, patience::Patience};
 use crate::{Error, Log, Outgoing, Result, SharedLog, Topic, TransactionalWriter, kafka::REPARTITIONING};
 
 const HEAD_KEY: &[u8] = b"head";
+const CHUNK_BYTES: usize = 512 * 1024;
 /// With five records of a partition in flight and more to send, librdkafka spins until they are answered.
 const UNCONFIRMED_BYTES: usize = 4 * CHUNK_BYTES;
 /// Deltas below this size are not worth a snapshot, however small that is.
@@ -43,13 +40,13 @@ pub(super) struct Journal {
 /// A copy of the state, to be written while the shard goes on.
 pub(super) struct Checkpoint {
     head: CheckpointHead,
-    entries: Chunks,
+    entries: Vec<u8>,
     is_snapshot: bool,
 }
 
 impl Checkpoint {
     pub fn size_bytes(&self) -> usize {
-        self.entries.size_bytes() + self.head.own.len()
+        self.entries.len() + self.head.own.len()
     }
 }
 
@@ -77,11 +74,11 @@ impl Journal {
         // Entries of two formats never mix, since one number in the head stands for them all.
         let is_snapshot =
             last.stage_format != S::FORMAT || last.delta_bytes >= last.snapshot_bytes.max(MIN_DELTA_BYTES);
-        let (mut entries, mut own) = (Chunks::default(), Vec::new());
+        let (mut entries, mut own) = (Vec::new(), Vec::new());
         state.keyed.save(is_snapshot, &mut entries);
         state.side.save(is_snapshot, &mut entries);
         state.own.save(&mut own);
-        let size = entries.size_bytes() as u64;
+        let size = entries.len() as u64;
         let head = CheckpointHead {
             format: FORMAT,
             input_offset: progress.next_offset,
@@ -114,8 +111,8 @@ impl Journal {
             unconfirmed_bytes += value.map_or(0, <[u8]>::len);
             patience.send(&mut *self.writer, Outgoing { topic, partition: *shard, key: Some(key), value })
         };
-        for (number, chunk) in (self.head.next_chunk..).zip(entries.into_records()) {
-            send(number.to_string().as_bytes(), Some(&chunk))?;
+        for (number, chunk) in (self.head.next_chunk..).zip(entries.chunks(CHUNK_BYTES)) {
+            send(number.to_string().as_bytes(), Some(chunk))?;
         }
         for outdated in self.head.first_chunk..head.first_chunk {
             send(outdated.to_string().as_bytes(), None)?;

@@ -7,7 +7,7 @@
 use compact_str::CompactString;
 use taxiflow_proto::IdMap;
 
-use super::{Saved, chunks::Chunks};
+use super::Saved;
 
 const REMOVED: u32 = u32::MAX;
 const END: u32 = u32::MAX;
@@ -99,19 +99,19 @@ impl<V> Keyed<V> {
 
 impl<V: Saved> Keyed<V> {
     /// Appends what has changed since the last save, or everything.
-    pub(super) fn save(&mut self, everything: bool, chunks: &mut Chunks) {
+    pub(super) fn save(&mut self, everything: bool, out: &mut Vec<u8>) {
         for key in self.removed.drain(..).filter(|_| !everything) {
-            chunks.append(|out| {
-                save_key(&key, out);
-                out.extend_from_slice(&REMOVED.to_le_bytes());
-            });
+            save_key(&key, out);
+            out.extend_from_slice(&REMOVED.to_le_bytes());
         }
+        // Growing by steps would copy a large state several times, and leave the allocator holding each step.
+        out.reserve(self.changed.iter().filter(|&&changed| changed || everything).count() * size_of::<V>());
         for ((key, value), changed) in self.entries.ids().iter().zip(self.entries.values()).zip(&mut self.changed) {
             if std::mem::take(changed) || everything {
-                chunks.append(|out| save_entry(key, value, out));
+                save_entry(key, value, out);
             }
         }
-        chunks.append(|out| out.extend_from_slice(&END.to_le_bytes()));
+        out.extend_from_slice(&END.to_le_bytes());
     }
 
     /// Takes one saved row off the front of the bytes, and applies it. `None` if it makes no sense.

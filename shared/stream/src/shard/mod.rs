@@ -8,7 +8,6 @@
 //! `journal` and runs its `actor`. One `feeder` reads the input for all of them.
 
 mod actor;
-mod chunks;
 mod delivery;
 mod feeder;
 mod inlet;
