@@ -16,6 +16,8 @@ ROWS_PER_S = {"Default thinning": TAXIS // 5, "Every fix kept": TAXIS}
 # No core and no shard is planned for more than this share of what it can do.
 UTILISATION = 0.5
 DAY_S = 86_400
+# The shard runtime's pace for large checkpoints, and the partitions that the page recommends.
+SHARD_CHECKPOINT_MB_S, PARTITIONS = 8, 16
 
 
 def figures(results: Results, _: Charts) -> str:
@@ -71,9 +73,9 @@ def figures(results: Results, _: Charts) -> str:
                 lambda rows: rows * output * DAY_S / 1e12,
             ),
             row(
-                "State topic, MB/s before compaction",
+                f"State topic with {PARTITIONS} partitions, MB/s before compaction",
                 f"{rounded(checkpoint_mb)} MB a checkpoint",
-                lambda _: checkpoint_mb,
+                lambda _: min(checkpoint_mb, PARTITIONS * SHARD_CHECKPOINT_MB_S),
             ),
             row("InfluxDB, TB a day", f"{rounded(point)} bytes a point", lambda rows: rows * point * DAY_S / 1e12),
         ],
