@@ -1,7 +1,4 @@
-//! Q3: DBSCAN over the outliers, Euclidean, eps 20 inclusive, 5 points counting the point itself; noise is dropped.
-//!
-//! Points are taken column by column, which decides cluster order and shared border points. A centroid is the mean of
-//! its members, with `x` the row and `y` the column.
+//! Q3: the clusters among the outliers, as `docs/writing-a-stage.md` defines them.
 //!
 //! The points are bits in a bitmap, so a point's disc is 41 words however many points are in it. That keeps a tile that
 //! is all outliers linear in time and memory.

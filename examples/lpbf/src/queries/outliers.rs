@@ -1,9 +1,6 @@
 //! Q2: pixels whose near neighbours are much hotter or colder than their far ones.
 //!
-//! Candidates are the newest tile's pixels strictly between 5000 and 65000. Distance is |rows| + |columns| + layers
-//! back. Near neighbours are the 19 at distance 0 to 2, far ones the 60 at 3 or 4. Neighbours count at their raw value,
-//! and as 0 outside the tile. An outlier's two means differ by more than 6000: `|60·near − 19·far| > 6,840,000` on the
-//! sums.
+//! `docs/writing-a-stage.md` defines the two neighbourhoods, and draws them.
 //!
 //! The stencil is taken apart, a row at a time. First `within[d]` sums, for each column, the pixels that are at most
 //! `d` rows and layers away. A neighbourhood of radius `r` is then `within[r]` of the pixel's own column, plus

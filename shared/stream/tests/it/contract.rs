@@ -8,6 +8,7 @@ use crate::{EVENTS, Rig, read, record};
 
 on_both_logs!(
     records_keep_their_order_and_a_reader_can_seek,
+    a_bulk_reader_gets_a_lone_record_from_either_writer,
     a_position_beyond_the_end_is_a_topic_made_anew,
     a_transaction_shows_whole_or_not_at_all,
     a_successor_gets_the_partitions_and_the_commits,
@@ -29,6 +30,15 @@ fn records_keep_their_order_and_a_reader_can_seek(rig: &Rig) {
     rig.send(&topic, 0, &["d"]);
     reader.start(&topic, 1, Start::Oldest).unwrap();
     assert_eq!(read(&mut *reader, 1), ["x"]);
+}
+
+fn a_bulk_reader_gets_a_lone_record_from_either_writer(rig: &Rig) {
+    let (topic, mut reader) = (rig.topic(&EVENTS), rig.log.bulk_reader(Duration::from_millis(50)).unwrap());
+    reader.start(&topic, 0, Start::Oldest).unwrap();
+    for (writer, word) in [(rig.log.writer(), "lingering"), (rig.log.prompt_writer(), "prompt")] {
+        writer.unwrap().send(record(&topic, 0, word)).unwrap();
+        assert_eq!(read(&mut *reader, 1), [word]);
+    }
 }
 
 fn a_position_beyond_the_end_is_a_topic_made_anew(rig: &Rig) {

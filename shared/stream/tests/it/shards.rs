@@ -8,6 +8,7 @@ use std::{
     thread::JoinHandle,
 };
 
+use taxiflow_proto::{CheckpointHead, decode};
 use taxiflow_service::{Context, Settings, Shutdown, settings::Guarantee};
 use taxiflow_stream::{shard::*, *};
 use taxiflow_testkit::eventually_ok;
@@ -17,6 +18,7 @@ use crate::{EVENTS, Rig, read};
 on_both_logs!(
     a_restart_goes_on_from_the_state_and_repeats_nothing,
     large_state_survives_snapshots_and_removals,
+    what_follows_a_large_checkpoint_is_saved_with_no_more_input,
     a_panic_costs_a_restore_and_a_poison_record_is_set_aside,
     a_fenced_shard_restores_and_counts_nothing_twice,
     a_checkpoint_from_a_later_release_is_refused,
@@ -135,6 +137,24 @@ fn large_state_survives_snapshots_and_removals(rig: &Rig) {
     rig.send(&events, 1, &["big", "gone", "kept"]);
     let running = start::<1>(rig, Guarantee::ExactlyOnce);
     assert_eq!(read(&mut *reader, 3), ["big=3500000 of 9", "gone=1 of 10", "kept=3 of 11"]);
+    running.stop();
+}
+
+fn what_follows_a_large_checkpoint_is_saved_with_no_more_input(rig: &Rig) {
+    let (events, state) = (rig.topic(&EVENTS), rig.topic(&JOB.state));
+    let await_checkpoint_at = |offset| {
+        eventually_ok("a checkpoint", || {
+            let mut head = None;
+            rig.log.read_to_end(&state, 1, 0, &mut |record| head = record.value).map_err(|error| error.to_string())?;
+            let saved = head.and_then(|head| decode::<CheckpointHead>(&head).ok()).map(|head| head.input_offset);
+            if saved == Some(offset) { Ok(()) } else { Err(format!("the last is at {saved:?}")) }
+        })
+    };
+    rig.send(&events, 1, &["big"; 16]);
+    let running = start::<1>(rig, Guarantee::AtLeastOnce);
+    await_checkpoint_at(16);
+    rig.send(&events, 1, &["small"]);
+    await_checkpoint_at(17);
     running.stop();
 }
 
