@@ -30,14 +30,14 @@ def measure(lab: Lab) -> Json:
 
         for _ in range(lab.pick(4, 0)):
             load(FLEET, FLEET, *feed)  # Warms the broker up, and makes InfluxDB's series.
-        rounds = [[load(taxis, taxis, "--redis", *feed) for taxis in sizes] for _ in lab.repeats(2)]
+        rounds = [[load(taxis, taxis, "--redis", *feed) for taxis in sizes] for _ in lab.repeats(3)]
         *smaller, whole = (list(runs) for runs in zip(*rounds, strict=True))
         with lab.servers.frozen("redis"), lab.servers.frozen("influx"):
-            frozen = [load(sizes[-1], sizes[-1], *feed) for _ in lab.repeats(2)]
+            frozen = [load(sizes[-1], sizes[-1], *feed) for _ in lab.repeats(3)]
         services["redis-sink"].await_ready()
         # At this rate InfluxDB alone would take every core, so it is left out.
         services.pop("influx-sink").kill()
-        fast = [load(sizes[-1], fast_rate, "--redis", *feed) for _ in lab.repeats(2)]
+        fast = [load(sizes[-1], fast_rate, "--redis", *feed) for _ in lab.repeats(3)]
     return {
         "smaller": [[without_samples(run) for run in runs] for runs in smaller],
         "whole": whole,

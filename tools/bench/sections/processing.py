@@ -28,19 +28,25 @@ def measure(lab: Lab) -> Json:
         say(f"{engine.log.stem}, {rate:,} fixes/s: P50 {run['topic']['p50_ms']} ms, P99 {run['topic']['p99_ms']} ms")
         return without_samples(run) | {"rate": rate, "cores": use.cores(run["seconds"])}
 
-    with lab.deployment(f"peer{time.time_ns()}") as deployment:
-        lab.servers.kafka.create(*(deployment.topic(topic) for topic in (RAW, PROCESSED, ALERTS)))
-        job = lab.peers.job("FlinkPeer", deployment.topic(RAW), deployment.topic(""), "protobuf", "-Dpeers.linger.ms=0")
-        peer = deployment.spawn("flink", job)
-        # The first load ends when Flink is up, and the others give its compiler time.
-        for rate, seconds in lab.pick([(100_000, 2), (FAST_RATE, 10), (FLEET, 4)], []):
-            load(deployment, peer, rate, seconds, "--dialect=peer")
-        flink = [[load(deployment, peer, rate, 4, "--dialect=peer") for _ in lab.repeats(2)] for rate in rates]
+    def flink_with(linger_ms: int) -> list[list[Json]]:
+        with lab.deployment(f"peer{time.time_ns()}") as deployment:
+            lab.servers.kafka.create(*(deployment.topic(topic) for topic in (RAW, PROCESSED, ALERTS)))
+            linger = f"-Dpeers.linger.ms={linger_ms}"
+            job = lab.peers.job("FlinkPeer", deployment.topic(RAW), deployment.topic(""), "protobuf", linger)
+            peer = deployment.spawn(f"flink-linger{linger_ms}", job)
+            # The first load ends when Flink is up, and the others give its compiler time.
+            for rate, seconds in lab.pick([(100_000, 2), (FAST_RATE, 10), (FLEET, 4)], []):
+                load(deployment, peer, rate, seconds, "--dialect=peer")
+            return [[load(deployment, peer, rate, 4, "--dialect=peer") for _ in lab.repeats(3)] for rate in rates]
+
+    # At each rate, Flink gets whichever setting suits it better.
+    tried = [flink_with(linger_ms) for linger_ms in lab.pick([0, 5], [0])]
+    flink = [min(runs, key=lambda runs: typical(runs, "topic")["p99_ms"]) for runs in zip(*tried, strict=True)]
 
     with lab.deployment("processing") as deployment:
         processor = deployment.start_ready("processor")["processor"]
         load(deployment, processor, rates[0], 1)
-        ours = [[load(deployment, processor, rate, 4) for _ in lab.repeats(2)] for rate in rates]
+        ours = [[load(deployment, processor, rate, 4) for _ in lab.repeats(3)] for rate in rates]
         for rate in rising:
             ours.append([load(deployment, processor, rate, 2) for _ in lab.repeats(2)])
             if all(run["topic"]["p99_ms"] > SATURATED_MS for run in ours[-1]):

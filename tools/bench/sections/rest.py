@@ -30,7 +30,7 @@ def measure(lab: Lab) -> Json:
         lab.servers.influx.query(f"CREATE DATABASE {deployment.name}")
         gateway = deployment.start_ready("redis-sink", "gateway")["gateway"]
         sizes = [f"--taxis={taxis}", f"--rounds={ROUNDS}", f"--rate={rate}", f"--seconds={seconds}"]
-        for _ in lab.repeats(2):
+        for _ in lab.repeats(3):
             for route, found in runs.items():
                 use = CpuUse({"gateway": gateway, "redis": lab.servers.meters["redis"]})
                 run = deployment.tool("rest", route, gateway.address, *sizes, f"--warm-up={warm_up_s}")

@@ -18,7 +18,7 @@ def measure(lab: Lab) -> Json:
         gateway = deployment.start_ready(*SERVICES)["gateway"]
         # So that every client's snapshot has its taxis, and InfluxDB its series.
         deployment.steady(taxis, taxis, lab.pick(2, 0.1), 0, "--topic")
-        for _ in lab.repeats(2):
+        for _ in lab.repeats(3):
             use = CpuUse({"gateway": gateway})
             run = deployment.steady(
                 taxis, taxis, seconds, warm_up_s, "--socket", gateway.address, "--viewports", clients
