@@ -7,6 +7,7 @@ use tiff::{
     ColorType, TiffError, TiffFormatError,
     decoder::{Decoder, DecodingResult},
     encoder::{TiffEncoder, colortype::Gray16},
+    tags::{PhotometricInterpretation::WhiteIsZero, Tag},
 };
 
 use crate::Tile;
@@ -28,9 +29,13 @@ pub fn decode(file: &[u8]) -> Result<Tile> {
     // A small image may claim to be cut into huge pieces.
     let (piece_columns, piece_rows) = image.chunk_dimensions();
     check_size(piece_columns, piece_rows.min(rows))?;
-    let DecodingResult::U16(pixels) = image.read_image().map_err(reason)? else {
+    let DecodingResult::U16(mut pixels) = image.read_image().map_err(reason)? else {
         bail!("its pixels are not unsigned integers")
     };
+    // The library turns such an image over, as for a screen. A temperature is the number in the file.
+    if image.get_tag_unsigned(Tag::PhotometricInterpretation).ok() == Some(WhiteIsZero.to_u16()) {
+        pixels.iter_mut().for_each(|pixel| *pixel = !*pixel);
+    }
     Tile::new(columns as usize, pixels).context("it is not a tile")
 }
 

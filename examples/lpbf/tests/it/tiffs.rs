@@ -29,6 +29,14 @@ fn raw_deflate_and_lzw_files_give_the_same_pixels() {
 }
 
 #[test]
+fn pixels_keep_their_values_when_zero_is_shown_as_white() {
+    let (mut file, black_is_zero) = (fixture("raw"), [6, 1, 3, 0, 1, 0, 0, 0, 1]);
+    let tag = file.windows(9).position(|bytes| bytes == black_is_zero).unwrap();
+    file[tag + 8] = 0;
+    assert_eq!(tiff::decode(&file).unwrap(), expected());
+}
+
+#[test]
 fn other_images_are_rejected_with_the_reason() {
     assert_eq!(reason(&fixture("8-bit")), "it is 8-bit, and must be 16-bit");
     assert_eq!(reason(&fixture("colour")), "it must have one grey channel");
