@@ -79,7 +79,7 @@ fn gpx_name(gpx: &str) -> String {
     let mut reader = quick_xml::Reader::from_str(gpx);
     loop {
         match reader.read_event().unwrap() {
-            Event::Start(tag) if tag.name().as_ref() == b"name" => {
+            Event::Start(tag) if tag.name().as_ref() == "name" => {
                 let escaped = reader.read_text(tag.name()).unwrap();
                 assert!(!escaped.contains('<'));
                 return unescape(&escaped).unwrap().into_owned();

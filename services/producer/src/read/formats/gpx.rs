@@ -44,19 +44,23 @@ pub fn read(lines: Lines<'_>, source: &Source, rows: &mut dyn Rows) -> Result<()
             Ok(Event::Start(element)) => {
                 depth += 1;
                 let name = element.local_name();
-                is_gpx |= name.as_ref() == b"gpx";
-                in_time = name.as_ref() == b"time" && point.as_ref().is_some_and(|point| point.depth + 1 == depth);
+                is_gpx |= name.as_ref() == "gpx";
+                in_time = name.as_ref() == "time" && point.as_ref().is_some_and(|point| point.depth + 1 == depth);
                 if !is_gpx {
                     return Err(not_gpx());
                 } else if depth > MAX_DEPTH {
                     return Err(broken(format!("elements are nested more than {MAX_DEPTH} deep")));
-                } else if name.as_ref() == b"trkpt" {
+                } else if name.as_ref() == "trkpt" {
                     let (lat, lon) = (attribute(&element, "lat"), attribute(&element, "lon"));
                     point = Some(TrackPoint { line, depth, lat, lon, time: Vec::new() });
                 }
             }
-            Ok(Event::Text(text)) if in_time => point.iter_mut().for_each(|point| point.time = text.to_vec()),
-            Ok(Event::CData(text)) if in_time => point.iter_mut().for_each(|point| point.time = text.to_vec()),
+            Ok(Event::Text(text)) if in_time => {
+                point.iter_mut().for_each(|point| point.time = text.as_bytes().to_vec())
+            }
+            Ok(Event::CData(text)) if in_time => {
+                point.iter_mut().for_each(|point| point.time = text.as_bytes().to_vec())
+            }
             Ok(Event::End(_)) => {
                 if let Some(point) = point.take_if(|point| point.depth == depth) {
                     emit(&point, rows)?;
@@ -73,7 +77,7 @@ pub fn read(lines: Lines<'_>, source: &Source, rows: &mut dyn Rows) -> Result<()
 }
 
 fn attribute(element: &BytesStart<'_>, name: &str) -> Vec<u8> {
-    element.try_get_attribute(name).ok().flatten().map(|found| found.value.into_owned()).unwrap_or_default()
+    element.try_get_attribute(name).ok().flatten().map(|found| found.value.as_bytes().to_vec()).unwrap_or_default()
 }
 
 fn emit(point: &TrackPoint, rows: &mut dyn Rows) -> Result<(), Stop> {
