@@ -62,9 +62,14 @@ impl FixBlock {
             })
     }
 
-    /// Each fix's place in its run. Nothing for live fixes.
-    pub fn run_places(&self) -> impl Iterator<Item = u64> {
+    /// Returns each fix's sequence number within its run. A block of live fixes has none.
+    pub fn sequence_numbers(&self) -> impl Iterator<Item = u64> {
         columns::sums(&self.run_place_deltas).map(i64::cast_unsigned)
+    }
+
+    #[deprecated(note = "use `sequence_numbers`")]
+    pub fn run_places(&self) -> impl Iterator<Item = u64> {
+        self.sequence_numbers()
     }
 
     pub(crate) fn check(&self) -> Result<(), DecodeError> {

@@ -48,6 +48,12 @@ impl<V> IdMap<V> {
         self.index_of(id).map(|index| &self.values[index])
     }
 
+    /// Returns the index of the id. An id that is not in the map is added first, with the value that `new_value` makes.
+    #[inline]
+    pub fn index_or_push(&mut self, id: &str, new_value: impl FnOnce() -> V) -> usize {
+        self.index_of(id).unwrap_or_else(|| self.push(id, new_value()))
+    }
+
     /// Adds an id that is not in the map, and returns its index.
     pub fn push(&mut self, id: &str, value: V) -> usize {
         debug_assert!(self.index_of(id).is_none(), "{id} is in the map already");

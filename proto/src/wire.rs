@@ -67,7 +67,7 @@ impl Wire {
         if self.format == Format::Protobuf {
             return send(None, &packed::encode_fixes(block));
         }
-        let mut places = block.run_places();
+        let mut places = block.sequence_numbers();
         block.fixes().try_for_each(|fix| {
             let run = places.next().map(|place| (block.run_id, place));
             send(Some(fix.taxi_id.as_bytes()), &json::write_fix(&fix, block.sent_at_ms, run, self.zone))

@@ -28,7 +28,7 @@ proptest! {
         for wire in [PROTOBUF, JSON] {
             let blocks: Vec<_> = fix_records(wire, &fixes).iter().map(|record| fixes_in(record).unwrap()).collect();
             prop_assert_eq!(&blocks.iter().flat_map(FixBlock::fixes).collect::<Vec<_>>(), &fixes);
-            prop_assert!(blocks.iter().flat_map(FixBlock::run_places).eq((40..).take(fixes.len())));
+            prop_assert!(blocks.iter().flat_map(FixBlock::sequence_numbers).eq((40..).take(fixes.len())));
             prop_assert!(blocks.iter().all(|block| (block.run_id, block.sent_at_ms) == (9, 123)));
         }
     }

@@ -39,9 +39,7 @@ impl<'a> Bodies<'a> {
         lines.extend(write.segments.iter().map(Line::Segment).chain(write.days.iter().map(Line::Day)));
         // InfluxDB pays for each series in a request, so a taxi's points go together.
         let mut numbers = IdMap::default();
-        lines.sort_by_cached_key(|line| {
-            numbers.index_of(line.taxi_id()).unwrap_or_else(|| numbers.push(line.taxi_id(), ())) as u32
-        });
+        lines.sort_by_cached_key(|line| numbers.index_or_push(line.taxi_id(), || ()) as u32);
         lines.extend(write.dated_totals().map(Line::Fleet));
         lines.extend(write.placed_hotspots().map(|(place, hotspot)| Line::Hotspot(place, hotspot)));
 

@@ -45,7 +45,7 @@ impl Positions {
         if self.chunks.back().is_none_or(|chunk| chunk.points.len() == self.chunk_size) {
             self.add_chunk(point.time_ms);
         }
-        let index = self.latest.index_of(taxi_id).unwrap_or_else(|| self.latest.push(taxi_id, self.next));
+        let index = self.latest.index_or_push(taxi_id, || self.next);
         let previous = std::mem::replace(&mut self.latest.values_mut()[index], self.next);
         let back = u32::try_from(self.next - previous).unwrap_or(0);
         if let Some(chunk) = self.chunks.back_mut() {
