@@ -28,6 +28,8 @@ lint: setup
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	MYPYPATH=tools/deploy $(VENV)/bin/mypy --strict --explicit-package-bases $(PYTHON_SOURCES)
+	$(PYTEST) --quiet tools/lint
+	$(VENV)/bin/python -m tools.lint
 	cargo clippy --locked --workspace --all-targets -- --deny warnings
 
 # Many tests run the binaries in target/debug, which `cargo test` alone would not bring up to date.
