@@ -78,7 +78,7 @@ def test_the_command_checks_libraries_and_binaries_and_fails_on_a_finding(tmp_pa
     def lint() -> subprocess.CompletedProcess[str]:
         environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])}
         command = [sys.executable, "-m", "tools.lint"]
-        return subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        return subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
 
     subprocess.run(["cargo", "init", "--quiet", "--name=sample", "--vcs=git", tmp_path], check=True)
     assert lint().returncode == 0
