@@ -2,12 +2,13 @@
 
 VENV := target/venv
 PYTEST := $(VENV)/bin/pytest -p no:cacheprovider
+CARGO_DENY := $(VENV)/bin/cargo-deny --locked
 SHELL_SCRIPTS = .ci/run $(shell git ls-files '*.sh')
 PYTHON_SOURCES = $(shell git ls-files '*.py')
 
 .NOTPARALLEL:
 .PHONY: test setup lint build test-rust test-dashboard test-api test-deploy test-bench chaos stack bench dist \
-	image-check install-check
+	audit compat-check image-check install-check
 
 test: lint test-rust test-dashboard test-api test-deploy test-bench
 
@@ -30,7 +31,16 @@ lint: setup
 	MYPYPATH=tools/deploy $(VENV)/bin/mypy --strict --explicit-package-bases $(PYTHON_SOURCES)
 	$(PYTEST) --quiet tools/lint
 	$(VENV)/bin/python -m tools.lint
+	$(CARGO_DENY) check --deny warnings licenses sources bans
 	cargo clippy --locked --workspace --all-targets -- --deny warnings
+
+# This fetches the RustSec database, so its result can change from day to day. `make test` therefore leaves it out.
+audit: $(VENV)/installed
+	$(CARGO_DENY) check --deny warnings advisories
+
+# This needs the git history, so `make test` leaves it out.
+compat-check: setup
+	$(VENV)/bin/python tools/compat/check.py
 
 # Many tests run the binaries in target/debug, which `cargo test` alone would not bring up to date.
 build: setup
