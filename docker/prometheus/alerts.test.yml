@@ -1,4 +1,5 @@
-# promtool test rules alerts.test.yml. Each case lists every alert that fires, so it also shows that no other does.
+# Run these with `promtool test rules alerts.test.yml`.
+# Each case lists every alert that fires, so it also shows that no other alert does.
 rule_files: [alerts.yml]
 evaluation_interval: 1m
 
@@ -7,6 +8,7 @@ tests:
     interval: 1m
     input_series:
       - &processor { series: 'taxiflow_stage_records_total{stage="processor"}', values: 0+6000x60 }
+      - &geo { series: 'taxiflow_stage_records_total{stage="geo"}', values: 0+600x60 }
       - &redis-sink { series: 'taxiflow_stage_records_total{stage="redis-sink"}', values: 0+6000x60 }
       - &idle-influx-sink { series: 'taxiflow_stage_records_total{stage="influx-sink"}', values: 500x60 }
       - &gateway { series: 'taxiflow_stage_records_total{stage="gateway"}', values: 0+6000x60 }
@@ -27,19 +29,21 @@ tests:
         eval_time: 20m
         exp_samples: []
 
-  - name: a service is gone
+  - name: two services are gone
     interval: 1m
     input_series: [*processor, *idle-influx-sink, *gateway, *notifier]
     promql_expr_test:
       - expr: *firing
         eval_time: 5m
         exp_samples:
+          - { labels: '{alertname="TaxiflowServiceDown", stage="geo"}', value: 1 }
           - { labels: '{alertname="TaxiflowServiceDown", stage="redis-sink"}', value: 1 }
 
   - name: one stage is slow, and another cannot reach its store
     interval: 1m
     input_series:
       - *processor
+      - *geo
       - *redis-sink
       - *idle-influx-sink
       - *gateway
@@ -59,6 +63,7 @@ tests:
     interval: 1m
     input_series:
       - *processor
+      - *geo
       - *redis-sink
       - *idle-influx-sink
       - *gateway
@@ -89,6 +94,7 @@ tests:
     interval: 1m
     input_series:
       - *processor
+      - *geo
       - *redis-sink
       - *idle-influx-sink
       - *gateway

@@ -3,9 +3,10 @@ groups:
   - name: taxiflow
     rules:
       - alert: TaxiflowServiceDown
-        # A copy that is gone leaves discovery as well, so `up` does not show it.
+        # A copy that has stopped also disappears from service discovery, so `up` cannot show it.
         expr: >-
           absent(taxiflow_stage_records_total{stage="processor"})
+          or absent(taxiflow_stage_records_total{stage="geo"})
           or absent(taxiflow_stage_records_total{stage="redis-sink"})
           or absent(taxiflow_stage_records_total{stage="influx-sink"})
           or absent(taxiflow_stage_records_total{stage="gateway"})
@@ -33,7 +34,7 @@ groups:
           summary: A copy of {{ $labels.stage }} has records waiting, and reads none.
 
       - alert: TaxiflowLagging
-        # A record is one fix or a thousand, so lag is measured in the time that it takes to read.
+        # A record holds from one fix to a thousand, so lag is measured as the time that the backlog takes to read.
         expr: >-
           taxiflow_consumer_lag > 100
           and taxiflow_consumer_lag / (rate(taxiflow_stage_records_total[5m]) > 0) > 60
@@ -82,7 +83,7 @@ groups:
           summary: The webhook {{ $labels.webhook }} takes no alerts.
 
       - alert: TaxiflowRecordsLost
-        # A service finds the loss as it starts, so its first sample may already have it.
+        # A service finds a loss when it starts, so its first sample may already count the loss.
         expr: >-
           increase(taxiflow_lost_records_total[30m]) > 0
           or (taxiflow_lost_records_total > 0 unless last_over_time(taxiflow_lost_records_total[1h] offset 30m))

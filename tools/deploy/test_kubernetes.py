@@ -1,5 +1,6 @@
 """Every overlay, rendered: its schemas, and the references between its objects that no schema sees."""
 
+import json
 import tomllib
 from pathlib import Path
 
@@ -29,6 +30,21 @@ every_overlay = pytest.mark.parametrize("name", OVERLAYS)
 def selected(name: str, labels: Document) -> list[str]:
     workloads = pods(name, "Deployment", "Job", "StatefulSet")
     return [key for key, pod in workloads.items() if labels.items() <= pod["metadata"]["labels"].items()]
+
+
+def ingress_paths(name: str) -> list[Document]:
+    spec = of_kind(name, "Ingress")["taxiflow-gateway"]["spec"]
+    assert "defaultBackend" not in spec, "a default backend would get every path"
+    [rule] = spec["rules"]
+    return list(rule["http"]["paths"])
+
+
+def ingress_passes(name: str, path: str) -> bool:
+    """Matches a path as Kubernetes specifies. An ImplementationSpecific entry is read as a prefix."""
+    return any(
+        path == entry["path"] or (entry["pathType"] != "Exact" and path.startswith(entry["path"].rstrip("/") + "/"))
+        for entry in ingress_paths(name)
+    )
 
 
 @every_overlay
@@ -94,10 +110,24 @@ def test_every_pod_has_a_network_policy_and_only_the_gateway_is_open(name: str) 
 
 @every_overlay
 def test_ingress_leads_to_the_gateway(name: str) -> None:
-    [rule] = of_kind(name, "Ingress")["taxiflow-gateway"]["spec"]["rules"]
-    backend = rule["http"]["paths"][0]["backend"]["service"]
-    [port] = of_kind(name, "Service")[backend["name"]]["spec"]["ports"]
-    assert (backend["name"], backend["port"]["name"]) == ("taxiflow-gateway", port["name"])
+    [port] = of_kind(name, "Service")["taxiflow-gateway"]["spec"]["ports"]
+    for entry in ingress_paths(name):
+        assert entry["backend"]["service"] == {"name": "taxiflow-gateway", "port": {"name": port["name"]}}
+
+
+@every_overlay
+def test_ingress_passes_every_path_except_the_metrics(name: str) -> None:
+    gateway = ROOT / "services/gateway"
+    api = json.loads((gateway / "openapi.json").read_text())["paths"]
+    static_files = [f"/{file.name}" for file in (gateway / "dashboard/public").iterdir()]
+    built_files = ["/", "/index.html", "/licences.txt", "/assets/index.js"]
+    predecessor_routes = ["/health", "/api/taxis", "/ws/taxis"]
+    probes = ["/healthz", "/readyz", "/readyz/feed"]
+    for path in [*api, *static_files, *built_files, *predecessor_routes, *probes]:
+        assert ingress_passes(name, path), path
+    # The gateway decodes a path before it routes it, so the second spelling gives the metrics too.
+    for path in ["/metrics", "/%6detrics"]:
+        assert not ingress_passes(name, path), path
 
 
 def test_dev_has_the_servers_of_the_compose_file(tmp_path: Path) -> None:

@@ -73,6 +73,12 @@ def test_every_alert_is_tested_and_explained() -> None:
         assert set(re.findall(r"Taxiflow[A-Z]\w+", (ROOT / path).read_text())) == {rule["alert"] for rule in RULES}
 
 
+def test_every_service_that_must_keep_running_is_in_the_service_down_alert() -> None:
+    [rule] = [rule for rule in RULES if rule["alert"] == "TaxiflowServiceDown"]
+    # A producer exits when it has sent its files, and a fleet of live devices needs no producer.
+    assert set(re.findall(r'stage="(.*?)"', rule["expr"])) == set(SERVICES) - {"producer"}
+
+
 def test_alerts_use_only_metrics_that_exist(system: Machine) -> None:
     for rule in RULES:
         assert not unknown_in(system, rule["expr"], rule["annotations"]["summary"]), rule["alert"]
