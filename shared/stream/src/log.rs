@@ -18,9 +18,24 @@ pub enum Error {
     /// Another writer has taken over this transactional id.
     #[error("fenced by a newer owner: {0}")]
     Fenced(String),
-    /// Trying again cannot help: a person has to change a setting or a topic.
+    /// A permanent error. Trying again cannot help, because a person has to change a setting or a topic.
+    ///
+    /// Prefer [`Error::permanent`] and [`Error::is_permanent`]. The variant keeps this name because programs match on
+    /// it, and Rust has no alias for a variant.
     #[error("{0}")]
     Unfit(String),
+}
+
+impl Error {
+    /// Makes an error that no retry can mend.
+    pub fn permanent(message: impl Into<String>) -> Self {
+        Self::Unfit(message.into())
+    }
+
+    /// Returns whether no retry can mend this error.
+    pub fn is_permanent(&self) -> bool {
+        matches!(self, Self::Unfit(_))
+    }
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
@@ -189,7 +204,7 @@ pub trait Member: Send + Sync {
 
 impl Transient for Error {
     fn is_transient(&self) -> bool {
-        !matches!(self, Self::Unfit(_))
+        !self.is_permanent()
     }
 }
 
@@ -208,7 +223,7 @@ impl Outgoing<'_> {
     pub(crate) fn check_size(&self) -> Result<()> {
         match self.key.unwrap_or_default().len() + self.value.unwrap_or_default().len() {
             0..=MAX_RECORD_BYTES => Ok(()),
-            size => Err(Error::Unfit(format!("a record of {size} bytes is too large for {}", self.topic))),
+            size => Err(Error::permanent(format!("a record of {size} bytes is too large for {}", self.topic))),
         }
     }
 }

@@ -57,7 +57,7 @@ pub(super) fn check_cleanup(cluster: &Cluster, name: &str, compacted: bool) -> R
     if policy == needed {
         return Ok(());
     }
-    Err(Error::Unfit(format!(
+    Err(Error::permanent(format!(
         "the topic {name} has cleanup.policy={policy}, and must have cleanup.policy={needed}; change it, or choose \
          another kafka.topic_prefix"
     )))

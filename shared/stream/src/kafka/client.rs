@@ -184,9 +184,9 @@ impl From<KafkaError> for Error {
         match &error {
             // Its own message would show the value, which may be a secret.
             KafkaError::ClientConfig(_, problem, key, _) => {
-                Self::Unfit(format!("bad setting kafka.properties: {key}: {problem}"))
+                Self::permanent(format!("bad setting kafka.properties: {key}: {problem}"))
             }
-            KafkaError::ClientCreation(problem) => Self::Unfit(format!("bad setting kafka.properties: {problem}")),
+            KafkaError::ClientCreation(problem) => Self::permanent(format!("bad setting kafka.properties: {problem}")),
             _ => classify(error.rdkafka_error_code().unwrap_or(Code::Unknown), error.to_string()),
         }
     }
@@ -205,7 +205,7 @@ pub(super) fn classify(code: Code, message: String) -> Error {
         | Code::InvalidRecord
         | Code::InvalidTransactionTimeout
         | Code::PolicyViolation
-        | Code::MessageSizeTooLarge => Error::Unfit(message),
+        | Code::MessageSizeTooLarge => Error::permanent(message),
         _ => Error::Unavailable(message),
     }
 }

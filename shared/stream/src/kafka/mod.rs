@@ -33,7 +33,7 @@ impl KafkaLog {
     /// Whether the settings name a cluster and librdkafka knows their properties. It makes no connection.
     pub fn check(settings: &Settings) -> Result<()> {
         if settings.kafka.brokers.is_empty() {
-            return Err(Error::Unfit(
+            return Err(Error::permanent(
                 "kafka.brokers is not set: give it as TAXIFLOW_KAFKA__BROKERS=host:9092".to_owned(),
             ));
         }
@@ -72,12 +72,12 @@ impl Log for KafkaLog {
         };
         self.checked.lock().insert(name.clone());
         match spec.partitions {
-            Partitions::Like(other) if found < wanted => Err(Error::Unfit(format!(
+            Partitions::Like(other) if found < wanted => Err(Error::permanent(format!(
                 "the topic {name} has {found} partitions, but {}{} has {wanted}, and each shard writes to the partition \
                  of its own number. {REPARTITIONING}",
                 kafka.topic_prefix, other.name
             ))),
-            Partitions::One if found > 1 => Err(Error::Unfit(format!(
+            Partitions::One if found > 1 => Err(Error::permanent(format!(
                 "the topic {name} has {found} partitions, and must have one, to stay in order"
             ))),
             _ => Ok(Topic::new(&name, found)),

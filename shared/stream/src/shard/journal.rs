@@ -9,7 +9,7 @@
 
 use taxiflow_proto::{CheckpointHead, FORMAT, Message};
 
-use super::{Progress, Saved, Stage, State, patience::Patience};
+use super::{Checkpointed, Progress, Stage, State, patience::Patience};
 use crate::{Error, Log, Outgoing, Result, SharedLog, Topic, TransactionalWriter, kafka::REPARTITIONING};
 
 const HEAD_KEY: &[u8] = b"head";
@@ -167,7 +167,7 @@ impl Place {
     }
 
     fn unfit(&self, problem: &str) -> Error {
-        Error::Unfit(format!("cannot use the checkpoint in {}/{}: {problem}", self.topic, self.shard))
+        Error::permanent(format!("cannot use the checkpoint in {}/{}: {problem}", self.topic, self.shard))
     }
 }
 

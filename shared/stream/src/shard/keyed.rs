@@ -7,7 +7,7 @@
 use compact_str::CompactString;
 use taxiflow_proto::IdMap;
 
-use super::Saved;
+use super::Checkpointed;
 
 const REMOVED: u32 = u32::MAX;
 const END: u32 = u32::MAX;
@@ -97,7 +97,7 @@ impl<V> Keyed<V> {
     }
 }
 
-impl<V: Saved> Keyed<V> {
+impl<V: Checkpointed> Keyed<V> {
     /// Appends what has changed since the last save, or everything.
     pub(super) fn save(&mut self, everything: bool, out: &mut Vec<u8>) {
         for key in self.removed.drain(..).filter(|_| !everything) {
@@ -135,7 +135,7 @@ impl<V: Saved> Keyed<V> {
     }
 }
 
-fn save_entry(key: &str, value: &impl Saved, out: &mut Vec<u8>) {
+fn save_entry(key: &str, value: &impl Checkpointed, out: &mut Vec<u8>) {
     save_key(key, out);
     let length_at = out.len();
     out.extend_from_slice(&[0; 4]);

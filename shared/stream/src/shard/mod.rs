@@ -28,8 +28,11 @@ use taxiflow_service::{Context, Probe, Shutdown};
 use self::{feeder::Feeder, journal::Place, metrics::ShardMetrics, roster::Roster};
 pub use self::{
     keyed::{Keyed, Slot},
-    stage::{Input, Outputs, Progress, Saved, Stage, State},
+    stage::{Checkpointed, Input, Outputs, Progress, Stage, State},
 };
+// The old name of `Checkpointed`. Rust has no alias for a trait that could carry a deprecation warning.
+#[doc(hidden)]
+pub use self::stage::Checkpointed as Saved;
 use crate::{Error, Lag, Member, Position, Result, SharedLog, Topic, TopicSpec, ensure, kafka::REPARTITIONING};
 
 /// A stage's name and topics.
@@ -131,7 +134,7 @@ impl<S> Runtime<S> {
             if let Some(now) = self.log.ensure(input).ok().map(|topic| topic.partitions()).filter(|&now| now != before)
             {
                 let name = &self.input;
-                roster.fail(Error::Unfit(format!(
+                roster.fail(Error::permanent(format!(
                     "the topic {name} went from {before} to {now} partitions. {REPARTITIONING}"
                 )));
             }

@@ -46,13 +46,13 @@ impl Roster {
         self.seats.lock().insert(shard, seat);
         let spawned = std::thread::Builder::new().name(format!("shard {shard}")).spawn(move || {
             let _vacated = vacated;
-            let panicked = |_| Err(Error::Unfit(format!("restoring shard {shard} panicked")));
+            let panicked = |_| Err(Error::permanent(format!("restoring shard {shard} panicked")));
             if let Err(error) = catch_unwind(AssertUnwindSafe(|| keeper.run())).unwrap_or_else(panicked) {
                 roster.fail(error);
             }
         });
         if let Err(error) = spawned {
-            self.fail(Error::Unfit(format!("no thread for shard {shard}: {error}")));
+            self.fail(Error::permanent(format!("no thread for shard {shard}: {error}")));
         }
     }
 

@@ -11,9 +11,9 @@ use crate::{Outgoing, Record, Topic};
 /// restored shard reads again all that came after its checkpoint. Fields of the stage itself are not saved.
 pub trait Stage: Sized + 'static {
     /// The state of one key.
-    type Value: Saved;
+    type Value: Checkpointed;
     /// The state of the shard as a whole. It is in every checkpoint, so keep it small.
-    type Own: Saved + Default;
+    type Own: Checkpointed + Default;
     /// The version of both layouts. A checkpoint with a higher one is refused.
     const FORMAT: u32;
 
@@ -26,8 +26,17 @@ pub trait Stage: Sized + 'static {
     /// Called in place of [`Stage::process`] for a record that keeps making it panic.
     fn set_aside(&mut self, input: Input<'_>, reason: &str, state: &mut State<Self>, out: &mut Outputs);
 
-    /// For a record that gives rise to more output than memory should hold. It is called after each record, and again
-    /// for as long as it returns `true`, with the outputs so far sent in between.
+    /// Emits the next part of a record's output, when the whole output would not fit in memory. Returns whether
+    /// another part follows.
+    ///
+    /// The runtime calls this method after each record. While the method returns `true`, the runtime sends the
+    /// outputs and calls it again.
+    fn emit_more(&mut self, state: &mut State<Self>, out: &mut Outputs) -> bool {
+        #[allow(deprecated, reason = "a stage may implement the method under its old name")]
+        self.carry_on(state, out)
+    }
+
+    #[deprecated(note = "renamed to `emit_more`")]
     fn carry_on(&mut self, _state: &mut State<Self>, _out: &mut Outputs) -> bool {
         false
     }
@@ -41,7 +50,7 @@ pub trait Stage: Sized + 'static {
 }
 
 /// State that goes into a checkpoint.
-pub trait Saved: Sized {
+pub trait Checkpointed: Sized {
     /// Appends itself.
     fn save(&self, out: &mut Vec<u8>);
 
@@ -50,7 +59,7 @@ pub trait Saved: Sized {
 }
 
 /// For a stage with no state of its own.
-impl Saved for () {
+impl Checkpointed for () {
     fn save(&self, _: &mut Vec<u8>) {}
 
     fn load(_: &[u8], _: u32) -> Option<Self> {
@@ -58,7 +67,7 @@ impl Saved for () {
     }
 }
 
-impl Saved for Vec<u8> {
+impl Checkpointed for Vec<u8> {
     fn save(&self, out: &mut Vec<u8>) {
         out.extend_from_slice(self);
     }

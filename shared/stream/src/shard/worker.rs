@@ -67,7 +67,7 @@ impl<S: Stage> Worker<S> {
                 Some(reason) => self.stage.set_aside(input, reason, &mut self.state, &mut self.outputs),
                 None => self.stage.process(input, &mut self.state, &mut self.outputs),
             }
-            while self.stage.carry_on(&mut self.state, &mut self.outputs) {
+            while self.stage.emit_more(&mut self.state, &mut self.outputs) {
                 self.send()?;
             }
             if self.suspects.is_careful_at(record.offset) {

@@ -32,10 +32,13 @@ pub struct Spec<'a> {
 
 /// The stretch of a partition that was read since the last write.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Stretch {
+pub struct OffsetRange {
     pub from: Position,
     pub to: u64,
 }
+
+#[deprecated(note = "renamed to `OffsetRange`")]
+pub type Stretch = OffsetRange;
 
 /// What a write found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -53,6 +56,12 @@ pub trait Sink {
     }
 
     /// Says which partition the next records are from.
+    fn begin_partition(&mut self, partition: u32) {
+        #[allow(deprecated, reason = "a sink may implement the method under its old name")]
+        self.turn_to(partition);
+    }
+
+    #[deprecated(note = "renamed to `begin_partition`")]
     fn turn_to(&mut self, _partition: u32) {}
 
     /// Gathers a record for the next write. One that fails is counted and skipped.
@@ -63,7 +72,7 @@ pub trait Sink {
 
     /// Stores what was gathered, and lets go of it only if that succeeds. There is a stretch for each partition that
     /// this copy has. With nothing to read, it is still called every second, to check on the store.
-    fn write(&mut self, stretches: &[Stretch]) -> anyhow::Result<Store>;
+    fn write(&mut self, ranges: &[OffsetRange]) -> anyhow::Result<Store>;
 
     /// How long after a write that took this long the next one may begin, unless the sink fills up. A record that
     /// comes later than that is written at once.

@@ -9,7 +9,7 @@ use std::{
 use taxiflow_service::{Context, Probe, Transient};
 
 use super::{
-    Sink, Spec, Store, Stretch,
+    OffsetRange, Sink, Spec, Store,
     assignment::{Assignment, Partition},
     meter::Meter,
 };
@@ -178,7 +178,7 @@ impl<'a, S: Sink> Pump<'a, S> {
     }
 
     fn take(&mut self, batch: &Batch) {
-        self.sink.turn_to(batch.partition);
+        self.sink.begin_partition(batch.partition);
         for record in &batch.records {
             self.gathering
                 .get_or_insert_with(|| Gathering { read_at: Instant::now(), sent_at_ms: record.timestamp_ms });
@@ -206,10 +206,10 @@ impl<'a, S: Sink> Pump<'a, S> {
 
     fn write(&mut self) -> anyhow::Result<()> {
         let ends = self.unwritten.values().map(|unwritten| unwritten.end);
-        let stretches: Vec<_> = self.written().into_iter().zip(ends).map(|(from, to)| Stretch { from, to }).collect();
+        let ranges: Vec<_> = self.written().into_iter().zip(ends).map(|(from, to)| OffsetRange { from, to }).collect();
         let (store, took) = self.insist(|sink| {
             let began = Instant::now();
-            sink.write(&stretches).map(|store| (store, began.elapsed()))
+            sink.write(&ranges).map(|store| (store, began.elapsed()))
         })?;
         self.written_at = Instant::now();
         if let Some(gathering) = self.gathering.take() {

@@ -36,7 +36,7 @@ impl Sink for Numbers {
         false
     }
 
-    fn write(&mut self, _: &[Stretch]) -> anyhow::Result<Store> {
+    fn write(&mut self, _: &[OffsetRange]) -> anyhow::Result<Store> {
         let mut shelf = self.shelf.lock();
         shelf.failed_writes += usize::from(shelf.down && !self.gathered.is_empty());
         anyhow::ensure!(!shelf.down || self.gathered.is_empty(), "no answer");

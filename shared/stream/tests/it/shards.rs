@@ -31,7 +31,7 @@ const JOB: Job = Job { name: "words", input: EVENTS, state: TopicSpec { name: "s
 #[derive(Default)]
 struct Tally(Vec<u8>);
 
-impl Saved for Tally {
+impl Checkpointed for Tally {
     fn save(&self, out: &mut Vec<u8>) {
         out.extend(&self.0);
     }
