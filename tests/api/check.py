@@ -15,9 +15,9 @@ import urllib.request
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-PATIENCE_S = 120
+TIMEOUT_S = 120
 TOKEN = "schemathesis"
-# A taxi that speeds out of town, and then a late fix: with the document's examples, no list is empty.
+# A taxi speeds out of town, and then sends a late fix. With these fixes, the document's examples give no empty list.
 FIXES = [
     {"taxi_id": "7", "timestamp": f"2008-02-02 15:{minute}:00", "latitude": latitude, "longitude": 116.4}
     for minute, latitude in [(30, 39.92), (31, 39.93), (40, 40.05), (35, 39.99)]
@@ -27,12 +27,12 @@ DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 def call(url: str, body: bytes | None = None) -> str:
     request = urllib.request.Request(url, body, {"Authorization": f"Bearer {TOKEN}"})
-    with DIRECT.open(request, timeout=PATIENCE_S) as response:
+    with DIRECT.open(request, timeout=TIMEOUT_S) as response:
         return str(response.read().decode())
 
 
 def wait_until_found(url: str, text: str) -> None:
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + TIMEOUT_S
     while time.monotonic() < deadline:
         try:
             if text in call(url):
@@ -54,11 +54,11 @@ def address_of(server: "subprocess.Popen[str]") -> str:
 def check(base: str) -> int:
     wait_until_found(f"{base}/readyz", "ok")
     call(f"{base}/api/v1/positions", json.dumps(FIXES).encode())
-    wait_until_found(f"{base}/api/v1/taxis/7/track", "late")
+    wait_until_found(f"{base}/api/v1/taxis/7/track", '"late"')
     wait_until_found(f"{base}/api/v1/alerts", "GEOFENCE_VIOLATION")
     command = [str(Path(sys.executable).with_name("schemathesis")), "--config-file", str(HERE / "schemathesis.toml")]
     command += ["run", f"{base}/api/v1/openapi.json", "--header", f"Authorization: Bearer {TOKEN}"]
-    # It leaves its caches in the folder that it runs in.
+    # Schemathesis leaves its caches in the folder where it runs.
     with tempfile.TemporaryDirectory() as scratch:
         return subprocess.run(command, check=False, cwd=scratch, env=os.environ | {"NO_PROXY": "127.0.0.1"}).returncode
 

@@ -1,4 +1,4 @@
-//! Bad input and signals, as someone at a terminal meets them.
+//! Tests of what a user at a terminal sees: bad input, bad settings and signals.
 
 use std::{fs, process::Command};
 
@@ -17,9 +17,10 @@ fn folder_of(files: &[(&str, &str)]) -> Scratch {
     folder
 }
 
-/// A service whose servers are all at a port of ours where nothing listens.
+/// Returns the command of a service whose servers are all at a reserved port where nothing listens.
 fn with_no_servers(kind: Kind) -> Command {
-    let (mut command, nowhere) = (binary(&kind.to_string()), format!("127.0.0.1:{}", free_port()));
+    let mut command = binary(&kind.to_string());
+    let nowhere = format!("127.0.0.1:{}", free_port());
     command.env("TAXIFLOW_KAFKA__BROKERS", &nowhere).env("TAXIFLOW_SERVICE__LISTEN", "127.0.0.1:0");
     command.env("TAXIFLOW_REDIS__URL", format!("redis://{nowhere}"));
     command.env("TAXIFLOW_INFLUX__URL", format!("http://{nowhere}"));
@@ -122,7 +123,8 @@ fn signal_in_the_middle_of_a_replay_drains_and_exits_with_0() {
 fn service_that_waits_for_its_servers_exits_with_0_on_sigterm() {
     let logs = Scratch::new("logs");
     for kind in Kind::PIPELINE.into_iter().chain([Kind::Producer]) {
-        let (mut command, port) = (with_no_servers(kind), free_port());
+        let mut command = with_no_servers(kind);
+        let port = free_port();
         let section = if kind == Kind::Gateway { "GATEWAY" } else { "SERVICE" };
         command.env(format!("TAXIFLOW_{section}__LISTEN"), format!("127.0.0.1:{port}"));
         let mut service = Process::spawn(&mut command, &logs.path().join(kind.to_string()));
@@ -136,11 +138,12 @@ fn service_that_waits_for_its_servers_exits_with_0_on_sigterm() {
 
 #[test]
 fn watch_prints_the_live_feed_until_ctrl_c() {
-    let (taxiflow, logs) = (Embedded::start(binary("taxiflow").args(["run", "--simulate", "0"])), Scratch::new("logs"));
+    let taxiflow = Embedded::start(binary("taxiflow").args(["run", "--simulate", "0"]));
+    let logs = Scratch::new("logs");
     let mut watch = Process::spawn(binary("taxiflow").args(["watch", &taxiflow.api.url("")]), &logs.path().join("log"));
     eventually_ok("the gateway", || taxiflow.api.text("/readyz"));
 
-    taxiflow.api.send(&Load::opening());
+    taxiflow.api.send(&Load::live_fixes_before());
 
     eventually_ok("a taxi to be printed", || watch.log().find("parked-7").ok_or_else(|| watch.log_tail()));
     watch.signal(Signal::INT);

@@ -26,7 +26,7 @@ fn late_fix_reaches_the_track_and_leaves_the_taxi_alone() {
     api.send(&[fix("cab", 0, 0.0), fix("cab", 120, 1.0)]);
     let before = deployment.wait("the fixes in time", |deployment| Results::of(deployment, 2));
 
-    // The second has the time of an accepted fix, which it must not replace.
+    // The second late fix has the time of an accepted fix, and must not replace that fix.
     api.send(&[fix("cab", 60, 5.0), fix("cab", 0, 6.0)]);
 
     let after = deployment.wait("the late fixes", |deployment| Results::of(deployment, 4));
@@ -60,9 +60,10 @@ fn fix_is_answered_with_success_only_once_kafka_has_it() {
 
 #[test]
 fn backfill_fills_history_alone_and_twice_changes_nothing() {
-    let (load, mut deployment) = (Load::new(20), Deployment::new(Broker::Shared));
+    let load = Load::new(20);
+    let mut deployment = Deployment::new(Broker::Shared);
     let api = deployment.start_pipeline();
-    // Taxi 1 is in the file too, and is on a trip a day later.
+    // Taxi 1 is also in the file. Its live trip is a day later than the file's.
     api.send(&[fix("1", 86_400, 0.0), fix("1", 86_460, 0.5)]);
     deployment.wait("the live taxi", |deployment| Results::of(deployment, 2));
     let live_state = || (api.taxis().unwrap(), api.fixes_counted().unwrap(), api.text("/api/incidents").unwrap());
@@ -73,7 +74,8 @@ fn backfill_fills_history_alone_and_twice_changes_nothing() {
         deployment.wait_until_read("influx-sink", &[topics::HISTORY]);
         ["position_v1", "alert_v1"].map(|name| deployment.query(&format!("SELECT * FROM {name}")).unwrap())
     };
-    let (once, twice) = (backfill(), backfill());
+    let once = backfill();
+    let twice = backfill();
 
     assert!(once == twice, "the second backfill has changed history");
     for row in Load::report(load.path()) {

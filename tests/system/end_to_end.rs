@@ -1,4 +1,4 @@
-//! One input gives one set of answers, however Taxiflow is run.
+//! The same input gives the same answers in every way of running Taxiflow.
 
 use std::sync::LazyLock;
 
@@ -17,14 +17,14 @@ static EMBEDDED: LazyLock<Results> = LazyLock::new(|| {
 
 fn answers_of(api: Api) -> Results {
     eventually_ok("the gateway", || api.text("/readyz"));
-    api.send(&Load::opening());
-    api.send(&Load::closing());
+    api.send(&Load::live_fixes_before());
+    api.send(&Load::live_fixes_after());
     eventually_ok("the replay to end", || Results::of_gateway(api, LOAD.fixes()))
 }
 
 fn assert_answers_are_those_of_embedded(deployment: &mut Deployment) {
     let expected = &*EMBEDDED;
-    deployment.gateway().send(&Load::closing());
+    deployment.gateway().send(&Load::live_fixes_after());
     deployment.wait("the embedded run's answers", |this| {
         Results::of_gateway(this.gateway(), LOAD.fixes())?.compare(expected)
     });
@@ -32,7 +32,7 @@ fn assert_answers_are_those_of_embedded(deployment: &mut Deployment) {
 
 fn services(format: &str) -> Deployment {
     let mut deployment = Deployment::new(Broker::Shared);
-    deployment.set("kafka.format", format).start_pipeline().send(&Load::opening());
+    deployment.set("kafka.format", format).start_pipeline().send(&Load::live_fixes_before());
     deployment
 }
 
@@ -60,7 +60,7 @@ fn killed_processor_restores_its_checkpoint_in_both_formats() {
     for format in ["protobuf", "json"] {
         let mut deployment = services(format);
         let producer = deployment.spawn(Kind::Producer, &[LOAD.path(), "--mode", "actual", "--speed", "40"]);
-        let live = Load::opening().len() as u64;
+        let live = Load::live_fixes_before().len() as u64;
         deployment.wait("the replay to begin", |deployment| {
             ensure!(deployment.gateway().fixes_counted()? > live + 100, "it has not");
             Ok(())
@@ -76,8 +76,10 @@ fn killed_processor_restores_its_checkpoint_in_both_formats() {
 
         assert_answers_are_those_of_embedded(&mut deployment);
         deployment.stop();
-        // Starting again from the first record would give the same answers, but would publish these rows again.
+        // A processor that started again from the first record would give the same answers, but it would publish the
+        // parked taxis' rows twice.
         let outputs = Outputs::read(&deployment.topics);
+        assert!(outputs.contains_text("parked-"), "the parked taxis have no rows");
         assert_eq!(outputs.repeated().into_iter().find(|output| output.contains("parked-")), None);
     }
 }
@@ -110,7 +112,8 @@ fn second_replay_starts_the_taxis_again_and_doubles_no_alert() {
         ensure!(count(&taxi["sent_at_utc_ms"]) > first_sent_at && taxi["status"] == "ended", "{taxi}");
         Ok(())
     });
-    let (once, twice) = (first.get("fleet"), api.get("/fleet").unwrap());
+    let once = first.get("fleet");
+    let twice = api.get("/fleet").unwrap();
     for total in ["/ended_trips", "/speed_alerts", "/fixes/accepted"] {
         assert_eq!(count(twice.pointer(total).unwrap()), 2 * count(once.pointer(total).unwrap()), "{total}");
     }

@@ -22,7 +22,8 @@ fn ids_stay_text_in_both_formats() {
     for format in ["protobuf", "json"] {
         let mut deployment = Deployment::new(Broker::Shared);
         let api = deployment.set("kafka.format", format).start_pipeline();
-        // Each taxi drives a leg of its own length, fast enough for an alert, so that a mix-up would show.
+        // Each taxi drives a different distance, so that a mix-up of ids would show. All drive fast enough for an
+        // alert.
         let leg_km = |n| 1.0 + 0.1 * n as f64;
         let trips = IDS.iter().enumerate().flat_map(|(n, id)| [fix(id, 0, 0.0), fix(id, 60, leg_km(n))]);
         api.send(&trips.collect::<Vec<_>>());
@@ -43,6 +44,7 @@ fn ids_stay_text_in_both_formats() {
         }
         deployment.wait("the recent alerts in Redis", |_| {
             let incidents = api.text("/api/incidents")?;
+            // The predecessor's route writes the last id, 7, as a number.
             ensure!(IDS[..9].iter().all(|id| incidents.contains(&serde_json::to_string(id).unwrap())), "{incidents}");
             Ok(())
         });

@@ -1,6 +1,6 @@
-//! The built binaries as their users run them, on real Kafka, Redis and InfluxDB.
+//! These tests run the built binaries as users do, on real Kafka, Redis and InfluxDB.
 //!
-//! Build them first, with `cargo build --workspace`: `cargo test` does not.
+//! Run `cargo build --workspace` first, because `cargo test` does not rebuild the binaries.
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "a panic is how a test fails")]
 
 mod cities;

@@ -10,13 +10,14 @@ fn assert_replayed(deployment: &mut Deployment, load: &Load) {
     results.assert_agree_with_report(load.path());
 }
 
-/// Waits until just these services are not ready, and checks that all stay healthy: a restart would not help them.
+/// Waits until exactly these services are not ready. All services must stay healthy, because a restart would not help
+/// them.
 #[track_caller]
 fn wait_until_only_unready(deployment: &mut Deployment, unready: &[Kind]) {
     deployment.wait(&format!("only {unready:?} to be not ready"), |deployment| {
         for service in Kind::PIPELINE.into_iter().flat_map(|kind| deployment.running(kind)) {
-            let (status, wanted) =
-                (service.api.status("/readyz"), if unready.contains(&service.kind) { 503 } else { 200 });
+            let status = service.api.status("/readyz");
+            let wanted = if unready.contains(&service.kind) { 503 } else { 200 };
             ensure!(status == Some(wanted), "{} answers {status:?}", service.kind);
             assert_eq!(service.api.status("/healthz"), Some(200), "{}", service.kind);
         }
@@ -26,9 +27,10 @@ fn wait_until_only_unready(deployment: &mut Deployment, unready: &[Kind]) {
 
 #[test]
 fn pipeline_runs_on_servers_that_all_want_credentials() {
-    let (load, kafka) =
-        (Load::new(10), Kafka::with(KafkaOptions { secure: true, steady: true, ..KafkaOptions::default() }));
-    let (redis, influx) = (Redis::with_password("redis-secret"), Influx::with_credentials("fleet", "influx-secret"));
+    let load = Load::new(10);
+    let kafka = Kafka::with(KafkaOptions { secure: true, steady: true, ..KafkaOptions::default() });
+    let redis = Redis::with_password("redis-secret");
+    let influx = Influx::with_credentials("fleet", "influx-secret");
     let mut deployment = Deployment::on(Broker::Own(kafka), redis, influx);
     deployment.set("influx.username", "fleet").set("influx.password", "influx-secret").start_pipeline();
     deployment.produce(&[load.path(), "--speed", "max"]);
@@ -48,7 +50,7 @@ fn pipeline_runs_on_servers_that_all_want_credentials() {
             ensure!(refused.process.log().lines().any(is_clear), "{}", refused.process.log_tail());
             Ok(())
         });
-        assert!(!refused.is_ready());
+        assert_eq!(refused.api.status("/readyz"), Some(503), "{}", refused.process.log_tail());
         assert!(!refused.process.log().contains("-secret"), "{}", refused.process.log());
     }
     for service in Kind::PIPELINE.into_iter().flat_map(|kind| deployment.running(kind)) {
@@ -58,7 +60,8 @@ fn pipeline_runs_on_servers_that_all_want_credentials() {
 
 #[test]
 fn services_start_before_their_servers_and_their_probes_follow_each_outage() {
-    let (load, mut deployment) = (Load::new(10), Deployment::new(Broker::Own(Kafka::start())));
+    let load = Load::new(10);
+    let mut deployment = Deployment::new(Broker::Own(Kafka::start()));
     deployment.kafka.own().stop();
     deployment.redis.stop();
     deployment.influx.stop();
@@ -67,7 +70,7 @@ fn services_start_before_their_servers_and_their_probes_follow_each_outage() {
         deployment.start(kind);
     }
     wait_until_only_unready(&mut deployment, &Kind::PIPELINE);
-    assert!(!producer.is_ready());
+    eventually("the producer to say that it is not ready", || producer.api.status("/readyz") == Some(503));
 
     deployment.kafka.own().start_again();
     assert!(producer.process.wait().success(), "{}", producer.process.log_tail());
@@ -77,7 +80,7 @@ fn services_start_before_their_servers_and_their_probes_follow_each_outage() {
     wait_until_only_unready(&mut deployment, &[]);
     assert_replayed(&mut deployment, &load);
 
-    // Nothing flows from here on, so the services have to notice by themselves.
+    // No more fixes are sent, so the services must notice each outage through their own checks.
     let api = deployment.gateway();
     deployment.redis.kill();
     wait_until_only_unready(&mut deployment, &[Kind::RedisSink, Kind::Gateway]);
@@ -97,7 +100,8 @@ fn services_start_before_their_servers_and_their_probes_follow_each_outage() {
 
 #[test]
 fn each_service_can_be_the_only_one_running() {
-    let (load, mut deployment) = (Load::new(10), Deployment::new(Broker::Shared));
+    let load = Load::new(10);
+    let mut deployment = Deployment::new(Broker::Shared);
     deployment.produce(&[load.path(), "--speed", "max"]);
     // The InfluxDB sink makes the database, without which the gateway is not ready.
     for kind in [Kind::InfluxSink, Kind::Gateway, Kind::RedisSink, Kind::Processor] {

@@ -1,4 +1,4 @@
-//! The predecessor's producer and topic readers keep working, unchanged.
+//! The producer and the topic readers of the predecessor, the system that Taxiflow replaces, work without changes.
 
 use anyhow::ensure;
 use serde_json::{Value, json};
@@ -27,7 +27,7 @@ fn send_as_its_producer_does(deployment: &Deployment) {
     deployment.topics.send(&topics::RAW, records.iter().map(|(key, value)| (key.as_str(), Some(value.as_bytes()))));
 }
 
-/// The messages of a topic, once there are this many. Each has to be keyed by its taxi.
+/// Waits until a topic has this many messages, and returns them. Each message must have its taxi's id as its key.
 fn messages(deployment: &mut Deployment, topic: &TopicSpec, count: usize) -> Vec<Value> {
     let records = deployment.wait(topic.name, |deployment| {
         let records = deployment.topics.read(topic);
@@ -74,9 +74,9 @@ fn its_readers_find_their_fields_on_the_topics() {
 
     let rows = messages(&mut deployment, &topics::PROCESSED, 5);
     let last = rows.iter().rfind(|row| row["taxi_id"] == 7).unwrap();
-    let place =
+    let last_fix =
         json!({"timestamp": "2008-02-02 08:02:00", "longitude": 116.3972, "latitude": 40.01, "trip_status": "end"});
-    assert_has(last, place.clone());
+    assert_has(last, last_fix.clone());
     assert_has(last, json!({"speed": 66.717, "is_valid_speed": true, "avg_speed": 66.717, "total_distance_km": 2.224}));
     assert_has(last, json!({"distance_from_forbidden_city_km": 10.419, "is_in_range": true}));
     let times =
@@ -89,7 +89,7 @@ fn its_readers_find_their_fields_on_the_topics() {
         json!({"alert_type": "SPEED_VIOLATION", "speed": 66.717, "timestamp": "2008-02-02 08:01:00"}),
     );
     assert_has(&alerts[1], json!({"alert_type": "GEOFENCE_VIOLATION", "distance_km": 10.419, "taxi_id": 7}));
-    assert_has(&alerts[1], place);
+    assert_has(&alerts[1], last_fix);
 
     let fleet = deployment.wait("the fleet's totals", |deployment| {
         let newest = deployment.topics.read(&topics::FLEET_METRICS).pop().map(|record| record.value);

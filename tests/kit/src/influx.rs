@@ -1,4 +1,4 @@
-//! An InfluxDB of a test's own.
+//! An InfluxDB server for one test.
 
 use std::{
     io,
@@ -8,7 +8,7 @@ use std::{
 
 use crate::{Server, free_port, server::exchange};
 
-/// It starts with no database. Stop it, kill it and start it again through [`Server`].
+/// An InfluxDB server that starts with no database. The methods of [`Server`] stop, kill and restart it.
 pub struct Influx(Server);
 
 impl Influx {
@@ -16,7 +16,7 @@ impl Influx {
         Self::with_environment(&[])
     }
 
-    /// An InfluxDB that serves only this user, who is its administrator.
+    /// Starts a server that accepts only this user, who is its administrator.
     pub fn with_credentials(user: &str, password: &str) -> Self {
         let influx = Self::with_environment(&[("INFLUXDB_HTTP_AUTH_ENABLED", "true")]);
         let statement = format!("CREATE USER \"{user}\" WITH PASSWORD '{password}' WITH ALL PRIVILEGES");
@@ -28,7 +28,7 @@ impl Influx {
         influx
     }
 
-    /// With `INFLUXDB_*` variables, which override its settings.
+    /// Starts a server with `INFLUXDB_*` variables, which override its settings.
     pub fn with_environment(variables: &[(&str, &str)]) -> Self {
         let mut server = Server::new("influx", free_port(), probe);
         server.command.arg(free_port().to_string()).envs(variables.iter().copied());

@@ -15,7 +15,7 @@ const PASSWORD: &str = "scram-secret-of-the-tests";
 
 #[derive(Debug, Clone, Default)]
 pub struct KafkaOptions {
-    /// Three brokers, on which a topic has three replicas by default, of which two must be in sync.
+    /// Starts three brokers. By default a topic then has three replicas, of which two must be in sync.
     pub cluster: bool,
     /// Clients need TLS and SASL/SCRAM: see [`Kafka::client_properties`].
     pub secure: bool,
@@ -23,25 +23,27 @@ pub struct KafkaOptions {
     pub eager_cleaner: bool,
     /// The address that a single broker tells its clients to use, such as that of a [`crate::Proxy`].
     pub advertised: Option<SocketAddr>,
-    /// For a broker that is never killed: it does not fence itself when a busy machine holds up its heartbeats.
+    /// Gives the broker a long session timeout, so that it is not fenced when a busy machine delays its heartbeats. Use
+    /// this only for a broker that is never killed.
     pub steady: bool,
     /// Further broker properties, each as `name=value`.
     pub properties: Vec<String>,
 }
 
+/// One running broker, or a cluster of three.
 pub struct Kafka {
     nodes: Vec<Server>,
     options: KafkaOptions,
 }
 
 impl Kafka {
-    /// The broker that all tests of this binary share. Keep them apart with [`crate::unique_prefix`].
+    /// Returns the broker that all tests of this binary share. Keep their topics apart with [`crate::unique_prefix`].
     pub fn shared() -> &'static Self {
         static SHARED: OnceLock<Kafka> = OnceLock::new();
         SHARED.get_or_init(|| Self::with(KafkaOptions { steady: true, ..KafkaOptions::default() }))
     }
 
-    /// A broker of the test's own. It costs some seconds of CPU, so prefer [`Self::shared`].
+    /// Starts a broker for one test. That costs some seconds of CPU, so prefer [`Self::shared`].
     pub fn start() -> Self {
         Self::with(KafkaOptions::default())
     }
@@ -60,7 +62,7 @@ impl Kafka {
         addresses.collect::<Vec<_>>().join(",")
     }
 
-    /// The librdkafka properties that a client needs besides the address. There are none unless it is `secure`.
+    /// Returns the librdkafka properties that a client needs besides the address. Only a `secure` broker needs any.
     pub fn client_properties(&self) -> Vec<(&'static str, String)> {
         if !self.options.secure {
             return Vec::new();
@@ -84,7 +86,7 @@ impl Kafka {
         self.nodes.iter_mut().for_each(Server::stop);
     }
 
-    /// `kill -9` of every broker.
+    /// Kills every broker with SIGKILL.
     pub fn kill(&mut self) {
         self.nodes.iter_mut().for_each(Server::kill);
     }
@@ -99,11 +101,13 @@ impl Kafka {
 fn node(index: usize, controllers: &[u16], options: &KafkaOptions) -> Server {
     // A broker opens its port only once it is ready to serve.
     let mut server = Server::new("kafka", free_port(), |address| TcpStream::connect(address).map(drop));
-    let (address, controller) = (server.address(), controllers[index]);
-    let (advertised, internal) = (options.advertised.unwrap_or(address), free_port());
+    let address = server.address();
+    let controller = controllers[index];
+    let advertised = options.advertised.unwrap_or(address);
+    let internal = free_port();
     let protocol = if options.secure { "SASL_SSL" } else { "PLAINTEXT" };
     let voters: Vec<String> = (1..).zip(controllers).map(|(id, port)| format!("{id}@127.0.0.1:{port}")).collect();
-    // Brokers have a listener to themselves, so that neither the proxy nor the login is in their way.
+    // Brokers talk to each other on a separate listener, which needs neither the proxy nor a login.
     server.command.arg(controller.to_string()).args([
         format!("node.id={}", index + 1),
         format!("controller.quorum.voters={}", voters.join(",")),
@@ -147,7 +151,7 @@ fn secure(server: &mut Server) {
     ]);
 }
 
-/// Makes `key.pem` and `certificate.pem` for 127.0.0.1 in `dir`, and returns both, one after the other.
+/// Writes `key.pem` and `certificate.pem` for 127.0.0.1 in `dir`, and returns the key followed by the certificate.
 fn self_signed_certificate(dir: &Path) -> String {
     let arguments = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=127.0.0.1 \
                      -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out certificate.pem";

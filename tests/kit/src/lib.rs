@@ -1,10 +1,11 @@
 //! Real Kafka, Redis and InfluxDB as child processes of a test.
 //!
-//! Each server has its own loopback ports and data folder, and is gone when it is dropped or when the test process
-//! dies. Their settings are in `tools/stack`. Whatever goes wrong here panics with the reason, which fails the test.
+//! Each server has its own loopback ports and data folder. It ends when it is dropped, or when the test process dies.
+//! The servers' settings are in `tools/stack`. Every error here is a panic with the reason, which fails the test.
 //!
 //! ```text
-//! let (kafka, prefix) = (Kafka::shared(), unique_prefix());
+//! let kafka = Kafka::shared();
+//! let prefix = unique_prefix();
 //! let mut redis = Redis::start();
 //! redis.kill();
 //! redis.start_again();

@@ -13,7 +13,7 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use crate::eventually_ok;
 
-/// Held while a child is started.
+/// This lock is held while a child starts, because the child briefly inherits every open socket.
 pub(crate) static FORK: Mutex<()> = Mutex::new(());
 
 fn spawn(command: &mut Command) -> Child {
@@ -24,19 +24,20 @@ fn spawn(command: &mut Command) -> Child {
     started.unwrap_or_else(|error| panic!("cannot start {}: {error}", command.get_program().display()))
 }
 
-/// Runs a shell command if this process ends without dropping it: on a signal, or for a value in a `static`.
-pub(crate) struct Janitor(Child);
+/// Runs a shell command if this process ends without dropping the hook. That happens on a signal, and to a value in a
+/// `static`.
+pub(crate) struct ExitHook(Child);
 
-impl Janitor {
+impl ExitHook {
     pub(crate) fn new(script: &str, argument: impl AsRef<OsStr>) -> Self {
         // Nothing is ever written to the pipe, so `read` returns when the kernel closes our end.
         let mut command = Command::new("sh");
-        command.arg("-c").arg(format!("read -r _; {script}")).arg("janitor").arg(argument);
+        command.arg("-c").arg(format!("read -r _; {script}")).arg("exit_hook").arg(argument);
         Self(spawn(command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).process_group(0)))
     }
 }
 
-impl Drop for Janitor {
+impl Drop for ExitHook {
     fn drop(&mut self) {
         let _ = self.0.kill();
         let _ = self.0.wait();
@@ -46,8 +47,8 @@ impl Drop for Janitor {
 /// A running program, which is killed on drop.
 pub struct Process {
     child: Child,
-    /// Dismissed once the child has ended, since its id may then be given to another process.
-    janitor: Option<Janitor>,
+    /// The hook is removed when the child has ended, because another process may then get the child's id.
+    exit_hook: Option<ExitHook>,
     log: PathBuf,
 }
 
@@ -56,54 +57,54 @@ impl Process {
     pub fn spawn(command: &mut Command, log: &Path) -> Self {
         let open = || File::options().create(true).append(true).open(log).expect("a log file");
         let child = spawn(command.stdin(Stdio::null()).stdout(open()).stderr(open()));
-        let janitor = Janitor::new(r#"kill -9 "$1""#, child.id().to_string());
-        Self { child, janitor: Some(janitor), log: log.to_owned() }
+        let exit_hook = ExitHook::new(r#"kill -9 "$1""#, child.id().to_string());
+        Self { child, exit_hook: Some(exit_hook), log: log.to_owned() }
     }
 
     pub fn id(&self) -> u32 {
         self.child.id()
     }
 
-    /// How it ended, or `None` while it runs.
+    /// Returns the exit status, or `None` while the process runs.
     pub fn exit_status(&mut self) -> Option<ExitStatus> {
         let status = self.child.try_wait().expect("the state of a child process")?;
-        self.janitor = None;
+        self.exit_hook = None;
         Some(status)
     }
 
-    /// Does nothing if it has ended.
+    /// Sends a signal, unless the process has ended.
     pub fn signal(&mut self, signal: Signal) {
         if self.exit_status().is_none() {
             kill_process(Pid::from_child(&self.child), signal).expect("a signal to a child process");
         }
     }
 
-    /// Waits for it to end by itself.
+    /// Waits until the process ends by itself.
     #[track_caller]
     pub fn wait(&mut self) -> ExitStatus {
         eventually_ok("a process to end", || self.exit_status().ok_or_else(|| self.log_tail()))
     }
 
-    /// Sends SIGTERM, and waits.
+    /// Sends SIGTERM, and waits until the process ends.
     #[track_caller]
     pub fn stop(&mut self) -> ExitStatus {
         self.signal(Signal::TERM);
         self.wait()
     }
 
-    /// `kill -9`.
+    /// Kills the process with SIGKILL.
     pub fn kill(&mut self) {
         let _ = self.child.kill();
         let _ = self.child.wait();
-        self.janitor = None;
+        self.exit_hook = None;
     }
 
-    /// All that it has printed.
+    /// Returns everything that the process has printed.
     pub fn log(&self) -> String {
         String::from_utf8_lossy(&fs::read(&self.log).unwrap_or_default()).into_owned()
     }
 
-    /// The last lines that it printed, under a heading, for the message of a failed test.
+    /// Returns the last lines of the log under a heading, for the message of a failed test.
     pub fn log_tail(&self) -> String {
         let log = self.log();
         let lines: Vec<&str> = log.lines().collect();

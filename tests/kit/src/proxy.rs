@@ -8,7 +8,7 @@ use std::{
     time::Duration,
 };
 
-/// It has its address before it has a target, since a Kafka broker must know that address when it starts.
+/// A proxy gets its address before its target, because a Kafka broker must know that address when it starts.
 pub struct Proxy {
     address: SocketAddr,
     shared: Arc<Shared>,
@@ -22,28 +22,30 @@ struct State {
     closed: bool,
     target: Option<SocketAddr>,
     delay: Duration,
-    trap: Option<Trap>,
+    planned_cut: Option<PlannedCut>,
+    has_triggered: bool,
     stall: Option<Matcher>,
-    stalled: Vec<Arc<Link>>,
-    links: Vec<Weak<Link>>,
+    stalled: Vec<Arc<Connection>>,
+    connections: Vec<Weak<Connection>>,
 }
 
-/// Is shown each piece that a client sends, as the proxy reads it.
+/// A function that is called with the bytes of each read from a client, and says whether the fault applies.
 type Matcher = Box<dyn Fn(&[u8]) -> bool + Send>;
 
-/// Waits for a request to cut a connection at.
-struct Trap {
+/// A cut that happens once, on the next request that matches.
+struct PlannedCut {
     matches: Matcher,
+    /// Whether the server gets the request before the cut.
     delivered: bool,
 }
 
-struct Link {
+struct Connection {
     client: TcpStream,
     server: TcpStream,
 }
 
 impl Proxy {
-    /// A proxy that closes every connection until [`Self::forward_to`].
+    /// Starts a proxy, which closes every connection until [`Self::forward_to`] is called.
     pub fn start() -> Self {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).expect("a port for the proxy");
         let proxy = Self { address: listener.local_addr().expect("the proxy's address"), shared: Arc::default() };
@@ -64,27 +66,31 @@ impl Proxy {
         self.shared.lock().target = Some(target);
     }
 
-    /// Holds back all that passes, in each direction, from now on.
+    /// Delays all further traffic, in both directions.
     pub fn delay(&self, delay: Duration) {
         self.shared.lock().delay = delay;
     }
 
-    /// Cuts every open connection. New ones are accepted.
+    /// Cuts every open connection. The proxy still accepts new connections.
     pub fn cut(&self) {
-        self.shared.lock().links.drain(..).filter_map(|link| link.upgrade()).for_each(|link| link.cut());
+        let mut state = self.shared.lock();
+        for connection in state.connections.drain(..).filter_map(|connection| connection.upgrade()) {
+            connection.cut();
+        }
     }
 
     /// Cuts the next connection on which a client sends bytes that match. The server never sees them.
     pub fn lose_request(&self, matches: impl Fn(&[u8]) -> bool + Send + 'static) {
-        self.shared.lock().trap = Some(Trap { matches: Box::new(matches), delivered: false });
+        self.plan_cut(PlannedCut { matches: Box::new(matches), delivered: false });
     }
 
-    /// Like [`Self::lose_request`], but the server gets the request. The client never learns what came of it.
+    /// Works like [`Self::lose_request`], but the server gets the request. The client never gets the answer.
     pub fn lose_answer(&self, matches: impl Fn(&[u8]) -> bool + Send + 'static) {
-        self.shared.lock().trap = Some(Trap { matches: Box::new(matches), delivered: true });
+        self.plan_cut(PlannedCut { matches: Box::new(matches), delivered: true });
     }
 
-    /// From now on, a connection on which a client sends bytes that match stays open but passes nothing more.
+    /// Stalls each connection on which a client sends bytes that match. The connection stays open, but no more requests
+    /// pass.
     pub fn stall(&self, matches: impl Fn(&[u8]) -> bool + Send + 'static) {
         self.shared.lock().stall = Some(Box::new(matches));
     }
@@ -94,16 +100,27 @@ impl Proxy {
         self.shared.lock().stalled.len()
     }
 
-    /// Cuts the stalled connections, whose last requests never arrive, and stalls no more.
+    /// Stops stalling, and cuts the stalled connections. Their last requests never reach the server.
     pub fn end_stall(&self) {
         let mut state = self.shared.lock();
         state.stall = None;
-        state.stalled.drain(..).for_each(|link| link.cut());
+        state.stalled.drain(..).for_each(|connection| connection.cut());
     }
 
-    /// Whether the request or the answer has been lost by now.
+    /// Says whether the last call of [`Self::lose_request`] or [`Self::lose_answer`] has cut a connection yet.
+    pub fn has_triggered(&self) -> bool {
+        self.shared.lock().has_triggered
+    }
+
+    #[deprecated(note = "use `has_triggered`")]
     pub fn has_struck(&self) -> bool {
-        self.shared.lock().trap.is_none()
+        self.shared.lock().planned_cut.is_none()
+    }
+
+    fn plan_cut(&self, cut: PlannedCut) {
+        let mut state = self.shared.lock();
+        state.planned_cut = Some(cut);
+        state.has_triggered = false;
     }
 }
 
@@ -112,7 +129,7 @@ impl Drop for Proxy {
         self.shared.lock().closed = true;
         self.end_stall();
         self.cut();
-        // Wakes the thread that accepts.
+        // This connection wakes the accepting thread, so that the thread can end.
         let _ = TcpStream::connect(self.address);
     }
 }
@@ -122,7 +139,7 @@ impl Shared {
         self.0.lock().expect("the proxy's state")
     }
 
-    fn wait_out_delay(&self) {
+    fn sleep_for_delay(&self) {
         let delay = self.lock().delay;
         thread::sleep(delay);
     }
@@ -131,31 +148,35 @@ impl Shared {
 fn connect(shared: &Arc<Shared>, client: TcpStream) {
     let target = shared.lock().target;
     let Some(server) = target.and_then(|target| TcpStream::connect(target).ok()) else { return };
-    let _ = (client.set_nodelay(true), server.set_nodelay(true));
-    let link = Arc::new(Link { client, server });
-    shared.lock().links.push(Arc::downgrade(&link));
-    for pump in [Link::pump_requests, Link::pump_answers] {
-        let (link, shared) = (link.clone(), shared.clone());
-        thread::spawn(move || pump(link, &shared));
+    let _ = client.set_nodelay(true);
+    let _ = server.set_nodelay(true);
+    let connection = Arc::new(Connection { client, server });
+    shared.lock().connections.push(Arc::downgrade(&connection));
+    for forward in [Connection::forward_requests, Connection::forward_answers] {
+        let connection = connection.clone();
+        let shared = shared.clone();
+        thread::spawn(move || forward(connection, &shared));
     }
 }
 
-impl Link {
-    fn pump_requests(self: Arc<Self>, shared: &Shared) {
+impl Connection {
+    fn forward_requests(self: Arc<Self>, shared: &Shared) {
         let mut buffer = vec![0; 1 << 16];
         while let Ok(length @ 1..) = (&self.client).read(&mut buffer) {
             let request = &buffer[..length];
-            shared.wait_out_delay();
+            shared.sleep_for_delay();
             let mut state = shared.lock();
             if state.stall.as_ref().is_some_and(|matches| matches(request)) {
                 return state.stalled.push(self);
             }
-            let trap = state.trap.take_if(|trap| (trap.matches)(request));
+            let planned_cut = state.planned_cut.take_if(|planned_cut| (planned_cut.matches)(request));
+            state.has_triggered |= planned_cut.is_some();
             drop(state);
-            if let Some(trap) = trap {
+            if let Some(planned_cut) = planned_cut {
                 let _ = self.client.shutdown(Shutdown::Both);
-                if trap.delivered && (&self.server).write_all(request).is_ok() {
-                    // The server's side stays open until its answer finds the client gone.
+                if planned_cut.delivered && (&self.server).write_all(request).is_ok() {
+                    // The server's side stays open, so that the server handles the request. The connection is cut when
+                    // the answer cannot be forwarded.
                     return;
                 }
                 break;
@@ -167,10 +188,10 @@ impl Link {
         self.cut();
     }
 
-    fn pump_answers(self: Arc<Self>, shared: &Shared) {
+    fn forward_answers(self: Arc<Self>, shared: &Shared) {
         let mut buffer = vec![0; 1 << 16];
         while let Ok(length @ 1..) = (&self.server).read(&mut buffer) {
-            shared.wait_out_delay();
+            shared.sleep_for_delay();
             if (&self.client).write_all(&buffer[..length]).is_err() {
                 break;
             }
@@ -179,6 +200,7 @@ impl Link {
     }
 
     fn cut(&self) {
-        let _ = (self.client.shutdown(Shutdown::Both), self.server.shutdown(Shutdown::Both));
+        let _ = self.client.shutdown(Shutdown::Both);
+        let _ = self.server.shutdown(Shutdown::Both);
     }
 }

@@ -1,4 +1,4 @@
-//! A Redis of a test's own.
+//! A Redis server for one test.
 
 use std::{
     io,
@@ -8,19 +8,19 @@ use std::{
 
 use crate::{Server, free_port, server::exchange};
 
-/// Stop it, kill it and start it again through [`Server`].
+/// A running Redis server. The methods of [`Server`] stop, kill and restart it.
 pub struct Redis {
     server: Server,
     password: Option<String>,
 }
 
 impl Redis {
-    /// A Redis that comes back empty when it is started again.
+    /// Starts a server that is empty after each restart.
     pub fn start() -> Self {
         Self::with_options(&[], None)
     }
 
-    /// A Redis that keeps its data when it is started again.
+    /// Starts a server that keeps its data through a restart.
     pub fn persistent() -> Self {
         Self::with_options(&["--appendonly", "yes"], None)
     }
@@ -48,7 +48,8 @@ impl Redis {
     pub fn flush_all(&self) {
         let login = self.password.as_ref().map(|password| format!("AUTH {password}\r\n")).unwrap_or_default();
         let answer = exchange(self.address(), &format!("{login}FLUSHALL\r\nQUIT\r\n")).expect("an answer from Redis");
-        assert!(answer.lines().all(|line| line == "+OK"), "Redis was not emptied: {answer}");
+        let commands = if self.password.is_some() { 3 } else { 2 };
+        assert_eq!(answer, "+OK\r\n".repeat(commands), "Redis was not emptied");
     }
 }
 

@@ -13,19 +13,19 @@ use std::{
 
 use tempfile::TempDir;
 
-use crate::process::Janitor;
+use crate::process::ExitHook;
 
 /// A temporary folder that is removed on drop, and also if the test process dies.
 pub struct Scratch {
     dir: TempDir,
-    _janitor: Janitor,
+    _exit_hook: ExitHook,
 }
 
 impl Scratch {
     pub fn new(name: &str) -> Self {
         let dir = TempDir::with_prefix(format!("taxiflow-{name}-")).expect("a temporary folder");
-        // The pause lets the server that writes there die first.
-        Self { _janitor: Janitor::new(r#"sleep 1; rm -rf -- "$1""#, dir.path()), dir }
+        // The pause gives the server that writes to the folder time to die first.
+        Self { _exit_hook: ExitHook::new(r#"sleep 1; rm -rf -- "$1""#, dir.path()), dir }
     }
 
     pub fn path(&self) -> &Path {
@@ -33,19 +33,20 @@ impl Scratch {
     }
 }
 
-/// Below the range that the kernel picks from, so that no connection takes the port of a server that is down.
+/// These ports are below the kernel's ephemeral range, so that no outgoing connection takes the port of a server that
+/// is down.
 const PORTS: Range<u16> = 21_000..32_000;
 
-/// A loopback TCP port that stays this process's own until it ends, even while nothing listens there.
+/// Returns a loopback TCP port that stays reserved until this process ends, even while nothing listens there.
 pub fn free_port() -> u16 {
-    // Holding the UDP port of the same number is what tells other test processes that this one is taken.
-    static LEASES: Mutex<Vec<UdpSocket>> = Mutex::new(Vec::new());
+    // A bound UDP port of the same number tells other test processes that the TCP port is reserved.
+    static RESERVATIONS: Mutex<Vec<UdpSocket>> = Mutex::new(Vec::new());
     let first = process::id() as usize * 101 % PORTS.len();
     for port in PORTS.cycle().skip(first).take(PORTS.len()) {
-        if let Ok(lease) = UdpSocket::bind((Ipv4Addr::LOCALHOST, port))
+        if let Ok(reservation) = UdpSocket::bind((Ipv4Addr::LOCALHOST, port))
             && is_unused(port)
         {
-            LEASES.lock().expect("the leases").push(lease);
+            RESERVATIONS.lock().expect("the reservations").push(reservation);
             return port;
         }
     }
@@ -53,7 +54,7 @@ pub fn free_port() -> u16 {
 }
 
 fn is_unused(port: u16) -> bool {
-    // A child that is being started meanwhile would inherit the listener for a moment, and seem to be a server.
+    // A child that starts meanwhile would inherit the listener for a moment, and would look like a running server.
     let _no_fork = crate::process::FORK.lock();
     TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok()
 }

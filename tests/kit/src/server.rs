@@ -1,4 +1,4 @@
-//! What the three kinds of server have in common.
+//! The code that Kafka, Redis and InfluxDB share: starting, stopping and probing a server process.
 
 use std::{
     io::{self, Read, Write},
@@ -11,12 +11,12 @@ use crate::{DEADLINE, Process, Scratch, Signal, eventually_ok};
 
 const STACK: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tools/stack/stack.sh");
 
-/// Succeeds once the server at this address serves.
+/// A function that succeeds once the server at the address is ready for clients.
 type Probe = fn(SocketAddr) -> io::Result<()>;
 
 /// One server process. It keeps its address and its data folder when it is started again.
 pub struct Server {
-    // The process comes first, so that it is gone before its folder is removed.
+    // Fields are dropped in order, so the process ends before its folder is removed.
     process: Option<Process>,
     scratch: Scratch,
     kind: &'static str,
@@ -26,7 +26,7 @@ pub struct Server {
 }
 
 impl Server {
-    /// A server that has not been started. `kind` is a command of `stack.sh`.
+    /// Returns a server that has not been started. `kind` is a command of `stack.sh`.
     pub(crate) fn new(kind: &'static str, port: u16, probe: Probe) -> Self {
         let scratch = Scratch::new(kind);
         let mut command = Command::new(STACK);
@@ -34,34 +34,34 @@ impl Server {
         Self { process: None, scratch, kind, address: (Ipv4Addr::LOCALHOST, port).into(), probe, command }
     }
 
-    /// Where it listens for clients.
+    /// The address at which the server listens for clients.
     pub fn address(&self) -> SocketAddr {
         self.address
     }
 
-    /// The folder of its data and its log.
+    /// The folder that holds the server's data and log.
     pub fn dir(&self) -> &Path {
         self.scratch.path()
     }
 
-    /// Shuts it down cleanly.
+    /// Shuts the server down cleanly.
     pub fn stop(&mut self) {
         if let Some(mut process) = self.process.take() {
             process.stop();
         }
     }
 
-    /// `kill -9`.
+    /// Kills the server with SIGKILL.
     pub fn kill(&mut self) {
         self.process = None;
     }
 
-    /// With `Signal::STOP` it keeps its connections and answers nothing, until `Signal::CONT`.
+    /// Sends a signal. After `Signal::STOP` the server keeps its connections but answers nothing, until `Signal::CONT`.
     pub fn signal(&mut self, signal: Signal) {
         self.process.as_mut().expect("a running server").signal(signal);
     }
 
-    /// Starts it after [`Self::stop`] or [`Self::kill`], and waits until it serves.
+    /// Starts the server after [`Self::stop`] or [`Self::kill`], and waits until it is ready.
     pub fn start_again(&mut self) {
         self.launch();
         self.wait_until_ready();

@@ -1,6 +1,8 @@
-//! The fault suite. Each scenario disturbs a deployment under load, which has to end equal to an undisturbed one.
+//! The fault suite. Each scenario disturbs a deployment under load, and the results must equal those of an undisturbed
+//! run.
 //!
-//! `FAULT_SEED` picks other moments and victims. `docs/reliability.md` says which promise each scenario stands for.
+//! `FAULT_SEED` changes when the faults happen and what they hit. `docs/reliability.md` says which promise each
+//! scenario checks.
 
 mod chaos;
 mod network;
@@ -12,7 +14,7 @@ mod silence;
 
 use round::{Guarantee, Round};
 
-/// Plays one round, and returns how many faults it has survived.
+/// A function that runs one round with a seed, and returns the number of faults in that round.
 type Scenario = fn(Guarantee, u64) -> u32;
 
 fn seed() -> Option<u64> {
@@ -25,16 +27,16 @@ macro_rules! scenarios {
         const SCENARIOS: &[(&str, Scenario)] = &[$((stringify!($name), $module::$name)),*];
 
         $(mod $name {
-            use super::{Guarantee, seed, $module::$name as play};
+            use super::{Guarantee, seed, $module::$name as run};
 
             #[test]
             fn at_least_once() {
-                play(Guarantee::AtLeastOnce, seed().unwrap_or(1));
+                run(Guarantee::AtLeastOnce, seed().unwrap_or(1));
             }
 
             #[test]
             fn exactly_once() {
-                play(Guarantee::ExactlyOnce, seed().unwrap_or(2));
+                run(Guarantee::ExactlyOnce, seed().unwrap_or(2));
             }
         })*
     };

@@ -1,4 +1,4 @@
-//! Faults on the way: connections that break, and records that should never have been sent.
+//! Faults of the network and the input: connections that break, and records that are not valid.
 
 use std::{iter, time::Duration};
 
@@ -11,7 +11,7 @@ use super::{Guarantee, Round};
 use crate::harness::{Broker, Deployment, Kind, Outputs};
 
 /// Part of the transactional id of every shard of the processor.
-pub const SHARD: &str = "taxiflow-processor-";
+pub const TRANSACTIONAL_ID: &str = "taxiflow-processor-";
 
 /// Requests of Kafka's protocol, by their API keys.
 #[derive(Debug, Clone, Copy)]
@@ -25,17 +25,17 @@ pub enum Request {
 }
 
 impl Request {
-    /// Tells whether what a client sends has such a request with this name in it: a topic, or a transactional id.
-    pub fn naming(self, name: &'static str) -> impl Fn(&[u8]) -> bool {
-        move |bytes| self.within(bytes).any(|request| request.windows(name.len()).any(|word| word == name.as_bytes()))
+    /// Returns a matcher for a request of this kind that contains `name`, which is a topic or a transactional id.
+    pub fn containing(self, name: &'static str) -> impl Fn(&[u8]) -> bool {
+        move |bytes| self.find_in(bytes).any(|request| request.windows(name.len()).any(|word| word == name.as_bytes()))
     }
 
-    /// A request is its length in four bytes, its key in two, and the rest.
-    fn within(self, mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    /// Yields the requests of this kind. A request starts with its length in four bytes and its API key in two.
+    fn find_in(self, mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
         let requests = iter::from_fn(move || {
             let (length, rest) = bytes.split_first_chunk()?;
-            let request;
-            (request, bytes) = rest.split_at(rest.len().min(u32::from_be_bytes(*length) as usize));
+            let (request, following) = rest.split_at(rest.len().min(u32::from_be_bytes(*length) as usize));
+            bytes = following;
             Some(request)
         });
         requests.filter(move |request| request.starts_with(&(self as u16).to_be_bytes()))
@@ -45,7 +45,8 @@ impl Request {
 /// A deployment whose Kafka is reached only through the proxy.
 pub fn behind_proxy() -> (Deployment, Proxy) {
     let proxy = Proxy::start();
-    // The broker never times a transaction out, so a recovery that relies on that fails, instead of being slow.
+    // This broker never times a transaction out. A recovery that relies on that timeout then fails the test, instead of
+    // only being slow.
     let properties = vec!["transaction.abort.timed.out.transaction.cleanup.interval.ms=3600000".to_owned()];
     let mut kafka = Kafka::with(KafkaOptions {
         advertised: Some(proxy.address()),
@@ -58,21 +59,23 @@ pub fn behind_proxy() -> (Deployment, Proxy) {
 }
 
 pub fn connections_are_cut_during_commits(guarantee: Guarantee, seed: u64) -> u32 {
-    let ((mut deployment, kafka), redis, influx) = (behind_proxy(), Proxy::start(), Proxy::start());
+    let (mut deployment, kafka) = behind_proxy();
+    let redis = Proxy::start();
+    let influx = Proxy::start();
     redis.forward_to(deployment.redis.address());
     influx.forward_to(deployment.influx.address());
     deployment.set("redis.url", format!("redis://{}", redis.address()));
     deployment.set("influx.url", format!("http://{}", influx.address()));
     let mut round = Round::begin(deployment, guarantee, seed);
-    let strike = |proxy: &Proxy| eventually("the request to be cut", || proxy.has_struck());
+    let wait_for_cut = |proxy: &Proxy| eventually("the request to be cut", || proxy.has_triggered());
 
     round.fault("a commit never reaches Kafka", |_| {
-        kafka.lose_request(Request::EndTxn.naming(SHARD));
-        strike(&kafka);
+        kafka.lose_request(Request::EndTxn.containing(TRANSACTIONAL_ID));
+        wait_for_cut(&kafka);
     });
     round.fault("a commit gets no answer", |_| {
-        kafka.lose_answer(Request::EndTxn.naming(SHARD));
-        strike(&kafka);
+        kafka.lose_answer(Request::EndTxn.containing(TRANSACTIONAL_ID));
+        wait_for_cut(&kafka);
     });
     let mut others = [
         (Request::Produce, &topics::RAW),
@@ -84,29 +87,30 @@ pub fn connections_are_cut_during_commits(guarantee: Guarantee, seed: u64) -> u3
     others.shuffle(&mut round.random);
     round.fault("the other requests of a commit get no answer, one after another", |_| {
         for (request, topic) in others {
-            kafka.lose_answer(request.naming(topic.name));
-            strike(&kafka);
+            kafka.lose_answer(request.containing(topic.name));
+            wait_for_cut(&kafka);
         }
     });
     round.fault("a write to each store gets no answer", |_| {
         redis.lose_answer(|bytes| bytes.windows(7).any(|word| word == b"EVALSHA"));
         influx.lose_answer(|bytes| bytes.starts_with(b"POST /write"));
-        [&redis, &influx].into_iter().for_each(strike);
+        [&redis, &influx].into_iter().for_each(wait_for_cut);
     });
     round.fault("every connection is slow, and is then cut", |round| {
         let delay = Duration::from_millis(round.random.random_range(50..200));
         [&kafka, &redis, &influx].iter().for_each(|proxy| proxy.delay(delay));
-        round.let_pass(40);
+        round.wait_for_input(40);
         for proxy in [&kafka, &redis, &influx] {
             proxy.cut();
             proxy.delay(Duration::ZERO);
         }
     });
-    // A checkpoint that did not wait for its outputs would get through meanwhile, and they would be lost for good.
+    // If a checkpoint did not wait for its outputs, it would be committed during this stall, and those outputs would be
+    // lost.
     round.fault("rows hang on their way for several checkpoint intervals, and the processor is killed", |round| {
-        kafka.stall(Request::Produce.naming(topics::PROCESSED.name));
+        kafka.stall(Request::Produce.containing(topics::PROCESSED.name));
         eventually("rows to hang", || kafka.stalled() > 0);
-        round.let_pass(80);
+        round.wait_for_input(80);
         round.deployment.kill(Kind::Processor);
         kafka.end_stall();
         round.deployment.start(Kind::Processor);
@@ -117,7 +121,8 @@ pub fn connections_are_cut_during_commits(guarantee: Guarantee, seed: u64) -> u3
 pub fn garbage_comes_between_fixes(guarantee: Guarantee, seed: u64) -> u32 {
     let mut round = Round::begin(Deployment::new(Broker::Shared), guarantee, seed);
     round.deployment.topics.configure(&topics::RAW, &[("max.message.bytes", "10000000")]);
-    let ragged = FixBlock { ids: "12".into(), id_lengths: vec![1, 1], latitudes: vec![39.9], ..FixBlock::default() };
+    let uneven_columns =
+        FixBlock { ids: "12".into(), id_lengths: vec![1, 1], latitudes: vec![39.9], ..FixBlock::default() };
     let noise: Vec<u8> = (0..500).map(|_| round.random.random()).collect();
     let garbage = [
         None,
@@ -127,7 +132,7 @@ pub fn garbage_comes_between_fixes(guarantee: Guarantee, seed: u64) -> u32 {
         Some(br#"{"taxi_id": 1, "timestamp": "soon", "latitude": 39.9, "longitude": 116.4}"#.to_vec()),
         Some([&br#"{"taxi_id":"#[..], &[b'['; 100_000]].concat()),
         Some([&[0x08, 0x01, 0x12][..], &noise].concat()),
-        Some(RawRecord { format: FORMAT, fixes: Some(ragged), ..RawRecord::default() }.encode_to_vec()),
+        Some(RawRecord { format: FORMAT, fixes: Some(uneven_columns), ..RawRecord::default() }.encode_to_vec()),
         Some(RawRecord { format: 99, ..RawRecord::default() }.encode_to_vec()),
         Some(noise),
     ];
@@ -142,7 +147,7 @@ pub fn garbage_comes_between_fixes(guarantee: Guarantee, seed: u64) -> u32 {
     round.fault("garbage on the topics of results, and kill -9 of the processor", |round| {
         for topic in [&topics::PROCESSED, &topics::ALERTS, &topics::FLEET_METRICS, &topics::HISTORY, &topics::REJECTED]
         {
-            round.deployment.topics.send(topic, garbage.iter().map(|value| (Outputs::FOREIGN, value.as_deref())));
+            round.deployment.topics.send(topic, garbage.iter().map(|value| (Outputs::TEST_KEY, value.as_deref())));
         }
         round.replace(Kind::Processor);
     });

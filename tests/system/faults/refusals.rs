@@ -1,4 +1,4 @@
-//! What cannot be made good is never passed over in silence.
+//! A fault that Taxiflow cannot repair is always reported.
 
 use anyhow::ensure;
 use taxiflow_stream::topics;
@@ -6,14 +6,14 @@ use taxiflow_stream::topics;
 use crate::harness::{Broker, Deployment, Kind, Load, Results, Service, fix};
 
 /// A pipeline whose processor has seen the parked taxis.
-fn in_use() -> Deployment {
+fn pipeline_with_state() -> Deployment {
     let mut deployment = Deployment::new(Broker::Shared);
-    deployment.start_pipeline().send(&Load::opening());
-    deployment.wait("the first fixes", |deployment| Results::of(deployment, Load::opening().len() as u64));
+    deployment.start_pipeline().send(&Load::live_fixes_before());
+    deployment.wait("the first fixes", |deployment| Results::of(deployment, Load::live_fixes_before().len() as u64));
     deployment
 }
 
-fn assert_refuses_the_count(mut processor: Service) {
+fn assert_refuses_partition_count(mut processor: Service) {
     assert_eq!(processor.process.wait().code(), Some(1), "{}", processor.process.log_tail());
     let log = processor.process.log();
     let error = log.lines().find(|line| line.starts_with("error:")).unwrap_or_default();
@@ -22,28 +22,28 @@ fn assert_refuses_the_count(mut processor: Service) {
 
 #[test]
 fn changed_partition_count_is_refused() {
-    let mut deployment = in_use();
+    let mut deployment = pipeline_with_state();
     deployment.take(Kind::Processor).stop();
-    // All of them, so that the topics fit one another and only the checkpoints can tell.
+    // Every topic grows, so that the topics still match each other and only the checkpoints show the change.
     for topic in
         [topics::PROCESSED, topics::ALERTS, topics::REJECTED, topics::HISTORY, topics::ROWS, topics::STATE, topics::RAW]
     {
-        deployment.topics.grow(&topic, 6);
+        deployment.topics.add_partitions(&topic, 6);
     }
-    assert_refuses_the_count(deployment.spawn(Kind::Processor, &[]));
+    assert_refuses_partition_count(deployment.spawn(Kind::Processor, &[]));
 }
 
 #[test]
 fn partitions_added_under_a_running_processor_stop_it() {
-    let mut deployment = in_use();
+    let mut deployment = pipeline_with_state();
     let processor = deployment.take(Kind::Processor);
-    deployment.topics.grow(&topics::RAW, 6);
-    assert_refuses_the_count(processor);
+    deployment.topics.add_partitions(&topics::RAW, 6);
+    assert_refuses_partition_count(processor);
 }
 
 #[test]
 fn input_deleted_before_it_was_read_is_reported() {
-    let mut deployment = in_use();
+    let mut deployment = pipeline_with_state();
     let api = deployment.gateway();
     deployment.take(Kind::Processor).stop();
     for seconds in [400, 460, 520] {
@@ -60,6 +60,7 @@ fn input_deleted_before_it_was_read_is_reported() {
         Ok(())
     });
     assert_eq!(processor.metric("taxiflow_lost_records_total").unwrap(), 3.0);
-    let (log, raw) = (deployment.take(Kind::Processor).process.log(), deployment.topics.name(&topics::RAW));
+    let log = deployment.take(Kind::Processor).process.log();
+    let raw = deployment.topics.name(&topics::RAW);
     assert!(log.lines().any(|line| line.contains("ERROR") && line.contains(&raw) && line.contains("deleted")), "{log}");
 }

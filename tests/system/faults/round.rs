@@ -1,4 +1,4 @@
-//! One round: a deployment under steady load, the faults done to it, and the comparison at its end.
+//! One round of a scenario: a deployment under steady load, its faults, and the comparison of results at the end.
 
 use std::{collections::BTreeMap, sync::LazyLock, time::Instant};
 
@@ -7,12 +7,17 @@ use rand::{Rng, SeedableRng, rngs::SmallRng};
 use taxiflow_proto::{CheckpointHead, ShardTotals, Totals};
 use taxiflow_stream::topics;
 
-use crate::harness::{Broker, Deployment, Follower, Kind, Load, Outputs, Results, Service, count};
+use crate::harness::{Broker, Deployment, Kind, Load, Outputs, Results, Service, TopicReader, count};
 
 static LOAD: LazyLock<Load> = LazyLock::new(|| Load::new(500));
 
-/// What the load comes to when nothing goes wrong.
-static UNDISTURBED: LazyLock<(Results, Outputs)> = LazyLock::new(|| {
+struct Reference {
+    results: Results,
+    outputs: Outputs,
+}
+
+/// The results of the load in a run with no faults.
+static UNDISTURBED: LazyLock<Reference> = LazyLock::new(|| {
     let mut deployment = Deployment::new(Broker::Shared);
     start_pipeline(&mut deployment, Guarantee::AtLeastOnce);
     finish_load(&mut deployment);
@@ -21,13 +26,22 @@ static UNDISTURBED: LazyLock<(Results, Outputs)> = LazyLock::new(|| {
         .wait_until_read("influx-sink", &[topics::PROCESSED, topics::ALERTS, topics::OPERATOR_ALERTS, topics::HISTORY]);
     deployment.wait_until_read("redis-sink", &[topics::PROCESSED, topics::ALERTS]);
     let results = deployment.wait("its results", |deployment| Results::of(deployment, LOAD.fixes()));
-    for part in ["occupancy \"centre\"", "InfluxDB segment_v1", "InfluxDB day_v1", "ZONE_DWELL", "ZONE_SPEED_VIOLATION"]
-    {
-        assert!(results.mention(part), "the load gives no {part}");
+    // A part that is missing from both runs would compare as equal.
+    let parts = [
+        "occupancy \"centre\"",
+        "nearest 0",
+        "Redis taxis",
+        "InfluxDB segment_v1",
+        "InfluxDB day_v1",
+        "ZONE_DWELL",
+        "ZONE_SPEED_VIOLATION",
+    ];
+    for part in parts {
+        assert!(results.contains_text(part), "the load gives no {part}");
     }
     results.assert_agree_with_report(LOAD.path());
     deployment.stop();
-    (results, Outputs::read(&deployment.topics))
+    Reference { results, outputs: Outputs::read(&deployment.topics) }
 });
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -47,7 +61,7 @@ impl Guarantee {
 
 pub struct Round {
     producer: Service,
-    totals: Follower,
+    totals: TopicReader,
     /// The newest totals of each shard, which say how far it has read.
     shards: BTreeMap<u32, ShardTotals>,
     pub deployment: Deployment,
@@ -56,8 +70,8 @@ pub struct Round {
     pub garbage: u64,
     guarantee: Guarantee,
     faults: u32,
-    /// What happened when.
-    story: String,
+    /// A line for each step of the round, with its time. It is printed when the round ends.
+    timeline: String,
     began: Instant,
 }
 
@@ -74,41 +88,44 @@ impl Round {
             garbage: 0,
             guarantee,
             faults: 0,
-            story: String::new(),
+            timeline: String::new(),
             began: Instant::now(),
         };
         round.recover();
         round
     }
 
-    /// Waits for a random moment, does the damage, and waits until the whole pipeline has got over it.
-    pub fn fault(&mut self, name: &str, damage: impl FnOnce(&mut Self)) {
+    /// Waits for a random time, injects the fault, and waits until the whole pipeline has recovered.
+    pub fn fault(&mut self, name: &str, inject: impl FnOnce(&mut Self)) {
         let records = self.random.random_range(1..20);
-        self.let_pass(records);
+        self.wait_for_input(records);
         self.faults += 1;
         self.note(name);
-        damage(self);
+        inject(self);
         self.note("done");
         self.recover();
         self.note("recovered");
     }
 
     fn note(&mut self, what: &str) {
-        self.story += &format!("\n{:7.1} s  {what}", self.began.elapsed().as_secs_f64());
+        self.timeline += &format!("\n{:7.1} s  {what}", self.began.elapsed().as_secs_f64());
     }
 
-    /// Waits until the producer has sent this many more records. It sends some thirty a second.
-    pub fn let_pass(&mut self, records: i64) {
-        let sent = |deployment: &Deployment| deployment.topics.offsets(&topics::RAW).iter().map(|o| o.end).sum::<i64>();
-        let (mark, producer) = (sent(&self.deployment) + records, &mut self.producer.process);
+    /// Waits until the producer has sent this many more records. It sends about thirty each second.
+    pub fn wait_for_input(&mut self, records: i64) {
+        let sent = |deployment: &Deployment| {
+            deployment.topics.offsets(&topics::RAW).iter().map(|offsets| offsets.end).sum::<i64>()
+        };
+        let wanted = sent(&self.deployment) + records;
+        let producer = &mut self.producer.process;
         self.deployment.wait("more input", |deployment| {
             assert_eq!(producer.exit_status(), None, "the load has stopped; {}", producer.log_tail());
-            ensure!(sent(deployment) >= mark, "none comes; {}", producer.log_tail());
+            ensure!(sent(deployment) >= wanted, "none comes; {}", producer.log_tail());
             Ok(())
         });
     }
 
-    /// Waits until every shard has published the totals of input that is yet to be sent, and returns their sum.
+    /// Waits until every shard has published totals that include input sent after this call, and returns their sum.
     pub fn wait_for_shards(&mut self) -> Totals {
         let ends = self.deployment.topics.offsets(&topics::RAW);
         let producer = &mut self.producer.process;
@@ -139,7 +156,7 @@ impl Round {
         self.deployment.wait_until_ready();
     }
 
-    /// Waits until the processors have shared out all shards, and each has some.
+    /// Waits until every shard has an owner, and every processor owns a shard.
     pub fn wait_for_balance(&mut self) {
         let all = self.deployment.topics.leaders(&topics::RAW).len() as f64;
         self.deployment.wait("every processor to have shards", |deployment| {
@@ -150,7 +167,7 @@ impl Round {
         });
     }
 
-    /// `kill -9` of the oldest service of this kind, and a new one in its place.
+    /// Kills the oldest service of this kind with SIGKILL, and starts a new one.
     pub fn replace(&mut self, kind: Kind) -> &Service {
         if kind == Kind::Producer {
             self.producer.process.kill();
@@ -167,7 +184,7 @@ impl Round {
         assert!(self.producer.process.stop().success(), "{}", self.producer.process.log_tail());
         finish_load(&mut self.deployment);
 
-        let (mut expected, expected_outputs) = (UNDISTURBED.0.clone(), &UNDISTURBED.1);
+        let mut expected = UNDISTURBED.results.clone();
         let mut fleet = expected.get("fleet");
         fleet["fixes"]["invalid"] = (count(&fleet["fixes"]["invalid"]) + self.garbage).into();
         expected.add("fleet".into(), fleet.clone());
@@ -178,7 +195,7 @@ impl Round {
         self.deployment.stop();
         assert_no_checkpoint_goes_back(&self.deployment);
         let outputs = Outputs::read(&self.deployment.topics);
-        outputs.assert_same_as(expected_outputs);
+        outputs.assert_same_as(&UNDISTURBED.outputs);
         let mut rejects = Outputs::origins_of_rejects(&self.deployment.topics);
         if self.guarantee == Guarantee::ExactlyOnce {
             let repeated = outputs.repeated();
@@ -194,16 +211,18 @@ impl Round {
 
 impl Drop for Round {
     fn drop(&mut self) {
-        eprintln!("The round under {}:{}", self.guarantee.name(), self.story);
+        eprintln!("The round under {}:{}", self.guarantee.name(), self.timeline);
     }
 }
 
-/// A stale checkpoint does harm only if a restore comes before the next one, so the results alone would seldom show it.
+/// Checks the state topic itself. A stale checkpoint changes the results only if a restore happens before the next
+/// checkpoint, so the results would seldom show it.
 fn assert_no_checkpoint_goes_back(deployment: &Deployment) {
     let mut reached = BTreeMap::new();
     for record in deployment.topics.read(&topics::STATE).iter().filter(|record| record.key == b"head") {
         let offset = taxiflow_proto::decode::<CheckpointHead>(&record.value).unwrap().input_offset;
-        let (shard, before) = (record.partition, reached.insert(record.partition, offset).unwrap_or(0));
+        let shard = record.partition;
+        let before = reached.insert(record.partition, offset).unwrap_or(0);
         assert!(offset >= before, "a checkpoint took shard {shard} back from offset {before} to {offset}");
     }
     assert_eq!(reached.len(), deployment.topics.leaders(&topics::RAW).len(), "shards with a checkpoint");
@@ -211,11 +230,11 @@ fn assert_no_checkpoint_goes_back(deployment: &Deployment) {
 
 fn start_pipeline(deployment: &mut Deployment, guarantee: Guarantee) {
     deployment.set("processor.guarantee", guarantee.name()).set("zones.file", LOAD.zones_path());
-    // Often enough for ticks to come among the faults.
+    // Sweeps are frequent enough that some happen between the faults.
     deployment.set("processor.sweep_interval", "5s");
-    // Room for every alert of the load, since which ones a full list keeps depends on the clock.
+    // The list has room for every alert of the load, because the clock decides which alerts a full list keeps.
     deployment.set("redis.recent_alerts", 10_000);
-    deployment.start_pipeline().send(&Load::opening());
+    deployment.start_pipeline().send(&Load::live_fixes_before());
 }
 
 fn start_replay(deployment: &mut Deployment) -> Service {
@@ -224,5 +243,5 @@ fn start_replay(deployment: &mut Deployment) -> Service {
 
 fn finish_load(deployment: &mut Deployment) {
     deployment.produce(&[LOAD.path(), "--mode", "actual", "--speed", "max"]);
-    deployment.gateway().send(&Load::closing());
+    deployment.gateway().send(&Load::live_fixes_after());
 }

@@ -8,10 +8,10 @@ use taxiflow_stream::topics;
 use taxiflow_testkit::{Kafka, KafkaOptions};
 
 use super::{Guarantee, Round};
-use crate::harness::{Broker, Deployment, Kind};
+use crate::harness::{Broker, Deployment, Kind, count};
 
 /// The length of an outage, in records of input.
-const A_WHILE: i64 = 60;
+const OUTAGE_RECORDS: i64 = 60;
 
 pub fn kafka_restarts(guarantee: Guarantee, seed: u64) -> u32 {
     let mut round = Round::begin(Deployment::new(Broker::Own(Kafka::start())), guarantee, seed);
@@ -49,26 +49,26 @@ pub fn stores_go_down_and_redis_is_emptied(guarantee: Guarantee, seed: u64) -> u
     let mut round = Round::begin(Deployment::new(Broker::Shared), guarantee, seed);
     round.fault("kill -9 of Redis, which is down for a while", |round| {
         round.deployment.redis.kill();
-        round.let_pass(A_WHILE);
+        round.wait_for_input(OUTAGE_RECORDS);
         round.deployment.redis.start_again();
     });
     round.fault("kill -9 of InfluxDB, which is down for a while", |round| {
         round.deployment.influx.kill();
-        round.let_pass(A_WHILE);
+        round.wait_for_input(OUTAGE_RECORDS);
         round.deployment.influx.start_again();
     });
     round.fault("kill -9 of both sinks while their stores are down", |round| {
         round.deployment.redis.stop();
         round.deployment.influx.stop();
-        round.let_pass(A_WHILE);
+        round.wait_for_input(OUTAGE_RECORDS);
         round.replace(Kind::RedisSink);
         round.replace(Kind::InfluxSink);
         round.deployment.redis.start_again();
         round.deployment.influx.start_again();
     });
-    // Nothing but the refill can bring back the parked taxis and the ended ones.
+    // Parked and ended taxis send no more fixes, so only the sink's refill of Redis can bring them back.
     round.deployment.wait("a trip to end", |deployment| {
-        ensure!(deployment.gateway().get("/fleet")?["ended_trips"] != 0, "none has");
+        ensure!(count(&deployment.gateway().get("/fleet")?["ended_trips"]) > 0, "none has");
         Ok(())
     });
     round.fault("Redis is emptied", |round| round.deployment.redis.flush_all());
@@ -82,7 +82,11 @@ pub fn state_is_restored_after_compaction(guarantee: Guarantee, seed: u64) -> u3
     round.deployment.topics.configure(&topics::STATE, &eager);
     for _ in 0..2 {
         round.fault("kill -9 of the processor, once the cleaner has removed old checkpoints", |round| {
-            let before = oldest_checkpoints(&round.deployment);
+            let before = round.deployment.wait("a checkpoint of every shard", |deployment| {
+                let oldest = oldest_checkpoints(deployment);
+                ensure!(oldest.len() == deployment.topics.leaders(&topics::STATE).len(), "there are only {oldest:?}");
+                Ok(oldest)
+            });
             round.deployment.wait("the cleaner", |deployment| {
                 let now = oldest_checkpoints(deployment);
                 ensure!(before.iter().all(|(shard, offset)| now[shard] > *offset), "{before:?}, and now {now:?}");
@@ -94,7 +98,7 @@ pub fn state_is_restored_after_compaction(guarantee: Guarantee, seed: u64) -> u3
     round.finish()
 }
 
-/// The offset of each shard's oldest record that is no tombstone.
+/// Returns the offset of each shard's oldest record that is not a tombstone.
 fn oldest_checkpoints(deployment: &Deployment) -> BTreeMap<i32, i64> {
     let records = deployment.topics.read(&topics::STATE).into_iter().filter(|record| !record.value.is_empty());
     records.rev().map(|record| (record.partition, record.offset)).collect()

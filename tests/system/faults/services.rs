@@ -11,7 +11,7 @@ use taxiflow_testkit::{Signal, eventually};
 
 use super::{
     Guarantee, Round,
-    network::{Request, SHARD, behind_proxy},
+    network::{Request, TRANSACTIONAL_ID, behind_proxy},
 };
 use crate::harness::{Broker, Deployment, Kind};
 
@@ -26,7 +26,7 @@ pub fn each_service_is_killed(guarantee: Guarantee, seed: u64) -> u32 {
         round.replace(Kind::Processor);
     });
     round.fault("kill -9 of the processor with a transaction open on every shard, and again in its restore", |round| {
-        proxy.stall(Request::EndTxn.naming(SHARD));
+        proxy.stall(Request::EndTxn.containing(TRANSACTIONAL_ID));
         eventually("every shard's commit to hang", || {
             proxy.stalled() >= round.deployment.topics.leaders(&topics::RAW).len()
         });
@@ -34,7 +34,8 @@ pub fn each_service_is_killed(guarantee: Guarantee, seed: u64) -> u32 {
         proxy.end_stall();
 
         // A restore fences the last owner, and then looks for the end of the state topic.
-        let (fences, reads) = (Request::InitProducerId.naming(SHARD), Request::ListOffsets.naming(topics::STATE.name));
+        let fences = Request::InitProducerId.containing(TRANSACTIONAL_ID);
+        let reads = Request::ListOffsets.containing(topics::STATE.name);
         let has_fenced = Cell::new(false);
         proxy.stall(move |bytes| {
             has_fenced.set(has_fenced.get() || fences(bytes));
@@ -49,11 +50,11 @@ pub fn each_service_is_killed(guarantee: Guarantee, seed: u64) -> u32 {
     });
     for kind in kinds {
         round.fault(&format!("kill -9 of {kind}, and again as it starts"), |round| {
-            let life = Duration::from_millis(round.random.random_range(0..400));
+            let lifetime = Duration::from_millis(round.random.random_range(0..400));
             let starting = round.replace(kind);
             eventually("its port to open", || starting.api.status("/healthz").is_some());
             let opened = Instant::now();
-            eventually("its end", || opened.elapsed() > life || starting.is_ready());
+            eventually("its end", || opened.elapsed() > lifetime || starting.is_ready());
             round.replace(kind);
         });
     }
@@ -84,16 +85,16 @@ pub fn paused_processor_wakes_up(guarantee: Guarantee, seed: u64) -> u32 {
     round.deployment.start(Kind::Processor);
     round.wait_for_balance();
     round.fault("SIGSTOP of a processor past its session timeout, and SIGCONT", |round| {
-        let mut zombie = round.deployment.take(Kind::Processor);
-        zombie.process.signal(Signal::STOP);
+        let mut paused = round.deployment.take(Kind::Processor);
+        paused.process.signal(Signal::STOP);
         round.wait_for_balance();
         round.wait_for_shards();
         round.deployment.wait_for_checkpoints();
-        zombie.process.signal(Signal::CONT);
-        round.deployment.adopt(zombie);
+        paused.process.signal(Signal::CONT);
+        round.deployment.adopt(paused);
         round.wait_for_balance();
     });
-    // If the zombie has written to the state topic, that shows once every shard is restored from there.
+    // If the paused processor wrote to the state topic after it woke up, the restore of every shard shows that.
     round.fault("kill -9 of both processors", |round| {
         round.deployment.kill(Kind::Processor);
         round.replace(Kind::Processor);

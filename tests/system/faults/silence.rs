@@ -1,4 +1,4 @@
-//! Silence depends on the wall clock, so it cannot be held against an undisturbed run. It is checked on its own.
+//! Silence depends on the wall clock, so an undisturbed run cannot serve as its reference. It has a test of its own.
 
 use std::collections::BTreeSet;
 
@@ -14,7 +14,8 @@ fn silent_taxi_alerts_once_and_stays_silent_through_a_crash() {
     let api = deployment.start_pipeline();
     let await_silent = |deployment: &mut Deployment, ids: &[&str]| {
         deployment.wait("the silence", |_| {
-            let (fleet, alerts) = (api.get("/fleet")?, api.list("/alerts?type=TAXI_SILENT", "alerts")?);
+            let fleet = api.get("/fleet")?;
+            let alerts = api.list("/alerts?type=TAXI_SILENT", "alerts")?;
             ensure!(fleet["silent_taxis"] == ids.len() && fleet["silent_alerts"] == ids.len(), "{fleet}");
             ensure!(fleet["in_transit_taxis"] == 0 && alerts.len() == ids.len(), "{fleet} {alerts:?}");
             for id in ids {

@@ -8,7 +8,7 @@ use serde_json::Value;
 use taxiflow_testkit::DEADLINE;
 use tokio_tungstenite::tungstenite::{self, Message};
 
-/// It keeps no connection, since the other end may be killed between two requests.
+/// This client keeps no idle connection, because a service may be killed between two requests.
 pub(super) static HTTP: LazyLock<Client> =
     LazyLock::new(|| Client::builder().no_proxy().pool_max_idle_per_host(0).timeout(DEADLINE).build().unwrap());
 
@@ -31,24 +31,24 @@ impl Api {
         id.bytes().map(|byte| format!("%{byte:02X}")).collect()
     }
 
-    /// `None` if nothing answers.
+    /// Returns the status of a GET request, or `None` if nothing answers.
     pub fn status(self, path: &str) -> Option<u16> {
         answer(HTTP.get(self.url(path))).ok().map(|(status, _)| status)
     }
 
-    /// The body of an answer with status 200.
+    /// Returns the body of a GET request. Any status but 200 is an error.
     pub fn text(self, path: &str) -> Result<String> {
         let (status, body) = answer(HTTP.get(self.url(path)))?;
         ensure!(status == 200, "{path} answered {status}: {body}");
         Ok(body)
     }
 
-    /// A route under `/api/v1`.
+    /// Returns the JSON of a route under `/api/v1`.
     pub fn get(self, route: &str) -> Result<Value> {
         Ok(serde_json::from_str(&self.text(&format!("/api/v1{route}"))?)?)
     }
 
-    /// The whole list `name` of a route, which has to fit on one page.
+    /// Returns the list `name` in a route's answer. The list must fit on one page.
     pub fn list(self, route: &str, name: &str) -> Result<Vec<Value>> {
         let page = self.get(route)?;
         ensure!(page["next_cursor"].is_null(), "{route} has a second page");
@@ -69,17 +69,17 @@ impl Api {
         Ok(self.get("/fleet")?["fixes"].as_object().context("no counts of fixes")?.values().map(count).sum())
     }
 
-    /// The status and the body of the answer.
+    /// Posts fixes, and returns the status and the body of the answer.
     pub fn post_positions(self, fixes: &[Value]) -> (u16, String) {
         self.post("/positions", fixes)
     }
 
-    /// To a route under `/api/v1`.
+    /// Posts to a route under `/api/v1`, and returns the status and the body of the answer.
     pub fn post(self, route: &str, items: &[Value]) -> (u16, String) {
         answer(HTTP.post(self.url(&format!("/api/v1{route}"))).json(items)).unwrap()
     }
 
-    /// Posts live fixes, which have to be taken.
+    /// Posts live fixes, and fails the test unless the gateway accepts the request.
     #[track_caller]
     pub fn send(self, fixes: &[Value]) {
         let (status, body) = self.post_positions(fixes);
@@ -95,7 +95,7 @@ impl Api {
         Ok(values.iter().sum())
     }
 
-    /// The taxis that a new client of the live feed begins with, by id.
+    /// Returns the snapshot that a new client of the live feed gets, by taxi id.
     pub fn live_snapshot(self) -> Result<BTreeMap<String, Value>> {
         let stream = TcpStream::connect(("127.0.0.1", self.port))?;
         stream.set_read_timeout(Some(DEADLINE))?;

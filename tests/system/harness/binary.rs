@@ -10,7 +10,8 @@ use taxiflow_testkit::{Process, Scratch, eventually_ok};
 
 use super::Api;
 
-/// A binary beside this test's own, or in the folder `TEST_BINARIES`, with none of the caller's settings.
+/// Returns a command that runs a built binary with an empty environment. `TEST_BINARIES` can name another folder of
+/// binaries.
 pub fn binary(name: &str) -> Command {
     let built = || env::current_exe().unwrap().ancestors().nth(2).unwrap().to_owned();
     let path = env::var_os("TEST_BINARIES").map_or_else(built, PathBuf::from).join(name);
@@ -39,7 +40,7 @@ pub fn run_to_end(command: &Command) -> Finished {
     Finished { status, stdout: fs::read_to_string(stdout).unwrap(), stderr: process.log() }
 }
 
-/// `taxiflow`, serving on a port of its own choice.
+/// A running `taxiflow`, which listens on a port that it chose itself.
 pub struct Embedded {
     pub process: Process,
     pub api: Api,

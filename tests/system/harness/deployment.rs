@@ -29,7 +29,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// All but the producer.
+    /// The services that every pipeline needs. The producer and geo are optional.
     pub const PIPELINE: [Self; 4] = [Self::Processor, Self::RedisSink, Self::InfluxSink, Self::Gateway];
 }
 
@@ -49,12 +49,12 @@ impl fmt::Display for Kind {
 pub struct Service {
     pub kind: Kind,
     pub process: Process,
-    /// Its probes and metrics, and for a gateway its routes.
+    /// A client for the service's probes and metrics, and for a gateway's routes.
     pub api: Api,
 }
 
 impl Service {
-    /// Sends SIGTERM, on which a service has to drain and exit with 0.
+    /// Sends SIGTERM, and fails the test unless the service exits with 0.
     pub fn stop(mut self) {
         let status = self.process.stop();
         assert!(status.success(), "{} ended with {status}; {}", self.kind, self.process.log_tail());
@@ -71,7 +71,7 @@ pub enum Broker {
 }
 
 impl Broker {
-    /// A broker that may be disturbed.
+    /// Returns the broker, so that the test can stop or kill it. Panics for the shared broker.
     pub fn own(&mut self) -> &mut Kafka {
         let Self::Own(kafka) = self else { panic!("other tests use this broker too") };
         kafka
@@ -89,11 +89,11 @@ impl Deref for Broker {
     }
 }
 
-/// When a test fails, the logs of all its services are kept under `target/tmp`.
+/// Services with their servers and settings. When a test fails, all logs and settings are kept under `target/tmp`.
 pub struct Deployment {
-    /// Those that should be running, oldest first.
+    /// The services that should be running, oldest first.
     services: Vec<Service>,
-    started: usize,
+    config_files: usize,
     settings: BTreeMap<String, Value>,
     pub topics: Topics,
     pub kafka: Broker,
@@ -103,7 +103,7 @@ pub struct Deployment {
 }
 
 impl Deployment {
-    /// Servers and settings, with no service yet.
+    /// Starts Redis and InfluxDB, but no service.
     pub fn new(kafka: Broker) -> Self {
         Self::on(kafka, Redis::persistent(), Influx::start())
     }
@@ -125,11 +125,12 @@ impl Deployment {
         for (name, value) in kafka.client_properties() {
             settings.insert(format!("kafka.properties.\"{name}\""), value.into());
         }
-        let (topics, scratch) = (Topics::new(&kafka, &prefix), Scratch::new("services"));
-        Self { services: Vec::new(), started: 0, settings, topics, kafka, redis, influx, scratch }
+        let topics = Topics::new(&kafka, &prefix);
+        let scratch = Scratch::new("services");
+        Self { services: Vec::new(), config_files: 0, settings, topics, kafka, redis, influx, scratch }
     }
 
-    /// For the services that start from now on.
+    /// Changes a setting for the services that start later.
     pub fn set(&mut self, setting: &str, value: impl Into<Value>) -> &mut Self {
         self.settings.insert(setting.to_owned(), value.into());
         self
@@ -137,16 +138,17 @@ impl Deployment {
 
     /// Writes the settings to a file for `--config`.
     pub fn config_file(&mut self) -> PathBuf {
-        self.started += 1;
-        let file = self.scratch.path().join(format!("{:02}.toml", self.started));
+        self.config_files += 1;
+        let file = self.scratch.path().join(format!("{:02}.toml", self.config_files));
         let lines = self.settings.iter().map(|(name, value)| format!("{name} = {value}\n"));
         fs::write(&file, lines.collect::<String>()).unwrap();
         file
     }
 
-    /// Starts a service that the caller looks after.
+    /// Starts a service that the deployment does not watch or stop.
     pub fn spawn(&mut self, kind: Kind, arguments: &[&str]) -> Service {
-        let (config, port) = (self.config_file(), free_port());
+        let config = self.config_file();
+        let port = free_port();
         let mut command = binary(&kind.to_string());
         command.arg("--config").arg(&config).args(arguments);
         match kind {
@@ -163,13 +165,14 @@ impl Deployment {
         self.adopt(service)
     }
 
+    /// Adds a service to those that must keep running.
     pub fn adopt(&mut self, service: Service) -> Api {
         let api = service.api;
         self.services.push(service);
         api
     }
 
-    /// Starts one of each service but the producer, and waits until they are ready.
+    /// Starts each service of [`Kind::PIPELINE`], waits until all are ready, and returns a client of the gateway.
     pub fn start_pipeline(&mut self) -> Api {
         for kind in Kind::PIPELINE {
             self.start(kind);
@@ -192,12 +195,12 @@ impl Deployment {
         self.running(Kind::Gateway).next().expect("a gateway").api
     }
 
-    /// Hands the oldest service of this kind to the caller.
+    /// Removes the oldest service of this kind from the deployment, and returns it still running.
     pub fn take(&mut self, kind: Kind) -> Service {
         self.services.remove(self.services.iter().position(|service| service.kind == kind).expect("such a service"))
     }
 
-    /// `kill -9` of the oldest service of this kind.
+    /// Kills the oldest service of this kind with SIGKILL.
     pub fn kill(&mut self, kind: Kind) {
         self.take(kind).process.kill();
     }
@@ -231,9 +234,9 @@ impl Deployment {
         });
     }
 
-    /// Waits until every shard has committed a checkpoint that it began after this call. It needs input to flow.
+    /// Waits until every shard has committed a checkpoint that began after this call. Input must be flowing.
     pub fn wait_for_checkpoints(&mut self) {
-        // The first to be committed may have been begun before.
+        // The first checkpoint to be committed may have begun before this call, so this waits for two.
         for _ in 0..2 {
             let before = self.topics.offsets(&topics::STATE);
             self.wait("a checkpoint of every shard", |this| {
@@ -247,19 +250,23 @@ impl Deployment {
         }
     }
 
-    /// Waits until a sink has committed all that these topics hold now, which must not end in a transaction.
+    /// Waits until a sink has committed the current end of each topic. No topic may end with a transaction marker,
+    /// because a sink commits only the offsets of records.
     pub fn wait_until_read(&mut self, sink: &str, topics: &[TopicSpec]) {
         for topic in topics {
             let ends: Vec<i64> = self.topics.offsets(topic).iter().map(|offsets| offsets.end).collect();
             self.wait(&format!("{sink} to commit all of {}", topic.name), |this| {
                 let committed = this.topics.committed(sink, topic)?;
-                ensure!(committed.iter().zip(&ends).all(|(at, end)| at >= end), "it is at {committed:?} of {ends:?}");
+                ensure!(
+                    committed.iter().zip(&ends).all(|(offset, end)| offset >= end),
+                    "it is at {committed:?} of {ends:?}"
+                );
                 Ok(())
             });
         }
     }
 
-    /// The rows that InfluxDB answers, each as an object of its columns.
+    /// Runs a query on InfluxDB, and returns each row as a JSON object.
     pub fn query(&self, statement: &str) -> Result<Vec<Value>> {
         let request = HTTP.get(self.influx.url() + "/query");
         let mut answer: Value = request.query(&[("db", DATABASE), ("epoch", "ms"), ("q", statement)]).send()?.json()?;

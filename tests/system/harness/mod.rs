@@ -1,10 +1,11 @@
-//! What the tests share: a deployment to run, a fleet to feed it, and ways to read what came of it.
+//! The code that the tests share: a deployment, a fleet as its input, and readers of its results.
 
 mod api;
 mod binary;
 mod deployment;
 mod load;
 mod outputs;
+mod position;
 mod results;
 mod topics;
 
@@ -13,5 +14,6 @@ pub use binary::{Embedded, binary, run_to_end};
 pub use deployment::{Broker, Deployment, Kind, Service};
 pub use load::{Load, START_MS, fix};
 pub use outputs::{Outputs, WIRE};
+pub use position::Position;
 pub use results::Results;
-pub use topics::{Follower, Topics};
+pub use topics::{TopicReader, Topics};

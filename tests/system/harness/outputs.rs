@@ -7,20 +7,20 @@ use taxiflow_stream::{TopicSpec, topics};
 
 use super::{Results, Topics};
 
-/// It reads both formats.
+/// This decoder reads both Protobuf and JSON.
 pub const WIRE: Wire = Wire { format: Format::Protobuf, zone: Tz::Asia__Shanghai };
 
-/// Each output's content, without its version and its clock times, and the version of each copy of it.
+/// Maps each output's content, without its version and clock times, to the version of each copy of that output.
 #[derive(Default)]
 pub struct Outputs(BTreeMap<String, Vec<Version>>);
 
 impl Outputs {
-    /// The key of the records that a test puts on a topic itself, which are left out.
-    pub const FOREIGN: &str = "foreign";
+    /// A test gives this key to the records that it writes itself, so that they are left out here.
+    pub const TEST_KEY: &str = "foreign";
 
     pub fn read(from: &Topics) -> Self {
         let values = |topic: &TopicSpec| {
-            let records = from.read(topic).into_iter().filter(|record| record.key != Self::FOREIGN.as_bytes());
+            let records = from.read(topic).into_iter().filter(|record| record.key != Self::TEST_KEY.as_bytes());
             records.map(|record| record.value)
         };
         let mut outputs = Self::default();
@@ -39,9 +39,9 @@ impl Outputs {
         outputs
     }
 
-    /// Sorted. A reject that came twice is there twice.
+    /// Returns the origin of each reject, sorted. A reject that was published twice is listed twice.
     pub fn origins_of_rejects(from: &Topics) -> Vec<String> {
-        let records = from.read(&topics::REJECTED).into_iter().filter(|record| record.key != Self::FOREIGN.as_bytes());
+        let records = from.read(&topics::REJECTED).into_iter().filter(|record| record.key != Self::TEST_KEY.as_bytes());
         let mut origins: Vec<String> =
             records.map(|record| WIRE.decode_reject(&record.value).unwrap().origin).collect();
         origins.sort();
@@ -57,13 +57,18 @@ impl Outputs {
         self.0.entry(content).or_default().push(version);
     }
 
-    /// Fails unless both have the same outputs, and every copy of one has the same version.
+    /// Fails unless both runs have the same outputs, and all copies of an output have the same version.
     pub fn assert_same_as(&self, expected: &Self) {
+        assert!(!expected.0.is_empty(), "the run to compare with has no output");
         let results = |outputs: &Self| Results::from_iter(outputs.0.keys().map(|key| (key.clone(), String::new())));
         results(self).compare(&results(expected)).unwrap_or_else(|error| panic!("on the topics: {error}"));
         for (content, versions) in &self.0 {
             assert!(versions.iter().all(|version| *version == versions[0]), "{content} came as {versions:?}");
         }
+    }
+
+    pub fn contains_text(&self, text: &str) -> bool {
+        self.0.keys().any(|content| content.contains(text))
     }
 
     /// The outputs that came more than once.

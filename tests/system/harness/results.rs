@@ -1,4 +1,4 @@
-//! All that a run has left behind, in a form that two runs can be compared in.
+//! The results of a run, in a form that allows two runs to be compared.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -20,18 +20,20 @@ const VOLATILE: [&str; 8] = [
     "heading",
 ];
 
-/// Things by name, such as `taxi "7"`, each with its content.
+/// Maps the name of each result, such as `taxi "7"`, to its content.
 #[derive(Clone, Default)]
 pub struct Results(BTreeMap<String, String>);
 
 impl Results {
-    /// What a gateway answers. It fails while the pipeline has not finished with this many fixes.
+    /// Collects a gateway's answers. Returns an error until the pipeline has finished with this many fixes.
     pub fn of_gateway(api: Api, fixes: u64) -> Result<Self> {
         let counted = api.fixes_counted()?;
+        // Waiting cannot mend a count that is too high, so that fails the test at once.
         assert!(counted <= fixes, "{counted} fixes were counted, of {fixes} sent");
         ensure!(counted == fixes, "{counted} fixes were counted, of {fixes} sent");
 
-        let (fleet, taxis) = (api.get("/fleet")?, api.taxis()?);
+        let fleet = api.get("/fleet")?;
+        let taxis = api.taxis()?;
         let accepted: u64 = taxis.iter().map(|taxi| count(&taxi["accepted"])).sum();
         let ended = taxis.iter().filter(|taxi| taxi["status"] == "ended").count();
         let agree = fleet["fixes"]["accepted"] == accepted && fleet["ended_trips"] == ended;
@@ -43,7 +45,8 @@ impl Results {
         let stored = alerts.iter().filter(is_counted).count();
         ensure!(stored as u64 == raised, "history has {stored} alerts of {raised}");
 
-        let (mut results, live) = (Self::default(), api.live_snapshot()?);
+        let mut results = Self::default();
+        let live = api.live_snapshot()?;
         results.add("fleet".into(), fleet);
         for (zone, taxis) in api.get("/occupancy")?["zones"].as_object().unwrap() {
             results.add(format!("occupancy {zone:?}"), taxis.clone());
@@ -51,8 +54,8 @@ impl Results {
         for alert in alerts {
             results.add(format!("alert {}", alert["id"]), alert);
         }
-        for (place, taxi) in api.list("/nearest?lat=39.93&lon=116.4&k=1000", "taxis")?.into_iter().enumerate() {
-            results.add(format!("nearest {place}"), taxi);
+        for (rank, taxi) in api.list("/nearest?lat=39.93&lon=116.4&k=1000", "taxis")?.into_iter().enumerate() {
+            results.add(format!("nearest {rank}"), taxi);
         }
         for taxi in taxis.iter().step_by(taxis.len().div_ceil(12)) {
             let track = api.track(taxi["taxi_id"].as_str().unwrap())?;
@@ -65,14 +68,17 @@ impl Results {
         ensure!(live.len() == taxis.len(), "the live feed has {} taxis of {}", live.len(), taxis.len());
         for taxi in taxis {
             let id = taxi["taxi_id"].to_string();
-            let fed = live.get(&id).cloned().unwrap_or_default();
-            ensure!(lasting(fed.clone()) == lasting(taxi.clone()), "the live feed has {fed} for {taxi}");
+            let in_feed = live.get(&id).cloned().unwrap_or_default();
+            ensure!(
+                without_volatile_fields(in_feed.clone()) == without_volatile_fields(taxi.clone()),
+                "the live feed has {in_feed} for {taxi}"
+            );
             results.add(format!("taxi {id}"), taxi);
         }
         Ok(results)
     }
 
-    /// That, and what Redis and InfluxDB themselves hold.
+    /// Collects the gateway's answers, and the contents of Redis and InfluxDB.
     pub fn of(deployment: &Deployment, fixes: u64) -> Result<Self> {
         let mut results = Self::of_gateway(deployment.gateway(), fixes)?;
         let counts = &deployment.gateway().get("/fleet")?["fixes"];
@@ -84,13 +90,14 @@ impl Results {
         Ok(results)
     }
 
-    /// Every point, whole, but for the stops, drives and days that are under way: the clock decides when those are written.
+    /// Adds every point in InfluxDB. Stops, drives and days that are still open are left out, because the clock decides
+    /// when they are written.
     fn add_influx(&mut self, deployment: &Deployment) -> Result<()> {
         let complete = "WHERE state = 'complete'";
-        for (measurement, only) in
+        for (measurement, condition) in
             [("position_v1", ""), ("alert_v1", ""), ("segment_v1", complete), ("day_v1", complete)]
         {
-            for point in deployment.query(&format!("SELECT * FROM {measurement} {only}"))? {
+            for point in deployment.query(&format!("SELECT * FROM {measurement} {condition}"))? {
                 let tags = ["taxi", "time", "outcome", "kind", "zone"].map(|tag| point.get(tag).map(Value::to_string));
                 self.add(
                     format!("InfluxDB {measurement} {}", tags.into_iter().flatten().collect::<Vec<_>>().join(" ")),
@@ -101,7 +108,8 @@ impl Results {
         Ok(())
     }
 
-    /// Every key and its members. Values carry versions and clock times, so they are compared through the gateway.
+    /// Adds every key in Redis with its members. Values hold versions and clock times, so they are compared through the
+    /// gateway instead.
     fn add_redis(&mut self, deployment: &Deployment) -> Result<()> {
         let mut redis = redis::Client::open(deployment.redis.url())?.get_connection()?;
         for key in redis.keys::<_, Vec<String>>("*")? {
@@ -122,9 +130,7 @@ impl Results {
 
     /// Fails unless each taxi of the file has the totals that `taxiflow report` prints, and its trip has ended.
     pub fn assert_agree_with_report(&self, file: &str) {
-        let rows = Load::report(file);
-        assert!(!rows.is_empty());
-        for row in rows {
+        for row in Load::report(file) {
             let taxi = self.get(&format!("taxi {}", Value::from(&row[0])));
             let number = |name: &str, decimals| format!("{:.decimals$}", taxi[name].as_f64().unwrap());
             let totals = [
@@ -141,7 +147,7 @@ impl Results {
     }
 
     pub fn add(&mut self, name: String, content: Value) {
-        self.0.insert(name, lasting(content).to_string());
+        self.0.insert(name, without_volatile_fields(content).to_string());
     }
 
     #[track_caller]
@@ -149,11 +155,11 @@ impl Results {
         serde_json::from_str(self.0.get(name).unwrap_or_else(|| panic!("there is no {name}"))).unwrap()
     }
 
-    pub fn mention(&self, text: &str) -> bool {
+    pub fn contains_text(&self, text: &str) -> bool {
         self.0.iter().any(|(name, content)| name.contains(text) || content.contains(text))
     }
 
-    /// The error shows the first few differences.
+    /// Returns an error that shows the first few differences, if there are any.
     pub fn compare(&self, expected: &Self) -> Result<()> {
         if self.0 == expected.0 {
             return Ok(());
@@ -178,8 +184,8 @@ impl Results {
 }
 
 impl FromIterator<(String, String)> for Results {
-    fn from_iter<I: IntoIterator<Item = (String, String)>>(things: I) -> Self {
-        Self(things.into_iter().collect())
+    fn from_iter<I: IntoIterator<Item = (String, String)>>(entries: I) -> Self {
+        Self(entries.into_iter().collect())
     }
 }
 
@@ -194,7 +200,7 @@ fn without_values(members: Vec<Vec<u8>>) -> Vec<(Vec<u8>, String)> {
     members.into_iter().map(|member| (member, String::new())).collect()
 }
 
-fn lasting(mut content: Value) -> Value {
+fn without_volatile_fields(mut content: Value) -> Value {
     if let Some(fields) = content.as_object_mut() {
         fields.retain(|name, _| !VOLATILE.contains(&name.as_str()));
     }

@@ -1,4 +1,4 @@
-//! A deployment's topics, as any other program would see them: through librdkafka, and none of our transport.
+//! Reads and changes a deployment's topics as any other program would: through librdkafka, without Taxiflow's code.
 
 use std::{collections::BTreeSet, ops::Range, sync::Mutex, time::Duration};
 
@@ -14,7 +14,7 @@ use rdkafka::{
 use taxiflow_stream::TopicSpec;
 use taxiflow_testkit::{DEADLINE, Kafka, eventually_ok};
 
-/// For one request, which is tried again if it fails.
+/// The timeout of one request. A request that fails is tried again.
 const TIMEOUT: Duration = Duration::from_secs(3);
 
 pub struct Record {
@@ -27,7 +27,7 @@ pub struct Record {
 pub struct Topics {
     config: ClientConfig,
     prefix: String,
-    inquirer: BaseConsumer,
+    metadata_client: BaseConsumer,
 }
 
 impl Topics {
@@ -35,17 +35,17 @@ impl Topics {
         let mut config = ClientConfig::new();
         config.set("bootstrap.servers", kafka.brokers()).set("reconnect.backoff.max.ms", "500");
         config.extend(kafka.client_properties().into_iter().map(|(name, value)| (name.to_owned(), value)));
-        Self { inquirer: config.create().unwrap(), config, prefix: prefix.to_owned() }
+        Self { metadata_client: config.create().unwrap(), config, prefix: prefix.to_owned() }
     }
 
     pub fn name(&self, topic: &TopicSpec) -> String {
         format!("{}{}", self.prefix, topic.name)
     }
 
-    /// The id of the broker that leads each partition. Waits for the topic to be made.
+    /// Returns the id of the broker that leads each partition. Waits until the topic exists.
     pub fn leaders(&self, topic: &TopicSpec) -> Vec<i32> {
         eventually_ok(&format!("the leaders of {}", topic.name), || {
-            let metadata = self.inquirer.fetch_metadata(Some(&self.name(topic)), TIMEOUT)?;
+            let metadata = self.metadata_client.fetch_metadata(Some(&self.name(topic)), TIMEOUT)?;
             let leaders: Vec<i32> = metadata.topics()[0].partitions().iter().map(|part| part.leader()).collect();
             ensure!(!leaders.is_empty() && !leaders.contains(&-1), "they are {leaders:?}");
             Ok(leaders)
@@ -54,7 +54,7 @@ impl Topics {
 
     /// Whether every replica of every topic on the cluster is in sync.
     pub fn are_in_sync(&self) -> bool {
-        self.inquirer.fetch_metadata(None, TIMEOUT).is_ok_and(|metadata| {
+        self.metadata_client.fetch_metadata(None, TIMEOUT).is_ok_and(|metadata| {
             let mut partitions = metadata.topics().iter().flat_map(|topic| topic.partitions());
             partitions.all(|partition| partition.isr().len() == partition.replicas().len())
         })
@@ -63,10 +63,11 @@ impl Topics {
     /// Each partition's offsets, up to its first open transaction.
     pub fn offsets(&self, topic: &TopicSpec) -> Vec<Range<i64>> {
         eventually_ok(&format!("the offsets of {}", topic.name), || {
-            // Asking for the leaders also refreshes the client's idea of them.
+            // Asking for the leaders also refreshes the client's cached metadata.
             let partitions = 0..self.leaders(topic).len() as i32;
-            let watermarks = partitions.map(|at| self.inquirer.fetch_watermarks(&self.name(topic), at, TIMEOUT));
-            watermarks.map(|marks| marks.map(|(low, high)| low..high)).collect::<Result<_, _>>()
+            let watermarks = partitions
+                .map(|partition| self.metadata_client.fetch_watermarks(&self.name(topic), partition, TIMEOUT));
+            watermarks.map(|fetched| fetched.map(|(low, high)| low..high)).collect::<Result<_, _>>()
         })
     }
 
@@ -80,23 +81,25 @@ impl Topics {
     }
 
     /// A `read_committed` reader of the whole topic, from its start.
-    pub fn follow(&self, topic: &TopicSpec) -> Follower {
+    pub fn follow(&self, topic: &TopicSpec) -> TopicReader {
         let mut config = self.config.clone();
         config.set("group.id", "never-joined").set("enable.auto.commit", "false").set("enable.partition.eof", "true");
         config.set("isolation.level", "read_committed").set("auto.offset.reset", "earliest");
         config.set("fetch.wait.max.ms", "100").set("fetch.queue.backoff.ms", "10");
-        let (consumer, mut assignment) = (config.create::<BaseConsumer>().unwrap(), TopicPartitionList::new());
+        let consumer = config.create::<BaseConsumer>().unwrap();
+        let mut assignment = TopicPartitionList::new();
         let unfinished: BTreeSet<i32> = (0..self.leaders(topic).len() as i32).collect();
         for &partition in &unfinished {
             assignment.add_partition_offset(&self.name(topic), partition, Offset::Beginning).unwrap();
         }
         consumer.assign(&assignment).unwrap();
-        Follower { consumer, unfinished }
+        TopicReader { consumer, unfinished }
     }
 
     /// Every committed record before the first open transaction.
     pub fn read(&self, topic: &TopicSpec) -> Vec<Record> {
-        let (mut follower, mut records) = (self.follow(topic), Vec::new());
+        let mut follower = self.follow(topic);
+        let mut records = Vec::new();
         eventually_ok(&format!("the end of {}", topic.name), || {
             records.extend(follower.arrived());
             follower.unfinished.is_empty().then_some(()).context("it was not reached")
@@ -122,7 +125,8 @@ impl Topics {
         assert_eq!(*producer.context().0.lock().unwrap(), []);
     }
 
-    pub fn grow(&self, topic: &TopicSpec, partitions: usize) {
+    /// Raises the topic's number of partitions to `partitions`.
+    pub fn add_partitions(&self, topic: &TopicSpec, partitions: usize) {
         let name = self.name(topic);
         let request = [NewPartitions::new(&name, partitions)];
         block_on(self.admin().create_partitions(&request, &AdminOptions::new())).unwrap().remove(0).unwrap();
@@ -165,14 +169,15 @@ impl ProducerContext for Failures {
     }
 }
 
-pub struct Follower {
+/// A reader of all partitions of one topic.
+pub struct TopicReader {
     consumer: BaseConsumer,
     /// The partitions whose end has never been reached.
     unfinished: BTreeSet<i32>,
 }
 
-impl Follower {
-    /// The records that have come since the last call.
+impl TopicReader {
+    /// Returns the records that have arrived since the last call.
     pub fn arrived(&mut self) -> Vec<Record> {
         let mut records = Vec::new();
         while let Some(polled) = self.consumer.poll(Duration::from_millis(5)) {
@@ -184,7 +189,7 @@ impl Follower {
                     value: message.payload().unwrap_or_default().to_vec(),
                 }),
                 Err(KafkaError::PartitionEOF(partition)) => drop(self.unfinished.remove(&partition)),
-                // The client gets over an outage by itself.
+                // The client recovers from an outage by itself.
                 Err(_) => {}
             }
         }

@@ -1,4 +1,4 @@
-//! What the other tests take on trust: that nothing is left running, and that the proxy really loses what it says.
+//! Tests of what the other tests rely on: no server is left running, and the proxy loses exactly what it is told to.
 
 use std::{
     env,
@@ -46,14 +46,16 @@ fn server_dies_with_its_test_process() {
 
 #[test]
 fn proxy_loses_a_request_or_only_its_answer() {
-    let (redis, proxy) = (Redis::start(), Proxy::start());
+    let redis = Redis::start();
+    let proxy = Proxy::start();
     proxy.forward_to(redis.address());
 
+    assert!(!proxy.has_triggered());
     proxy.lose_request(|bytes| bytes.starts_with(b"SET"));
     assert_eq!(ask(proxy.address(), "PING"), "+PONG");
-    assert!(!proxy.has_struck());
+    assert!(!proxy.has_triggered());
     assert_eq!(ask(proxy.address(), "SET lost 1"), "");
-    assert!(proxy.has_struck());
+    assert!(proxy.has_triggered());
 
     proxy.lose_answer(|bytes| bytes.starts_with(b"SET"));
     assert_eq!(ask(proxy.address(), "SET unanswered 1"), "");
