@@ -46,7 +46,7 @@ compat-check: setup
 build: setup
 	cargo build --locked --workspace --all-targets
 
-# Tests on real servers spend most of their time waiting, so more run at once than there are cores.
+# Tests on real servers spend most of their time waiting, so more tests run at once than there are cores.
 test-rust: export RUST_TEST_THREADS ?= 3
 test-rust: build
 	cargo test --locked --workspace --no-fail-fast

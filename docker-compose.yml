@@ -16,7 +16,7 @@ x-settings: &settings
   TAXIFLOW_INFLUX__DATABASE: taxiflow
   TAXIFLOW_INFLUX__TOKEN: ${INFLUX_TOKEN:-taxiflow-local-token}
 
-# What our services have in common. Their health check, of /readyz, comes with the image.
+# Every Taxiflow service has these options. The image provides the health check, which asks /readyz.
 x-service: &service
   build:
     context: .
@@ -28,7 +28,7 @@ x-service: &service
   depends_on:
     kafka: { condition: service_healthy }
   restart: unless-stopped
-  # Longer than service.drain_timeout.
+  # This must be longer than service.drain_timeout.
   stop_grace_period: 30s
   read_only: true
   cap_drop: [ALL]
@@ -46,18 +46,18 @@ services:
       TAXIFLOW_PRODUCER__SPEED: ${TAXIFLOW_PRODUCER__SPEED:-}
       TAXIFLOW_SIMULATOR__TAXIS: ${TAXIFLOW_SIMULATOR__TAXIS:-}
     volumes:
-      # A mount cannot be left out, so without REPLAY_DIR it is a folder that nothing reads.
+      # Compose has no optional mounts, so without REPLAY_DIR this mounts a folder that nothing reads.
       - type: bind
         source: ${REPLAY_DIR:-./docker}
         target: /data
         read_only: true
         bind: { create_host_path: false }
-      # For sorting more fixes than fit in memory.
+      # The producer sorts here when the fixes do not fit in memory.
       - producer-tmp:/tmp
     depends_on:
       processor: { condition: service_healthy }
       gateway: { condition: service_healthy }
-    # It exits with 0 when its files are sent, and starting it again would replay them again.
+    # The producer exits with 0 when it has sent its files. A restart would replay them.
     restart: on-failure
 
   processor:
@@ -91,7 +91,7 @@ services:
       kafka: { condition: service_healthy }
       influxdb: { condition: service_healthy }
 
-  # It waits until .env names a webhook, such as TAXIFLOW_NOTIFIER__WEBHOOKS__OPS__URL.
+  # The notifier does nothing until .env names a webhook, such as TAXIFLOW_NOTIFIER__WEBHOOKS__OPS__URL.
   notifier:
     <<: *service
     command: [taxiflow-notifier]
@@ -156,9 +156,9 @@ services:
 
   influxdb:
     image: influxdb:2.8.0
-    # When the machine is full, history waits and the live feed does not. The others have 1024.
+    # When the CPU is busy, history should wait and the live feed should not. The other services have 1024 shares.
     cpu_shares: 16
-    # These count only on the first start. The bucket keeps data for ever, as a replay of old files needs.
+    # These variables apply only to the first start. The bucket keeps data for ever, which a replay of old files needs.
     environment:
       DOCKER_INFLUXDB_INIT_MODE: setup
       DOCKER_INFLUXDB_INIT_USERNAME: taxiflow
@@ -169,7 +169,7 @@ services:
       INFLUXD_REPORTING_DISABLED: "true"
     volumes: ["influxdb:/var/lib/influxdb2", "influxdb-config:/etc/influxdb2"]
     healthcheck:
-      # The first start sets up on another port, so this one answers only once the bucket is there.
+      # On its first start InfluxDB sets itself up on another port, so this port answers only once the bucket exists.
       test: [CMD, curl, --silent, --fail, --noproxy, "*", "http://localhost:8086/ping"]
       interval: 5s
       timeout: 3s

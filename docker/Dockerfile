@@ -15,7 +15,8 @@ COPY services/gateway/openapi.json /gateway/
 COPY services/gateway/dashboard/ ./
 RUN npm run build
 
-# The manifests, with an empty program for each target. This changes only when a manifest does, or a target is added.
+# This stage holds the manifests and an empty program for each target, so that the dependencies are built in a cached
+# layer. It changes only when a manifest changes or a target is added.
 FROM ${RUNTIME_IMAGE} AS skeleton
 WORKDIR /src
 COPY . .
@@ -34,7 +35,7 @@ COPY --from=skeleton /src/ ./
 RUN cargo build --locked --release
 COPY --from=dashboard /gateway/dashboard/dist/ /dashboard/
 COPY . .
-# Cargo goes by the times of files, and the real sources may be older than the empty programs that it has just built.
+# Cargo compares file times, and the real sources may be older than the empty programs that it has just built.
 RUN find . -path ./target -prune -o -name '*.rs' -exec touch {} + \
     && TAXIFLOW_DASHBOARD_DIST=/dashboard cargo build --locked --release \
     && mkdir /binaries \

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Kafka, Redis, InfluxDB and every service as a process of its own, until Ctrl-C.
+# Runs Kafka, Redis, InfluxDB and every service as separate processes, until Ctrl-C.
 #
 #   run-stack.sh BINARIES DIR [PRODUCER_ARGUMENT…]
 #
@@ -11,7 +11,8 @@ if (($# < 2)); then
   sed -n '2,7s/^# \?//p' "$0" >&2
   exit 2
 fi
-binaries=$1 dir=$2
+binaries=$1
+dir=$2
 shift 2
 stack=$(dirname "$0")/stack/stack.sh
 listen=${STACK_LISTEN:-127.0.0.1:8000}
@@ -22,7 +23,7 @@ start() {
   services[$!]=$1
 }
 
-# The services drain first, while their servers are still there.
+# The services stop first, because they need their servers to finish their work.
 stop() {
   trap '' INT TERM
   echo "Stopping" >&2

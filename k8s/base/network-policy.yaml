@@ -1,4 +1,4 @@
-# Services never call each other, so only Prometheus gets in. The gateway has a policy of its own besides.
+# Services never call each other, so only Prometheus may connect. The gateway also has a policy of its own.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:

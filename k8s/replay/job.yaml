@@ -3,7 +3,7 @@ kind: Job
 metadata:
   name: taxiflow-replay
 spec:
-  # A pod that failed is followed by one that resumes its run.
+  # When a pod fails, the next pod resumes its run.
   backoffLimit: 6
   template:
     metadata:
@@ -39,7 +39,7 @@ spec:
             httpGet: { path: /readyz, port: http }
             periodSeconds: 5
             timeoutSeconds: 3
-          # Above input.sort_memory_mb.
+          # This must be more than input.sort_memory_mb.
           resources:
             requests: { cpu: 250m, memory: 1Gi }
             limits: { memory: 1536Mi }

@@ -33,7 +33,8 @@ spec:
           image: influxdb:2.8.0
           ports:
             - { name: influxdb, containerPort: 8086 }
-          # These count only on the first start. The bucket keeps data for ever, as a replay of old files needs.
+          # These variables apply only to the first start. The bucket keeps data for ever, which a replay of old files
+          # needs.
           env:
             - { name: DOCKER_INFLUXDB_INIT_MODE, value: setup }
             - { name: DOCKER_INFLUXDB_INIT_USERNAME, value: taxiflow }

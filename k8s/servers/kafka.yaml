@@ -21,7 +21,7 @@ spec:
       labels: { app.kubernetes.io/name: kafka }
     spec:
       automountServiceAccountToken: false
-      # The image takes every KAFKA_* variable for a broker property, such as the KAFKA_PORT that Kubernetes may add.
+      # The image reads every KAFKA_* variable as a broker property, including the KAFKA_PORT that Kubernetes would add.
       enableServiceLinks: false
       securityContext:
         runAsNonRoot: true

@@ -12,7 +12,7 @@ patches:
       kind: Deployment
       metadata: { name: taxiflow }
       spec:
-        # Two at once would drive the same taxis.
+        # Two simulators at once would send fixes for the same taxis.
         strategy: { type: Recreate, rollingUpdate: null }
         template:
           spec:

@@ -13,7 +13,7 @@ spec:
         prometheus.io/port: "8000"
     spec:
       automountServiceAccountToken: false
-      # Longer than service.drain_timeout, with the gateway's pause before it.
+      # This must be longer than service.drain_timeout plus the gateway's preStop pause.
       terminationGracePeriodSeconds: 40
       securityContext:
         runAsNonRoot: true

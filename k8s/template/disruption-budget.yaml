@@ -4,7 +4,7 @@ metadata:
   name: taxiflow
 spec:
   maxUnavailable: 1
-  # Otherwise an outage of Kafka, in which no pod is ready, would stop nodes from draining.
+  # No pod is ready during an outage of Kafka. Without this policy, such an outage would stop nodes from draining.
   unhealthyPodEvictionPolicy: AlwaysAllow
   selector:
     matchLabels: { app.kubernetes.io/name: taxiflow }

@@ -13,9 +13,9 @@ from tempfile import TemporaryDirectory
 
 from . import machine, report, results
 from .base import ROOT, Failure, say
-from .lab import Lab
 from .section import Section
 from .sections import SECTIONS
+from .testbed import Testbed
 
 
 def arguments() -> argparse.Namespace:
@@ -27,11 +27,13 @@ def arguments() -> argparse.Namespace:
     add("--repeats", type=int, metavar="N", help="runs of each measurement [default: 2 or 3]")
     add("--binaries", type=Path, metavar="DIR", default=ROOT / "target/release", help="[default: target/release]")
     add("--work", type=Path, metavar="DIR", help="keep logs and loaded inputs here, for the next run on that input")
-    add("--report-only", action="store_true", help="measure nothing, and write the report from the kept results")
-    place = parser.add_mutually_exclusive_group()
-    place.add_argument("--out", type=Path, metavar="DIR", help="for results and report [default: target/bench]")
-    place.add_argument("--publish", action="store_true", help="write tools/bench/results and docs/performance.md")
-    place.add_argument("--tiny", action="store_true", help="check that it all works, at a size that measures nothing")
+    add("--report-only", action="store_true", help="measure nothing, and write the report from the saved results")
+    destination = parser.add_mutually_exclusive_group()
+    destination.add_argument("--out", type=Path, metavar="DIR", help="for results and report [default: target/bench]")
+    destination.add_argument("--publish", action="store_true", help="write tools/bench/results and docs/performance.md")
+    destination.add_argument(
+        "--tiny", action="store_true", help="check that it all works, at a size that measures nothing"
+    )
     args = parser.parse_args()
     if unknown := set(args.sections) - set(names):
         parser.error(f"no such section: {', '.join(sorted(unknown))}; there are {', '.join(names)}")
@@ -43,43 +45,44 @@ def arguments() -> argparse.Namespace:
 
 
 def measure(args: argparse.Namespace, sections: Sequence[Section], folder: Path) -> list[str]:
-    """Keeps each section's result as soon as it has it, and returns the names of those that failed."""
+    """Measures the sections and saves each result at once. Returns the names of the sections that failed."""
     failed = []
     with ExitStack() as stack:
         work = args.work or Path(stack.enter_context(TemporaryDirectory(prefix="bench-", dir=ROOT / "target")))
-        lab = stack.enter_context(Lab(args.binaries, work, args.input, args.tiny, args.repeats))
-        lab.servers.kafka.delete_files_promptly()
-        setting = machine.describe(lab)
+        testbed = stack.enter_context(Testbed(args.binaries, work, args.input, args.tiny, args.repeats))
+        testbed.servers.kafka.delete_files_promptly()
+        conditions = machine.describe(testbed)
         for section in sections:
             if section.measure is None:
                 continue
             say(f"== {section.name}")
             began = time.monotonic()
             try:
-                data = section.measure(lab)
+                data = section.measure(testbed)
             except Exception as error:  # noqa: BLE001 (the other sections are still worth their time)
                 say(f"{section.name} failed: {error if isinstance(error, Failure) else traceback.format_exc()}")
-                results.forget(folder, section.name)
+                results.remove(folder, section.name)
                 failed.append(section.name)
             else:
-                results.keep(folder, section.name, data, setting, time.monotonic() - began)
+                results.save(folder, section.name, data, conditions, time.monotonic() - began)
     return failed
 
 
 def main() -> None:
     args = arguments()
-    # So that the servers are stopped on the way out.
+    # SIGTERM becomes an exception, so that the servers are stopped before the program ends.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    _, max_open_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max_open_files, max_open_files))
 
     out = args.out or ROOT / ("target/bench-tiny" if args.tiny else "target/bench")
-    kept, page = (results.PUBLISHED, report.PAGE) if args.publish else (out / "results", out / report.PAGE.name)
+    results_folder = results.PUBLISHED if args.publish else out / "results"
+    page = report.PAGE if args.publish else out / report.PAGE.name
     named = [section for name in args.sections for section in SECTIONS if section.name == name]
     chosen = named or [section for section in SECTIONS if section.by_default or args.tiny]
-    failed = [] if args.report_only else measure(args, chosen, kept)
+    failed = [] if args.report_only else measure(args, chosen, results_folder)
 
-    measured = results.load(kept)
+    measured = results.load(results_folder)
     report.write(measured, page)
     if not args.tiny:
         print(report.targets(measured))

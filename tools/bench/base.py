@@ -1,4 +1,4 @@
-"""What every part of the benchmark uses."""
+"""Constants and helpers that every part of the benchmark uses."""
 
 import sys
 import time
@@ -15,21 +15,21 @@ T = TypeVar("T")
 
 
 class Failure(Exception):
-    """A wrong result, or a measurement that could not be made. A missed target is not one."""
+    """A wrong result, or a measurement that could not be made. A missed target is not a failure."""
 
 
-def require(holds: bool, otherwise: str) -> None:
-    if not holds:
-        raise Failure(otherwise)
+def require(condition: bool, message: str) -> None:
+    if not condition:
+        raise Failure(message)
 
 
 def say(text: str) -> None:
     print(time.strftime("%H:%M:%S"), text, file=sys.stderr, flush=True)
 
 
-def wait_until(what: str, condition: Callable[[], T | None], every_s: float = 0.02, patience_s: float = 180) -> T:
-    """Returns the first value of the condition that is true."""
-    deadline = time.monotonic() + patience_s
+def wait_until(what: str, condition: Callable[[], T | None], every_s: float = 0.02, timeout_s: float = 180) -> T:
+    """Calls `condition` until it returns a true value, and returns that value."""
+    deadline = time.monotonic() + timeout_s
     while not (value := condition()):
         require(time.monotonic() < deadline, f"gave up waiting for {what}")
         time.sleep(every_s)

@@ -12,11 +12,11 @@ from .figures import rounded
 
 Points = Sequence[Sequence[float]]
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
+# These are Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"]
 _GREY = "#999999"
 
-# Text stays text, and the same results give the same file.
+# Text is saved as text and not as outlines, and the same results always give the same file.
 matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "taxiflow", "font.size": 9})
 
 
@@ -27,7 +27,7 @@ class Charts:
         self._folder = folder
 
     def bars(self, name: str, title: str, panels: Mapping[str, Mapping[str, float]]) -> str:
-        """A panel for each quantity, with the same bars in each."""
+        """Draws a panel for each quantity, with the same bars in each."""
         labels = list(next(iter(panels.values())))
         figure = Figure(figsize=(9, 1 + 0.35 * len(labels)), layout="constrained")
         colours = [_COLOURS[0] if label.startswith("Taxiflow") else _GREY for label in labels]
@@ -48,7 +48,9 @@ class Charts:
         axes = figure.subplots()
         for colour, (label, points) in zip(_COLOURS, series.items(), strict=False):
             style = "." if dots else "o-" if len(points) < 20 else "-"
-            axes.plot([at[0] for at in points], [at[1] for at in points], style, label=label, color=colour, ms=4)
+            axes.plot(
+                [point[0] for point in points], [point[1] for point in points], style, label=label, color=colour, ms=4
+            )
         axes.set(title=title, xlabel=x, ylabel=y)
         _scale(axes, log)
         axes.grid(alpha=0.25)

@@ -16,15 +16,19 @@ _serial = itertools.count(1)
 
 
 def variables(settings: Json) -> dict[str, str]:
-    """`{"kafka__format": "json"}` as Taxiflow's environment variables."""
+    """Turns settings such as `{"kafka__format": "json"}` into Taxiflow's environment variables."""
     return {f"TAXIFLOW_{key.upper()}": str(value) for key, value in settings.items()}
 
 
 class Deployment:
-    """On the way out of a `with`, it ends its processes and deletes its data."""
+    """A context manager that ends its processes and deletes its data on exit."""
 
     def __init__(self, name: str, servers: Servers, binaries: Path, logs: Path, settings: Json, keep_raw: bool) -> None:
-        self.name, self.servers, self._binaries, self._logs, self._keep_raw = name, servers, binaries, logs, keep_raw
+        self.name = name
+        self.servers = servers
+        self._binaries = binaries
+        self._logs = logs
+        self._keep_raw = keep_raw
         own = {"kafka__topic_prefix": self.topic(""), "redis__key_prefix": f"{name}:", "influx__database": name}
         self.settings = servers.settings | variables(own | settings)
         self._processes: list[Process] = []
@@ -83,7 +87,7 @@ class Deployment:
 
 
 class CpuUse:
-    """The CPU time that some processes use from now on."""
+    """Measures the CPU time that some processes use after this object is created."""
 
     def __init__(self, meters: dict[str, Meter]) -> None:
         self._before = [(name, meter, meter.cpu_s()) for name, meter in meters.items()]

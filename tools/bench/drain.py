@@ -1,4 +1,4 @@
-"""Times a process while it works off a backlog."""
+"""Times a process while it reads a backlog."""
 
 import time
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from .base import Json, require
 from .processes import Meter, Process
 
 _SAMPLE_EVERY_S = 0.05
-_PATIENCE_S = 180
+_STALL_TIMEOUT_S = 180
 
 
 @dataclass(frozen=True)
@@ -19,21 +19,25 @@ class _Sample:
 
 
 def drain(process: Process, fixes: int, share_done: Callable[[], float], servers: dict[str, Meter]) -> Json:
-    """Rates and cores are over the last three quarters, so that start-up and a JVM's warm-up do not count."""
+    """Measures rates and CPU use over the last three quarters, so that start-up and a JVM's warm-up do not count."""
     meters = {"own": process, **servers}
     samples = [_Sample(process.began_s, 0, {name: meter.cpu_s() for name, meter in meters.items()} | {"own": 0})]
     while samples[-1].share < 1:
         time.sleep(_SAMPLE_EVERY_S)
         process.require_running()
-        share, now_s = share_done(), time.monotonic()
+        share = share_done()
+        now_s = time.monotonic()
         if share > samples[-1].share:
             samples.append(_Sample(now_s, share, {name: meter.cpu_s() for name, meter in meters.items()}))
-        require(now_s - samples[-1].at_s < _PATIENCE_S, f"{process.log.stem} is stuck at {samples[-1].share:.4%}")
+        require(now_s - samples[-1].at_s < _STALL_TIMEOUT_S, f"{process.log.stem} is stuck at {samples[-1].share:.4%}")
 
     steady = [sample for sample in samples if 0.25 <= sample.share < 1]
-    # A tiny backlog is gone between two samples, and is taken as a whole.
-    first, last = (steady[0], steady[-1]) if len(steady) >= 5 else (samples[0], samples[-1])
-    done, seconds = fixes * (min(last.share, 1) - first.share), last.at_s - first.at_s
+    # A tiny backlog is read within a few samples, so its whole run is measured.
+    measured = steady if len(steady) >= 5 else samples
+    first = measured[0]
+    last = measured[-1]
+    done = fixes * (min(last.share, 1) - first.share)
+    seconds = last.at_s - first.at_s
     cpu_s = {name: last.cpu_s[name] - first.cpu_s[name] for name in meters}
     return {
         "fixes_per_s": done / seconds,

@@ -1,4 +1,4 @@
-"""From runs to the numbers and tables of the report."""
+"""Turns the runs of a measurement into the numbers and tables of the report."""
 
 import statistics
 from collections.abc import Iterable, Sequence
@@ -13,13 +13,13 @@ def median(runs: Sequence[Json], key: str) -> float:
 
 
 def typical(runs: Sequence[Json], probe: str) -> Json:
-    """A probe's latencies in the run with the median P99. Of two runs, that is the worse."""
+    """Returns a probe's latencies in the run with the median P99. Of two runs, it takes the worse."""
     latencies: list[Json] = sorted((run[probe] for run in runs), key=lambda latency: latency["p99_ms"])
     return latencies[len(runs) // 2]
 
 
 def rounded(value: float) -> str:
-    """To three significant digits, which is more than repeats from run to run."""
+    """Rounds to three significant digits. Further digits differ from run to run."""
     value = float(f"{value:.3g}")
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:g}"
 
@@ -38,7 +38,7 @@ def latency_cells(runs: Sequence[Json], probe: str) -> list[str]:
 
 
 def without_samples(run: Json) -> Json:
-    """Single latencies are kept only where a chart shows them."""
+    """Removes the single latencies from a run. They are needed only where a chart shows them."""
     return {
         key: without_samples(value) if isinstance(value, dict) else value
         for key, value in run.items()

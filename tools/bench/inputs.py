@@ -7,13 +7,16 @@ from pathlib import Path
 from .base import Json, require
 from .processes import run
 
-# What `taxiflow-bench tally` would say of a taxi that it has not seen.
+# `taxiflow-bench tally` leaves out a taxi that has no output. Such a taxi counts with these values.
 _UNSEEN = {"speed_alerts": 0, "geofence_alerts": 0, "rows": 0, "distance_km": 0, "avg_speed_kmh": 0}
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """The reference is `taxiflow report`. The peers' rules share no code with it, so each checks the other."""
+    """A fleet with its totals from `taxiflow report`.
+
+    The peers share no code with Taxiflow, so each checks the other.
+    """
 
     name: str
     folder: Path
@@ -37,26 +40,26 @@ class Fleet:
     def describe(self) -> Json:
         return {"name": self.name, "taxis": len(self.taxis), "fixes": self.fixes}
 
-    def check_alerts(self, tallies: Json, laps: int) -> None:
-        for taxi_id, expected, found in self._beside(tallies):
+    def check_alerts(self, tallies: Json, passes: int) -> None:
+        for taxi_id, expected, found in self._expected_and_found(tallies):
             for kind in ("speed_alerts", "geofence_alerts"):
-                right = expected[kind] * laps
+                right = expected[kind] * passes
                 require(found[kind] == right, f"taxi {taxi_id} has {found[kind]} {kind}, not {right:.0f}")
 
-    def check_row_counts(self, tallies: Json, laps: int) -> None:
-        """Beside its accepted fixes, a taxi has a row for each jump and may have one for its end."""
-        for taxi_id, expected, found in self._beside(tallies):
-            fits = expected["accepted"] * laps <= found["rows"] <= (expected["fixes"] + 1) * laps
-            require(fits, f"taxi {taxi_id} has {found['rows']} rows for {expected['accepted'] * laps:.0f} accepted")
+    def check_row_counts(self, tallies: Json, passes: int) -> None:
+        """A taxi has a row for each accepted fix and for each jump, and may have one more for the end of its trip."""
+        for taxi_id, expected, found in self._expected_and_found(tallies):
+            fits = expected["accepted"] * passes <= found["rows"] <= (expected["fixes"] + 1) * passes
+            require(fits, f"taxi {taxi_id} has {found['rows']} rows for {expected['accepted'] * passes:.0f} accepted")
 
     def check_totals(self, tallies: Json) -> None:
-        """To the last place that the report prints."""
-        for taxi_id, expected, found in self._beside(tallies):
+        """Compares each taxi's totals, to the last digit that the report prints."""
+        for taxi_id, expected, found in self._expected_and_found(tallies):
             for column, unit in (("distance_km", 0.001), ("avg_speed_kmh", 0.01)):
                 is_close = abs(found[column] - expected[column]) <= unit
                 require(is_close, f"taxi {taxi_id} has a {column} of {found[column]}, not {expected[column]}")
 
-    def _beside(self, tallies: Json) -> list[tuple[str, dict[str, float], Json]]:
+    def _expected_and_found(self, tallies: Json) -> list[tuple[str, dict[str, float], Json]]:
         require(tallies.keys() <= self.taxis.keys(), "there are results for a taxi that is not in the input")
         return [(taxi_id, expected, tallies.get(taxi_id, _UNSEEN)) for taxi_id, expected in self.taxis.items()]
 

@@ -17,19 +17,24 @@ Pixels = NDArray[np.int32]
 
 _STEPS = np.abs(np.arange(-4, 5))
 _DISTANCES = [_STEPS[:, None] + _STEPS + back for back in range(3)]
-# For each layer back, the weights of 60·near − 19·far. SciPy skips the zeros.
+# Each kernel holds the weights of 60·near − 19·far for one layer, newest first. SciPy skips the zeros.
 _KERNELS = [np.select([distance <= 2, distance <= 4], [60, -19]) for distance in _DISTANCES]
 
 
 def analyse(files: list[tuple[int, Path]]) -> tuple[list[Json], float]:
-    """The results of (tile id, file) pairs, and the mean milliseconds for a tile that has two layers below it."""
+    """Analyses (tile id, file) pairs.
+
+    Returns their results, and the mean time in milliseconds for a tile that has two layers below it.
+    """
     windows: dict[int, deque[Pixels]] = defaultdict(lambda: deque(maxlen=3))
-    results, times = [], []
+    results = []
+    times = []
     with threadpool_limits(1):
         for tile_id, file in files:
             with Image.open(file) as image:
                 windows[tile_id].appendleft(np.asarray(image, dtype=np.int32))
-            window, began = windows[tile_id], time.perf_counter()
+            window = windows[tile_id]
+            began = time.perf_counter()
             saturated = int(np.count_nonzero(window[0] > 65000))
             results.append({"saturated": saturated, "centroids": _centroids(window) if len(window) == 3 else []})
             if len(window) == 3:

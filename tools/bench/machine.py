@@ -8,23 +8,24 @@ from pathlib import Path
 import psutil
 
 from .base import ROOT, Json
-from .lab import Lab
 from .peers import POM
 from .processes import run
+from .testbed import Testbed
 
 
-def describe(lab: Lab) -> Json:
+def describe(testbed: Testbed) -> Json:
     cpu = _first(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text())
-    cores, memory_gb = len(psutil.Process().cpu_affinity() or []), psutil.virtual_memory().total / 1e9
+    cores = len(psutil.Process().cpu_affinity() or [])
+    memory_gb = psutil.virtual_memory().total / 1e9
     system = f"{platform.freedesktop_os_release()['PRETTY_NAME']}, Linux {_first(r'[0-9.]+', platform.release())}"
     versions = {
-        "Taxiflow": run([lab.binaries / "taxiflow", "--version"]).split()[-1],
+        "Taxiflow": run([testbed.binaries / "taxiflow", "--version"]).split()[-1],
         "Rust": run(["rustc", "--version"]).split()[1],
         "Kafka": _first(r"<kafka.version>(.+?)<", (ROOT / "tools/stack/pom.xml").read_text()),
         "Flink": _first(r"<flink.version>(.+?)<", POM.read_text()),
         "Kafka Streams": _first(r"<kafka.version>(.+?)<", POM.read_text()),
         "Java": run(["java", "--version"]).split()[1],
-        "Redis": lab.servers.redis.info("server")["redis_version"],
+        "Redis": testbed.servers.redis.info("server")["redis_version"],
         "InfluxDB": _first(r"\d+\.\d+\.\d+", run(["influxd", "version"])),
         "DuckDB": version("duckdb"),
     }

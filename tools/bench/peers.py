@@ -10,8 +10,8 @@ _BUILD = ROOT / "target/peers"
 
 
 class Peers:
-    def __init__(self, brokers: str, scratch: Path, brief: bool) -> None:
-        """`brief` is for runs that end before the optimising compiler has paid for itself."""
+    def __init__(self, brokers: str, scratch: Path, short_lived: bool) -> None:
+        """`short_lived` turns off Java's optimising compiler, for runs that are too short to gain from it."""
         built = _BUILD / "built"
         sources = [POM, *POM.parent.rglob("*.java")]
         if not built.exists() or any(source.stat().st_mtime > built.stat().st_mtime for source in sources):
@@ -20,7 +20,7 @@ class Peers:
         self._brokers = brokers
         self._java = ["java", "-XX:+UseParallelGC", "-cp", f"{_BUILD}/classes:{_BUILD}/dependency/*"]
         self._java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=error", f"-Djava.io.tmpdir={scratch}"]
-        self._java += ["-XX:TieredStopAtLevel=1"] if brief else []
+        self._java += ["-XX:TieredStopAtLevel=1"] if short_lived else []
 
     def load(self, topic: str, wire_format: str, folder: Path) -> None:
         """Fills a topic with a record for each fix."""

@@ -1,4 +1,4 @@
-"""Child processes, what they cost, and what Taxiflow's services say of themselves."""
+"""Child processes, their use of CPU and memory, and the metrics of Taxiflow's services."""
 
 import os
 import re
@@ -20,7 +20,10 @@ _ANNOUNCEMENT = re.compile(r"(?:metrics on|Listening on|Dashboard) +http://(127\
 
 
 def environment(settings: Mapping[str, str] | None = None) -> dict[str, str]:
-    """The caller's own Taxiflow settings are left out: they could change a figure, or name a real deployment."""
+    """Returns a child's environment.
+
+    The caller's Taxiflow settings are left out, because they could change a figure or name a real deployment.
+    """
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(("TAXIFLOW_", "DATA"))}
     return inherited | dict(settings or {})
 
@@ -34,8 +37,8 @@ def run(command: Command, settings: Mapping[str, str] | None = None) -> str:
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise Failure(f"{words[0]}: {error}") from error
-    complaint = (done.stderr or done.stdout)[-3000:]
-    require(done.returncode == 0, f"`{' '.join(words)}` ended with status {done.returncode}:\n{complaint}")
+    output_tail = (done.stderr or done.stdout)[-3000:]
+    require(done.returncode == 0, f"`{' '.join(words)}` ended with status {done.returncode}:\n{output_tail}")
     return done.stdout
 
 
@@ -64,7 +67,8 @@ class Meter:
 
 class Process(Meter):
     def __init__(self, command: Command, settings: Mapping[str, str], log: Path) -> None:
-        self.log, self.began_s = log, time.monotonic()
+        self.log = log
+        self.began_s = time.monotonic()
         with log.open("w") as output:
             words = [str(word) for word in command]
             self._child = subprocess.Popen(words, env=environment(settings), stdout=output, stderr=output)
@@ -93,12 +97,12 @@ class Metrics:
         self._series = [line.rpartition(" ")[::2] for line in text.splitlines() if line.startswith("taxiflow_")]
 
     def __getitem__(self, name: str) -> float:
-        """The sum over a metric's labels. A service that is starting has no series yet, which counts as 0."""
+        """Returns the sum of a metric's series. A service that is starting has no series yet, which gives 0."""
         return sum(float(value) for series, value in self._series if series.partition("{")[0] == f"taxiflow_{name}")
 
 
 class Service(Process):
-    """One of Taxiflow's binaries, on a port of its own choice."""
+    """One of Taxiflow's binaries. It chooses its own port, and prints the address in its log."""
 
     def __init__(self, command: Command, settings: Mapping[str, str], log: Path) -> None:
         super().__init__(command, settings, log)

@@ -1,4 +1,7 @@
-"""Entrants that each drain a backlog alone, on the same broker, and have their results checked."""
+"""Compares programs by how fast they read a backlog.
+
+Each program is an entrant: it runs alone on the same broker, and its results are checked.
+"""
 
 import time
 from collections.abc import Callable, Sequence
@@ -10,68 +13,73 @@ from .deployment import Deployment
 from .drain import drain
 from .figures import median, rounded, spread, table
 from .inputs import Fleet
-from .lab import Lab
 from .processes import Process, run
 from .servers import ALERTS, PROCESSED, RAW
+from .testbed import Testbed
 
-# Blocks go so fast that one pass over the fleet would be over before a JVM is warm.
-BLOCK_LAPS = 2
+# Blocks are read so fast that one pass over the fleet would end before a JVM has warmed up.
+BLOCK_PASSES = 2
 
 
 @dataclass(frozen=True)
 class Backlog:
-    """A raw topic that is loaded once, and holds the fleet's fixes `laps` times over."""
+    """A raw topic that is loaded once, and holds the fleet's fixes `passes` times over."""
 
     name: str
     wire_format: str
     fleet: Fleet
-    laps: int = 1
+    passes: int = 1
 
     @property
     def fixes(self) -> int:
-        return self.fleet.fixes * self.laps
+        return self.fleet.fixes * self.passes
 
 
-# It is told whether to check its rows too. Its alerts are checked in every run.
+# An entrant runs once and returns its figures. Its argument says whether to check the rows. Alerts are always checked.
 Entrant = Callable[[bool], Json]
 
 
-def blocks(lab: Lab, name: str = "blocks", before: Callable[[Deployment], None] = lambda _: None) -> Backlog:
-    """The whole fleet, sent by Taxiflow's producer after whatever `before` puts on the topic."""
+def blocks(testbed: Testbed, name: str = "blocks", before: Callable[[Deployment], None] = lambda _: None) -> Backlog:
+    """Loads the whole fleet with Taxiflow's producer, after whatever `before` puts on the topic."""
 
     def load() -> None:
-        lab.servers.kafka.delete(lambda topic: topic == f"{name}.{RAW}")
-        with lab.deployment(name, keep_raw=True) as deployment:
+        testbed.servers.kafka.delete(lambda topic: topic == f"{name}.{RAW}")
+        with testbed.deployment(name, keep_raw=True) as deployment:
             before(deployment)
-            for _ in range(BLOCK_LAPS):
-                run([lab.binaries / "taxiflow-producer", lab.fleet.folder, "--speed=max"], deployment.settings)
+            for _ in range(BLOCK_PASSES):
+                run([testbed.binaries / "taxiflow-producer", testbed.fleet.folder, "--speed=max"], deployment.settings)
 
-    lab.once(name, load)
-    return Backlog(name, "blocks", lab.fleet, BLOCK_LAPS)
+    testbed.once(name, load)
+    return Backlog(name, "blocks", testbed.fleet, BLOCK_PASSES)
 
 
-def records(lab: Lab, name: str, wire_format: str, fleet: Fleet) -> Backlog:
-    """A record for each fix, sent by the peers' own loader."""
+def records(testbed: Testbed, name: str, wire_format: str, fleet: Fleet) -> Backlog:
+    """Loads a fleet with the peers' own loader, which writes a record for each fix."""
 
     def load() -> None:
-        lab.servers.kafka.delete(lambda topic: topic == f"{name}.{RAW}")
-        lab.servers.kafka.create(f"{name}.{RAW}")
-        lab.peers.load(f"{name}.{RAW}", wire_format, fleet.folder)
+        testbed.servers.kafka.delete(lambda topic: topic == f"{name}.{RAW}")
+        testbed.servers.kafka.create(f"{name}.{RAW}")
+        testbed.peers.load(f"{name}.{RAW}", wire_format, fleet.folder)
 
-    lab.once(name, load)
+    testbed.once(name, load)
     return Backlog(name, wire_format, fleet)
 
 
-def on_backlog(lab: Lab, backlog: Backlog, **settings: Any) -> Deployment:
-    """The processor's sweep would put its ticks on the raw topic, where the next entrant would find them."""
-    return lab.deployment(backlog.name, keep_raw=True, processor__sweep_interval="1d", **settings)
+def on_backlog(testbed: Testbed, backlog: Backlog, **settings: Any) -> Deployment:
+    """Returns a deployment that reads the backlog.
+
+    Its sweep is turned off, because a sweep writes ticks to the raw topic, where the next entrant would find them.
+    """
+    return testbed.deployment(backlog.name, keep_raw=True, processor__sweep_interval="1d", **settings)
 
 
-def taxiflow(lab: Lab, backlog: Backlog, more: Callable[[Deployment], Json] = lambda _: {}, **settings: Any) -> Entrant:
-    """`more` adds figures of its own, once the processor has stopped."""
+def taxiflow(
+    testbed: Testbed, backlog: Backlog, more: Callable[[Deployment], Json] = lambda _: {}, **settings: Any
+) -> Entrant:
+    """Returns Taxiflow's processor as an entrant. `more` adds further figures after the processor has stopped."""
 
     def enter(check_rows: bool) -> Json:
-        with on_backlog(lab, backlog, **settings) as deployment:
+        with on_backlog(testbed, backlog, **settings) as deployment:
             processor = deployment.start("processor")
             figures = _drain_by_alerts(deployment, processor, backlog)
             processor.await_metric("fixes_total", backlog.fixes)
@@ -82,17 +90,18 @@ def taxiflow(lab: Lab, backlog: Backlog, more: Callable[[Deployment], Json] = la
     return enter
 
 
-def peer(lab: Lab, backlog: Backlog, java_class: str) -> Entrant:
+def peer(testbed: Testbed, backlog: Backlog, java_class: str) -> Entrant:
     def enter(check_rows: bool) -> Json:
         # A killed peer stays in its consumer group for a while, so each run has a name of its own.
-        with lab.deployment(f"peer{time.time_ns()}") as deployment:
-            kafka, processed = lab.servers.kafka, deployment.topic(PROCESSED)
+        with testbed.deployment(f"peer{time.time_ns()}") as deployment:
+            kafka = testbed.servers.kafka
+            processed = deployment.topic(PROCESSED)
             kafka.create(processed, deployment.topic(ALERTS))
-            job = lab.peers.job(java_class, f"{backlog.name}.{RAW}", deployment.topic(""), backlog.wire_format)
+            job = testbed.peers.job(java_class, f"{backlog.name}.{RAW}", deployment.topic(""), backlog.wire_format)
             process = deployment.spawn(java_class, job)
             figures = _drain_by_alerts(deployment, process, backlog)
             if check_rows:
-                _await_standstill(lambda: kafka.ends(processed), lab.pick(1, 2))
+                _wait_until_unchanged(lambda: kafka.ends(processed), testbed.pick(1, 2))
             process.kill()
             dialect = "peer" if backlog.wire_format == "protobuf" else "taxiflow"
             _check(deployment, backlog, dialect, check_rows)
@@ -101,14 +110,15 @@ def peer(lab: Lab, backlog: Backlog, java_class: str) -> Entrant:
     return enter
 
 
-def ceiling(lab: Lab, backlog: Backlog) -> Entrant:
+def ceiling(testbed: Testbed, backlog: Backlog) -> Entrant:
     def enter(_: bool) -> Json:
-        with on_backlog(lab, backlog) as deployment:
-            kafka, copies = lab.servers.kafka, deployment.topic(PROCESSED)
+        with on_backlog(testbed, backlog) as deployment:
+            kafka = testbed.servers.kafka
+            copies = deployment.topic(PROCESSED)
             originals = kafka.ends(deployment.topic(RAW))
             kafka.create(copies)
-            copier = deployment.spawn("copy", [lab.binaries / "taxiflow-bench", "copy"])
-            servers = {"kafka": lab.servers.meters["kafka"]}
+            copier = deployment.spawn("copy", [testbed.binaries / "taxiflow-bench", "copy"])
+            servers = {"kafka": testbed.servers.meters["kafka"]}
             figures = drain(copier, backlog.fixes, lambda: sum(kafka.ends(copies)) / sum(originals), servers)
             copier.stop()
             require(kafka.ends(copies) == originals, "the copy has other records than the original")
@@ -118,7 +128,7 @@ def ceiling(lab: Lab, backlog: Backlog) -> Entrant:
 
 
 def race(entrants: dict[str, Entrant], rounds: range) -> dict[str, list[Json]]:
-    """The entrants take turns, so that a slow minute of the machine's does not fall on one of them."""
+    """Runs the entrants in turn in each round, so that a slow minute of the machine does not affect only one."""
     runs: dict[str, list[Json]] = {name: [] for name in entrants}
     for number in rounds:
         for name, enter in entrants.items():
@@ -146,8 +156,9 @@ def _race_row(label: str, runs: list[Json]) -> list[str]:
 
 
 def _drain_by_alerts(deployment: Deployment, process: Process, backlog: Backlog) -> Json:
-    """Alerts are the one output for which every entrant writes a record each, so they measure progress."""
-    servers, alerts = deployment.servers, backlog.fleet.alerts * backlog.laps
+    """Measures progress by alerts, the only output for which every entrant writes one record each."""
+    servers = deployment.servers
+    alerts = backlog.fleet.alerts * backlog.passes
     require(alerts > 0, "the input raises no alert, and progress is measured by alerts")
 
     def share_done() -> float:
@@ -157,16 +168,16 @@ def _drain_by_alerts(deployment: Deployment, process: Process, backlog: Backlog)
     return drain(process, backlog.fixes, share_done, {"kafka": servers.meters["kafka"]})
 
 
-def _await_standstill(look: Callable[[], list[int]], still_s: float) -> None:
-    before, now = None, look()
-    while now != before:
-        time.sleep(still_s)
-        before, now = now, look()
+def _wait_until_unchanged(read_offsets: Callable[[], list[int]], interval_s: float) -> None:
+    before = None
+    while (now := read_offsets()) != before:
+        before = now
+        time.sleep(interval_s)
 
 
 def _check(deployment: Deployment, backlog: Backlog, dialect: str, check_rows: bool) -> None:
-    backlog.fleet.check_alerts(deployment.tool("tally", "alerts", "--dialect", dialect), backlog.laps)
+    backlog.fleet.check_alerts(deployment.tool("tally", "alerts", "--dialect", dialect), backlog.passes)
     if check_rows:
         tallies = deployment.tool("tally", "rows", "--dialect", dialect)
-        backlog.fleet.check_row_counts(tallies, backlog.laps)
+        backlog.fleet.check_row_counts(tallies, backlog.passes)
         backlog.fleet.check_totals(tallies)

@@ -1,11 +1,11 @@
-"""The report is docs/performance.md, with what stands between its `figures` marks written from the results."""
+"""Writes the report, which is docs/performance.md with the results filled in between its `figures` markers."""
 
 import re
 from collections import defaultdict
 from pathlib import Path
 
-from . import results as kept
-from .base import ROOT, require
+from . import results as saved
+from .base import ROOT, Failure, require
 from .charts import Charts
 from .figures import paragraphs, rounded, table
 from .results import NotMeasured, Results
@@ -22,7 +22,7 @@ def write(results: Results, page: Path) -> None:
 
 
 def check_published() -> None:
-    is_current = _filled(kept.load(kept.PUBLISHED), Charts(None)) == PAGE.read_text()
+    is_current = _filled(saved.load(saved.PUBLISHED), Charts(None)) == PAGE.read_text()
     require(is_current, f"{PAGE.name} differs from its results: run `make bench ARGS='--publish --report-only'`")
 
 
@@ -36,11 +36,12 @@ def _filled(results: Results, charts: Charts) -> str:
     parts |= {section.name: _figures(section, results, charts) for section in SECTIONS}
     text = PAGE.read_text()
     for name, part in parts.items():
-        begin, end = f"<!-- figures: {name} -->", "<!-- end -->"
-        place = re.search(f"{begin}(.*?){end}", text, re.DOTALL)
-        require(place is not None, f"{PAGE.name} has no place for these figures: add the lines {begin} and {end}")
-        if place:
-            text = f"{text[: place.start(1)]}\n\n{part}\n\n{text[place.end(1) :]}"
+        begin = f"<!-- figures: {name} -->"
+        end = "<!-- end -->"
+        block = re.search(f"{begin}(.*?){end}", text, re.DOTALL)
+        if block is None:
+            raise Failure(f"{PAGE.name} has no place for these figures: add the lines {begin} and {end}")
+        text = f"{text[: block.start(1)]}\n\n{part}\n\n{text[block.end(1) :]}"
     return text
 
 
@@ -61,13 +62,16 @@ def _target_row(target: Target, results: Results) -> list[str]:
 
 
 def _machine(results: Results) -> str:
-    """Sections may have been measured apart, so each setting names its own."""
-    settings = defaultdict(list)
+    """Describes the machines.
+
+    Sections may have been measured on different days or machines, so each table lists its own sections.
+    """
+    sections = defaultdict(list)
     for name, file in results.files.items():
         versions = ", ".join(f"{product} {version}" for product, version in file["versions"].items())
-        settings[file["date"], file["machine"], versions].append(f"`{name}` ({file['seconds']:,.0f} s)")
+        sections[file["date"], file["machine"], versions].append(f"`{name}` ({file['seconds']:,.0f} s)")
     described = [
         table(["Measured on", date], [["Machine", machine], ["Versions", versions], ["Sections", ", ".join(names)]])
-        for (date, machine, versions), names in settings.items()
+        for (date, machine, versions), names in sections.items()
     ]
     return paragraphs(*described) or "Nothing has been measured."

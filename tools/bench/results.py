@@ -26,14 +26,14 @@ class Results:
         return self.files[section]["data"]
 
 
-def keep(folder: Path, section: str, data: Json, setting: Json, seconds: float) -> None:
-    content = {"format": _FORMAT, "date": time.strftime("%Y-%m-%d"), "seconds": seconds, **setting, "data": data}
+def save(folder: Path, section: str, data: Json, conditions: Json, seconds: float) -> None:
+    content = {"format": _FORMAT, "date": time.strftime("%Y-%m-%d"), "seconds": seconds, **conditions, "data": data}
     short = json.loads(json.dumps(content), parse_float=lambda text: float(f"{float(text):.5g}"))
     folder.mkdir(parents=True, exist_ok=True)
     (folder / f"{section}.json").write_text(json.dumps(short) + "\n")
 
 
-def forget(folder: Path, section: str) -> None:
+def remove(folder: Path, section: str) -> None:
     (folder / f"{section}.json").unlink(missing_ok=True)
 
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from .base import Json
 from .charts import Charts
 from .figures import rounded
-from .lab import Lab
 from .results import Results
+from .testbed import Testbed
 
 
 @dataclass(frozen=True)
 class Target:
     what: str
     value: Callable[[Results], float]
-    # How a value reads, such as "{} ms".
+    # The format of a value, such as "{} ms".
     unit: str
     at_least: float | None = None
     under: float | None = None
@@ -31,9 +31,9 @@ class Target:
 @dataclass(frozen=True)
 class Section:
     name: str
-    # Raises Failure on a wrong result. A section that only works on others' results has none.
-    measure: Callable[[Lab], Json] | None
-    # The Markdown between this section's marks in docs/performance.md.
+    # This raises Failure on a wrong result. It is None in a section that only uses the results of other sections.
+    measure: Callable[[Testbed], Json] | None
+    # This returns the Markdown that goes between the section's markers in docs/performance.md.
     figures: Callable[[Results, Charts], str]
     targets: Sequence[Target] = ()
     by_default: bool = True

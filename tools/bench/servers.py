@@ -25,17 +25,23 @@ from .base import ROOT, require, wait_until
 from .processes import Meter, fetch, run
 
 STACK = ROOT / "tools/stack/stack.sh"
-RAW, PROCESSED, ALERTS = "taxi.raw_data.stream", "taxi.processed_data.stream", "taxi.violation_alerts.stream"
+RAW = "taxi.raw_data.stream"
+PROCESSED = "taxi.processed_data.stream"
+ALERTS = "taxi.violation_alerts.stream"
 PARTITIONS = 4
 
 
 class Kafka:
     def __init__(self, brokers: str, folder: Path) -> None:
-        self.brokers, self._folder = brokers, folder
+        self.brokers = brokers
+        self._folder = folder
         self._admin = AdminClient({"bootstrap.servers": brokers, "log_level": 0})
 
     def delete_files_promptly(self) -> None:
-        """By default a deleted topic's files stay for a minute, and go to disk during the next entrant's run."""
+        """Shortens the minute for which a deleted topic's files stay.
+
+        They would be written to disk during the next run.
+        """
         delay = ConfigEntry("log.segment.delete.delay.ms", "500", incremental_operation=AlterConfigOpType.SET)
         broker = ConfigResource(ConfigResource.Type.BROKER, "1", incremental_configs=[delay])
         self._admin.incremental_alter_configs([broker], request_timeout=180)[broker].result()
@@ -49,23 +55,24 @@ class Kafka:
             made.result()
         wait_until("new topics", lambda: self.topics().keys() >= set(names) and all(map(self.ends, names)))
 
-    def delete(self, is_doomed: Callable[[str], bool]) -> None:
-        if doomed := [name for name in self.topics() if is_doomed(name)]:
-            for deleted in self._admin.delete_topics(doomed).values():
+    def delete(self, should_delete: Callable[[str], bool]) -> None:
+        if names := [name for name in self.topics() if should_delete(name)]:
+            for deleted in self._admin.delete_topics(names).values():
                 deleted.result()
-            wait_until("topics to be deleted", lambda: self.topics().keys().isdisjoint(doomed))
+            wait_until("topics to be deleted", lambda: self.topics().keys().isdisjoint(names))
 
     def delete_group(self, group: str) -> None:
         self._admin.delete_consumer_groups([group])[group].result()
 
     def ends(self, topic: str, partitions: int = PARTITIONS) -> list[int]:
-        """The end of each partition, open transactions included. Nothing while the topic has no leader."""
+        """Returns each partition's end offset, open transactions included, or no offsets while a leader is missing."""
         wanted = {TopicPartition(topic, partition): OffsetSpec.latest() for partition in range(partitions)}  # type: ignore[no-untyped-call]
         answers = self._admin.list_offsets(wanted, isolation_level=IsolationLevel.READ_UNCOMMITTED, request_timeout=60)
         try:
             return [answers[partition].result().offset for partition in wanted]
         except KafkaException:
-            self.topics()  # Or the client would go on asking the leader that it has in its cache.
+            # This refreshes the metadata. Without it, the client would keep asking the leader in its cache.
+            self.topics()
             return []
 
     def size_bytes(self, topic: str) -> int:
@@ -75,7 +82,9 @@ class Kafka:
 
 class Influx:
     def __init__(self, url: str, backup_port: int, folder: Path) -> None:
-        self._url, self._backup_port, self._folder = url, backup_port, folder
+        self._url = url
+        self._backup_port = backup_port
+        self._folder = folder
 
     def query(self, statement: str, database: str = "") -> Any:
         answer = json.loads(fetch(f"{self._url}/query", urlencode({"q": statement, "db": database}).encode()))
@@ -83,7 +92,7 @@ class Influx:
         return answer["results"][0]
 
     def size_bytes(self, database: str) -> int:
-        """A backup makes the server move what it has in memory into its compressed files."""
+        """Returns the size on disk, after a backup has made the server move its cache into compressed files."""
         host = f"127.0.0.1:{self._backup_port}"
         run(["influxd", "backup", "-host", host, "-database", database, self._folder / "backup"])
         return sum(file.stat().st_size for file in (self._folder / "data" / database).rglob("*.tsm"))
@@ -91,7 +100,8 @@ class Influx:
 
 class Servers:
     def __init__(self, folder: Path) -> None:
-        self._folder, port = folder, _five_free_ports()
+        self._folder = folder
+        port = _five_free_ports()
         self.settings = dict(line.split("=") for line in run([STACK, "up", folder, port]).split())
         self.kafka = Kafka(self.settings["TAXIFLOW_KAFKA__BROKERS"], folder / "kafka")
         self.redis: Any = Redis.from_url(self.settings["TAXIFLOW_REDIS__URL"], decode_responses=True)
@@ -100,7 +110,7 @@ class Servers:
 
     @contextmanager
     def frozen(self, name: str) -> Iterator[None]:
-        """The server keeps its connections, and answers nothing."""
+        """Suspends a server, which then keeps its connections but answers nothing."""
         self.meters[name].process.suspend()
         try:
             yield

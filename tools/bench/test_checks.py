@@ -20,9 +20,9 @@ FLEET = Fleet(
 RIGHT = {"speed_alerts": 2, "geofence_alerts": 1, "rows": 9, "distance_km": 4.2004, "avg_speed_kmh": 21.496}
 
 
-def check(tallies: Json, laps: int = 1) -> None:
-    FLEET.check_alerts(tallies, laps)
-    FLEET.check_row_counts(tallies, laps)
+def check(tallies: Json, passes: int = 1) -> None:
+    FLEET.check_alerts(tallies, passes)
+    FLEET.check_row_counts(tallies, passes)
     FLEET.check_totals(tallies)
 
 
@@ -34,13 +34,14 @@ class Checks(unittest.TestCase):
             with self.subTest(key=key, value=value), self.assertRaisesRegex(Failure, "taxi 1 has"):
                 check({"1": RIGHT | {key: value}})
 
-    def test_a_missing_taxi_an_unknown_one_and_a_missing_lap_are_refused(self) -> None:
-        for tallies, laps in [({}, 1), ({"1": RIGHT, "3": RIGHT}, 1), ({"1": RIGHT}, 2)]:
-            with self.subTest(taxis=list(tallies), laps=laps), self.assertRaises(Failure):
-                check(tallies, laps)
+    def test_a_missing_taxi_an_unknown_one_and_a_missing_pass_are_refused(self) -> None:
+        for tallies, passes in [({}, 1), ({"1": RIGHT, "3": RIGHT}, 1), ({"1": RIGHT}, 2)]:
+            with self.subTest(taxis=list(tallies), passes=passes), self.assertRaises(Failure):
+                check(tallies, passes)
 
     def test_a_target_is_missed_on_the_wrong_side_of_its_bound(self) -> None:
-        rate, delay = Target("rate", lambda _: 0, "{}", at_least=8), Target("delay", lambda _: 0, "{}", under=5)
+        rate = Target("rate", lambda _: 0, "{}", at_least=8)
+        delay = Target("delay", lambda _: 0, "{}", under=5)
         self.assertEqual([rate.is_met(8), rate.is_met(7.9)], [True, False])
         self.assertEqual([delay.is_met(4.9), delay.is_met(5)], [True, False])
 

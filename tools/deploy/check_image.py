@@ -1,6 +1,6 @@
 """`make image-check`: builds the Dockerfile with buildah, and runs each service from the image on the local servers.
 
-Needs root. The stand-in base images and the cached layers stay in target/image-check.
+This check needs root. The stand-in base images and the cached layers stay in target/image-check.
 """
 
 import contextlib
@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from local import CLEAN, Machine, get_json, machine
+from local import CLEAN_ENVIRONMENT, Machine, get_json, machine
 from manifests import ROOT, Container, Document, compose_containers, run
 
 IMAGE = "localhost/taxiflow:check"
@@ -23,7 +23,7 @@ BASES = {"NODE_IMAGE": "node", "RUST_IMAGE": "rust", "RUNTIME_IMAGE": "debian"}
 
 
 def buildah(*arguments: str) -> str:
-    return run("buildah", *arguments, env=CLEAN | BUILDAH).strip()
+    return run("buildah", *arguments, env=CLEAN_ENVIRONMENT | BUILDAH).strip()
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +35,7 @@ def image() -> Document:
     bases = [f"--build-arg={argument}=localhost/stand-in-{name}" for argument, name in BASES.items()]
     options = ["--layers", "--pull-never", "--format=docker", "--file=docker/Dockerfile", f"--tag={IMAGE}"]
     for command in (["tools/deploy/stand-ins.sh"], ["buildah", "build", *options, *bases, "."]):
-        subprocess.run(command, cwd=ROOT, env=CLEAN | BUILDAH, check=True)
+        subprocess.run(command, cwd=ROOT, env=CLEAN_ENVIRONMENT | BUILDAH, check=True)
     return dict(json.loads(buildah("inspect", "--type=image", IMAGE))["Docker"]["config"])
 
 
@@ -43,7 +43,8 @@ class Instance:
     """A container of the image. Its commands run as the image's user, and see nothing of this machine's files."""
 
     def __init__(self, this: Machine, container: Container, name: str, mounts: list[str]) -> None:
-        self.machine, self.container = this, container
+        self.machine = this
+        self.container = container
         variables = [f"--env={key}={value}" for key, value in this.variables_of(container).items()]
         self.prefix = ["buildah", "run", *variables, *mounts, name, "--"]
 
@@ -51,11 +52,13 @@ class Instance:
         self.machine.start(self.container.name, *self.prefix, *self.container.command, variables=BUILDAH)
 
     def succeeds(self, *command: str) -> bool:
-        done = subprocess.run([*self.prefix, *command], check=False, env=CLEAN | BUILDAH, capture_output=True)
+        done = subprocess.run(
+            [*self.prefix, *command], check=False, env=CLEAN_ENVIRONMENT | BUILDAH, capture_output=True
+        )
         return done.returncode == 0
 
     def process(self) -> Path | None:
-        """The binary's folder in /proc, among the descendants of the buildah that started it."""
+        """Finds the binary among the descendants of the buildah that started it, and returns its folder in /proc."""
         waiting = [str(self.machine.processes[self.container.name].pid)]
         while waiting:
             folder = Path("/proc", waiting.pop())
@@ -66,7 +69,7 @@ class Instance:
         return None
 
     def stop(self) -> int:
-        """As a container engine does: SIGTERM to the binary. Returns its exit code."""
+        """Sends SIGTERM to the binary, as a container engine does, and returns its exit code."""
         with contextlib.suppress(FileNotFoundError):
             if process := self.process():
                 os.kill(int(process.name), signal.SIGTERM)

@@ -9,7 +9,8 @@ if (($# != 2)); then
   exit 2
 fi
 root=$(cd "$(dirname "$0")/../.." && pwd)
-binaries=$1 out=$2
+binaries=$1
+out=$2
 version=$("$binaries/taxiflow" --version)
 name=taxiflow-${version##* }-$(rustc --print host-tuple)
 work=$(mktemp -d)

@@ -20,8 +20,10 @@ from manifests import ROOT, Container, Variables, compose, image_variables, run
 
 STACK = ROOT / "tools/stack/stack.sh"
 # The caller's own settings must not reach the binaries.
-CLEAN = {key: value for key, value in os.environ.items() if not key.startswith(("TAXIFLOW_", "KAFKA_", "DATA"))}
-BRIEF_JVM = {"JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xmx512m"}
+CLEAN_ENVIRONMENT = {
+    key: value for key, value in os.environ.items() if not key.startswith(("TAXIFLOW_", "KAFKA_", "DATA"))
+}
+SHORT_LIVED_JVM = {"JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xmx512m"}
 
 
 def get(url: str) -> bytes:
@@ -52,12 +54,17 @@ class Machine:
         return f"127.0.0.1:{self.port(name)}"
 
     def start(self, name: str, *command: str | Path, variables: Variables | None = None) -> None:
-        """Starts it in an empty folder of its own."""
+        """Starts a process in an empty folder of its own."""
         folder = self.folder / name
         folder.mkdir(exist_ok=True)
         with (self.folder / f"{name}.log").open("w") as log:
             self.processes[name] = subprocess.Popen(
-                command, cwd=folder, env=CLEAN | (variables or {}), stdin=subprocess.DEVNULL, stdout=log, stderr=log
+                command,
+                cwd=folder,
+                env=CLEAN_ENVIRONMENT | (variables or {}),
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
             )
 
     def stop(self, name: str) -> int:
@@ -83,7 +90,7 @@ class Machine:
         return "\n".join(f"--- {log}\n{log.read_text()[-1500:]}" for log in sorted(self.folder.glob("*.log")))
 
     def localise(self, variables: Variables) -> Variables:
-        """The same variables, with each server's address moved to this machine."""
+        """Returns the variables with each server's address replaced by a port on this machine."""
         address = re.compile(r"(?<![\w.-])(?:kafka|redis|influxdb|localhost|127\.0\.0\.1|(?<=//)):(\d+)")
         return {key: address.sub(lambda match: self.address(match[1]), value) for key, value in variables.items()}
 
@@ -98,7 +105,8 @@ class Machine:
 
     def configure_kafka(self, variables: Variables) -> Path:
         """Does what the image does before it starts the broker, and returns the broker's properties."""
-        defaults, final = self.folder / "kafka-defaults", self.folder / "kafka-config"
+        defaults = self.folder / "kafka-defaults"
+        final = self.folder / "kafka-config"
         for folder in (defaults, final):
             folder.mkdir()
             for name in ("server.properties", "log4j2.yaml", "tools-log4j2.yaml"):
@@ -113,21 +121,21 @@ class Machine:
             final,
         ]
         setup = ["java", "kafka.docker.KafkaDockerWrapper", "setup", *map(str, folders)]
-        run(STACK, *setup, env=CLEAN | BRIEF_JVM | variables)
+        run(STACK, *setup, env=CLEAN_ENVIRONMENT | SHORT_LIVED_JVM | variables)
         return final / "server.properties"
 
     def start_servers(self) -> None:
         self.start("redis-server", STACK, "redis", ".", str(self.port("6379")))
         self.start("influxdb-server", STACK, "influx", ".", str(self.port("8086")), str(self.port("8088")))
         properties = self.configure_kafka(compose()["kafka"]["environment"])
-        self.start("kafka-server", STACK, "java", "kafka.Kafka", properties, variables=BRIEF_JVM)
+        self.start("kafka-server", STACK, "java", "kafka.Kafka", properties, variables=SHORT_LIVED_JVM)
 
     def kafka_tool(self, name: str, *arguments: str) -> str:
         tool = ["java", f"org.apache.kafka.tools.{name}", "--bootstrap-server", self.address("19092"), *arguments]
-        return run(STACK, *tool, env=CLEAN | BRIEF_JVM)
+        return run(STACK, *tool, env=CLEAN_ENVIRONMENT | SHORT_LIVED_JVM)
 
     def wait_for_dashboard(self, name: str) -> None:
-        """The page and its script are served, and there are taxis with a history to show."""
+        """Waits until there are taxis with a history, and checks that the page and its script are served."""
         site = f"http://{self.address(name)}"
         self.wait_until("there are taxis", lambda: get_json(f"{site}/api/v1/taxis?limit=1")["taxis"])
         self.wait_until("there is a history", lambda: get_json(f"{site}/api/v1/fleet/history")["points"])
@@ -138,7 +146,7 @@ class Machine:
 
 @contextlib.contextmanager
 def machine(folder: Path) -> Iterator[Machine]:
-    """Stops whatever is left running, the last first."""
+    """Yields a Machine. On exit it stops all processes that still run, the newest first."""
     this = Machine(folder)
     try:
         yield this

@@ -16,7 +16,8 @@ ROOT = Path(__file__).resolve().parents[2]
 BINARIES = ROOT / "target/debug"
 PYTHON_TOOLS = Path(sys.executable).parent
 OVERLAYS = sorted(path.name for path in (ROOT / "k8s/overlays").iterdir())
-# Every crate in services/ but the one that runs them all. A new one fails these checks until it is deployed.
+# These are all crates in services/ except the one that runs them all. A new crate fails the checks until it is
+# deployed.
 SERVICES = sorted(path.parent.name for path in ROOT.glob("services/*/Cargo.toml") if path.parent.name != "standalone")
 
 Document = dict[str, Any]
@@ -33,7 +34,7 @@ class Container:
 
 
 def run(*command: str | Path, **options: Any) -> str:
-    """The standard output of a command that has to succeed."""
+    """Runs a command that must succeed, and returns its standard output."""
     done = subprocess.run(
         command, check=False, capture_output=True, text=True, **{"cwd": ROOT, "timeout": 300, **options}
     )
@@ -42,7 +43,7 @@ def run(*command: str | Path, **options: Any) -> str:
 
 
 def image_variables() -> Variables:
-    """What the Dockerfile's ENV sets."""
+    """Returns the variables that the Dockerfile's ENV lines set."""
     text = (ROOT / "docker/Dockerfile").read_text().replace("\\\n", " ")
     return dict(pair.split("=", 1) for line in re.findall(r"^ENV (.*)", text, re.MULTILINE) for pair in line.split())
 
@@ -51,7 +52,8 @@ def compose(**shell: str) -> dict[str, Document]:
     """The services of the Compose file, with these variables set in the shell."""
 
     def expand(match: re.Match[str]) -> str:
-        value, word = shell.get(match["name"], ""), match["word"]
+        value = shell.get(match["name"], "")
+        word = match["word"]
         return value or word if match["form"] == "-" else value and word
 
     text = json.dumps(yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"])
@@ -96,7 +98,10 @@ def secrets(name: str) -> dict[str, Variables]:
 
 
 def pod_variables(name: str, container: Document) -> Variables:
-    """A reference to a ConfigMap, a Secret or a key that the overlay lacks raises KeyError."""
+    """Returns a container's variables.
+
+    Raises KeyError if the overlay lacks a ConfigMap, Secret or key that it names.
+    """
     variables: Variables = {}
     for source in container.get("envFrom", []):
         if "configMapRef" in source:
@@ -115,7 +120,8 @@ def service_links(name: str) -> Variables:
     for key, service in of_kind(name, "Service").items():
         if service["spec"].get("clusterIP") == "None":
             continue
-        prefix, host = key.upper().replace("-", "_"), "127.0.0.1"
+        prefix = key.upper().replace("-", "_")
+        host = "127.0.0.1"
         for entry in service["spec"]["ports"]:
             port = str(entry["port"])
             links |= {

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Makes stand-ins for the Dockerfile's base images, for a machine that can pull none: localhost/stand-in-debian, -rust
-# and -node. They come from this machine's apt sources, Rust and Node.js, and hold no more than the real ones, so that
-# a package which the Dockerfile forgets is missed here too. Needs root, buildah and mmdebstrap.
+# Makes stand-ins for the Dockerfile's base images, for a machine that cannot pull images: localhost/stand-in-debian,
+# -rust and -node. They are built from this machine's apt sources, Rust and Node.js. They hold no more than the real
+# images, so a package that the Dockerfile forgets is missing here too. This script needs root, buildah and mmdebstrap.
 set -euo pipefail
 
 work=$(mktemp -d)
@@ -20,8 +20,9 @@ add_certificates() {
 debian() {
   local sources=/etc/apt/sources.list.d/debian.sources
   [[ -f $sources ]] || sources=/etc/apt/sources.list
-  mmdebstrap --quiet --variant=apt --dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-exclude=/usr/share/locale/*' \
-    --dpkgopt='path-exclude=/usr/share/man/*' bookworm "$work/debian.tar" "$sources"
+  mmdebstrap --quiet --variant=apt --dpkgopt='path-exclude=/usr/share/doc/*' \
+    --dpkgopt='path-exclude=/usr/share/locale/*' --dpkgopt='path-exclude=/usr/share/man/*' \
+    bookworm "$work/debian.tar" "$sources"
   container=$(buildah from scratch)
   buildah add --quiet "$container" "$work/debian.tar" /
   buildah config --env PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin "$container"
@@ -29,10 +30,12 @@ debian() {
 
 rust() {
   local sysroot host
-  sysroot=$(rustc --print sysroot) host=$(rustc --print host-tuple)
+  sysroot=$(rustc --print sysroot)
+  host=$(rustc --print host-tuple)
   container=$(buildah from --pull-never localhost/stand-in-debian)
   buildah run "$container" -- sh -c \
-    'apt-get update -qq && apt-get install -qq --no-install-recommends gcc libc6-dev && rm -rf /var/lib/apt/lists/*' >/dev/null
+    'apt-get update -qq && apt-get install -qq --no-install-recommends gcc libc6-dev && rm -rf /var/lib/apt/lists/*' \
+    >/dev/null
   (cd "$sysroot" && tar -cf "$work/rust.tar" bin/cargo bin/rustc lib/lib* "lib/rustlib/$host")
   buildah add --quiet "$container" "$work/rust.tar" /usr/local
   add_certificates "$container"

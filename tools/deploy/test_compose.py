@@ -1,4 +1,4 @@
-"""The Dockerfile and the Compose file, as far as reading them shows."""
+"""Checks the Dockerfile and the Compose file by reading them, without a Docker engine."""
 
 import tomllib
 
@@ -79,6 +79,7 @@ def test_one_variable_turns_the_simulation_into_one_replay() -> None:
 
 def test_services_use_the_bucket_and_token_that_influxdb_sets_up() -> None:
     services = compose(INFLUX_TOKEN="another")
-    ours, theirs = services["influx-sink"]["environment"], services["influxdb"]["environment"]
+    ours = services["influx-sink"]["environment"]
+    theirs = services["influxdb"]["environment"]
     for setting, variable in {"ORG": "ORG", "DATABASE": "BUCKET", "TOKEN": "ADMIN_TOKEN"}.items():
         assert ours[f"TAXIFLOW_INFLUX__{setting}"] == theirs[f"DOCKER_INFLUXDB_INIT_{variable}"]

@@ -1,4 +1,4 @@
-"""Every overlay, rendered: its schemas, and the references between its objects that no schema sees."""
+"""Renders every overlay, and checks its schemas and the references between its objects."""
 
 import json
 import tomllib
@@ -53,7 +53,7 @@ def test_overlay_fits_the_kubernetes_schemas(name: str, tmp_path: Path) -> None:
     rendered = tmp_path / "rendered.yaml"
     rendered.write_text(yaml.safe_dump_all(built_in))
     report = run(PYTHON_TOOLS / "kubernetes-validate", "--strict", "-k", OLDEST_KUBERNETES, rendered)
-    # It only warns of a kind that it does not know.
+    # The validator only warns about a kind that it does not know, so the test counts the resources that passed.
     assert report.count(" passed for resource ") == len(built_in), report
 
 
@@ -98,7 +98,8 @@ def test_services_and_budgets_select_their_own_pods(name: str) -> None:
 
 @every_overlay
 def test_every_pod_has_a_network_policy_and_only_the_gateway_is_open(name: str) -> None:
-    covered, open_to_all = set(), set()
+    covered = set()
+    open_to_all = set()
     for policy in of_kind(name, "NetworkPolicy").values():
         chosen = selected(name, policy["spec"]["podSelector"]["matchLabels"])
         covered.update(chosen)

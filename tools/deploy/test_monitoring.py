@@ -1,4 +1,4 @@
-"""The alert rules, the dashboard, the probes and the autoscaler, against real services set up as in Compose."""
+"""Checks the alert rules, the dashboard, the probes and the autoscaler against real services, set up as in Compose."""
 
 import json
 import re
@@ -20,10 +20,10 @@ PANELS = json.loads((ROOT / "docker/grafana/dashboards/taxiflow.json").read_text
 
 @pytest.fixture(scope="module")
 def system(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Machine]:
-    """Every service, ready, and a Prometheus that has scraped each of them twice since."""
+    """Starts every service and a Prometheus, and waits until each service is ready and has been scraped twice."""
     with machine(tmp_path_factory.mktemp("system")) as this:
         this.start_servers()
-        # A webhook's metrics exist only if there is one. It need not take the alerts.
+        # Webhook metrics exist only if a webhook is configured. Its receiver does not have to accept the alerts.
         webhook = {"TAXIFLOW_NOTIFIER__WEBHOOKS__TEST__URL": f"http://{this.address('gateway')}/no-receiver"}
         for container in compose_containers(TAXIFLOW_SIMULATOR__TAXIS="20"):
             binary, *arguments = container.command
@@ -49,7 +49,7 @@ def query(system: Machine, expression: str) -> list[Document]:
 
 
 def unknown_in(system: Machine, expression: str, text: str) -> list[str]:
-    """The expression's selectors that match no series, and the labels in `text` that none of their series has."""
+    """Returns the expression's selectors that match no series, and the labels in `text` that no series has."""
     matches = {found: query(system, found) for found in re.findall(r"\b[a-z]+_\w+\b(?!\s*\()(?:\{.*?\})?", expression)}
     assert matches, f"{expression} uses no metric"
     known = {label for series in matches.values() for labels in series for label in labels}

@@ -1,10 +1,10 @@
-"""The settings of every container, loaded into the real binaries. With --check, a binary connects to nothing."""
+"""Loads every container's settings into the real binaries. With --check, a binary connects to nothing."""
 
 import subprocess
 from dataclasses import replace
 
 import pytest
-from local import CLEAN
+from local import CLEAN_ENVIRONMENT
 from manifests import BINARIES, OVERLAYS, ROOT, Container, compose_containers, image_variables, overlay_containers
 
 FILES = ROOT / "services/producer/tests/data/inputs/formats/per-taxi"
@@ -21,7 +21,9 @@ def check(container: Container) -> subprocess.CompletedProcess[str]:
         variables["TAXIFLOW_INPUT__PATHS"] = str(FILES)
     binary, *arguments = container.command
     command = [str(BINARIES / binary), *arguments, "--check"]
-    return subprocess.run(command, check=False, env=CLEAN | variables, capture_output=True, text=True, timeout=120)
+    return subprocess.run(
+        command, check=False, env=CLEAN_ENVIRONMENT | variables, capture_output=True, text=True, timeout=120
+    )
 
 
 @pytest.mark.parametrize(

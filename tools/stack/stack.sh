@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Real Kafka, Redis and InfluxDB on loopback, without Docker.
+# Runs real Kafka, Redis and InfluxDB on loopback, without Docker.
 #
 #   stack.sh install            fetch what is missing (Debian packages need root or sudo)
 #   stack.sh up DIR [PORT]      start all three with their data in DIR, and print their addresses as settings
@@ -17,8 +17,8 @@ here=$(cd "$(dirname "$0")" && pwd)
 jars=${XDG_CACHE_HOME:-$HOME/.cache}/taxiflow/kafka-$(cksum <"$here/pom.xml" | cut -d' ' -f1)
 java=(java -cp "$jars/*" -Dorg.slf4j.simpleLogger.defaultLogLevel=warn -Dorg.slf4j.simpleLogger.showDateTime=true)
 # A short-lived JVM spends most of its CPU on loading classes and on optimising code that it will hardly run.
-brief=(-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData -Xms192m -Xmx512m)
-broker_options=("${brief[@]}" "-XX:SharedArchiveFile=$jars.jsa")
+short_lived=(-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData -Xms192m -Xmx512m)
+broker_options=("${short_lived[@]}" "-XX:SharedArchiveFile=$jars.jsa")
 detach=()
 
 install() {
@@ -41,7 +41,7 @@ archive_classes() {
   local port=19080
   while listening $port || listening $((port + 1)); do port=$((port - 2)); done
   dir=$(mktemp -d)
-  broker_options=("${brief[@]}" "-XX:ArchiveClassesAtExit=$dir/classes.jsa")
+  broker_options=("${short_lived[@]}" "-XX:ArchiveClassesAtExit=$dir/classes.jsa")
   start kafka $port $((port + 1))
   await kafka $port
   down
@@ -49,34 +49,38 @@ archive_classes() {
   rm -rf "$dir"
 }
 
-missing() {
+not_installed() {
   echo "$1 is not installed: run tools/stack/stack.sh install" >&2
   exit 1
 }
 
 kafka() {
-  local port=$1 controller=$2
-  { command -v java >/dev/null && [[ -d $jars ]]; } || missing Kafka
-  # Of two lines for one property, the later holds.
+  local port=$1
+  local controller=$2
+  { command -v java >/dev/null && [[ -d $jars ]]; } || not_installed Kafka
+  # If a property is set twice, Kafka uses the later line.
   printf '%s\n' "$(<"$here/kafka.properties")" \
     "listeners=PLAINTEXT://127.0.0.1:$port,CONTROLLER://127.0.0.1:$controller" \
     "controller.quorum.voters=1@127.0.0.1:$controller" \
     "log.dirs=$dir/kafka" "${@:3}" >"$dir/kafka.properties"
   [[ -f $dir/kafka/meta.properties ]] ||
-    "${java[@]}" "${brief[@]}" "-XX:SharedArchiveFile=$jars.jsa" kafka.tools.StorageTool format \
+    "${java[@]}" "${short_lived[@]}" "-XX:SharedArchiveFile=$jars.jsa" kafka.tools.StorageTool format \
       -t dGF4aWZsb3ctbG9jYWwtMQ -c "$dir/kafka.properties" ${KAFKA_SCRAM:+--add-scram "SCRAM-SHA-512=[$KAFKA_SCRAM]"}
   exec "${detach[@]}" "${java[@]}" "${broker_options[@]}" kafka.Kafka "$dir/kafka.properties"
 }
 
 redis() {
-  command -v redis-server >/dev/null || missing Redis
+  command -v redis-server >/dev/null || not_installed Redis
   exec "${detach[@]}" redis-server --bind 127.0.0.1 --port "$1" --dir "$dir" --save '' "${@:2}"
 }
 
 influx() {
-  command -v influxd >/dev/null || missing InfluxDB
-  export INFLUXDB_HTTP_BIND_ADDRESS=127.0.0.1:$1 INFLUXDB_BIND_ADDRESS=127.0.0.1:$2
-  export INFLUXDB_META_DIR=$dir/influx/meta INFLUXDB_DATA_DIR=$dir/influx/data INFLUXDB_DATA_WAL_DIR=$dir/influx/wal
+  command -v influxd >/dev/null || not_installed InfluxDB
+  export INFLUXDB_HTTP_BIND_ADDRESS=127.0.0.1:$1
+  export INFLUXDB_BIND_ADDRESS=127.0.0.1:$2
+  export INFLUXDB_META_DIR=$dir/influx/meta
+  export INFLUXDB_DATA_DIR=$dir/influx/data
+  export INFLUXDB_DATA_WAL_DIR=$dir/influx/wal
   exec "${detach[@]}" influxd run -config "$here/influx.conf"
 }
 
@@ -90,7 +94,8 @@ start() {
 }
 
 await() {
-  local name=$1 port=$2
+  local name=$1
+  local port=$2
   for _ in {1..1200}; do
     kill -0 "$(<"$dir/$name.pid")" 2>/dev/null || break
     listening "$port" && return
@@ -103,14 +108,18 @@ await() {
 }
 
 up() {
-  local kafka=$1 redis=$(($1 + 2)) influx=$(($1 + 3)) port
+  local kafka=$1
+  local redis=$(($1 + 2))
+  local influx=$(($1 + 3))
+  local port
   for port in $(seq "$1" $(($1 + 4))); do
     if listening "$port"; then
       echo "port $port is in use" >&2
       exit 1
     fi
   done
-  # This broker runs long enough for the optimising compiler to pay. Its heap is fixed, as a small one pauses every second.
+  # This broker runs long enough to gain from the optimising compiler. Its heap has a fixed size, because a small heap
+  # causes a pause for garbage collection every second.
   broker_options=(-Xms1g -Xmx1g -XX:+UseG1GC -XX:MaxGCPauseMillis=20 -XX:+AlwaysPreTouch)
   # In a session of its own, a server does not see the terminal's Ctrl-C, and Linux gives it its own share of the CPU.
   detach=(setsid)
@@ -121,7 +130,8 @@ up() {
   await kafka "$kafka"
   await redis "$redis"
   await influx "$influx"
-  # History can wait, and the live feed cannot. Where the CPU is shared out by session, this is what `nice` is elsewhere.
+  # InfluxDB gets the lowest priority, because history can wait and the live feed cannot. When Linux shares the CPU by
+  # session, `nice` has no effect between sessions, so the session's own priority is lowered too.
   local session
   session=/proc/$(<"$dir/influx.pid")/autogroup
   [[ ! -w $session ]] || echo 19 >"$session"
@@ -149,9 +159,22 @@ use_dir() {
 
 case ${1:-} in
   install) install ;;
-  up) install >&2; use_dir "$2"; up "${3:-19092}" ;;
-  down) dir=$2; down ;;
+  up)
+    install >&2
+    use_dir "$2"
+    up "${3:-19092}"
+    ;;
+  down)
+    dir=$2
+    down
+    ;;
   java) exec "${java[@]}" "${@:2}" ;;
-  kafka | redis | influx) use_dir "$2"; "$1" "${@:3}" ;;
-  *) sed -n '2,13s/^# \?//p' "$0" >&2; exit 2 ;;
+  kafka | redis | influx)
+    use_dir "$2"
+    "$1" "${@:3}"
+    ;;
+  *)
+    sed -n '2,13s/^# \?//p' "$0" >&2
+    exit 2
+    ;;
 esac

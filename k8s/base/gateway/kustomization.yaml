@@ -19,8 +19,8 @@ patches:
                 resources:
                   requests: { cpu: 250m, memory: 256Mi }
                   limits: { memory: 1Gi }
-                # The live feed and the way in for devices work without the stores, so an outage of one must not
-                # take every gateway out of the Service.
+                # The live feed and the routes for devices work without the stores, so the outage of a store must not
+                # remove every gateway from the Service.
                 readinessProbe:
                   httpGet: { path: /readyz/feed }
                 # The ingress controller needs a moment to stop sending requests here.

@@ -5,12 +5,12 @@ metadata:
 spec:
   scaleTargetRef: { name: taxiflow-processor }
   minReplicaCount: 2
-  # kafka.partitions: a copy beyond that would have no shard.
+  # This equals kafka.partitions, because a further copy would have no shard.
   maxReplicaCount: 12
   advanced:
     horizontalPodAutoscalerConfig:
       behavior:
-        # Shards rest while they move, which adds lag. These pauses keep that from setting off the next move.
+        # A shard is paused while it moves, which adds lag. These windows keep that lag from causing the next move.
         scaleUp: { stabilizationWindowSeconds: 60 }
         scaleDown:
           stabilizationWindowSeconds: 600
@@ -20,10 +20,11 @@ spec:
       authenticationRef: { name: taxiflow-kafka }
       metadata:
         bootstrapServersFromEnv: TAXIFLOW_KAFKA__BROKERS
-        # With a kafka.topic_prefix, put it before both of these.
+        # If kafka.topic_prefix is set, put it before both the group and the topic.
         consumerGroup: taxiflow-processor
         topic: taxi.raw_data.stream
-        # Records for each copy. Offsets move with the checkpoints, so a second or two of input always counts as lag.
+        # This is the lag for each copy, in records. Offsets are committed with the checkpoints, so a second or two of
+        # input always counts as lag.
         lagThreshold: "20000"
         offsetResetPolicy: earliest
         tls: enable

@@ -8,7 +8,7 @@ resources:
   - autoscaling.yaml
 images:
   - { name: taxiflow, newName: registry.example.com/taxiflow, newTag: 0.1.0 }
-# KEDA sets the processor's.
+# KEDA sets the number of processors.
 replicas:
   - { name: taxiflow-gateway, count: 2 }
   - { name: taxiflow-redis-sink, count: 2 }
@@ -23,7 +23,7 @@ patches:
     patch: |
       - { op: replace, path: /spec/rules/0/host, value: taxiflow.example.com }
       - { op: add, path: /spec/tls, value: [{ hosts: [taxiflow.example.com], secretName: taxiflow-tls }] }
-  # This Secret is made apart from the repository: see secrets.env.example.
+  # The operator creates this Secret outside the repository: see secrets.env.example.
   - patch: |
       $patch: delete
       apiVersion: v1

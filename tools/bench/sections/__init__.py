@@ -1,4 +1,7 @@
-"""The sections, in the order in which they run. A new one is a module, a line here, and its marks in the report."""
+"""The sections, in the order in which they run.
+
+To add one, write its module, list it here, and put its markers in the report.
+"""
 
 from . import (
     files,

@@ -1,4 +1,4 @@
-"""From files to results with no servers: the embedded system, and `taxiflow report` beside DuckDB."""
+"""Times the way from files to results with no servers: the embedded system, and `taxiflow report` against DuckDB."""
 
 import json
 import time
@@ -10,10 +10,10 @@ from ..charts import Charts
 from ..deployment import variables
 from ..figures import median, paragraphs, rounded, spread, table
 from ..inputs import parse_report
-from ..lab import Lab
 from ..processes import Service, run
 from ..results import Results
 from ..section import Section, Target
+from ..testbed import Testbed
 
 LABELS = {
     "embedded": "`taxiflow run --speed max`, to the final totals",
@@ -29,19 +29,20 @@ ORDER BY taxi, time
 """
 
 
-def measure(lab: Lab) -> Json:
-    data: Json = {"input": lab.fleet.describe(), "embedded": [], "report": [], "duckdb": []}
-    for _ in lab.repeats(2):
+def measure(testbed: Testbed) -> Json:
+    data: Json = {"input": testbed.fleet.describe(), "embedded": [], "report": [], "duckdb": []}
+    for _ in testbed.repeats(2):
         for name, enter in {"embedded": _embedded, "report": _report, "duckdb": _duckdb}.items():
-            data[name].append(enter(lab))
+            data[name].append(enter(testbed))
             say(f"{name}: {data[name][-1]['seconds']:.2f} s")
     return data
 
 
-def _embedded(lab: Lab) -> Json:
-    fleet, fixes = lab.fleet, lab.fleet.fixes
-    command = [str(lab.binaries / "taxiflow"), "run", str(fleet.folder), "--speed=max"]
-    taxiflow = Service(command, variables(lab.settings), lab.logs / "embedded.log")
+def _embedded(testbed: Testbed) -> Json:
+    fleet = testbed.fleet
+    fixes = testbed.fleet.fixes
+    command = [str(testbed.binaries / "taxiflow"), "run", str(fleet.folder), "--speed=max"]
+    taxiflow = Service(command, variables(testbed.settings), testbed.logs / "embedded.log")
 
     def final_totals() -> Json | None:
         totals: Json = json.loads(taxiflow.get("/api/v1/fleet"))
@@ -62,27 +63,28 @@ def _embedded(lab: Lab) -> Json:
     return figures
 
 
-def _report(lab: Lab) -> Json:
+def _report(testbed: Testbed) -> Json:
     began = time.monotonic()
-    text = run([lab.binaries / "taxiflow", "report", lab.fleet.folder])
+    text = run([testbed.binaries / "taxiflow", "report", testbed.fleet.folder])
     seconds = time.monotonic() - began
-    require(parse_report(text) == lab.fleet.taxis, "two reports on the same files differ")
+    require(parse_report(text) == testbed.fleet.taxis, "two reports on the same files differ")
     return {"seconds": seconds}
 
 
-def _duckdb(lab: Lab) -> Json:
-    with duckdb.connect(config={"temp_directory": str(lab.work / "duckdb")}) as database:
+def _duckdb(testbed: Testbed) -> Json:
+    with duckdb.connect(config={"temp_directory": str(testbed.work / "duckdb")}) as database:
         database.execute("SET enable_progress_bar = false")
         began = time.monotonic()
-        rows = database.execute(_READ_AND_SORT, [f"{lab.fleet.folder}/*.txt"]).fetchall()[0][0]
+        rows = database.execute(_READ_AND_SORT, [f"{testbed.fleet.folder}/*.txt"]).fetchall()[0][0]
         seconds = time.monotonic() - began
-    require(rows == lab.fleet.fixes, f"DuckDB has read {rows} rows, and Taxiflow {lab.fleet.fixes}")
+    require(rows == testbed.fleet.fixes, f"DuckDB has read {rows} rows, and Taxiflow {testbed.fleet.fixes}")
     return {"seconds": seconds}
 
 
 def figures(results: Results, _: Charts) -> str:
     data = results["files"]
-    source, embedded = data["input"], data["embedded"]
+    source = data["input"]
+    embedded = data["embedded"]
     rows = [
         [
             label,

@@ -1,12 +1,12 @@
-"""The slower races, with a record for each fix: JSON beside Flink, and Kafka Streams."""
+"""Compares the slower formats, which have a record for each fix: JSON against Flink, and Kafka Streams."""
 
 from .. import race
 from ..base import Json
 from ..charts import Charts
 from ..figures import median, paragraphs
-from ..lab import Lab
 from ..results import Results
 from ..section import Section, Target
+from ..testbed import Testbed
 
 LABELS = {
     "streams": "Kafka Streams, a Protobuf record for each fix",
@@ -15,19 +15,20 @@ LABELS = {
 }
 
 
-def measure(lab: Lab) -> Json:
-    protobuf = race.records(lab, "quarter-records", "protobuf", lab.quarter)
-    json = race.records(lab, "quarter-json", "json", lab.quarter)
+def measure(testbed: Testbed) -> Json:
+    protobuf = race.records(testbed, "quarter-records", "protobuf", testbed.quarter)
+    json = race.records(testbed, "quarter-json", "json", testbed.quarter)
     entrants = {
-        "streams": race.peer(lab, protobuf, "StreamsPeer"),
-        "flink_json": race.peer(lab, json, "FlinkPeer"),
-        "taxiflow_json": race.taxiflow(lab, json, kafka__format="json"),
+        "streams": race.peer(testbed, protobuf, "StreamsPeer"),
+        "flink_json": race.peer(testbed, json, "FlinkPeer"),
+        "taxiflow_json": race.taxiflow(testbed, json, kafka__format="json"),
     }
-    return {"input": lab.quarter.describe(), "runs": race.race(entrants, lab.repeats(2))}
+    return {"input": testbed.quarter.describe(), "runs": race.race(entrants, testbed.repeats(2))}
 
 
 def figures(results: Results, _: Charts) -> str:
-    source, runs = results["formats"]["input"], results["formats"]["runs"]
+    source = results["formats"]["input"]
+    runs = results["formats"]["runs"]
     return paragraphs(
         f"On {source['name']}: {source['fixes']:,} fixes of {source['taxis']:,} taxis. Runs: {len(runs['streams'])}.",
         race.race_table([(label, runs[name]) for name, label in LABELS.items()]),

@@ -6,47 +6,51 @@ from ..base import Json, require, say, wait_until
 from ..charts import Charts
 from ..deployment import Deployment
 from ..figures import LATENCY_HEAD, latency_cells, paragraphs, rounded, table, typical, without_samples
-from ..lab import Lab
 from ..results import Results
 from ..section import Section, Target
+from ..testbed import Testbed
 
-# Around the default centre, this is 76,000 cells.
+# Around the default centre, this radius gives 76,000 cells.
 RADIUS_KM = 112
 KEYS = (1, 20, 1000, 20_000)
 SPREADS = {"Spread evenly": 0.0, "Half in one cell": 0.5}
 # The load that Uber has published for the same features.
-WORLD_CELLS, WORLD_EVENTS_PER_S = 5_000_000, 120_000
+WORLD_CELLS = 5_000_000
+WORLD_EVENTS_PER_S = 120_000
 
 
-def measure(lab: Lab) -> Json:
-    settings: Json = {"geo__enabled": "true", "geo__every_minute": "true", "geo__radius_km": lab.pick(RADIUS_KM, 4)}
+def measure(testbed: Testbed) -> Json:
+    settings: Json = {"geo__enabled": "true", "geo__every_minute": "true", "geo__radius_km": testbed.pick(RADIUS_KM, 4)}
     found: Json = {"events": {}}
-    for place, (name, share) in enumerate(SPREADS.items()):
-        with lab.deployment(f"geo{place}", **settings) as deployment:
-            found["events"][name] = _events(deployment, *lab.pick((600_000, 5), (600, 2)), share)
+    for index, (name, share) in enumerate(SPREADS.items()):
+        with testbed.deployment(f"geo{index}", **settings) as deployment:
+            found["events"][name] = _events(deployment, testbed.pick(600_000, 600), testbed.pick(5, 2), share)
             say(f"{name}: {found['events'][name]['events_per_s']:,.0f} events/s")
-            if place == 0:
-                found["lookups"] = _lookups(lab, deployment)
-    with lab.deployment("geo", **settings) as deployment:
-        found["minute"] = deployment.tool("geo", "minute", "--taxis", lab.pick(100_000, 100))
+            if index == 0:
+                found["lookups"] = _lookups(testbed, deployment)
+    with testbed.deployment("geo", **settings) as deployment:
+        found["minute"] = deployment.tool("geo", "minute", "--taxis", testbed.pick(100_000, 100))
         say(f"a minute of {found['minute']['cells']:,} cells: {found['minute']['ms']:.1f} ms")
-        records = f"--records={lab.pick(100_000, 200)}"
+        records = f"--records={testbed.pick(100_000, 200)}"
         found["buffer"] = {str(keys): deployment.tool("geo", "buffer", f"--keys={keys}", records) for keys in KEYS}
     return found
 
 
 def _events(deployment: Deployment, per_minute: int, minutes: int, airport: float) -> Json:
-    """Timed from the first event read to the last minute closed, by the clock or by CPU time if that is more."""
+    """Times geo from the first event read to the last minute closed, by the clock or by CPU time if that is more."""
     sizes = (f"--per-minute={per_minute}", f"--minutes={minutes}", f"--airport={airport}")
     events = deployment.tool("geo", "events", *sizes)["events"]
     geo = deployment.start("geo")
     wait_until("the first event", lambda: geo.metrics()["geo_events_total"], every_s=0.01)
-    began, cpu_before = time.monotonic(), geo.cpu_s()
+    began = time.monotonic()
+    cpu_before = geo.cpu_s()
     geo.await_metric("geo_minute_seconds_count", minutes)
-    seconds, metrics = max(time.monotonic() - began, geo.cpu_s() - cpu_before), geo.metrics()
+    seconds = max(time.monotonic() - began, geo.cpu_s() - cpu_before)
+    metrics = geo.metrics()
     counted = (metrics["geo_events_held"], metrics["geo_events_late_total"])
     require(counted == (events, 0), f"of {events} events, those held and those late are {counted}")
-    cells, peak_mb = metrics["geo_cells_published_total"], geo.peak_mb()
+    cells = metrics["geo_cells_published_total"]
+    peak_mb = geo.peak_mb()
     geo.stop()
     return {
         "events_per_s": events / seconds,
@@ -57,19 +61,23 @@ def _events(deployment: Deployment, per_minute: int, minutes: int, airport: floa
     }
 
 
-def _lookups(lab: Lab, deployment: Deployment) -> list[Json]:
-    lab.servers.influx.query(f"CREATE DATABASE {deployment.name}")
-    services, topic = deployment.start_ready("redis-sink", "gateway"), deployment.topic("taxi.cell_features.stream")
-    ends = lab.servers.kafka.ends(topic)
+def _lookups(testbed: Testbed, deployment: Deployment) -> list[Json]:
+    testbed.servers.influx.query(f"CREATE DATABASE {deployment.name}")
+    services = deployment.start_ready("redis-sink", "gateway")
+    topic = deployment.topic("taxi.cell_features.stream")
+    ends = testbed.servers.kafka.ends(topic)
     fields = [f"{topic}/{partition}" for partition in range(len(ends))]
 
     def is_stored() -> bool:
-        return sum(int(at or 0) for at in lab.servers.redis.hmget(f"{deployment.name}:offsets", fields)) >= sum(ends)
+        return sum(
+            int(offset or 0) for offset in testbed.servers.redis.hmget(f"{deployment.name}:offsets", fields)
+        ) >= sum(ends)
 
     wait_until("Redis to have the features", is_stored)
-    sizes = ("--rate=500", f"--requests={lab.pick(2000, 10)}")
+    sizes = ("--rate=500", f"--requests={testbed.pick(2000, 10)}")
     return [
-        without_samples(deployment.tool("geo", "lookup", services["gateway"].address, *sizes)) for _ in lab.repeats(2)
+        without_samples(deployment.tool("geo", "lookup", services["gateway"].address, *sizes))
+        for _ in testbed.repeats(2)
     ]
 
 

@@ -7,19 +7,21 @@ from ..base import FLEET, Json
 from ..charts import Charts
 from ..deployment import SERVICES, CpuUse
 from ..figures import median, rounded, table
-from ..lab import Lab
 from ..results import Results
 from ..section import Section, Target
+from ..testbed import Testbed
 
 
-def measure(lab: Lab) -> Json:
-    taxis, settle_s, seconds = lab.pick((FLEET, 3, 6), (100, 0, 0.1))
+def measure(testbed: Testbed) -> Json:
+    taxis = testbed.pick(FLEET, 100)
+    settle_s = testbed.pick(3, 0)
+    seconds = testbed.pick(6, 0.1)
     runs: dict[str, list[Json]] = {name: [] for name in SERVICES}
-    with lab.deployment("idle") as deployment:
+    with testbed.deployment("idle") as deployment:
         services = deployment.start_ready(*SERVICES)
         deployment.steady(taxis, taxis, 1, 0, "--redis", "--socket", services["gateway"].address)
         time.sleep(settle_s)
-        for _ in lab.repeats(2):
+        for _ in testbed.repeats(2):
             use = CpuUse(dict(services))
             time.sleep(seconds)
             for name, cores in use.cores(seconds).items():

@@ -1,4 +1,4 @@
-"""What holds each stage back at full speed, read from where the CPU went."""
+"""Names what limits each stage at full speed, from the CPU time of each process."""
 
 from ..base import Json
 from ..charts import Charts
@@ -13,7 +13,8 @@ _FULL = 0.8
 
 
 def figures(results: Results, _: Charts) -> str:
-    files, sinks = results["files"], results["sinks"]
+    files = results["files"]
+    sinks = results["sinks"]
     embedded = [
         {"fixes_per_s": files["input"]["fixes"] / run["seconds"], "own_cores": run["cores"]}
         for run in files["embedded"]
@@ -33,7 +34,8 @@ def figures(results: Results, _: Charts) -> str:
 
 def _cpu_cells(runs: list[Json], cores: int) -> list[str]:
     used = {name: median(runs, f"{key}_cores") for key, name in _USERS.items() if f"{key}_cores" in runs[0]}
-    total, busiest = sum(used.values()), max(used, key=lambda name: used[name])
+    total = sum(used.values())
+    busiest = max(used, key=lambda name: used[name])
     if total >= _FULL * cores:
         limit = f"the machine's CPU, {used[busiest] / total:.0%} of it in {busiest}"
     else:

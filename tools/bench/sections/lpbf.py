@@ -7,35 +7,42 @@ from pathlib import Path
 from ..base import Json, require, say
 from ..charts import Charts
 from ..figures import median, paragraphs, rounded, spread, table, typical
-from ..lab import Lab
 from ..processes import Service, run
 from ..results import Results
 from ..section import Section, Target
+from ..testbed import Testbed
 
 SHARDS = (1, 2, 4)
 PERCENTILES = ("p50_ms", "p95_ms", "p99_ms", "max_ms")
 
 
-def measure(lab: Lab) -> Json:
-    side, tiles, layers, all_layers = lab.pick((500, 16, 8, 96), (48, 4, 3, 6))
-    short, long = lab.work / "lpbf-short", lab.work / "lpbf-long"
+def measure(testbed: Testbed) -> Json:
+    side = testbed.pick(500, 48)
+    tiles = testbed.pick(16, 4)
+    layers = testbed.pick(8, 3)
+    all_layers = testbed.pick(96, 6)
+    short = testbed.work / "lpbf-short"
+    long = testbed.work / "lpbf-long"
 
     def prepare() -> None:
         for folder in (short, long):
             shutil.rmtree(folder, ignore_errors=True)
-        run([lab.binaries / "lpbf", "generate", short, "--side", side, "--tiles", tiles, "--layers", layers])
+        run([testbed.binaries / "lpbf", "generate", short, "--side", side, "--tiles", tiles, "--layers", layers])
         long.mkdir()
         for layer in range(all_layers):
             for tile in range(tiles):
                 (long / f"{layer}_{tile}.tif").symlink_to(short / f"{layer % layers}_{tile}.tif")
 
-    lab.once("lpbf", prepare)
+    testbed.once("lpbf", prepare)
     files = [(tile, short / f"{layer}_{tile}.tif") for layer in range(layers) for tile in range(tiles)]
-    queries = [time_queries(lab, short, files) for _ in lab.repeats(2)]
-    expected = lines(run([lab.binaries / "lpbf", "analyse", long]))
-    if not lab.tiny:
-        end_to_end(lab, long, SHARDS[-1], expected)  # Warms the broker up.
-    pipeline = {str(shards): [end_to_end(lab, long, shards, expected) for _ in lab.repeats(2)] for shards in SHARDS}
+    queries = [time_queries(testbed, short, files) for _ in testbed.repeats(2)]
+    expected = lines(run([testbed.binaries / "lpbf", "analyse", long]))
+    require(len(expected) == all_layers * tiles, f"`lpbf analyse` has results for only {len(expected)} tiles")
+    if not testbed.tiny:
+        end_to_end(testbed, long, SHARDS[-1], expected)  # Warms the broker up.
+    pipeline = {
+        str(shards): [end_to_end(testbed, long, shards, expected) for _ in testbed.repeats(2)] for shards in SHARDS
+    }
     return {"side": side, "queries": queries, "pipeline": pipeline}
 
 
@@ -43,24 +50,28 @@ def lines(output: str) -> list[Json]:
     return [json.loads(line) for line in output.splitlines() if line.startswith("{")]
 
 
-def time_queries(lab: Lab, folder: Path, files: list[tuple[int, Path]]) -> Json:
+def time_queries(testbed: Testbed, folder: Path, files: list[tuple[int, Path]]) -> Json:
     from .. import lpbf_peer  # Its libraries take seconds to load.
 
     theirs, python_ms = lpbf_peer.analyse(files)
-    ours = lines(run([lab.binaries / "lpbf", "analyse", folder]))
+    ours = lines(run([testbed.binaries / "lpbf", "analyse", folder]))
     require(any(result["centroids"] for result in ours), "lpbf found no defect")
     require(
         [{key: result[key] for key in theirs[0]} for result in ours] == theirs, "lpbf's and Python's results differ"
     )
-    return {"python_ms": python_ms, "rust_ms": json.loads(run([lab.binaries / "lpbf", "time", folder]))["ms_per_tile"]}
+    return {
+        "python_ms": python_ms,
+        "rust_ms": json.loads(run([testbed.binaries / "lpbf", "time", folder]))["ms_per_tile"],
+    }
 
 
-def end_to_end(lab: Lab, folder: Path, shards: int, expected: list[Json]) -> Json:
-    binary, log = lab.binaries / "lpbf", lab.logs / "lpbf-server.log"
-    with lab.deployment(f"lpbf{shards}", kafka__partitions=shards) as deployment:
+def end_to_end(testbed: Testbed, folder: Path, shards: int, expected: list[Json]) -> Json:
+    binary = testbed.binaries / "lpbf"
+    log = testbed.logs / "lpbf-server.log"
+    with testbed.deployment(f"lpbf{shards}", kafka__partitions=shards) as deployment:
         server = Service([binary, "serve", folder, "--port", 0], {}, log)
         try:
-            command = ["run", "--server", f"http://{server.address}", "--out", str(lab.work / "lpbf-results")]
+            command = ["run", "--server", f"http://{server.address}", "--out", str(testbed.work / "lpbf-results")]
             summary: Json = json.loads(run([binary, *command], deployment.settings))
         finally:
             server.kill()

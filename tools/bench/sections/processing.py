@@ -1,4 +1,4 @@
-"""Latency to the processed topic with only the processor running: beside Flink, and up to saturation."""
+"""Measures the latency to the processed topic with only the processor running: against Flink, and up to saturation."""
 
 import time
 from collections.abc import Callable
@@ -7,11 +7,11 @@ from ..base import FLEET, Json, say
 from ..charts import Charts
 from ..deployment import CpuUse, Deployment
 from ..figures import LATENCY_HEAD, latency_cells, paragraphs, rounded, table, typical, without_samples
-from ..lab import Lab
 from ..processes import Process
 from ..results import Results
 from ..section import Section, Target
 from ..servers import ALERTS, PROCESSED, RAW
+from ..testbed import Testbed
 from .latency import FAST_RATE
 
 RATES = [FLEET, FAST_RATE]
@@ -19,43 +19,46 @@ RISING_RATES = [500_000, 1_000_000, 2_000_000, 3_000_000, 4_000_000, 6_000_000, 
 SATURATED_MS = 500
 
 
-def measure(lab: Lab) -> Json:
-    taxis, rates, rising = lab.pick((FLEET, RATES, RISING_RATES), (100, [500, 1000], [2000]))
+def measure(testbed: Testbed) -> Json:
+    taxis = testbed.pick(FLEET, 100)
+    rates = testbed.pick(RATES, [500, 1000])
+    rising = testbed.pick(RISING_RATES, [2000])
 
     def load(deployment: Deployment, engine: Process, rate: int, seconds: float, *options: str) -> Json:
-        use = CpuUse({"own": engine, "kafka": lab.servers.meters["kafka"]})
-        run = deployment.steady(taxis, rate, lab.pick(seconds, 0.3), lab.pick(1, 0), "--topic", *options)
+        use = CpuUse({"own": engine, "kafka": testbed.servers.meters["kafka"]})
+        run = deployment.steady(taxis, rate, testbed.pick(seconds, 0.3), testbed.pick(1, 0), "--topic", *options)
         say(f"{engine.log.stem}, {rate:,} fixes/s: P50 {run['topic']['p50_ms']} ms, P99 {run['topic']['p99_ms']} ms")
         return without_samples(run) | {"rate": rate, "cores": use.cores(run["seconds"])}
 
     def flink_with(linger_ms: int) -> list[list[Json]]:
-        with lab.deployment(f"peer{time.time_ns()}") as deployment:
-            lab.servers.kafka.create(*(deployment.topic(topic) for topic in (RAW, PROCESSED, ALERTS)))
+        with testbed.deployment(f"peer{time.time_ns()}") as deployment:
+            testbed.servers.kafka.create(*(deployment.topic(topic) for topic in (RAW, PROCESSED, ALERTS)))
             linger = f"-Dpeers.linger.ms={linger_ms}"
-            job = lab.peers.job("FlinkPeer", deployment.topic(RAW), deployment.topic(""), "protobuf", linger)
+            job = testbed.peers.job("FlinkPeer", deployment.topic(RAW), deployment.topic(""), "protobuf", linger)
             peer = deployment.spawn(f"flink-linger{linger_ms}", job)
-            # The first load ends when Flink is up, and the others give its compiler time.
-            for rate, seconds in lab.pick([(100_000, 2), (FAST_RATE, 10), (FLEET, 4)], []):
+            # The first load ends when Flink has started. The other loads give its compiler time to warm up.
+            for rate, seconds in testbed.pick([(100_000, 2), (FAST_RATE, 10), (FLEET, 4)], []):
                 load(deployment, peer, rate, seconds, "--dialect=peer")
-            return [[load(deployment, peer, rate, 4, "--dialect=peer") for _ in lab.repeats(3)] for rate in rates]
+            return [[load(deployment, peer, rate, 4, "--dialect=peer") for _ in testbed.repeats(3)] for rate in rates]
 
     # At each rate, Flink gets whichever setting suits it better.
-    tried = [flink_with(linger_ms) for linger_ms in lab.pick([0, 5], [0])]
+    tried = [flink_with(linger_ms) for linger_ms in testbed.pick([0, 5], [0])]
     flink = [min(runs, key=lambda runs: typical(runs, "topic")["p99_ms"]) for runs in zip(*tried, strict=True)]
 
-    with lab.deployment("processing") as deployment:
+    with testbed.deployment("processing") as deployment:
         processor = deployment.start_ready("processor")["processor"]
         load(deployment, processor, rates[0], 1)
-        ours = [[load(deployment, processor, rate, 4) for _ in lab.repeats(3)] for rate in rates]
+        ours = [[load(deployment, processor, rate, 4) for _ in testbed.repeats(3)] for rate in rates]
         for rate in rising:
-            ours.append([load(deployment, processor, rate, 2) for _ in lab.repeats(2)])
+            ours.append([load(deployment, processor, rate, 2) for _ in testbed.repeats(2)])
             if all(run["topic"]["p99_ms"] > SATURATED_MS for run in ours[-1]):
                 break
     return {"flink": flink, "taxiflow": ours}
 
 
 def figures(results: Results, charts: Charts) -> str:
-    data, engines = results["processing"], {"taxiflow": "Taxiflow", "flink": "Flink"}
+    data = results["processing"]
+    engines = {"taxiflow": "Taxiflow", "flink": "Flink"}
     rows = [
         [label, f"{runs[0]['rate']:,}", *latency_cells(runs, "topic"), *map(rounded, runs[-1]["cores"].values())]
         for engine, label in engines.items()
@@ -72,9 +75,9 @@ def figures(results: Results, charts: Charts) -> str:
     )
 
 
-def lead_over_flink(place: int) -> Callable[[Results], float]:
+def lead_over_flink(index: int) -> Callable[[Results], float]:
     def value(results: Results) -> float:
-        flink, ours = (typical(results["processing"][engine][place], "topic") for engine in ("flink", "taxiflow"))
+        flink, ours = (typical(results["processing"][engine][index], "topic") for engine in ("flink", "taxiflow"))
         return float(flink["p99_ms"] - ours["p99_ms"])
 
     return value
@@ -82,9 +85,9 @@ def lead_over_flink(place: int) -> Callable[[Results], float]:
 
 TARGETS = [
     Target(
-        f"To the processed topic at {rate:,} fixes/s, P99 ahead of Flink's", lead_over_flink(place), "{} ms", at_least=0
+        f"To the processed topic at {rate:,} fixes/s, P99 ahead of Flink's", lead_over_flink(index), "{} ms", at_least=0
     )
-    for place, rate in enumerate(RATES)
+    for index, rate in enumerate(RATES)
 ]
 
 SECTION = Section("processing", measure, figures, TARGETS)

@@ -8,11 +8,11 @@ from ..base import FLEET, Json, require, say, wait_until
 from ..charts import Charts
 from ..deployment import Deployment
 from ..figures import rounded, table
-from ..lab import Lab
 from ..processes import Service
 from ..results import Results
 from ..section import Section, Target
 from ..servers import PARTITIONS
+from ..testbed import Testbed
 
 TAXIS = 100_000
 EVENTS = {
@@ -22,23 +22,24 @@ EVENTS = {
 }
 
 
-def measure(lab: Lab) -> Json:
-    taxis, driving = lab.pick((TAXIS, FLEET), (1000, 100))
+def measure(testbed: Testbed) -> Json:
+    taxis = testbed.pick(TAXIS, 1000)
+    driving = testbed.pick(FLEET, 100)
     seconds: dict[str, list[float]] = {event: [] for event in EVENTS}
-    settings: Json = lab.pick({}, {"kafka__session_timeout": "2s"})
-    with lab.deployment("recovery", **settings) as deployment:
+    settings: Json = testbed.pick({}, {"kafka__session_timeout": "2s"})
+    with testbed.deployment("recovery", **settings) as deployment:
         sent = deployment.backlog(taxis, 3)
         survivor = deployment.start("processor")
         survivor.await_metric("fixes_total", sent["fixes"])
-        for _ in lab.repeats(2):
+        for _ in testbed.repeats(2):
             survivor.stop()
             survivor = deployment.start("processor")
             survivor.await_metric("state_keys", taxis)
             seconds["restore"].append(time.monotonic() - survivor.began_s)
             restored = survivor.metrics()["state_keys"]
             require(restored == taxis, f"the processor has restored {restored} taxis, not {taxis}")
-            seconds["stop"].append(_outage(deployment, survivor, Service.stop, driving, lab.pick(3, 2)))
-            seconds["kill"].append(_outage(deployment, survivor, Service.kill, driving, lab.pick(9, 2)))
+            seconds["stop"].append(_outage(deployment, survivor, Service.stop, driving, testbed.pick(3, 2)))
+            seconds["kill"].append(_outage(deployment, survivor, Service.kill, driving, testbed.pick(9, 2)))
             say(", ".join(f"{event} {found[-1]:.2f} s" for event, found in seconds.items()))
     return seconds
 
@@ -46,7 +47,7 @@ def measure(lab: Lab) -> Json:
 def _outage(
     deployment: Deployment, survivor: Service, end: Callable[[Service], None], taxis: int, seconds: int
 ) -> float:
-    """The probe fails if any fix is lost."""
+    """Ends one of two processors under load, and returns the longest delay in seconds. A lost fix is a failure."""
     victim = deployment.start("processor")
     wait_until(
         "the shards to be shared", lambda: all(p.metrics()["shards"] == PARTITIONS // 2 for p in (survivor, victim))

@@ -6,19 +6,25 @@ from ..base import Json, say, wait_until
 from ..charts import Charts
 from ..deployment import CpuUse
 from ..figures import LATENCY_HEAD, latency_cells, rounded, table, typical, without_samples
-from ..lab import Lab
 from ..results import Results
 from ..section import Section, Target
+from ..testbed import Testbed
 
 ROUTES = {"taxi": "one taxi", "nearest": "the 10 nearest", "box": "a bounding box"}
-TAXIS, RATE, ROUNDS = 100_000, 1000, 2
+TAXIS = 100_000
+RATE = 1000
+ROUNDS = 2
 
 
-def measure(lab: Lab) -> Json:
-    taxis, rate, seconds, warm_up_s = lab.pick((TAXIS, RATE, 4, 0.5), (2000, 100, 0.1, 0))
+def measure(testbed: Testbed) -> Json:
+    taxis = testbed.pick(TAXIS, 2000)
+    rate = testbed.pick(RATE, 100)
+    seconds = testbed.pick(4, 0.1)
+    warm_up_s = testbed.pick(0.5, 0)
     runs: dict[str, list[Json]] = {route: [] for route in ROUTES}
-    with lab.deployment("rest") as deployment:
-        redis, sent = lab.servers.redis, deployment.backlog(taxis, ROUNDS)
+    with testbed.deployment("rest") as deployment:
+        redis = testbed.servers.redis
+        sent = deployment.backlog(taxis, ROUNDS)
         empty_bytes = redis.info("memory")["used_memory"]
         services = deployment.start_ready("processor", "redis-sink")
         sink = services["redis-sink"]
@@ -27,12 +33,12 @@ def measure(lab: Lab) -> Json:
         sink.stop()
         wait_until("Redis to have the fleet", lambda: redis.hlen(f"{deployment.name}:taxis") == taxis)
         redis_bytes = redis.info("memory")["used_memory"] - empty_bytes
-        lab.servers.influx.query(f"CREATE DATABASE {deployment.name}")
+        testbed.servers.influx.query(f"CREATE DATABASE {deployment.name}")
         gateway = deployment.start_ready("redis-sink", "gateway")["gateway"]
         sizes = [f"--taxis={taxis}", f"--rounds={ROUNDS}", f"--rate={rate}", f"--seconds={seconds}"]
-        for _ in lab.repeats(3):
+        for _ in testbed.repeats(3):
             for route, found in runs.items():
-                use = CpuUse({"gateway": gateway, "redis": lab.servers.meters["redis"]})
+                use = CpuUse({"gateway": gateway, "redis": testbed.servers.meters["redis"]})
                 run = deployment.tool("rest", route, gateway.address, *sizes, f"--warm-up={warm_up_s}")
                 found.append(without_samples(run) | use.cores(seconds + warm_up_s))
                 say(f"{route}: P99 {run['latency']['p99_ms']} ms")

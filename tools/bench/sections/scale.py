@@ -6,50 +6,55 @@ from ..base import Json, require, say
 from ..charts import Charts
 from ..drain import drain
 from ..figures import median, paragraphs, rounded, spread, table
-from ..lab import Lab
 from ..results import Results
 from ..section import Section, Target
 from ..servers import ALERTS, PARTITIONS, PROCESSED, RAW
+from ..testbed import Testbed
 
 FLEETS = [10_000, 100_000, 1_000_000]
 FIXES = 12_000_000
 
 
-def measure(lab: Lab) -> Json:
-    fleets, fixes, fewer_shards = lab.pick((FLEETS, FIXES, [1, 2]), ([100, 2000], 4000, [1]))
+def measure(testbed: Testbed) -> Json:
+    fleets = testbed.pick(FLEETS, [100, 2000])
+    fixes = testbed.pick(FIXES, 4000)
+    fewer_shards = testbed.pick([1, 2], [1])
     return {
-        "fleets": [_case(lab, taxis, PARTITIONS, fixes) for taxis in fleets],
-        "shards": [_case(lab, fleets[0], shards, fixes) for shards in fewer_shards],
+        "fleets": [_case(testbed, taxis, PARTITIONS, fixes) for taxis in fleets],
+        "shards": [_case(testbed, fleets[0], shards, fixes) for shards in fewer_shards],
     }
 
 
-def _case(lab: Lab, taxis: int, shards: int, fixes: int) -> Json:
+def _case(testbed: Testbed, taxis: int, shards: int, fixes: int) -> Json:
     name = f"scale-{taxis}-{shards}"
-    with lab.deployment(name, keep_raw=True, kafka__partitions=shards) as deployment:
-        lab.servers.kafka.delete(lambda topic: topic == deployment.topic(RAW))
+    with testbed.deployment(name, keep_raw=True, kafka__partitions=shards) as deployment:
+        testbed.servers.kafka.delete(lambda topic: topic == deployment.topic(RAW))
         sent = deployment.backlog(taxis, fixes // taxis)
-    runs = [_run(lab, name, shards, sent) for _ in lab.repeats(2)]
-    lab.servers.kafka.delete(lambda topic: topic == deployment.topic(RAW))
+    runs = [_run(testbed, name, shards, sent) for _ in testbed.repeats(2)]
+    testbed.servers.kafka.delete(lambda topic: topic == deployment.topic(RAW))
     say(f"{taxis:,} taxis on {shards} shards: {median(runs, 'fixes_per_s'):,.0f} fixes/s")
     return {"taxis": taxis, "shards": shards, "runs": runs}
 
 
-def _run(lab: Lab, name: str, shards: int, sent: Json) -> Json:
-    with lab.deployment(name, keep_raw=True) as deployment:
-        kafka, broker = lab.servers.kafka, {"kafka": lab.servers.meters["kafka"]}
+def _run(testbed: Testbed, name: str, shards: int, sent: Json) -> Json:
+    with testbed.deployment(name, keep_raw=True) as deployment:
+        kafka = testbed.servers.kafka
+        broker = {"kafka": testbed.servers.meters["kafka"]}
         blocks = sum(kafka.ends(deployment.topic(RAW), shards))
         processor = deployment.start("processor")
         figures = drain(processor, sent["fixes"], lambda: processor.metrics()["stage_records_total"] / blocks, broker)
         processor.await_metric("fixes_total", sent["fixes"])
         processor.await_metric("checkpoint_seconds_count", shards)
-        # For the last checkpoint, and for the allocator to give back what that took.
-        time.sleep(lab.pick(1.5, 0))
-        metrics, memory = processor.metrics(), {"resident_mb": processor.resident_mb(), "peak_mb": processor.peak_mb()}
+        # This pause lets the last checkpoint finish, and lets the allocator return the memory that it used.
+        time.sleep(testbed.pick(1.5, 0))
+        metrics = processor.metrics()
+        memory = {"resident_mb": processor.resident_mb(), "peak_mb": processor.peak_mb()}
         processor.stop()
         alerts = sum(
             taxi["speed_alerts"] + taxi["geofence_alerts"] for taxi in deployment.tool("tally", "alerts").values()
         )
-        found, expected = (metrics["fixes_total"], alerts), (sent["fixes"], sent["alerts"])
+        found = (metrics["fixes_total"], alerts)
+        expected = (sent["fixes"], sent["alerts"])
         require(found == expected, f"the processor has {found} fixes and alerts, not {expected}")
         checkpoints = metrics["checkpoint_seconds_count"]
         topics = {"raw": RAW, "processed": PROCESSED, "alerts": ALERTS}
@@ -66,7 +71,8 @@ def _run(lab: Lab, name: str, shards: int, sent: Json) -> Json:
 
 
 def figures(results: Results, charts: Charts) -> str:
-    fleets, shards = results["scale"]["fleets"], results["scale"]["shards"]
+    fleets = results["scale"]["fleets"]
+    shards = results["scale"]["shards"]
     columns = {
         "Per CPU second": "fixes_per_cpu_s",
         "Cores": "own_cores",

@@ -1,4 +1,4 @@
-"""Each sink on a backlog: Redis beside the processor, and InfluxDB beside bare writers."""
+"""Times each sink on a backlog: the Redis sink against the processor, and the InfluxDB sink against bare writers."""
 
 import time
 
@@ -8,10 +8,10 @@ from ..charts import Charts
 from ..deployment import CpuUse, Deployment
 from ..drain import drain
 from ..figures import median, paragraphs, rounded, spread, table
-from ..lab import Lab
 from ..results import Results
 from ..section import Section, Target
 from ..servers import PROCESSED
+from ..testbed import Testbed
 
 BARE_WRITERS = {
     "Bare, 5,000 points a request in the order of time": ["--batch=5000", "--writers=2"],
@@ -21,24 +21,28 @@ SINK = "The InfluxDB sink"
 _OTHER_HISTORY = ("taxi.fleet_metrics.stream", "taxi.history.stream")
 
 
-def measure(lab: Lab) -> Json:
-    return {"redis": _redis(lab), **_influx(lab)}
+def measure(testbed: Testbed) -> Json:
+    return {"redis": _redis(testbed), **_influx(testbed)}
 
 
-def _redis(lab: Lab) -> list[Json]:
-    backlog = race.blocks(lab)
-    with race.on_backlog(lab, backlog) as deployment:
+def _redis(testbed: Testbed) -> list[Json]:
+    backlog = race.blocks(testbed)
+    with race.on_backlog(testbed, backlog) as deployment:
         _process(deployment, backlog.fixes)
-        return [_redis_run(deployment, backlog) for _ in lab.repeats(3)]
+        return [_redis_run(deployment, backlog) for _ in testbed.repeats(3)]
 
 
 def _redis_run(deployment: Deployment, backlog: race.Backlog) -> Json:
-    servers, topic = deployment.servers, deployment.topic(PROCESSED)
-    ends, use = servers.kafka.ends(topic), CpuUse(servers.meters)
+    servers = deployment.servers
+    topic = deployment.topic(PROCESSED)
+    ends = servers.kafka.ends(topic)
+    use = CpuUse(servers.meters)
     sink = deployment.start("redis-sink")
 
     def share_stored() -> float:
-        offsets = servers.redis.hmget(f"{deployment.name}:offsets", [f"{topic}/{at}" for at in range(len(ends))])
+        offsets = servers.redis.hmget(
+            f"{deployment.name}:offsets", [f"{topic}/{partition}" for partition in range(len(ends))]
+        )
         return sum(int(offset or 0) for offset in offsets) / sum(ends)
 
     figures = drain(sink, backlog.fixes, share_stored, {name: servers.meters[name] for name in ("kafka", "redis")})
@@ -54,16 +58,17 @@ def _redis_run(deployment: Deployment, backlog: race.Backlog) -> Json:
     return figures
 
 
-def _influx(lab: Lab) -> Json:
+def _influx(testbed: Testbed) -> Json:
     runs: dict[str, list[Json]] = {name: [] for name in [SINK, *BARE_WRITERS]}
-    influx, size_bytes = lab.servers.influx, 0
-    with lab.deployment("history") as deployment:
-        sent = deployment.backlog(*lab.pick((FLEET, 58), (50, 20)))
+    influx = testbed.servers.influx
+    size_bytes = 0
+    with testbed.deployment("history") as deployment:
+        sent = deployment.backlog(testbed.pick(FLEET, 50), testbed.pick(58, 20))
         _process(deployment, sent["fixes"])
-        # The sink is to write what a bare writer does, and so no fleet totals, stops or days.
-        lab.servers.kafka.delete(lambda topic: topic in map(deployment.topic, _OTHER_HISTORY))
+        # The sink must write the same points as a bare writer, so the fleet's totals, stops and days are deleted.
+        testbed.servers.kafka.delete(lambda topic: topic in map(deployment.topic, _OTHER_HISTORY))
         points = sent["accepted"] + sent["alerts"]
-        for _ in lab.repeats(2):
+        for _ in testbed.repeats(2):
             for name, found in runs.items():
                 influx.query(f"CREATE DATABASE {deployment.name}")
                 found.append(_sink_run(deployment, points) if name == SINK else _bare_run(deployment, name))
@@ -76,10 +81,11 @@ def _influx(lab: Lab) -> Json:
 
 
 def _sink_run(deployment: Deployment, points: int) -> Json:
-    """Timed from its first record, since a bare writer has no start-up either."""
+    """Times the sink from its first record, because a bare writer's time includes no start-up either."""
     sink = deployment.start("influx-sink")
     wait_until("the sink's first record", lambda: sink.metrics()["stage_records_total"], every_s=0.01)
-    began, use = time.monotonic(), CpuUse({"own": sink, "influx": deployment.servers.meters["influx"]})
+    began = time.monotonic()
+    use = CpuUse({"own": sink, "influx": deployment.servers.meters["influx"]})
     wait_until("the sink's last point", lambda: sink.metrics()["history_points_stored_total"] >= points, every_s=0.05)
     seconds = time.monotonic() - began
     cores = use.cores(seconds)
@@ -107,7 +113,8 @@ def _count(deployment: Deployment, measurement: str) -> int:
 
 
 def figures(results: Results, _: Charts) -> str:
-    redis, influx = results["sinks"]["redis"], results["sinks"]["influx"]
+    redis = results["sinks"]["redis"]
+    influx = results["sinks"]["influx"]
     redis_row = [
         rounded(median(redis, "fixes_per_s")),
         spread(redis, "fixes_per_s"),

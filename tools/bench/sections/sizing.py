@@ -1,4 +1,4 @@
-"""What a million taxis with a fix a second need, worked out from the other sections' costs."""
+"""Estimates from the other sections' results what a million taxis with a fix a second need."""
 
 import math
 from collections.abc import Callable
@@ -13,20 +13,25 @@ from .sinks import SINK
 TAXIS = 1_000_000
 # The default `rules.emit_interval` lets a fix through every five seconds.
 ROWS_PER_S = {"Default thinning": TAXIS // 5, "Every fix kept": TAXIS}
-# No core and no shard is planned for more than this share of what it can do.
+# The plan uses only this share of the capacity of each core and each shard.
 UTILISATION = 0.5
 DAY_S = 86_400
-# The shard runtime's pace for large checkpoints, and the partitions that the page recommends.
-SHARD_CHECKPOINT_MB_S, PARTITIONS = 8, 16
+# The rate at which a shard writes a large checkpoint.
+SHARD_CHECKPOINT_MB_S = 8
+# The number of partitions that docs/performance.md recommends.
+PARTITIONS = 16
 
 
 def figures(results: Results, _: Charts) -> str:
-    large, redis = results["scale"]["fleets"][-1], results["sinks"]["redis"]
-    influx, feed = results["sinks"]["influx"][SINK], results["latency"]["fast"][-1]
-    runs, steady = large["runs"], results["processing"]["taxiflow"]
+    large = results["scale"]["fleets"][-1]
+    redis = results["sinks"]["redis"]
+    influx = results["sinks"]["influx"][SINK]
+    feed = results["latency"]["fast"][-1]
+    runs = large["runs"]
+    steady = results["processing"]["taxiflow"]
     live = min((run for runs in steady for run in runs), key=lambda run: abs(run["rate"] - TAXIS))
 
-    # CPU seconds for each fix, row or point.
+    # These costs are in CPU seconds for each fix, row or point.
     processor = max(1 / median(runs, "fixes_per_cpu_s"), live["cores"]["own"] / live["rate"])
     broker = live["cores"]["kafka"] / live["rate"]
     redis_server = median(redis, "redis_cpu_s") / median(redis, "rows_written")
@@ -34,11 +39,12 @@ def figures(results: Results, _: Charts) -> str:
     influx_sink, influx_server = (
         median(influx, f"{name}_cores") / median(influx, "points_per_s") for name in ("own", "influx")
     )
-    # Bytes.
+    # These costs are sizes.
     raw = median(runs, "raw_bytes_per_fix")
     output = median(runs, "processed_bytes_per_fix") + median(runs, "alerts_bytes_per_fix")
     checkpoint_mb = median(runs, "checkpoint_mb") * large["shards"] * TAXIS / large["taxis"]
-    point, in_redis = results["sinks"]["influx_bytes_per_point"], results["rest"]["redis_bytes_per_taxi"]
+    point = results["sinks"]["influx_bytes_per_point"]
+    in_redis = results["rest"]["redis_bytes_per_taxi"]
 
     def row(what: str, cost: str, need: Callable[[int], float]) -> list[str]:
         return [what, cost, *(rounded(need(rows)) for rows in ROWS_PER_S.values())]

@@ -8,26 +8,31 @@ from ..base import FLEET, Json
 from ..charts import Charts
 from ..deployment import SERVICES
 from ..figures import paragraphs, rounded, table
-from ..lab import Lab
 from ..results import Results
 from ..section import Section, Target
+from ..testbed import Testbed
 
 SECONDS = 20 * 60
 RATE = FLEET // 5
 
 
-def measure(lab: Lab) -> Json:
-    taxis, rate, seconds, every_s = lab.pick((FLEET, RATE, SECONDS, 5), (100, 200, 1, 0.1))
+def measure(testbed: Testbed) -> Json:
+    taxis = testbed.pick(FLEET, 100)
+    rate = testbed.pick(RATE, 200)
+    seconds = testbed.pick(SECONDS, 1)
+    every_s = testbed.pick(5, 0.1)
     resident_mb: dict[str, list[float]] = {name: [] for name in SERVICES}
-    with lab.deployment("soak") as deployment, ThreadPoolExecutor() as pool:
+    with testbed.deployment("soak") as deployment, ThreadPoolExecutor() as pool:
         services = deployment.start_ready(*SERVICES)
-        options = ["--nap-ms=50", "--topic", f"--socket={services['gateway'].address}"]
-        load, began = pool.submit(deployment.steady, taxis, rate, seconds, 0, *options), time.monotonic()
+        options = ["--pause-ms=50", "--topic", f"--socket={services['gateway'].address}"]
+        load = pool.submit(deployment.steady, taxis, rate, seconds, 0, *options)
+        began = time.monotonic()
         while wait([load], timeout=every_s).not_done:
             for name, service in services.items():
                 service.require_running()
                 resident_mb[name].append(service.resident_mb())
-        minutes, fixes = (time.monotonic() - began) / 60, load.result()["fixes"]
+        minutes = (time.monotonic() - began) / 60
+        fixes = load.result()["fixes"]
         services["redis-sink"].await_metric("live_rows_read_total", fixes)
         services["influx-sink"].await_metric("history_points_stored_total", fixes)
     return {"fixes": fixes, "minutes": minutes, "resident_mb": resident_mb}
@@ -35,11 +40,11 @@ def measure(lab: Lab) -> Json:
 
 def _quarters(samples: list[float]) -> list[float]:
     length = len(samples) // 4
-    return [statistics.median(samples[at * length : (at + 1) * length]) for at in range(4)]
+    return [statistics.median(samples[index * length : (index + 1) * length]) for index in range(4)]
 
 
 def _growth_percent(samples: list[float]) -> float:
-    """Bounded buffers fill during the first quarter."""
+    """Compares the last quarter with the second, because bounded buffers are still filling in the first."""
     _, second, _, last = _quarters(samples)
     return 100 * (last - second) / second
 
@@ -47,7 +52,7 @@ def _growth_percent(samples: list[float]) -> float:
 def figures(results: Results, charts: Charts) -> str:
     data = results["soak"]
     series = {
-        name: [(data["minutes"] * (at + 1) / len(samples), mb) for at, mb in enumerate(samples)]
+        name: [(data["minutes"] * (index + 1) / len(samples), mb) for index, mb in enumerate(samples)]
         for name, samples in data["resident_mb"].items()
     }
     rows = [

@@ -4,21 +4,24 @@ from ..base import FLEET, Json, say
 from ..charts import Charts
 from ..deployment import SERVICES, CpuUse
 from ..figures import LATENCY_HEAD, latency_cells, rounded, table, typical, without_samples
-from ..lab import Lab
 from ..results import Results
 from ..section import Section, Target
+from ..testbed import Testbed
 
 CLIENTS = 1000
 
 
-def measure(lab: Lab) -> Json:
-    taxis, clients, seconds, warm_up_s = lab.pick((FLEET, CLIENTS, 6, 2), (500, 20, 1, 0))
+def measure(testbed: Testbed) -> Json:
+    taxis = testbed.pick(FLEET, 500)
+    clients = testbed.pick(CLIENTS, 20)
+    seconds = testbed.pick(6, 1)
+    warm_up_s = testbed.pick(2, 0)
     runs = []
-    with lab.deployment("sockets") as deployment:
+    with testbed.deployment("sockets") as deployment:
         gateway = deployment.start_ready(*SERVICES)["gateway"]
-        # So that every client's snapshot has its taxis, and InfluxDB its series.
-        deployment.steady(taxis, taxis, lab.pick(2, 0.1), 0, "--topic")
-        for _ in lab.repeats(3):
+        # This first load puts the taxis in every client's snapshot, and creates their series in InfluxDB.
+        deployment.steady(taxis, taxis, testbed.pick(2, 0.1), 0, "--topic")
+        for _ in testbed.repeats(3):
             use = CpuUse({"gateway": gateway})
             run = deployment.steady(
                 taxis, taxis, seconds, warm_up_s, "--socket", gateway.address, "--viewports", clients

@@ -1,4 +1,4 @@
-"""The processor beside Flink, on the whole fleet."""
+"""Compares the processor with Flink, on the whole fleet."""
 
 from collections.abc import Callable
 
@@ -6,9 +6,9 @@ from .. import race
 from ..base import Json
 from ..charts import Charts
 from ..figures import median, paragraphs
-from ..lab import Lab
 from ..results import Results
 from ..section import Section, Target
+from ..testbed import Testbed
 
 LABELS = {
     "flink": "Flink, a Protobuf record for each fix",
@@ -19,20 +19,22 @@ LABELS = {
 }
 
 
-def measure(lab: Lab) -> Json:
-    blocks, records = race.blocks(lab), race.records(lab, "records", "protobuf", lab.fleet)
+def measure(testbed: Testbed) -> Json:
+    blocks = race.blocks(testbed)
+    records = race.records(testbed, "records", "protobuf", testbed.fleet)
     entrants = {
-        "flink": race.peer(lab, records, "FlinkPeer"),
-        "flink_blocks": race.peer(lab, blocks, "FlinkBlocksPeer"),
-        "taxiflow": race.taxiflow(lab, blocks),
-        "exactly_once": race.taxiflow(lab, blocks, processor__guarantee="exactly_once"),
-        "ceiling": race.ceiling(lab, blocks),
+        "flink": race.peer(testbed, records, "FlinkPeer"),
+        "flink_blocks": race.peer(testbed, blocks, "FlinkBlocksPeer"),
+        "taxiflow": race.taxiflow(testbed, blocks),
+        "exactly_once": race.taxiflow(testbed, blocks, processor__guarantee="exactly_once"),
+        "ceiling": race.ceiling(testbed, blocks),
     }
-    return {"input": lab.fleet.describe(), "runs": race.race(entrants, lab.repeats(3))}
+    return {"input": testbed.fleet.describe(), "runs": race.race(entrants, testbed.repeats(3))}
 
 
 def figures(results: Results, charts: Charts) -> str:
-    source, runs = results["throughput"]["input"], results["throughput"]["runs"]
+    source = results["throughput"]["input"]
+    runs = results["throughput"]["runs"]
     quantities = {"Fixes a second": "fixes_per_s", "Per CPU second": "fixes_per_cpu_s", "Peak memory, MB": "peak_mb"}
     panels = {
         title: {label: median(runs[name], key) for name, label in LABELS.items()} for title, key in quantities.items()

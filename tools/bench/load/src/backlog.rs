@@ -1,4 +1,4 @@
-//! Fills the raw topic as fast as it goes.
+//! Fills the raw topic as fast as Kafka accepts records.
 
 use rand::{SeedableRng, rngs::SmallRng, seq::SliceRandom};
 use serde_json::{Value, json};
@@ -8,7 +8,7 @@ use taxiflow_service::Context;
 use taxiflow_stream::KafkaLog;
 
 use crate::{
-    fleet::{FIRST_DAY_MS, Place, ROUND_MS},
+    fleet::{FIRST_DAY_MS, Position, ROUND_MS},
     peer::Dialect,
     sender::Sender,
 };
@@ -24,15 +24,18 @@ pub struct Args {
 
 pub fn run(ctx: &Context, args: &Args) -> anyhow::Result<Value> {
     let mut sender = Sender::new(ctx, &*KafkaLog::connect(ctx)?, args.taxis, Dialect::Taxiflow)?;
-    let (rules, sent_at_ms) = (ctx.settings.rules.rules(), now_ms());
+    let rules = ctx.settings.rules.rules();
+    let sent_at_ms = now_ms();
     let mut trips = vec![Trip::default(); args.taxis as usize];
-    let (mut order, mut rng) = (Vec::from_iter(0..args.taxis), SmallRng::seed_from_u64(0));
+    let mut order = Vec::from_iter(0..args.taxis);
+    let mut rng = SmallRng::seed_from_u64(0);
     for round in 0..args.rounds {
-        // In the same order every round, a large fleet's state would be read from memory in sequence.
+        // With the same order in every round, the processor would read its state sequentially, which is faster than in
+        // real use.
         order.shuffle(&mut rng);
         let time_ms = FIRST_DAY_MS + i64::from(round) * ROUND_MS;
         for &taxi in &order {
-            let Place { latitude, longitude } = sender.push(taxi, time_ms)?;
+            let Position { latitude, longitude } = sender.push(taxi, time_ms)?;
             trips[taxi as usize].step(&rules, &Fix { time_ms, latitude, longitude, end: false, sent_at_ms });
         }
     }

@@ -1,4 +1,5 @@
-//! The ceiling: what Kafka and its client allow a program that reads blocks, writes them and does nothing else.
+//! Copies blocks from one topic to another, and does nothing else. Its rate is the most that Kafka and its client
+//! allow.
 
 use std::time::Duration;
 
@@ -8,8 +9,10 @@ use taxiflow_stream::{KafkaLog, Outgoing, Start, ensure, topics};
 
 pub fn run(ctx: &Context) -> anyhow::Result<Value> {
     let log = KafkaLog::connect(ctx)?;
-    let (raw, processed) = (ensure(ctx, &*log, &topics::RAW)?, ensure(ctx, &*log, &topics::PROCESSED)?);
-    let (mut reader, mut writer) = (log.reader()?, log.writer()?);
+    let raw = ensure(ctx, &*log, &topics::RAW)?;
+    let processed = ensure(ctx, &*log, &topics::PROCESSED)?;
+    let mut reader = log.reader()?;
+    let mut writer = log.writer()?;
     for partition in 0..raw.partitions() {
         reader.start(&raw, partition, Start::Oldest)?;
     }

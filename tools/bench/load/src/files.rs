@@ -1,4 +1,5 @@
-//! A stand-in for T-Drive: a file for each taxi, with duplicates, zeros and jumps in about T-Drive's shares.
+//! Generates a substitute for T-Drive: a file for each taxi, with about as many duplicates, zeros and jumps as T-Drive
+//! has.
 
 use std::{
     fs::File,
@@ -11,7 +12,7 @@ use serde_json::{Value, json};
 use taxiflow_proto::time::LocalTime;
 use taxiflow_service::Context;
 
-use crate::fleet::{FIRST_DAY_MS, Place, ROUND_MS, Taxi};
+use crate::fleet::{FIRST_DAY_MS, Position, ROUND_MS, Taxi};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -28,17 +29,19 @@ pub fn run(ctx: &Context, args: &Args) -> anyhow::Result<Value> {
     let mut rng = SmallRng::seed_from_u64(0);
     for number in 1..=args.taxis {
         let mut file = BufWriter::new(File::create(args.folder.join(format!("{number}.txt")))?);
-        let (mut taxi, mut time_ms) = (Taxi::new(number), FIRST_DAY_MS + i64::from(number % 10) * 1000);
-        let mut place = taxi.drive();
+        let mut taxi = Taxi::new(number);
+        let mut time_ms = FIRST_DAY_MS + i64::from(number % 10) * 1000;
+        let mut position = taxi.drive();
         for _ in 0..args.rounds {
             let is_duplicate = rng.random_bool(0.08);
             if !is_duplicate {
-                (place, time_ms) = (taxi.drive(), time_ms + ROUND_MS);
+                position = taxi.drive();
+                time_ms += ROUND_MS;
             }
-            let Place { latitude, longitude } = match rng.random::<f64>() {
-                ..0.002 => Place { latitude: 0.0, longitude: 0.0 },
-                ..0.005 => Place::random(&mut rng),
-                _ => place,
+            let Position { latitude, longitude } = match rng.random::<f64>() {
+                ..0.002 => Position { latitude: 0.0, longitude: 0.0 },
+                ..0.005 => Position::random(&mut rng),
+                _ => position,
             };
             writeln!(file, "{number},{},{longitude:.5},{latitude:.5}", LocalTime::new(time_ms, ctx.settings.timezone))?;
         }

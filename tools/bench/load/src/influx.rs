@@ -1,4 +1,5 @@
-//! A bare writer: the points that the InfluxDB sink would write, made into requests before the clock starts.
+//! A bare writer, to compare the InfluxDB sink with. It writes the same points, but builds its requests before the
+//! timing starts.
 
 use std::time::Instant;
 
@@ -45,14 +46,16 @@ pub fn run(ctx: &Context, args: &Args) -> anyhow::Result<Value> {
         request.body(body).send().await?.error_for_status().map(drop)
     };
     let began = Instant::now();
-    crate::block_on(async {
+    crate::runtime::block_on(async {
         Ok(stream::iter(bodies).map(write).buffer_unordered(args.writers).try_collect::<()>().await?)
     })?;
     Ok(json!({"points": lines.len(), "seconds": began.elapsed().as_secs_f64()}))
 }
 
 fn read_lines(ctx: &Context) -> anyhow::Result<Vec<Line>> {
-    let (log, wire, mut lines) = (KafkaLog::connect(ctx)?, ctx.settings.wire(), Vec::new());
+    let log = KafkaLog::connect(ctx)?;
+    let wire = ctx.settings.wire();
+    let mut lines = Vec::new();
     scan(ctx, &*log, &topics::PROCESSED, |bytes| {
         lines.extend(wire.decode_rows(bytes)?.rows().map(position_line));
         Ok(())
@@ -66,7 +69,8 @@ fn read_lines(ctx: &Context) -> anyhow::Result<Vec<Line>> {
 
 fn position_line(row: Row<'_>) -> Line {
     let Row { taxi_id, time_ms, latitude, longitude, speed_kmh, avg_speed_kmh, distance_km, .. } = row;
-    let (outcome, latency_ms) = (row.outcome.name(), row.processed_at_ms - row.sent_at_ms);
+    let outcome = row.outcome.name();
+    let latency_ms = row.processed_at_ms - row.sent_at_ms;
     let text = format!(
         "position_v1,outcome={outcome},taxi={taxi_id} lat={latitude},lon={longitude},speed_kmh={speed_kmh},\
          avg_speed_kmh={avg_speed_kmh},distance_km={distance_km},latency_ms={latency_ms}i {time_ms}\n"

@@ -1,4 +1,4 @@
-//! The parts of the benchmark that have to be fast. `tools/bench` calls them, and each prints one JSON value.
+//! The parts of the benchmark that must be fast. `tools/bench` runs these commands, and each prints one JSON value.
 
 mod backlog;
 mod copy;
@@ -10,6 +10,7 @@ mod peer;
 mod probes;
 mod recorder;
 mod rest;
+mod runtime;
 mod schedule;
 mod sender;
 mod steady;
@@ -70,8 +71,4 @@ fn main() -> ExitCode {
             Ok(writeln!(std::io::stdout(), "{answer}")?)
         },
     )
-}
-
-fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
 }

@@ -1,8 +1,8 @@
-//! The peers' own Protobuf, with a record for each fix. `ProtobufWire.java` in `tools/peers` is the other end.
+//! The peers' own Protobuf format, with a record for each fix. It must match `ProtobufWire.java` in `tools/peers`.
 
 use taxiflow_proto::Fix;
 
-/// Whose records are on the topics.
+/// The format of the records on the topics.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Dialect {
     /// Blocks, or JSON
@@ -11,7 +11,7 @@ pub enum Dialect {
     Peer,
 }
 
-/// A raw fix, a processed one or an alert. An alert has a speed only if it is for speeding.
+/// A raw fix, a processed fix or an alert. An alert has a speed only if it is a speed alert.
 #[derive(prost::Message)]
 pub struct PeerRecord {
     #[prost(string, tag = "1")]

@@ -10,13 +10,13 @@ const SAMPLES: u64 = 400;
 
 pub struct Recorder {
     microseconds: Histogram<u64>,
-    /// When it was due in seconds, and its latency in milliseconds.
+    /// Pairs of the time at which a fix was due, in seconds, and its latency in milliseconds.
     samples: Vec<(f64, f64)>,
     sample_every: u64,
 }
 
 impl Recorder {
-    /// For about `expected` latencies, to three significant digits.
+    /// Returns a recorder for about `expected` latencies, which it keeps to three significant digits.
     pub fn new(expected: u64) -> anyhow::Result<Self> {
         let microseconds = Histogram::new_with_max(3_600_000_000, 3)?;
         Ok(Self { microseconds, samples: Vec::new(), sample_every: (expected / SAMPLES).max(1) })

@@ -1,4 +1,5 @@
-//! Open-loop requests to a gateway whose fleet has stopped after `backlog`, each timed from when it was due.
+//! Sends requests on a fixed schedule, and times each from when it was due. The gateway must hold the fleet that
+//! `backlog` sent, and no later fixes.
 
 use std::{
     collections::BTreeSet,
@@ -13,13 +14,13 @@ use serde_json::{Value, json};
 use tokio::sync::Semaphore;
 
 use crate::{
-    fleet::{self, Area, Place},
+    fleet::{self, Area, Position},
     recorder::Recorder,
 };
 
 const NEAREST: usize = 10;
 const BOX_KM: f64 = 0.5;
-/// One answer in so many is held against a search of the whole fleet.
+/// One answer in this many is compared with a search of the whole fleet.
 const CHECK_EVERY: usize = 100;
 /// A request that has to wait for one of these connections is still timed from when it was due.
 static CONNECTIONS: Semaphore = Semaphore::const_new(64);
@@ -50,74 +51,77 @@ enum Route {
 }
 
 #[derive(Clone, Copy)]
-enum Question {
+enum Query {
     Taxi(u32),
-    Nearest(Place),
+    Nearest(Position),
     Box(Area),
 }
 
 pub fn run(args: &Args) -> anyhow::Result<Value> {
-    let (mut rng, count) = (SmallRng::seed_from_u64(2), (args.warm_up + args.seconds) * f64::from(args.rate));
-    let questions: Vec<_> = (0..count as usize).map(|_| Question::random(args, &mut rng)).collect();
-    let due = |place: usize| Duration::from_secs(place as u64) / args.rate;
+    let mut rng = SmallRng::seed_from_u64(2);
+    let count = (args.warm_up + args.seconds) * f64::from(args.rate);
+    let queries: Vec<_> = (0..count as usize).map(|_| Query::random(args, &mut rng)).collect();
+    let due = |index: usize| Duration::from_secs(index as u64) / args.rate;
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
     let client = reqwest::Client::builder().no_proxy().timeout(Duration::from_secs(60)).build()?;
 
-    // This thread keeps the pace, since tokio's timer would add up to a millisecond to every request.
-    let (began, mut asked) = (Instant::now(), Vec::new());
-    for (place, question) in questions.iter().enumerate() {
-        let request = client.get(format!("http://{}/api/v1/{}", args.gateway, question.path()));
-        thread::sleep(due(place).saturating_sub(began.elapsed()));
-        asked.push(runtime.spawn(async move {
+    // This thread sleeps between requests itself, because tokio's timer would add up to a millisecond to each.
+    let began = Instant::now();
+    let mut requests = Vec::new();
+    for (index, query) in queries.iter().enumerate() {
+        let request = client.get(format!("http://{}/api/v1/{}", args.gateway, query.path()));
+        thread::sleep(due(index).saturating_sub(began.elapsed()));
+        requests.push(runtime.spawn(async move {
             let _connection = CONNECTIONS.acquire().await?;
             let body = request.send().await?.error_for_status()?.bytes().await?;
-            anyhow::Ok((began.elapsed(), place.is_multiple_of(CHECK_EVERY).then_some(body)))
+            anyhow::Ok((began.elapsed(), index.is_multiple_of(CHECK_EVERY).then_some(body)))
         }));
     }
-    let answers = runtime.block_on(futures_util::future::try_join_all(asked))?;
+    let answers = runtime.block_on(futures_util::future::try_join_all(requests))?;
 
-    let (places, mut recorder) = (fleet::last_places(args.taxis, args.rounds), Recorder::new(count as u64)?);
+    let positions = fleet::last_positions(args.taxis, args.rounds);
+    let mut recorder = Recorder::new(count as u64)?;
     let mut taxis_answered = Vec::new();
-    for (place, (answer, question)) in answers.into_iter().zip(questions).enumerate() {
+    for (index, (answer, query)) in answers.into_iter().zip(queries).enumerate() {
         let (answered, body) = answer?;
-        if due(place).as_secs_f64() >= args.warm_up {
-            recorder.record(due(place), answered);
+        if due(index).as_secs_f64() >= args.warm_up {
+            recorder.record(due(index), answered);
         }
         if let Some(body) = body {
-            taxis_answered.push(question.check(&serde_json::from_slice(&body)?, &places)?);
+            taxis_answered.push(query.check(&serde_json::from_slice(&body)?, &positions)?);
         }
     }
     let mean_taxis = taxis_answered.iter().sum::<usize>() as f64 / taxis_answered.len() as f64;
     Ok(json!({"latency": recorder.summary(), "taxis_in_answer": mean_taxis}))
 }
 
-impl Question {
+impl Query {
     fn random(args: &Args, rng: &mut SmallRng) -> Self {
         match args.route {
             Route::Taxi => Self::Taxi(rng.random_range(0..args.taxis)),
-            Route::Nearest => Self::Nearest(Place::random(rng)),
-            Route::Box => Self::Box(Area::around(Place::random(rng), BOX_KM, BOX_KM)),
+            Route::Nearest => Self::Nearest(Position::random(rng)),
+            Route::Box => Self::Box(Area::around(Position::random(rng), BOX_KM, BOX_KM)),
         }
     }
 
     fn path(&self) -> String {
         match self {
             Self::Taxi(taxi) => format!("taxis/{taxi}"),
-            Self::Nearest(Place { latitude, longitude }) => {
+            Self::Nearest(Position { latitude, longitude }) => {
                 format!("nearest?lat={latitude}&lon={longitude}&k={NEAREST}")
             }
             Self::Box(area) => format!("taxis?bbox={}", area.bbox()),
         }
     }
 
-    /// Returns the number of taxis in the answer.
-    fn check(&self, answer: &Value, places: &[Place]) -> anyhow::Result<usize> {
-        let mut expected = Vec::from_iter(0..places.len());
+    /// Fails unless the answer has exactly the right taxis, and returns their number.
+    fn check(&self, answer: &Value, positions: &[Position]) -> anyhow::Result<usize> {
+        let mut expected = Vec::from_iter(0..positions.len());
         match *self {
             Self::Taxi(taxi) => expected = vec![taxi as usize],
-            Self::Box(area) => expected.retain(|taxi| area.contains(places[*taxi])),
+            Self::Box(area) => expected.retain(|taxi| area.contains(positions[*taxi])),
             Self::Nearest(centre) => {
-                expected.sort_by_cached_key(|taxi| haversine(centre, places[*taxi]).to_bits());
+                expected.sort_by_cached_key(|taxi| haversine(centre, positions[*taxi]).to_bits());
                 expected.truncate(NEAREST);
             }
         }
@@ -129,8 +133,8 @@ impl Question {
     }
 }
 
-/// The haversine of the angle between two places, which grows with their distance.
-fn haversine(a: Place, b: Place) -> f64 {
+/// The haversine of the angle between two positions, which grows with their distance.
+fn haversine(a: Position, b: Position) -> f64 {
     let half = |degrees: f64| (degrees.to_radians() / 2.0).sin().powi(2);
     let cosines = a.latitude.to_radians().cos() * b.latitude.to_radians().cos();
     half(a.latitude - b.latitude) + cosines * half(a.longitude - b.longitude)

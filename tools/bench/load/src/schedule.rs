@@ -1,7 +1,7 @@
-//! When each fix of a steady load is due.
+//! The time at which each fix of a steady load is due.
 //!
-//! Taxis take turns, so a fix's taxi and event time give its place in the schedule. A probe therefore needs no stamp
-//! from the sender, and a sender that falls behind adds to the latency as it should.
+//! Taxis send in a fixed order, so a fix's taxi and event time give its index in the schedule. A probe therefore needs
+//! no timestamp from the sender, and any delay of the sender counts as latency.
 
 use std::{
     sync::OnceLock,
@@ -16,8 +16,15 @@ use crate::{
 };
 
 const DAY_MS: i64 = 86_400_000;
-/// How long after the last fix was due a probe gives up.
-const PATIENCE: Duration = Duration::from_secs(90);
+/// A probe gives up this long after the last fix was due.
+const GRACE_PERIOD: Duration = Duration::from_secs(90);
+
+/// Identifies one fix of the schedule.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct ScheduledFix {
+    pub taxi: u32,
+    pub round: u32,
+}
 
 pub struct Schedule {
     pub taxis: u32,
@@ -29,7 +36,8 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    /// Whole rounds that take at least `length`, with the event times of that day of the fleet's.
+    /// Returns a schedule of whole rounds that takes at least `length`. Its event times lie `day` days after the
+    /// fleet's first day.
     pub fn new(taxis: u32, rate: u64, warm_up: Duration, length: Duration, day: u32) -> anyhow::Result<Self> {
         let rounds = (length.as_secs_f64() * rate as f64 / f64::from(taxis)).ceil() as u32;
         ensure!(i64::from(rounds) * ROUND_MS <= DAY_MS, "{rounds} rounds do not fit in a day: take more taxis");
@@ -55,33 +63,34 @@ impl Schedule {
 
     #[inline]
     pub fn due(&self, taxi: u32, round: u32) -> Duration {
-        let place = u64::from(round) * u64::from(self.taxis) + u64::from(taxi);
-        Duration::from_nanos(place * 1_000_000_000 / self.rate)
+        let index = u64::from(round) * u64::from(self.taxis) + u64::from(taxi);
+        Duration::from_nanos(index * 1_000_000_000 / self.rate)
     }
 
-    /// The taxi and the round of a fix, or `None` if it is from an earlier load.
+    /// Finds a fix in the schedule. Returns `None` if the fix is from an earlier load.
     #[inline]
-    pub fn find(&self, taxi_id: &str, time_ms: i64) -> anyhow::Result<Option<(u32, u32)>> {
+    pub fn find(&self, taxi_id: &str, time_ms: i64) -> anyhow::Result<Option<ScheduledFix>> {
         if time_ms < self.first_time_ms {
             return Ok(None);
         }
         let round = u32::try_from((time_ms - self.first_time_ms) / ROUND_MS).ok().filter(|round| *round < self.rounds);
         let taxi = taxi_id.parse().ok().filter(|taxi| *taxi < self.taxis);
-        taxi.zip(round).map(Some).with_context(|| format!("no fix of taxi {taxi_id} at {time_ms} was sent"))
+        let fix = taxi.zip(round).map(|(taxi, round)| ScheduledFix { taxi, round });
+        fix.map(Some).with_context(|| format!("no fix of taxi {taxi_id} at {time_ms} was sent"))
     }
 
-    /// Records a fix that was seen at `now`, and the taxi's fixes from `unseen` on, which it has replaced. They count
-    /// as arriving with it, so that a stage which skips fixes cannot hide its delay.
+    /// Records the latency of a fix that was seen at `now`. The taxi's earlier fixes, from round `unseen` on, count as
+    /// arriving at the same time, so that a stage cannot hide its delay by skipping fixes.
     #[inline]
-    pub fn record(&self, (taxi, round): (u32, u32), unseen: &mut u32, now: Duration, recorder: &mut Recorder) {
-        let dues = (*unseen..=round).map(|round| self.due(taxi, round));
-        dues.filter(|due| *due >= self.warm_up).for_each(|due| recorder.record(due, now));
-        *unseen = (*unseen).max(round + 1);
+    pub fn record(&self, fix: ScheduledFix, unseen: &mut u32, now: Duration, recorder: &mut Recorder) {
+        let due_times = (*unseen..=fix.round).map(|round| self.due(fix.taxi, round));
+        due_times.filter(|due| *due >= self.warm_up).for_each(|due| recorder.record(due, now));
+        *unseen = (*unseen).max(fix.round + 1);
     }
 
     /// Fails once the last fix is long overdue.
-    pub fn check_patience(&self, awaited: usize) -> anyhow::Result<()> {
-        let is_overdue = self.elapsed() > self.due(0, self.rounds) + PATIENCE;
+    pub fn check_deadline(&self, awaited: usize) -> anyhow::Result<()> {
+        let is_overdue = self.elapsed() > self.due(0, self.rounds) + GRACE_PERIOD;
         ensure!(!is_overdue, "{awaited} fixes never arrived");
         Ok(())
     }
@@ -97,9 +106,10 @@ mod tests {
     }
 
     fn count_and_max_ms(schedule: &Schedule, sightings: &[(u32, u64)]) -> (u64, f64) {
-        let (mut recorder, mut unseen) = (Recorder::new(10).unwrap(), 0);
+        let mut recorder = Recorder::new(10).unwrap();
+        let mut unseen = 0;
         for &(round, at_ms) in sightings {
-            schedule.record((0, round), &mut unseen, Duration::from_millis(at_ms), &mut recorder);
+            schedule.record(ScheduledFix { taxi: 0, round }, &mut unseen, Duration::from_millis(at_ms), &mut recorder);
         }
         let summary = recorder.summary();
         (summary["count"].as_u64().unwrap(), (summary["max_ms"].as_f64().unwrap() / 10.0).round() * 10.0)
@@ -118,7 +128,7 @@ mod tests {
     #[test]
     fn a_fix_is_found_by_its_taxi_and_time() {
         let schedule = schedule(0);
-        assert_eq!(schedule.find("7", schedule.time_ms(2)).unwrap(), Some((7, 2)));
+        assert_eq!(schedule.find("7", schedule.time_ms(2)).unwrap(), Some(ScheduledFix { taxi: 7, round: 2 }));
         assert_eq!(schedule.due(7, 2), Duration::from_millis(2700));
         assert_eq!(schedule.find("7", FIRST_DAY_MS).unwrap(), None);
         assert!(schedule.find("10", schedule.time_ms(2)).is_err());

@@ -5,17 +5,22 @@ use taxiflow_service::Context;
 use taxiflow_stream::{Log, Outgoing, Topic, Writer, ensure, topics};
 
 use crate::{
-    fleet::{Place, Taxi},
+    fleet::{Position, Taxi},
     peer::{Dialect, PeerRecord},
 };
+
+struct KeyedTaxi {
+    taxi: Taxi,
+    id: String,
+    partition: u32,
+}
 
 pub struct Sender {
     writer: Box<dyn Writer>,
     raw: Topic,
     wire: Wire,
     dialect: Dialect,
-    /// Each with its id and its partition.
-    taxis: Vec<(Taxi, String, u32)>,
+    taxis: Vec<KeyedTaxi>,
     blocks: Vec<FixBlockBuilder>,
 }
 
@@ -25,7 +30,7 @@ impl Sender {
         let taxi = |number: u32| {
             let id = number.to_string();
             let partition = raw.partition_for(id.as_bytes());
-            (Taxi::new(number), id, partition)
+            KeyedTaxi { taxi: Taxi::new(number), id, partition }
         };
         Ok(Self {
             writer: log.writer()?,
@@ -37,36 +42,38 @@ impl Sender {
         })
     }
 
-    /// A new writer has yet to find the topic's brokers. This waits for that, with a fix that the rules reject.
+    /// Waits until the new writer has found the topic's brokers. For that it sends one fix, which the rules reject.
     pub fn warm_up(&mut self) -> anyhow::Result<()> {
-        for (_, taxi_id, partition) in self.taxis.iter().take(1) {
-            let nowhere = Fix { taxi_id, time_ms: 0, latitude: 0.0, longitude: 0.0, end: false };
-            self.blocks[*partition as usize].push(nowhere);
+        if let Some(KeyedTaxi { id: taxi_id, partition, .. }) = self.taxis.first() {
+            let invalid = Fix { taxi_id, time_ms: 0, latitude: 0.0, longitude: 0.0, end: false };
+            self.blocks[*partition as usize].push(invalid);
         }
-        self.send_what_is_at_hand()?;
+        self.send_pending()?;
         Ok(self.writer.flush()?)
     }
 
-    /// Drives a taxi on, and queues its fix.
+    /// Moves a taxi by one round, and queues its fix.
     #[inline]
-    pub fn push(&mut self, number: u32, time_ms: i64) -> anyhow::Result<Place> {
-        let (taxi, taxi_id, partition) = &mut self.taxis[number as usize];
-        let (place, partition) = (taxi.drive(), *partition);
+    pub fn push(&mut self, number: u32, time_ms: i64) -> anyhow::Result<Position> {
+        let KeyedTaxi { taxi, id: taxi_id, partition } = &mut self.taxis[number as usize];
+        let position = taxi.drive();
+        let partition = *partition;
         let block = &mut self.blocks[partition as usize];
-        block.push(Fix { taxi_id, time_ms, latitude: place.latitude, longitude: place.longitude, end: false });
+        block.push(Fix { taxi_id, time_ms, latitude: position.latitude, longitude: position.longitude, end: false });
         if block.is_full() {
             self.send_block(partition)?;
         }
-        Ok(place)
+        Ok(position)
     }
 
-    pub fn send_what_is_at_hand(&mut self) -> anyhow::Result<()> {
+    /// Sends every block that holds a fix, even if it is not full.
+    pub fn send_pending(&mut self) -> anyhow::Result<()> {
         (0..self.raw.partitions()).try_for_each(|partition| self.send_block(partition))
     }
 
     /// Waits until Kafka has everything.
     pub fn finish(mut self) -> anyhow::Result<()> {
-        self.send_what_is_at_hand()?;
+        self.send_pending()?;
         Ok(self.writer.flush()?)
     }
 
@@ -75,7 +82,8 @@ impl Sender {
         if builder.is_empty() {
             return Ok(());
         }
-        let (block, topic) = (builder.take(now_ms()), &self.raw);
+        let block = builder.take(now_ms());
+        let topic = &self.raw;
         let mut send =
             |key: Option<&[u8]>, value: &[u8]| self.writer.send(Outgoing { topic, partition, key, value: Some(value) });
         match self.dialect {

@@ -1,4 +1,4 @@
-//! An open-loop load: fixes go out on a fixed schedule, whatever comes back, while probes watch for them.
+//! An open-loop load. Fixes are sent on a fixed schedule, however slow the system is, while probes time their arrival.
 
 use std::{net::SocketAddr, sync::mpsc, thread, time::Duration};
 
@@ -22,24 +22,24 @@ pub struct Args {
     /// Seconds of load that are not measured
     #[arg(long)]
     warm_up: f64,
-    /// The day of the fixes' event times. Each load on a deployment needs a later one
+    /// The day of the fixes' event times. Each load on a deployment needs a later day than the one before
     #[arg(long)]
     day: u32,
     /// How long the sender sleeps when nothing is due
-    #[arg(long, default_value_t = 1)]
-    nap_ms: u64,
+    #[arg(long, alias = "nap-ms", default_value_t = 1)]
+    pause_ms: u64,
     #[arg(long, default_value = "taxiflow")]
     dialect: Dialect,
-    /// Time the way to the processed topic
+    /// Measure the latency to the processed topic
     #[arg(long)]
     topic: bool,
-    /// Time the way to Redis
+    /// Measure the latency to Redis
     #[arg(long)]
     redis: bool,
-    /// Time the way to a WebSocket client of this gateway, which follows every taxi
+    /// Measure the latency to a WebSocket client of this gateway, which follows every taxi
     #[arg(long, value_name = "ADDR")]
     socket: Option<SocketAddr>,
-    /// Connect so many clients instead, each with a viewport
+    /// Connect this many clients instead, each with a viewport
     #[arg(long, requires = "socket")]
     viewports: Option<u32>,
 }
@@ -52,8 +52,10 @@ pub fn run(ctx: &Context, args: &Args) -> anyhow::Result<Value> {
     let mut sender = Sender::new(ctx, log, args.taxis, args.dialect)?;
     thread::scope(|scope| {
         // Each probe drops its end of the channel once it is listening.
-        let (starting, all_started) = mpsc::channel();
-        let [for_topic, for_redis, for_socket] = [starting.clone(), starting.clone(), starting];
+        let (start_guard, all_started) = mpsc::channel();
+        let for_topic = start_guard.clone();
+        let for_redis = start_guard.clone();
+        let for_socket = start_guard;
         let topic = move || probes::topic(ctx, log, args.dialect, schedule, for_topic);
         let redis = move || probes::redis(ctx, schedule, for_redis);
         let socket = move |gateway| scope.spawn(move || probes::sockets(gateway, args.viewports, schedule, for_socket));
@@ -65,7 +67,7 @@ pub fn run(ctx: &Context, args: &Args) -> anyhow::Result<Value> {
         sender.warm_up()?;
         let Err(mpsc::RecvError) = all_started.recv();
 
-        send(sender, schedule, Duration::from_millis(args.nap_ms))?;
+        send(sender, schedule, Duration::from_millis(args.pause_ms))?;
         let mut answer = json!({"fixes": schedule.fixes()});
         for (name, probe) in watching.into_iter().filter_map(|(name, probe)| Some((name, probe?))) {
             let recorder = probe.join().map_err(|_| anyhow!("it panicked")).flatten();
@@ -76,16 +78,16 @@ pub fn run(ctx: &Context, args: &Args) -> anyhow::Result<Value> {
     })
 }
 
-/// Like the producer, it sends what is at hand whenever nothing more is due.
-fn send(mut sender: Sender, schedule: &Schedule, nap: Duration) -> anyhow::Result<()> {
+/// Sends each fix when it is due. Like the producer, this sends partly filled blocks whenever no more fixes are due.
+fn send(mut sender: Sender, schedule: &Schedule, pause: Duration) -> anyhow::Result<()> {
     schedule.begin();
     let mut now = Duration::ZERO;
     for round in 0..schedule.rounds {
         for taxi in 0..schedule.taxis {
             let due = schedule.due(taxi, round);
             while due > now {
-                sender.send_what_is_at_hand()?;
-                thread::sleep((now + nap).max(due).saturating_sub(schedule.elapsed()));
+                sender.send_pending()?;
+                thread::sleep((now + pause).max(due).saturating_sub(schedule.elapsed()));
                 now = schedule.elapsed();
             }
             sender.push(taxi, schedule.time_ms(round))?;

@@ -1,4 +1,4 @@
-//! Sums up what an entrant wrote, for each taxi, so that it can be held against `taxiflow report`.
+//! Sums up the output of Taxiflow or a peer for each taxi, so that it can be compared with `taxiflow report`.
 
 use std::collections::HashMap;
 
@@ -42,7 +42,7 @@ struct Tally {
 #[derive(Default)]
 struct Tallies(HashMap<String, Tally>);
 
-/// What the predecessor's readers take from a row or an alert.
+/// The fields of a JSON row or alert that the predecessor's readers use.
 #[derive(Deserialize)]
 struct JsonRecord<'a> {
     taxi_id: Value,
@@ -60,7 +60,9 @@ impl JsonRecord<'_> {
 }
 
 pub fn run(ctx: &Context, args: &Args) -> anyhow::Result<Value> {
-    let (mut tallies, wire, dialect) = (Tallies::default(), ctx.settings.wire(), args.dialect);
+    let mut tallies = Tallies::default();
+    let wire = ctx.settings.wire();
+    let dialect = args.dialect;
     match args.source {
         Source::Alerts => {
             scan(ctx, &*KafkaLog::connect(ctx)?, &topics::ALERTS, |bytes| tallies.read_alert(bytes, dialect, wire))?
@@ -70,7 +72,7 @@ pub fn run(ctx: &Context, args: &Args) -> anyhow::Result<Value> {
         }
         Source::Redis => {
             let store = RedisStore::new(&ctx.settings.redis)?;
-            for taxi in crate::block_on(async { Ok(store.snapshot().await?) })?.taxis {
+            for taxi in crate::runtime::block_on(async { Ok(store.snapshot().await?) })?.taxis {
                 tallies.row(taxi.id(), taxi.row().distance_km, taxi.row().avg_speed_kmh);
             }
         }
@@ -78,14 +80,15 @@ pub fn run(ctx: &Context, args: &Args) -> anyhow::Result<Value> {
     Ok(json!(tallies.0))
 }
 
-/// Passes on every committed record of a topic, partition by partition.
+/// Calls `each` with every committed record of a topic, partition by partition.
 pub fn scan(
     ctx: &Context,
     log: &dyn Log,
     spec: &TopicSpec,
     mut each: impl FnMut(&[u8]) -> anyhow::Result<()>,
 ) -> anyhow::Result<()> {
-    let (topic, mut outcome) = (ensure(ctx, log, spec)?, Ok(()));
+    let topic = ensure(ctx, log, spec)?;
+    let mut outcome = Ok(());
     for partition in 0..topic.partitions() {
         log.read_to_end(&topic, partition, 0, &mut |record| {
             if outcome.is_ok() {
@@ -135,6 +138,8 @@ impl Tallies {
             Some(known) => known,
             None => self.0.entry(taxi_id.to_owned()).or_default(),
         };
-        (tally.rows, tally.distance_km, tally.avg_speed_kmh) = (tally.rows + 1, distance_km, avg_speed_kmh);
+        tally.rows += 1;
+        tally.distance_km = distance_km;
+        tally.avg_speed_kmh = avg_speed_kmh;
     }
 }

@@ -1,4 +1,5 @@
-//! Counters in Redis: a command for each record, against a pipeline for each fold of records.
+//! Compares two ways to update counters in Redis: a command for each record, and a pipeline for each batch after adding
+//! up its records by key.
 
 use std::{collections::HashMap, time::Instant};
 
@@ -39,9 +40,9 @@ fn unbuffered(redis: &mut Connection, hash: &str, records: &[&str]) -> anyhow::R
 
 fn buffered(redis: &mut Connection, hash: &str, records: &[&str]) -> anyhow::Result<()> {
     let mut fold = Fold::<String, u64>::with_max_records(RECORDS_PER_WRITE, RECORDS_PER_WRITE);
-    for (place, &key) in records.iter().enumerate() {
+    for (index, &key) in records.iter().enumerate() {
         *fold.entry(key, || (key.to_owned(), 0)) += 1;
-        if fold.is_full() || place + 1 == records.len() {
+        if fold.is_full() || index + 1 == records.len() {
             let mut pipe = redis::pipe();
             for (key, count) in fold.drain() {
                 pipe.cmd("HINCRBY").arg(hash).arg(key).arg(count);

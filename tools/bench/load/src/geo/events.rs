@@ -1,4 +1,4 @@
-//! A run of sightings and ride requests, as the processor and a producer would write it.
+//! Writes a run of sightings and ride requests, as the processor and a producer would.
 
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use serde_json::{Value, json};
@@ -25,35 +25,40 @@ pub struct Args {
 pub fn run(ctx: &Context, grid: &Grid, args: &Args) -> anyhow::Result<Value> {
     let log = KafkaLog::connect(ctx)?;
     let topics = [ensure(ctx, &*log, &topics::SIGHTINGS)?, ensure(ctx, &*log, &topics::RIDE_REQUESTS)?];
-    let (mut writer, mut random) = (log.writer()?, SmallRng::seed_from_u64(1));
+    let mut writer = log.writer()?;
+    let mut random = SmallRng::seed_from_u64(1);
+    // `kind` is an index into `topics`: 0 for sightings, and 1 for ride requests.
     let mut send = |kind: usize, partition, block: EventBlock| {
         writer.send(Outgoing { topic: &topics[kind], partition, key: None, value: Some(&block.encode_to_vec()) })
     };
     let mut blocks =
         topics.each_ref().map(|topic| Vec::from_iter((0..topic.partitions()).map(|_| EventBlockBuilder::default())));
-    let places: Vec<LatLng> = grid.cells().map(LatLng::from).collect();
-    let (ids, sent_at_ms) = (Vec::from_iter((0..args.per_minute).map(|id| id.to_string())), now_ms());
+    let positions: Vec<LatLng> = grid.cells().map(LatLng::from).collect();
+    let ids = Vec::from_iter((0..args.per_minute).map(|id| id.to_string()));
+    let sent_at_ms = now_ms();
 
     for minute in 0..args.minutes {
         let time_ms = START_MS + i64::from(minute) * 60_000;
         for (number, id) in ids.iter().enumerate() {
             let at_airport = random.random::<f64>() < args.airport;
-            let place = places[if at_airport { places.len() / 2 } else { random.random_range(0..places.len()) }];
-            let (kind, speed_kmh) = (usize::from(number % 6 == 0), random.random_range(20.0..50.0));
-            let event = Event { id, time_ms, latitude: place.lat(), longitude: place.lng(), speed_kmh, product: "" };
+            let position =
+                positions[if at_airport { positions.len() / 2 } else { random.random_range(0..positions.len()) }];
+            let kind = usize::from(number % 6 == 0);
+            let speed_kmh = random.random_range(20.0..50.0);
+            let event =
+                Event { id, time_ms, latitude: position.lat(), longitude: position.lng(), speed_kmh, product: "" };
             let partition = topics[kind].partition_for(id.as_bytes());
             if let Some(full) = blocks[kind][partition as usize].push(&event, RUN_ID, sent_at_ms) {
                 send(kind, partition, full)?;
             }
         }
-        let mark = ProgressMark { run_id: RUN_ID, time_ms: time_ms + 60_000, last: minute + 1 == args.minutes };
+        let progress = ProgressMark { run_id: RUN_ID, time_ms: time_ms + 60_000, last: minute + 1 == args.minutes };
         for (kind, blocks) in blocks.iter_mut().enumerate() {
             for (partition, block) in (0..).zip(blocks) {
-                block
-                    .take()
-                    .into_iter()
-                    .chain([EventBlock::of_mark(mark)])
-                    .try_for_each(|block| send(kind, partition, block))?;
+                if let Some(unfinished) = block.take() {
+                    send(kind, partition, unfinished)?;
+                }
+                send(kind, partition, EventBlock::of_mark(progress))?;
             }
         }
     }

@@ -1,4 +1,4 @@
-//! Lookups of random cells over one connection, each timed from when it was due.
+//! Looks up random cells over one connection, and times each request from when it was due.
 
 use std::{
     net::SocketAddr,
@@ -14,14 +14,18 @@ use taxiflow_hex::Grid;
 use crate::recorder::Recorder;
 
 pub fn run(grid: &Grid, gateway: SocketAddr, rate: u32, requests: u32) -> anyhow::Result<Value> {
-    let (cells, mut random) = (Vec::from_iter(grid.cells()), SmallRng::seed_from_u64(2));
-    let (client, warm_up) = (reqwest::blocking::Client::builder().no_proxy().build()?, requests / 10);
-    let (mut recorder, began) = (Recorder::new(requests.into())?, Instant::now());
-    for place in 0..warm_up + requests {
-        let (cell, due) = (cells[random.random_range(0..cells.len())], Duration::from_secs(place.into()) / rate);
+    let cells = Vec::from_iter(grid.cells());
+    let mut random = SmallRng::seed_from_u64(2);
+    let client = reqwest::blocking::Client::builder().no_proxy().build()?;
+    let warm_up = requests / 10;
+    let mut recorder = Recorder::new(requests.into())?;
+    let began = Instant::now();
+    for index in 0..warm_up + requests {
+        let cell = cells[random.random_range(0..cells.len())];
+        let due = Duration::from_secs(index.into()) / rate;
         thread::sleep(due.saturating_sub(began.elapsed()));
         let body = client.get(format!("http://{gateway}/api/v1/cells/{cell}")).send()?.error_for_status()?.bytes()?;
-        if place >= warm_up {
+        if index >= warm_up {
             recorder.record(due, began.elapsed());
         }
         let answer: Value = serde_json::from_slice(&body)?;

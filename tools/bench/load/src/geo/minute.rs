@@ -1,4 +1,4 @@
-//! One minute of a city in which every cell is busy.
+//! Times the features of one minute, in a city in which every cell is busy.
 
 use std::time::Instant;
 
@@ -13,15 +13,18 @@ const RUNS: usize = 9;
 type Counts = [[u32; WINDOWS.len()]; 2];
 
 pub fn run(grid: &Grid, taxis: u32) -> anyhow::Result<Value> {
-    let (cells, mut random) = (grid.cells().len(), SmallRng::seed_from_u64(1));
-    let (mut minutes, mut counts) = (Vec::new(), vec![Counts::default(); cells]);
+    let cells = grid.cells().len();
+    let mut random = SmallRng::seed_from_u64(1);
+    let mut minutes = Vec::new();
+    let mut counts = vec![Counts::default(); cells];
     for age in 0..32 {
         let mut minute = Minute::default();
-        for who in 0..taxis + taxis / 5 {
-            let (cell, is_rider) = (random.random_range(0..cells as u32), who >= taxis);
+        for id in 0..taxis + taxis / 5 {
+            let cell = random.random_range(0..cells as u32);
+            let is_rider = id >= taxis;
             match is_rider {
-                true => minute.add_rider(cell, who.into(), ""),
-                false => minute.add_taxi(cell, who.into(), 300),
+                true => minute.add_rider(cell, id.into(), ""),
+                false => minute.add_taxi(cell, id.into(), 300),
             };
             let windows = counts[cell as usize][usize::from(is_rider)].iter_mut().zip(WINDOWS);
             windows.for_each(|(count, window)| *count += u32::from(age < window));
@@ -29,8 +32,10 @@ pub fn run(grid: &Grid, taxis: u32) -> anyhow::Result<Value> {
         minutes.push(minute);
     }
 
-    let (mut snapshot, minutes) = (Snapshot::new(grid), Vec::from_iter(minutes.iter().map(Some)));
-    let (mut tiles, mut times_ms) = (Vec::new(), Vec::new());
+    let mut snapshot = Snapshot::new(grid);
+    let minutes = Vec::from_iter(minutes.iter().map(Some));
+    let mut tiles = Vec::new();
+    let mut times_ms = Vec::new();
     for _ in 0..RUNS {
         tiles.clear();
         let began = Instant::now();
@@ -56,7 +61,8 @@ pub fn run(grid: &Grid, taxis: u32) -> anyhow::Result<Value> {
     Ok(json!({"cells": cells, "ms": times_ms[RUNS / 2], "plain_ms": plain_ms}))
 }
 
-/// It walks the largest disk once for all rings and windows, from counts that are already added up by window.
+/// Computes a cell's features in the simple way, as a reference. It visits the largest disk once for all rings and
+/// windows, and uses counts that are already added up by window.
 fn plain_sums(grid: &Grid, counts: &[Counts], cell: CellIndex) -> [Sums; 2] {
     let mut by_distance = [Counts::default(); 21];
     for (other, distance) in cell.grid_disk_distances::<Vec<_>>(20) {
@@ -65,7 +71,8 @@ fn plain_sums(grid: &Grid, counts: &[Counts], cell: CellIndex) -> [Sums; 2] {
             sums.iter_mut().zip(counts[number as usize].as_flattened()).for_each(|(sum, count)| *sum += count);
         }
     }
-    let sum =
-        |kind: usize, ring: u32, window: usize| by_distance[..=ring as usize].iter().map(|at| at[kind][window]).sum();
+    let sum = |kind: usize, ring: u32, window: usize| {
+        by_distance[..=ring as usize].iter().map(|counts| counts[kind][window]).sum()
+    };
     [0, 1].map(|kind| RINGS.map(|ring| std::array::from_fn(|window| sum(kind, ring, window))))
 }

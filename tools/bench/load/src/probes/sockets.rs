@@ -12,36 +12,37 @@ use tokio_tungstenite::{
     tungstenite::{Message, protocol::WebSocketConfig},
 };
 
-use super::Starting;
+use super::StartGuard;
 use crate::{
-    fleet::{self, Area, Place},
+    fleet::{self, Area, Position},
     recorder::Recorder,
-    schedule::Schedule,
+    schedule::{Schedule, ScheduledFix},
 };
 
-/// A screen at street level: about a hundredth of the city.
-const VIEWPORT_KM: (f64, f64) = (3.0, 2.0);
+/// A viewport is a screen at street level, which shows about a hundredth of the city.
+const VIEWPORT_WIDTH_KM: f64 = 3.0;
+const VIEWPORT_HEIGHT_KM: f64 = 2.0;
 /// The gateway sends a heartbeat every five seconds.
-const SILENCE: Duration = Duration::from_secs(60);
+const READ_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub fn sockets(
     gateway: SocketAddr,
     viewports: Option<u32>,
     schedule: &Schedule,
-    starting: Starting,
+    start_guard: StartGuard,
 ) -> anyhow::Result<Recorder> {
     let mut rng = SmallRng::seed_from_u64(1);
-    let viewport = |_| Some(Area::around(Place::random(&mut rng), VIEWPORT_KM.0, VIEWPORT_KM.1));
+    let viewport = |_| Some(Area::around(Position::random(&mut rng), VIEWPORT_WIDTH_KM, VIEWPORT_HEIGHT_KM));
     let viewports: Vec<_> = viewports.map_or(vec![None], |count| (0..count).map(viewport).collect());
-    let last_places = fleet::last_places(schedule.taxis, schedule.rounds);
+    let last_positions = fleet::last_positions(schedule.taxis, schedule.rounds);
     let recorder = RefCell::new(Recorder::new(schedule.fixes())?);
-    crate::block_on(async {
+    crate::runtime::block_on(async {
         let following = FuturesUnordered::new();
         for viewport in viewports {
-            let client = Client::connect(gateway, viewport, &last_places, schedule).await?;
+            let client = Client::connect(gateway, viewport, &last_positions, schedule).await?;
             following.push(client.follow(&recorder));
         }
-        drop(starting);
+        drop(start_guard);
         // Clients stay connected until all are done, so that the gateway's work does not shrink towards the end.
         following.try_collect::<Vec<_>>().await.map(drop)
     })?;
@@ -52,10 +53,10 @@ struct Client<'a> {
     socket: WebSocketStream<MaybeTlsStream<TcpStream>>,
     schedule: &'a Schedule,
     viewport: Option<Area>,
-    last_places: &'a [Place],
-    /// For each taxi that it has, the first round that it has not seen.
+    last_positions: &'a [Position],
+    /// For each taxi that the client knows, the first round that it has not seen.
     unseen: HashMap<u32, u32>,
-    /// The taxis whose last fix is in the viewport, and has not come yet.
+    /// The number of taxis whose last fix is in the viewport, and has not arrived yet.
     awaited: usize,
 }
 
@@ -64,7 +65,7 @@ impl<'a> Client<'a> {
     async fn connect(
         gateway: SocketAddr,
         viewport: Option<Area>,
-        last_places: &'a [Place],
+        last_positions: &'a [Position],
         schedule: &'a Schedule,
     ) -> anyhow::Result<Self> {
         let bbox = viewport.map(|viewport| format!("&bbox={}", viewport.bbox())).unwrap_or_default();
@@ -72,17 +73,19 @@ impl<'a> Client<'a> {
         // The buffer is zeroed for every read, which is most of the cost of a small message.
         let config = WebSocketConfig::default().read_buffer_size(if viewport.is_some() { 8 << 10 } else { 64 << 10 });
         let (socket, _) = connect_async_with_config(url, Some(config), true).await?;
-        let awaited = last_places.iter().filter(|place| viewport.is_none_or(|area| area.contains(**place))).count();
-        // With no viewport every fix is awaited from the first round on, and with one from when the taxi appears.
+        let awaited =
+            last_positions.iter().filter(|position| viewport.is_none_or(|area| area.contains(**position))).count();
+        // Without a viewport, the client expects every fix from the first round on. With a viewport, it expects a
+        // taxi's fixes from when that taxi appears.
         let unseen = (0..schedule.taxis).filter(|_| viewport.is_none()).map(|taxi| (taxi, 0)).collect();
-        let mut client = Self { socket, schedule, viewport, last_places, unseen, awaited };
+        let mut client = Self { socket, schedule, viewport, last_positions, unseen, awaited };
         while !client.receive().await?.to_text()?.contains(r#""last":true"#) {}
         Ok(client)
     }
 
     async fn follow(mut self, recorder: &RefCell<Recorder>) -> anyhow::Result<Self> {
         while self.awaited > 0 {
-            self.schedule.check_patience(self.awaited)?;
+            self.schedule.check_deadline(self.awaited)?;
             let message = self.receive().await?;
             self.read(message.to_text()?, &mut recorder.borrow_mut())?;
         }
@@ -91,7 +94,7 @@ impl<'a> Client<'a> {
 
     async fn receive(&mut self) -> anyhow::Result<Message> {
         loop {
-            match tokio::time::timeout(SILENCE, self.socket.next()).await.context("the gateway has gone silent")? {
+            match tokio::time::timeout(READ_TIMEOUT, self.socket.next()).await.context("the gateway has gone silent")? {
                 Some(Ok(message @ Message::Text(_))) => return Ok(message),
                 Some(Ok(_)) => {}
                 Some(Err(error)) => return Err(error.into()),
@@ -100,19 +103,20 @@ impl<'a> Client<'a> {
         }
     }
 
-    /// Picks out what it needs without parsing the rest, which would take the CPU from the system under test.
+    /// Searches a message for ids and times. Parsing all of it would take CPU time from the system under test.
     fn read(&mut self, message: &str, recorder: &mut Recorder) -> anyhow::Result<()> {
         let now = self.schedule.elapsed();
         let ids = values(message, r#""taxi_id":""#, '"');
         for (taxi_id, time_ms) in ids.zip(values(message, r#""timestamp_ms":"#, ',')) {
-            let Some((taxi, round)) = self.schedule.find(taxi_id, time_ms.parse()?)? else { continue };
+            let Some(fix) = self.schedule.find(taxi_id, time_ms.parse()?)? else { continue };
+            let ScheduledFix { taxi, round } = fix;
             let unseen = self.unseen.entry(taxi).or_insert(round);
             if round + 1 == self.schedule.rounds && round >= *unseen {
-                let belongs = self.viewport.is_none_or(|area| area.contains(self.last_places[taxi as usize]));
+                let belongs = self.viewport.is_none_or(|area| area.contains(self.last_positions[taxi as usize]));
                 ensure!(belongs, "taxi {taxi} was sent to a client whose viewport it is not in");
                 self.awaited -= 1;
             }
-            self.schedule.record((taxi, round), unseen, now, recorder);
+            self.schedule.record(fix, unseen, now, recorder);
         }
         for taxi_id in values(message, r#""removed":["#, ']').flat_map(|ids| ids.split_terminator(',')) {
             self.unseen.remove(&taxi_id.trim_matches('"').parse()?);
@@ -123,5 +127,5 @@ impl<'a> Client<'a> {
 
 /// The text after each `key`, up to `end`.
 fn values<'a>(message: &'a str, key: &'static str, end: char) -> impl Iterator<Item = &'a str> {
-    memmem::find_iter(message.as_bytes(), key).filter_map(move |at| message[at + key.len()..].split(end).next())
+    memmem::find_iter(message.as_bytes(), key).filter_map(move |start| message[start + key.len()..].split(end).next())
 }

@@ -7,11 +7,11 @@ use taxiflow_proto::Message;
 use taxiflow_service::Context;
 use taxiflow_stream::{Log, Start, topics};
 
-use super::Starting;
+use super::StartGuard;
 use crate::{
     peer::{Dialect, PeerRecord},
     recorder::Recorder,
-    schedule::Schedule,
+    schedule::{Schedule, ScheduledFix},
 };
 
 pub fn topic(
@@ -19,26 +19,30 @@ pub fn topic(
     log: &dyn Log,
     dialect: Dialect,
     schedule: &Schedule,
-    starting: Starting,
+    start_guard: StartGuard,
 ) -> anyhow::Result<Recorder> {
-    let (processed, mut reader) = (taxiflow_stream::ensure(ctx, log, &topics::PROCESSED)?, log.reader()?);
+    let processed = taxiflow_stream::ensure(ctx, log, &topics::PROCESSED)?;
+    let mut reader = log.reader()?;
     for partition in 0..processed.partitions() {
         reader.start(&processed, partition, Start::At(log.offsets(&processed, partition)?.end))?;
     }
-    drop(starting);
+    drop(start_guard);
 
-    let (wire, mut recorder) = (ctx.settings.wire(), Recorder::new(schedule.fixes())?);
-    let (mut unseen, mut awaited) = (vec![0; schedule.taxis as usize], schedule.fixes() as usize);
+    let wire = ctx.settings.wire();
+    let mut recorder = Recorder::new(schedule.fixes())?;
+    let mut unseen = vec![0; schedule.taxis as usize];
+    let mut awaited = schedule.fixes() as usize;
     while awaited > 0 {
-        schedule.check_patience(awaited)?;
+        schedule.check_deadline(awaited)?;
         let batches = reader.poll(Duration::from_millis(100))?;
         let now = schedule.elapsed();
         let mut see = |taxi_id: &str, time_ms| {
-            if let Some((taxi, round)) = schedule.find(taxi_id, time_ms)? {
+            if let Some(fix) = schedule.find(taxi_id, time_ms)? {
+                let ScheduledFix { taxi, round } = fix;
                 let unseen = &mut unseen[taxi as usize];
                 ensure!(round <= *unseen, "fix {unseen} of taxi {taxi} was lost");
                 awaited -= usize::from(round == *unseen);
-                schedule.record((taxi, round), unseen, now, &mut recorder);
+                schedule.record(fix, unseen, now, &mut recorder);
             }
             Ok(())
         };

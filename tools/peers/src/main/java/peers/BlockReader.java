@@ -8,18 +8,26 @@ import org.apache.flink.connector.kafka.source.reader.deserializer.KafkaRecordDe
 import org.apache.flink.util.Collector;
 import org.apache.kafka.clients.consumer.ConsumerRecord;
 
-/** Reads a RawRecord of proto/schema/taxiflow.proto in place, and hands on its fixes in one object that it reuses. */
+/** Reads a RawRecord of proto/schema/taxiflow.proto without copying it. One object is reused for all of its fixes. */
 final class BlockReader implements KafkaRecordDeserializationSchema<BlockReader.BlockFix> {
-    /** A fix, and where it stands in its block. */
+    /** A fix, with its index in its block. */
     public static class BlockFix extends Fix {
         public byte[] block;
-        public int idStart, idLength, partition;
+        public int idStart;
+        public int idLength;
+        public int partition;
         public long offset;
         public boolean last;
     }
 
     private static final int FIXES = 2;
-    private static final int IDS = 1, ID_LENGTHS = 2, TIMES = 3, LATITUDES = 4, LONGITUDES = 5, STATUSES = 6, SENT_AT = 7;
+    private static final int IDS = 1;
+    private static final int ID_LENGTHS = 2;
+    private static final int TIMES = 3;
+    private static final int LATITUDES = 4;
+    private static final int LONGITUDES = 5;
+    private static final int STATUSES = 6;
+    private static final int SENT_AT = 7;
 
     @Override
     public void deserialize(ConsumerRecord<byte[], byte[]> record, Collector<BlockFix> out) throws IOException {

@@ -6,13 +6,29 @@ import peers.FlinkBlocksPeer.CountedTaxi;
 
 /** Writes the RowBlock and the Alert of proto/schema/taxiflow.proto. An alert gets no id, which favours the peer. */
 final class BlockWriter {
-    static final int ACCEPTED = 0, JUMP = 1, REPEAT = 3;
-    private static final int ENDED = 1 << 2, IN_RANGE = 1 << 3;
-    private static final int FORMAT = 1, IDS = 2, ID_LENGTHS = 3, TIMES = 4, LATITUDES = 5, LONGITUDES = 6, FLAGS = 7, SPEEDS = 8,
-            AVERAGE_SPEEDS = 9, DISTANCES = 10, CENTRE_DISTANCES = 11, FIXES = 12, ACCEPTED_FIXES = 13, SPEED_ALERTS = 14,
-            GEOFENCE_ALERTS = 15, SPANS = 16;
+    static final int ACCEPTED = 0;
+    static final int JUMP = 1;
+    static final int REPEAT = 3;
+    private static final int ENDED = 1 << 2;
+    private static final int IN_RANGE = 1 << 3;
+    private static final int FORMAT = 1;
+    private static final int IDS = 2;
+    private static final int ID_LENGTHS = 3;
+    private static final int TIMES = 4;
+    private static final int LATITUDES = 5;
+    private static final int LONGITUDES = 6;
+    private static final int FLAGS = 7;
+    private static final int SPEEDS = 8;
+    private static final int AVERAGE_SPEEDS = 9;
+    private static final int DISTANCES = 10;
+    private static final int CENTRE_DISTANCES = 11;
+    private static final int FIXES = 12;
+    private static final int ACCEPTED_FIXES = 13;
+    private static final int SPEED_ALERTS = 14;
+    private static final int GEOFENCE_ALERTS = 15;
+    private static final int SPANS = 16;
 
-    /** By field number. */
+    /** The columns, indexed by their field numbers. */
     private final Column[] columns = Stream.generate(Column::new).limit(SPANS + 1).toArray(Column[]::new);
     private final Column message = new Column(), part = new Column();
     private int rows;
@@ -43,7 +59,9 @@ final class BlockWriter {
         return rows == 0;
     }
 
-    /** Returns the rows so far, which all come from the block of this fix, and begins the next. */
+    /**
+     * Returns the collected rows as one block, and starts a new block. All rows come from the same block as this fix.
+     */
     byte[] takeRows(BlockFix fix) {
         long now = System.currentTimeMillis();
         columns[SPANS].varintField(1, rows).field(2, version(fix, 0))

@@ -24,15 +24,19 @@ import peers.BlockReader.BlockFix;
  * chain on one thread, so no checkpoint can fall inside it.
  */
 public final class FlinkBlocksPeer {
-    /** With the counts that a row of a block carries. */
+    /** A taxi's state, with the counts that each row of a block carries. */
     public static class CountedTaxi extends Taxi {
-        public int fixes, accepted, speedAlerts, geofenceAlerts;
+        public int fixes;
+        public int accepted;
+        public int speedAlerts;
+        public int geofenceAlerts;
     }
 
     /** An encoded output on its way to the sink. Only an alert has a key. */
     public static class Message {
         public int partition;
-        public byte[] key, value;
+        public byte[] key;
+        public byte[] value;
     }
 
     public static void main(String[] args) throws Exception {
@@ -41,7 +45,7 @@ public final class FlinkBlocksPeer {
             throw new IllegalArgumentException("this job has no shuffle, and so runs on one thread");
         }
         StreamExecutionEnvironment env = FlinkPeer.environment(job);
-        // As in Taxiflow: no checksums, no compression, and socket buffers of the system's choosing.
+        // Like Taxiflow, this job uses no checksums and no compression, and lets the system size the socket buffers.
         KafkaSource<BlockFix> source = KafkaSource.<BlockFix>builder()
                 .setBootstrapServers(job.brokers())
                 .setTopics(job.input())
@@ -65,7 +69,8 @@ public final class FlinkBlocksPeer {
     }
 
     static final class Route implements KafkaRecordSerializationSchema<Message> {
-        private final String processed, alerts;
+        private final String processed;
+        private final String alerts;
 
         Route(Job job) {
             processed = job.topic(false);
@@ -117,7 +122,7 @@ public final class FlinkBlocksPeer {
             }
         }
 
-        /** Only jumps are written here: for the other rows, the state after the step tells which kind they are. */
+        /** Writes only jumps. The kind of every other row is known only from the taxi's state after the step. */
         @Override
         public void processed(Fix fix, Taxi ignored, boolean valid) {
             if (!valid) {

@@ -90,7 +90,8 @@ public final class FlinkPeer {
     }
 
     static final class Route implements KafkaRecordSerializationSchema<Message> {
-        private final String processed, alerts;
+        private final String processed;
+        private final String alerts;
 
         Route(Job job) {
             processed = job.topic(false);

@@ -6,9 +6,9 @@ import java.io.UncheckedIOException;
 import java.util.Map;
 import java.util.function.BiConsumer;
 
-/** What every entrant is told: BROKERS RAW_TOPIC OUTPUT_PREFIX json|protobuf|blocks THREADS. */
+/** The command line of every peer: BROKERS RAW_TOPIC OUTPUT_PREFIX json|protobuf|blocks THREADS. */
 record Job(String brokers, String input, String prefix, String format, int threads) implements Serializable {
-    /** Tuned for throughput. With -Dpeers.linger.ms=0 it is tuned for latency. */
+    /** The producer's settings favour throughput. With -Dpeers.linger.ms=0 they favour latency. */
     static final Map<String, String> PRODUCER = Map.of(
             "linger.ms", System.getProperty("peers.linger.ms", "5"), "batch.size", "262144", "compression.type", "lz4");
 
@@ -20,7 +20,7 @@ record Job(String brokers, String input, String prefix, String format, int threa
         return prefix + (alert ? "taxi.violation_alerts.stream" : "taxi.processed_data.stream");
     }
 
-    /** Encodes each output and hands it on, with whether it is an alert. */
+    /** Returns an Output that encodes each result and passes it on, with a flag that says whether it is an alert. */
     static Taxi.Output encoding(Wire wire, BiConsumer<Boolean, byte[]> send) {
         return new Taxi.Output() {
             @Override

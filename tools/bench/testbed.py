@@ -1,4 +1,4 @@
-"""What a section is given: the servers, the binaries, the input and the size of the run."""
+"""Everything that a section works with: the servers, the binaries, the input and the size of the run."""
 
 import os
 from collections.abc import Callable
@@ -16,10 +16,13 @@ from .servers import Servers
 _ANY_PORT = "127.0.0.1:0"
 
 
-class Lab:
+class Testbed:
     def __init__(self, binaries: Path, work: Path, folder: Path | None, tiny: bool, repeats: int | None) -> None:
-        self.binaries, self.work, self.tiny = binaries.resolve(), work.resolve(), tiny
-        self._folder, self._repeats = folder, repeats
+        self.binaries = binaries.resolve()
+        self.work = work.resolve()
+        self.tiny = tiny
+        self._folder = folder
+        self._repeats = repeats
         require(
             (self.binaries / "taxiflow-bench").exists(), f"{binaries} has no taxiflow-bench: `make bench` builds it"
         )
@@ -36,6 +39,7 @@ class Lab:
         self.servers.stop()
 
     def pick(self, full: T, tiny: T) -> T:
+        """Returns the value for a real measurement, or under `--tiny` the value for a quick check."""
         return tiny if self.tiny else full
 
     def repeats(self, usual: int) -> range:
@@ -46,23 +50,26 @@ class Lab:
 
     def once(self, name: str, prepare: Callable[[], object]) -> None:
         """Prepares an input, unless the work folder has it from an earlier section or run."""
-        mark = self.work / f"{name}.done"
-        if not mark.exists():
+        marker = self.work / f"{name}.done"
+        if not marker.exists():
             say(f"preparing {name}")
             prepare()
-            os.sync()  # Or the first entrant would share the machine with the writing of the input.
-            mark.touch()
+            # Without this, the kernel would still be writing the input to disk during the first measurement.
+            os.sync()
+            marker.touch()
 
     @cached_property
     def peers(self) -> Peers:
-        return Peers(self.servers.kafka.brokers, self.work, brief=self.tiny)
+        return Peers(self.servers.kafka.brokers, self.work, short_lived=self.tiny)
 
     @cached_property
     def fleet(self) -> Fleet:
-        """The given files, or generated ones of T-Drive's size."""
+        """The files of `--input`, or generated files of T-Drive's size."""
         if self._folder:
             return Fleet.read("T-Drive", self._folder.resolve(), self.binaries)
-        folder, (taxis, rounds) = self.work / "fleet", self.pick((FLEET, 1600), (40, 200))
+        folder = self.work / "fleet"
+        taxis = self.pick(FLEET, 40)
+        rounds = self.pick(1600, 200)
         tool = self.binaries / "taxiflow-bench"
         self.once("files", lambda: run([tool, "files", folder, "--taxis", taxis, "--rounds", rounds]))
         return Fleet.read("a generated fleet", folder, self.binaries)
