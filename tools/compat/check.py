@@ -2,7 +2,8 @@
 
 The check unpacks the release into target/compat and rewrites only its Cargo.toml files. Each of its libraries is
 replaced by today's. What remains are the users of the public API: every binary, every integration test, and the whole
-of examples/lpbf. Other people's crates keep today's versions, so that their compiled files are reused.
+of examples/lpbf. They ask for other crates as they did in release 1. Today's Cargo.lock gives the exact versions where
+it can, so that compiled dependencies are reused.
 """
 
 import json
@@ -64,10 +65,9 @@ def point_at_todays_libraries() -> None:
     release = read_manifest(WORKSPACE)
     dependencies = release["workspace"]["dependencies"]
     libraries = {name: entry["path"] for name, entry in dependencies.items() if name.startswith("taxiflow-")}
-    dependencies |= today["workspace"]["dependencies"]
     for name, path in libraries.items():
         replace_library(name, WORKSPACE / path)
-        dependencies[name] = {"path": str(ROOT / dependencies[name]["path"])}
+        dependencies[name] = {"path": str(ROOT / today["workspace"]["dependencies"][name]["path"])}
     # The programs use the names of release 1, so warnings about deprecated names would only hide the errors.
     release["workspace"]["lints"]["rust"]["deprecated"] = "allow"
     release["profile"] = today["profile"]
