@@ -1,11 +1,11 @@
-//! A trip and its steps as the messages that tell of them.
+//! Turns a trip and its steps into the rows, alerts and counters that are published.
 
 use taxiflow_proto::{self as proto, AlertKind, RejectReason, Row};
 
 use crate::{Fix, Invalid, Outcome, Point, Rules, Step, Trip};
 
 impl Trip {
-    /// The taxi at its last accepted position. The caller adds the version and the times of handling.
+    /// Returns the taxi's row at its last accepted position. The caller adds the version and the processing times.
     #[inline]
     pub fn row<'a>(&self, rules: &Rules, taxi_id: &'a str, outcome: proto::Outcome) -> Row<'a> {
         Row {
@@ -28,7 +28,7 @@ impl Trip {
         }
     }
 
-    /// A jump or a late fix, at its own time and place, with the trip's unchanged totals.
+    /// Returns the row of a jump or a late fix. It has the fix's own time and position, and the trip's unchanged totals.
     pub fn stray_row<'a>(&self, rules: &Rules, taxi_id: &'a str, outcome: proto::Outcome, fix: &Fix) -> Row<'a> {
         let centre_distance_km = rules.centre.distance_km(&Point::new(fix.latitude, fix.longitude));
         Row {
@@ -44,7 +44,7 @@ impl Trip {
 }
 
 impl Step {
-    /// The alerts that the fix raised.
+    /// Returns the alerts that the fix raised.
     #[inline]
     pub fn alerts(&self) -> impl Iterator<Item = AlertKind> + use<> {
         self.speed_alert
@@ -55,7 +55,7 @@ impl Step {
 }
 
 impl Outcome {
-    /// Its counter among the totals.
+    /// Returns the counter of this outcome among the totals.
     #[inline]
     pub fn counter(self, totals: &mut proto::Totals) -> &mut u64 {
         match self {

@@ -5,14 +5,14 @@ use crate::geo::Point;
 /// A receiver with no position reports (0, 0), or noise around it.
 const NULL_ISLAND_DEGREES: f64 = 0.01;
 
-/// A fix of some taxi.
+/// One GPS report of a taxi, without the taxi's id.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Fix {
     pub time_ms: i64,
     pub latitude: f64,
     pub longitude: f64,
     pub sent_at_ms: i64,
-    /// It ends the trip.
+    /// Whether this fix ends the trip.
     pub end: bool,
 }
 
@@ -24,7 +24,7 @@ pub enum Invalid {
     Future,
 }
 
-/// The `[rules]` settings, which say what each field means.
+/// The `[rules]` settings, whose documentation explains each field.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Rules {
     pub max_future_ms: i64,
@@ -66,8 +66,9 @@ impl Default for Rules {
 impl Rules {
     #[inline]
     pub fn check(&self, fix: &Fix) -> Result<(), Invalid> {
-        let (latitude, longitude) = (fix.latitude.abs(), fix.longitude.abs());
-        // Written so that NaN is out of range.
+        let latitude = fix.latitude.abs();
+        let longitude = fix.longitude.abs();
+        // The condition is negated so that NaN is out of range too.
         if !(latitude <= 90.0 && longitude <= 180.0) {
             return Err(Invalid::OutOfRange);
         }

@@ -1,6 +1,6 @@
 //! Finds the few zones that may contain a point, in a time that does not grow with the number of zones.
 //!
-//! There are several grids, each four times as coarse as the one before. A zone is entered in the finest in which it
+//! There are several grids, each four times as coarse as the one before. A zone is entered in the finest grid in which it
 //! spans only a few cells, and a look-up reads one cell in each grid that is in use.
 
 use foldhash::HashMap;
@@ -8,7 +8,7 @@ use taxiflow_fleet::Point;
 
 use crate::shape::Bounds;
 
-/// Coordinates are integers here, with this many to a degree.
+/// Coordinates are integers here, with this many units to a degree.
 const UNITS_PER_DEGREE: f64 = (1 << 22) as f64;
 /// The finest cells are 2^14 units, or 430 m.
 const FINEST_BITS: usize = 14;
@@ -36,9 +36,10 @@ fn units(degrees: f64) -> u32 {
 }
 
 impl Entry {
-    /// One for each side of the antimeridian, a unit larger than they have to be.
+    /// Returns an entry for each side of the antimeridian. Each has a unit to spare, to allow for rounding.
     fn all(bounds: &Bounds, slot: u32) -> impl Iterator<Item = Self> {
-        let (south, north) = (units(bounds.south) - 1, units(bounds.north) + 1);
+        let south = units(bounds.south) - 1;
+        let north = units(bounds.north) + 1;
         let beyond = (bounds.east >= 180.0).then_some((-180.0, bounds.east - 360.0));
         [(bounds.west, bounds.east.min(180.0))].into_iter().chain(beyond).map(move |(west, east)| Self {
             west: units(west).saturating_sub(1),
@@ -82,10 +83,11 @@ impl Grid {
         }
     }
 
-    /// A zone with several parts may come more than once.
+    /// Calls `each` with the slot of every zone whose box holds the point. A zone with several parts may repeat.
     #[inline]
     pub fn for_each_near(&self, point: &Point, mut each: impl FnMut(u32)) {
-        let (x, y) = (units(point.longitude()), units(point.latitude()));
+        let x = units(point.longitude());
+        let y = units(point.latitude());
         for (level, cells) in self.levels.iter().enumerate().filter(|(_, cells)| !cells.is_empty()) {
             for entry in cells.get(&(x >> bits(level), y >> bits(level))).into_iter().flatten() {
                 if (entry.west <= x) & (x <= entry.east) & (entry.south <= y) & (y <= entry.north) {

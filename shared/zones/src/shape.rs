@@ -3,7 +3,7 @@
 use geo::Validation;
 use taxiflow_fleet::Point;
 
-use crate::BadZone;
+use crate::error::BadZone;
 
 const KM_PER_DEGREE: f64 = 111.194_926_644_558_73;
 
@@ -16,7 +16,7 @@ pub(crate) enum Shape {
     Polygons(Box<[Polygon]>),
 }
 
-/// Across the antimeridian, its longitudes run on beyond 180.
+/// A polygon with any holes. If it crosses the antimeridian, its longitudes continue beyond 180.
 #[derive(Debug, Clone)]
 pub(crate) struct Polygon {
     bounds: Bounds,
@@ -42,7 +42,7 @@ impl Shape {
         }
     }
 
-    /// For a point outside: whether it is within the margin of the edge.
+    /// Returns whether a point that is outside the shape is within the margin of its edge.
     pub fn is_near(&self, point: &Point, margin_km: f64) -> bool {
         match self {
             Self::Circle { centre, radius_km } => centre.distance_km(point) <= radius_km + margin_km,
@@ -50,13 +50,14 @@ impl Shape {
         }
     }
 
-    /// Boxes that cover the shape between them.
+    /// Returns boxes that together cover the shape.
     pub fn bounds(&self) -> Vec<Bounds> {
         let Self::Circle { centre, radius_km } = self else {
             return self.polygons().iter().map(|polygon| polygon.bounds).collect();
         };
         let reach = radius_km / KM_PER_DEGREE;
-        let (south, north) = ((centre.latitude() - reach).max(-90.0), (centre.latitude() + reach).min(90.0));
+        let south = (centre.latitude() - reach).max(-90.0);
+        let north = (centre.latitude() + reach).min(90.0);
         let half_width = (reach / south.abs().max(north.abs()).to_radians().cos()).min(180.0);
         let west = wrapped(centre.longitude() - half_width);
         vec![Bounds { west, south, east: west + 2.0 * half_width, north }]
@@ -74,7 +75,8 @@ impl Polygon {
     pub fn new(mut rings: Vec<Vec<Position>>) -> Result<Self, BadZone> {
         rings.iter_mut().try_for_each(|ring| unwrap(ring))?;
         let outline = rings.first().ok_or_else(|| BadZone::new("a polygon needs at least one ring"))?;
-        let ([west, east], [south, north]) = (span(outline, 0), span(outline, 1));
+        let [west, east] = span(outline, 0);
+        let [south, north] = span(outline, 1);
         if east - west > 360.0 {
             return Err(BadZone::new("a polygon must not be more than 360° wide"));
         }
@@ -99,9 +101,9 @@ impl Polygon {
         Ok(())
     }
 
-    /// The point in the polygon's own longitudes.
+    /// Returns the point with its longitude shifted by a full turn if that brings it nearer to the polygon.
     #[inline]
-    fn place(&self, point: &Point) -> Position {
+    fn aligned(&self, point: &Point) -> Position {
         let beyond = point.longitude() - self.bounds.middle();
         let turn = if beyond < -180.0 {
             360.0
@@ -113,22 +115,24 @@ impl Polygon {
         [point.longitude() + turn, point.latitude()]
     }
 
-    /// A ray to the east crosses an odd number of edges.
+    /// A point is inside if a ray from it to the east crosses an odd number of edges.
     #[inline]
     fn contains(&self, point: &Point) -> bool {
-        let [x, y] = self.place(point);
+        let [x, y] = self.aligned(point);
         let crosses =
             |[[ax, ay], [bx, by]]: [Position; 2]| (ay > y) != (by > y) && x < ax + (y - ay) / (by - ay) * (bx - ax);
         (self.bounds.south..=self.bounds.north).contains(&y)
             && self.edges().filter(|&edge| crosses(edge)).count() % 2 == 1
     }
 
-    /// On a flat map around the point, which is exact enough over a margin.
+    /// The distance is measured on a flat map around the point, which is exact enough over a margin.
     fn is_near(&self, point: &Point, margin_km: f64) -> bool {
-        let ([x, y], squeeze, margin) = (self.place(point), point.cos_latitude(), margin_km / KM_PER_DEGREE);
+        let [x, y] = self.aligned(point);
+        let margin = margin_km / KM_PER_DEGREE;
         let is_close = |edge: [Position; 2]| {
-            let [[ax, ay], [bx, by]] = edge.map(|[ex, ey]| [(ex - x) * squeeze, ey - y]);
-            let (dx, dy) = (bx - ax, by - ay);
+            let [[ax, ay], [bx, by]] = edge.map(|[ex, ey]| [(ex - x) * point.cos_latitude(), ey - y]);
+            let dx = bx - ax;
+            let dy = by - ay;
             let along = (-(ax * dx + ay * dy) / (dx * dx + dy * dy).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
             (ax + along * dx).powi(2) + (ay + along * dy).powi(2) <= margin * margin
         };
@@ -146,7 +150,7 @@ impl Bounds {
     }
 }
 
-/// Checks a ring, and takes the jump out of it where it crosses the antimeridian.
+/// Checks a ring, and shifts its longitudes so that they do not jump at the antimeridian.
 fn unwrap(ring: &mut [Position]) -> Result<(), BadZone> {
     if ring.len() < 4 {
         return Err(BadZone::new("a ring needs at least four positions, of which the last repeats the first"));
@@ -154,7 +158,8 @@ fn unwrap(ring: &mut [Position]) -> Result<(), BadZone> {
     if ring.first() != ring.last() {
         return Err(BadZone::new("a ring is not closed: its last position must repeat its first"));
     }
-    let (mut previous, mut shift) = (ring[0][0], 0.0);
+    let mut previous = ring[0][0];
+    let mut shift = 0.0;
     for position in ring {
         let step = position[0] - std::mem::replace(&mut previous, position[0]);
         // An edge from -180 to 180 is meant to go all the way round.

@@ -7,38 +7,47 @@ use bytes::{Buf, BufMut};
 use taxiflow_fleet::{Point, Sighting};
 use taxiflow_proto::AlertKind;
 
-use crate::{Zone, ZoneSet};
+use crate::{zone::Zone, zone_set::ZoneSet};
 
-/// The settings that bear on visits.
+/// The settings that affect visits.
 #[derive(Debug, Clone, Copy)]
 pub struct VisitRules {
-    /// Fixes in a row that it takes to enter or to leave.
+    /// The number of fixes in a row that it takes to enter or to leave.
     pub confirmations: u8,
-    /// For a zone with none of its own.
+    /// The margin of a zone that has no margin of its own.
     pub margin_m: f64,
     /// The fleet's limit, which has its own alert. Only a zone's limit below it counts.
     pub speed_limit_kmh: f64,
     pub speed_margin_kmh: f64,
 }
 
-/// An alert that is due.
+/// An accepted fix, as the zones need it.
 #[derive(Debug, Clone, Copy)]
-pub struct Finding<'a> {
+pub struct AcceptedFix<'a> {
+    /// The position of the trip's accepted fix before this one.
+    pub previous: Option<&'a Point>,
+    pub here: &'a Sighting,
+    pub speed_kmh: f64,
+}
+
+/// An alert that a zone raises.
+#[derive(Debug, Clone, Copy)]
+pub struct ZoneAlert<'a> {
     pub kind: AlertKind,
     pub zone: &'a Zone,
     /// The speed in km/h, or the seconds spent in the zone.
     pub value: f64,
-    /// 0 unless the alert is for speed.
+    /// This is 0 unless the alert is for speed.
     pub limit_kmh: f64,
 }
 
-/// It takes one word for a taxi that has never been in a zone.
+/// The zones that one taxi is in. For a taxi that has never been in a zone, this is only a null pointer.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Visits(Option<Box<Visiting>>);
+pub struct Visits(Option<Box<OpenVisits>>);
 
 #[derive(Debug, Clone, Default, PartialEq)]
-struct Visiting {
-    /// By key, so that the order of alerts does not depend on the index.
+struct OpenVisits {
+    /// These are sorted by key, so that the order of alerts does not depend on the index.
     visits: Vec<Visit>,
     speeding: bool,
 }
@@ -46,39 +55,41 @@ struct Visiting {
 #[derive(Debug, Clone, Copy, PartialEq)]
 struct Visit {
     key: u64,
-    /// The first fix inside.
+    /// The time of the first fix inside.
     since_ms: i64,
-    /// Fixes in a row that speak for entering, or once it has entered, for leaving.
+    /// The number of fixes in a row inside the zone or, once the taxi has entered, away from it.
     streak: u8,
     entered: bool,
-    /// The zone was put around the taxi, which did not drive into it.
+    /// The zone was drawn around the taxi, which did not drive into it.
     was_there: bool,
     dwelt: bool,
-    /// Of the fix at hand only.
+    /// Whether the current fix is inside. This is `false` between fixes, and is not saved.
     inside: bool,
 }
 
 impl Visits {
-    /// Takes an accepted fix, with the place of the one before it.
+    /// Adds an accepted fix, and calls `raise` for each alert that it causes.
     #[inline]
-    pub fn step(
+    pub fn add_fix(
         &mut self,
-        (zones, rules): (&mut ZoneSet, &VisitRules),
-        (from, here): (Option<&Point>, &Sighting),
-        speed_kmh: f64,
-        mut found: impl FnMut(Finding<'_>),
+        zones: &mut ZoneSet,
+        rules: &VisitRules,
+        fix: &AcceptedFix<'_>,
+        mut raise: impl FnMut(ZoneAlert<'_>),
     ) {
+        let AcceptedFix { here, speed_kmh, .. } = *fix;
         zones.for_each_containing(&here.point, |zone| self.0.get_or_insert_default().mark_inside(zone, here.time_ms));
-        let Some(visiting) = &mut self.0 else { return };
+        let Some(open) = &mut self.0 else { return };
         let mut lowest: Option<(f64, u64)> = None;
-        visiting.visits.retain_mut(|visit| {
-            let (inside, had_entered) = (std::mem::take(&mut visit.inside), visit.entered);
+        open.visits.retain_mut(|visit| {
+            let inside = std::mem::take(&mut visit.inside);
+            let had_entered = visit.entered;
             // Most visits are one fix of a taxi that passes through, and need no look at their zone.
             if !inside && !had_entered {
                 return false;
             }
             let Some(zone) = zones.get(visit.key) else { return false };
-            let stays = visit.advance(inside, zone, rules, (from, here), &mut found);
+            let stays = visit.advance(inside, zone, rules, fix, &mut raise);
             // Only a leg that has both ends in the zone was driven there.
             if let Some(limit_kmh) =
                 zone.speed_limit_kmh.filter(|_| inside && visit.entered && visit.since_ms < here.time_ms)
@@ -92,17 +103,17 @@ impl Visits {
         });
         let lowest = lowest.filter(|(limit_kmh, _)| *limit_kmh < rules.speed_limit_kmh);
         match lowest.and_then(|(limit_kmh, key)| Some((limit_kmh, zones.get(key)?))) {
-            Some((limit_kmh, zone)) if speed_kmh > limit_kmh && !visiting.speeding => {
-                visiting.speeding = true;
-                found(Finding { kind: AlertKind::ZoneSpeed, zone, value: speed_kmh, limit_kmh });
+            Some((limit_kmh, zone)) if speed_kmh > limit_kmh && !open.speeding => {
+                open.speeding = true;
+                raise(ZoneAlert { kind: AlertKind::ZoneSpeed, zone, value: speed_kmh, limit_kmh });
             }
-            Some((limit_kmh, _)) => visiting.speeding &= speed_kmh > (limit_kmh - rules.speed_margin_kmh).max(0.0),
+            Some((limit_kmh, _)) => open.speeding &= speed_kmh > (limit_kmh - rules.speed_margin_kmh).max(0.0),
             // A fix just over the edge does not re-arm the alert.
-            None => visiting.speeding &= visiting.visits.iter().any(|visit| visit.entered && visit.streak > 0),
+            None => open.speeding &= open.visits.iter().any(|visit| visit.entered && visit.streak > 0),
         }
     }
 
-    /// The trip has ended. The taxi is in no zone any more, and no alert says so.
+    /// Takes the taxi out of all zones because its trip has ended. This raises no alert.
     pub fn end(&mut self, zones: &mut ZoneSet) {
         self.entered().for_each(|key| zones.occupy(key, -1));
         self.0 = None;
@@ -118,22 +129,22 @@ impl Visits {
     }
 
     pub fn forget_removed(&mut self, zones: &mut ZoneSet) {
-        let Some(visiting) = &mut self.0 else { return };
-        let removed: Vec<_> = visiting.visits.extract_if(.., |visit| zones.get(visit.key).is_none()).collect();
+        let Some(open) = &mut self.0 else { return };
+        let removed: Vec<_> = open.visits.extract_if(.., |visit| zones.get(visit.key).is_none()).collect();
         removed.iter().filter(|visit| visit.entered).for_each(|visit| zones.occupy(visit.key, -1));
     }
 
     fn visits(&self) -> &[Visit] {
-        self.0.as_ref().map_or(&[], |visiting| &visiting.visits)
+        self.0.as_ref().map_or(&[], |open| &open.visits)
     }
 
     fn entered(&self) -> impl Iterator<Item = u64> {
         self.visits().iter().filter(|visit| visit.entered).map(|visit| visit.key)
     }
 
-    /// Appends the visits. Stored checkpoints have this layout.
+    /// Appends the visits as bytes. Released checkpoints have this layout, so it must never change.
     pub fn save(&self, out: &mut Vec<u8>) {
-        out.put_u8(self.0.as_ref().is_some_and(|visiting| visiting.speeding).into());
+        out.put_u8(self.0.as_ref().is_some_and(|open| open.speeding).into());
         out.put_u32_le(self.visits().len() as u32);
         for visit in self.visits() {
             out.put_u64_le(visit.key);
@@ -142,11 +153,13 @@ impl Visits {
         }
     }
 
-    /// Takes visits off the front of the bytes. `None` if they end too soon.
+    /// Reads visits from the front of the bytes. Returns `None` if they end too soon.
     pub fn load(bytes: &mut &[u8]) -> Option<Self> {
-        let (speeding, count) = (bytes.try_get_u8().ok()? != 0, bytes.try_get_u32_le().ok()?);
+        let speeding = bytes.try_get_u8().ok()? != 0;
+        let count = bytes.try_get_u32_le().ok()?;
         let visit = |_| {
-            let (key, since_ms) = (bytes.try_get_u64_le().ok()?, bytes.try_get_i64_le().ok()?);
+            let key = bytes.try_get_u64_le().ok()?;
+            let since_ms = bytes.try_get_i64_le().ok()?;
             let [streak, entered, was_there, dwelt] = bytes.try_get_u32().ok()?.to_be_bytes();
             Some(Visit {
                 key,
@@ -159,11 +172,11 @@ impl Visits {
             })
         };
         let visits: Vec<_> = (0..count).map(visit).collect::<Option<_>>()?;
-        Some(Self((speeding || count > 0).then(|| Box::new(Visiting { visits, speeding }))))
+        Some(Self((speeding || count > 0).then(|| Box::new(OpenVisits { visits, speeding }))))
     }
 }
 
-impl Visiting {
+impl OpenVisits {
     #[inline]
     fn mark_inside(&mut self, zone: &Zone, time_ms: i64) {
         let index = self.visits.binary_search_by_key(&zone.key, |visit| visit.key).unwrap_or_else(|index| {
@@ -184,20 +197,21 @@ impl Visiting {
 }
 
 impl Visit {
-    /// Says whether the visit goes on.
+    /// Applies a fix to the visit, and returns whether the visit goes on.
     #[inline]
     fn advance(
         &mut self,
         inside: bool,
         zone: &Zone,
         rules: &VisitRules,
-        (from, here): (Option<&Point>, &Sighting),
-        found: &mut impl FnMut(Finding<'_>),
+        fix: &AcceptedFix<'_>,
+        raise_alert: &mut impl FnMut(ZoneAlert<'_>),
     ) -> bool {
+        let AcceptedFix { previous, here, .. } = *fix;
         let stayed_ms = here.time_ms - self.since_ms;
-        let mut raise = |kind| found(Finding { kind, zone, value: stayed_ms as f64 / 1e3, limit_kmh: 0.0 });
+        let mut raise = |kind| raise_alert(ZoneAlert { kind, zone, value: stayed_ms as f64 / 1e3, limit_kmh: 0.0 });
         if !self.entered {
-            self.was_there |= self.streak == 0 && from.is_some_and(|from| zone.shape.contains(from));
+            self.was_there |= self.streak == 0 && previous.is_some_and(|point| zone.shape.contains(point));
             self.streak += 1;
             if self.streak < rules.confirmations {
                 return true;

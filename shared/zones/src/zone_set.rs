@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use taxiflow_fleet::Point;
 
-use crate::{Zone, grid::Grid};
+use crate::{grid::Grid, zone::Zone};
 
 #[derive(Debug, Default)]
 pub struct ZoneSet {
@@ -11,13 +11,13 @@ pub struct ZoneSet {
     free_slots: Vec<u32>,
     slot_by_key: HashMap<u64, u32>,
     grid: Grid,
-    /// Only the zones that have a taxi in them.
+    /// The number of taxis in each zone. Empty zones are left out.
     occupancy: HashMap<u64, u32>,
     occupancy_changed: bool,
 }
 
 impl ZoneSet {
-    /// Adds a zone, or replaces the one of its id. Taxis in that one stay in it until their fixes say otherwise.
+    /// Adds a zone, or replaces the zone with the same id. Its taxis stay in it until their fixes say otherwise.
     pub fn insert(&mut self, zone: Zone) {
         self.remove(zone.key);
         let slot = self.free_slots.pop().unwrap_or_else(|| {
@@ -29,7 +29,7 @@ impl ZoneSet {
         self.slots[slot as usize] = Some(zone);
     }
 
-    /// Follow it with [`crate::Visits::forget_removed`] for the taxis that were in the zone.
+    /// Removes a zone. Afterwards, call [`crate::Visits::forget_removed`] for the taxis that were in the zone.
     pub fn remove(&mut self, key: u64) {
         let Some(slot) = self.slot_by_key.remove(&key) else { return };
         let bounds = self.slots[slot as usize].take().map(|zone| zone.shape.bounds());
@@ -50,7 +50,7 @@ impl ZoneSet {
         self.slots[*self.slot_by_key.get(&key)? as usize].as_ref()
     }
 
-    /// Each zone that contains the point, in no fixed order, and perhaps more than once.
+    /// Calls `each` with every zone that contains the point, in no fixed order, and perhaps more than once.
     #[inline]
     pub fn for_each_containing<'a>(&'a self, point: &Point, mut each: impl FnMut(&'a Zone)) {
         self.grid.for_each_near(point, |slot| {
@@ -60,12 +60,12 @@ impl ZoneSet {
         });
     }
 
-    /// The key and the number of taxis of each occupied zone.
+    /// Returns the key and the number of taxis of each occupied zone.
     pub fn occupancy(&self) -> impl Iterator<Item = (u64, u32)> {
         self.occupancy.iter().map(|(&key, &taxis)| (key, taxis))
     }
 
-    /// Whether that has changed since the last call.
+    /// Returns whether the occupancy has changed since the last call.
     pub fn take_occupancy_changed(&mut self) -> bool {
         std::mem::take(&mut self.occupancy_changed)
     }

@@ -4,14 +4,16 @@ use taxiflow_proto::Totals;
 
 use crate::north;
 
-/// Tracks with every kind of trouble in them.
+/// Generates tracks that have every kind of bad fix in them.
 pub fn tracks() -> impl Strategy<Value = Vec<Fix>> {
     let seconds = prop_oneof![5 => 5..120i64, 2 => -10..5i64, 1 => 300..90_000i64];
     let km = prop_oneof![4 => -1.5..1.5, 2 => -0.03..0.03, 1 => -40.0..40.0];
     prop::collection::vec((seconds, km, 0..40u8), 1..120).prop_map(|moves| {
-        let (mut seconds, mut km) = (0, 9.0);
+        let mut seconds = 0;
+        let mut km = 9.0;
         let fix = |(later, further, trouble): (i64, f64, u8)| {
-            (seconds, km) = (seconds + later, km + further);
+            seconds += later;
+            km += further;
             let fix = Fix { end: trouble < 2, ..north(seconds, km) };
             match trouble {
                 1 | 2 => Fix { latitude: 0.0, longitude: 0.0, ..fix },
@@ -28,7 +30,8 @@ proptest! {
 
     #[test]
     fn every_fix_is_counted_once(track in tracks()) {
-        let (mut trip, mut totals) = (Trip::default(), Totals::default());
+        let mut trip = Trip::default();
+        let mut totals = Totals::default();
         for fix in &track {
             let step = trip.step(&Rules::default(), &Fix { end: false, ..*fix });
             *step.outcome.counter(&mut totals) += 1;
@@ -56,7 +59,9 @@ proptest! {
 
     #[test]
     fn saving_and_restoring_before_every_fix_changes_nothing(track in tracks()) {
-        let (rules, mut steady, mut saved) = (Rules::default(), Trip::default(), Vec::new());
+        let rules = Rules::default();
+        let mut steady = Trip::default();
+        let mut saved = Vec::new();
         steady.save(&mut saved);
         for fix in &track {
             prop_assert!(Trip::load(&mut &saved[..saved.len() - 1]).is_none());

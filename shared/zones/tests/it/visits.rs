@@ -1,6 +1,6 @@
 use serde_json::{Value, json};
 use taxiflow_fleet::{Point, Sighting};
-use taxiflow_zones::{VisitRules, Visits, ZoneSet, key_of};
+use taxiflow_zones::{AcceptedFix, VisitRules, Visits, ZoneSet, key_of};
 
 use crate::{feature, set_of, square};
 
@@ -20,7 +20,7 @@ struct Taxi {
 }
 
 impl Taxi {
-    /// Each fix is so many metres north of the edge, at a speed. An alert is told with its fix's place in the list.
+    /// Each fix is given as its metres north of the edge and its speed. Each alert is described with its fix's index.
     fn drive(&mut self, zones: &mut ZoneSet, fixes: &[(f64, f64)]) -> Vec<String> {
         let mut alerts = Vec::new();
         for (index, &(metres, speed_kmh)) in fixes.iter().enumerate() {
@@ -30,7 +30,8 @@ impl Taxi {
             let time_ms = self.last.map_or(0, |last| last.time_ms + 60_000);
             let here = Sighting { time_ms, point: Point::new(10.0 + metres * DEGREES_PER_M, 5.5) };
             let from = self.last.replace(here).map(|last| last.point);
-            self.visits.step((zones, &RULES), (from.as_ref(), &here), speed_kmh, |found| {
+            let fix = AcceptedFix { previous: from.as_ref(), here: &here, speed_kmh };
+            self.visits.add_fix(zones, &RULES, &fix, |found| {
                 alerts.push(format!("{index} {} {} {}", found.kind.name(), found.zone.id, found.value));
             });
         }
@@ -54,7 +55,8 @@ fn a_visit_raises_each_alert_once() {
 fn noise_along_the_edge_and_stray_fixes_do_not_flap() {
     let centre = json!([5.5, 10.0 - 500.0 * DEGREES_PER_M]);
     for shape in [zone(json!({})), feature("Point", centre, json!({"radius_m": 500}))] {
-        let (mut zones, mut taxi) = (set_of(&[shape]), Taxi::default());
+        let mut zones = set_of(&[shape]);
+        let mut taxi = Taxi::default();
         assert!(taxi.pass(&mut zones, &[9.0, -9.0, 9.0, -9.0, 9.0]).is_empty());
         assert_eq!(
             taxi.pass(&mut zones, &[-9.0, -9.0, 15.0, 15.0, 15.0, -9.0, 900.0, -9.0, -9.0]),

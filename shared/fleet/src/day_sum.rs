@@ -2,7 +2,7 @@
 
 use taxiflow_proto::Day;
 
-/// The sum of parts of one day: a taxi's trips, or the whole fleet's.
+/// The sum of one day over several trips, which belong to one taxi or to the whole fleet.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct DaySum {
     pub distance_mm: u64,
@@ -15,7 +15,7 @@ pub struct DaySum {
 }
 
 impl DaySum {
-    /// The names of [`DaySum::cells`].
+    /// The column names for [`DaySum::cells`].
     pub const COLUMNS: [&str; 7] =
         ["distance_km", "driving_s", "standing_s", "top_speed_kmh", "speed_alerts", "geofence_alerts", "zone_alerts"];
 
@@ -29,7 +29,7 @@ impl DaySum {
         self.zone_alerts += u64::from(part.zone_alerts);
     }
 
-    /// For a CSV file.
+    /// Returns the values as text for a CSV file.
     pub fn cells(&self) -> [String; 7] {
         [
             format!("{:.3}", self.distance_mm as f64 / 1e6),

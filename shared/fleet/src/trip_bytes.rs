@@ -1,20 +1,20 @@
 //! A trip as bytes, for checkpoints: fixed-width little-endian fields, in the order of [`Trip::save`].
 //!
-//! Stored checkpoints have this layout. A change to it needs a new format of the processor's state, and a reader for
-//! the old one.
+//! Released checkpoints have this layout, so it must never change. New state goes beside it, in a new format of the
+//! processor's checkpoint.
 
 use crate::{
     geo::Point,
-    trip::{Counts, Sighting, Trip},
+    trip::{Counts, Jumps, Sighting, Trip},
 };
 
 impl Trip {
-    /// Appends the trip.
+    /// Appends the trip as bytes.
     pub fn save(&self, out: &mut Vec<u8>) {
         let flags = [self.speeding, self.been_in_range, self.outside, self.over];
         out.push(flags.iter().rev().fold(0, |bits, &flag| bits << 1 | u8::from(flag)));
         let Counts { fixes, accepted, speed_alerts, geofence_alerts } = self.counts;
-        let jumps = self.jumps.as_ref().map_or(0, |jumps| jumps.0);
+        let jumps = self.jumps.as_ref().map_or(0, |jumps| jumps.count);
         for count in [fixes, accepted, speed_alerts, geofence_alerts, self.speed_count, jumps] {
             out.extend_from_slice(&count.to_le_bytes());
         }
@@ -27,16 +27,17 @@ impl Trip {
         save_point(&self.anchor, out);
         save_sighting(&self.last, out);
         if let Some(jumps) = &self.jumps {
-            save_sighting(&jumps.1, out);
+            save_sighting(&jumps.last, out);
         }
     }
 
-    /// Takes a trip off the front of the bytes. `None` if they end too soon.
+    /// Reads a trip from the front of the bytes. Returns `None` if they end too soon.
     pub fn load(bytes: &mut &[u8]) -> Option<Self> {
         let [flags] = take(bytes)?;
         let mut count = || take(bytes).map(u32::from_le_bytes);
         let counts = Counts { fixes: count()?, accepted: count()?, speed_alerts: count()?, geofence_alerts: count()? };
-        let (speed_count, jumps) = (count()?, count()?);
+        let speed_count = count()?;
+        let jumps = count()?;
         Some(Self {
             speeding: flags & 1 != 0,
             been_in_range: flags & 2 != 0,
@@ -53,7 +54,7 @@ impl Trip {
             centre_distance_km: load_float(bytes)?,
             anchor: load_point(bytes)?,
             last: load_sighting(bytes)?,
-            jumps: if jumps > 0 { Some(Box::new((jumps, load_sighting(bytes)?))) } else { None },
+            jumps: if jumps > 0 { Some(Box::new(Jumps { count: jumps, last: load_sighting(bytes)? })) } else { None },
         })
     }
 }

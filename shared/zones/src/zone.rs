@@ -4,7 +4,10 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use taxiflow_fleet::Point;
 
-use crate::shape::{Polygon, Position, Shape};
+use crate::{
+    error::BadZone,
+    shape::{Polygon, Position, Shape},
+};
 
 /// The most zones that a deployment can have.
 pub const MAX_ZONES: usize = 100_000;
@@ -15,17 +18,7 @@ const MAX_ID_BYTES: usize = 128;
 const MAX_NAME_CHARS: usize = 120;
 const DEFAULT_DWELL_MS: i64 = 600_000;
 
-/// Why a zone is refused, for the person who made it.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct BadZone(String);
-
-impl BadZone {
-    pub(crate) fn new(reason: impl Into<String>) -> Self {
-        Self(reason.into())
-    }
-}
-
+/// An area with alerts of its own.
 #[derive(Debug, Clone)]
 pub struct Zone {
     pub id: String,
@@ -34,18 +27,18 @@ pub struct Zone {
     pub(crate) shape: Shape,
     pub(crate) alerts_on_enter: bool,
     pub(crate) alerts_on_leave: bool,
-    /// Set if the zone alerts on a long stay.
+    /// This is set if the zone alerts on a long stay.
     pub(crate) dwell_after_ms: Option<i64>,
     pub(crate) speed_limit_kmh: Option<f64>,
     pub(crate) margin_m: Option<f64>,
 }
 
-/// What stands for a zone's id in checkpoints and in occupancy messages. It never changes.
+/// Returns the number that stands for a zone's id in checkpoints and occupancy messages. The hash must never change.
 pub fn key_of(id: &str) -> u64 {
     xxhash_rust::xxh3::xxh3_64(id.as_bytes())
 }
 
-/// The Features of a FeatureCollection, or the one that the document is.
+/// Returns the Features of a FeatureCollection. Any other document is taken for a single Feature.
 pub fn features_of(document: Value) -> Result<Vec<Value>, BadZone> {
     match document {
         Value::Object(mut object) if object.get("type").is_some_and(|kind| kind == "FeatureCollection") => {
@@ -59,13 +52,13 @@ pub fn features_of(document: Value) -> Result<Vec<Value>, BadZone> {
 }
 
 impl Zone {
-    /// A Feature's own `id`, as text.
+    /// Returns a Feature's own `id`, as text.
     pub fn id_of(feature: &Value) -> Option<String> {
         let id = &feature["id"];
         id.as_str().map(str::to_owned).or_else(|| id.as_number().map(ToString::to_string))
     }
 
-    /// Reads a Feature from outside, and checks all of it.
+    /// Reads a Feature that a user gave, and checks all of it.
     pub fn validated(id: &str, feature: &Value) -> Result<Self, BadZone> {
         if feature.to_string().len() > MAX_FEATURE_BYTES {
             return Err(BadZone::new(format!("a zone must not be larger than {} KiB", MAX_FEATURE_BYTES / 1024)));
@@ -75,7 +68,7 @@ impl Zone {
         Ok(zone)
     }
 
-    /// Reads a Feature that has been validated before, without the slow look for crossing edges.
+    /// Reads a Feature that has been validated before, without the slow search for crossing edges.
     pub fn read(id: &str, feature: &Value) -> Result<Self, BadZone> {
         if feature["type"] != "Feature" {
             return Err(BadZone::new("a zone must be a GeoJSON object with the type \"Feature\""));
@@ -89,7 +82,8 @@ impl Zone {
             .filter(|name| !name.trim().is_empty() && name.chars().count() <= MAX_NAME_CHARS);
         let name = name
             .ok_or_else(|| BadZone::new(format!("properties.name must be text of 1 to {MAX_NAME_CHARS} characters")))?;
-        let (alerts, dwell_after_ms) = (alerts(&properties["alerts"])?, dwell_after_ms(&properties["dwell_after"])?);
+        let alerts = alerts(&properties["alerts"])?;
+        let dwell_after_ms = dwell_after_ms(&properties["dwell_after"])?;
         Ok(Self {
             id: id.to_owned(),
             name: name.to_owned(),

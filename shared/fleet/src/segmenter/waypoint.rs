@@ -1,25 +1,25 @@
-//! An accepted fix, in few bytes.
+//! A compact copy of an accepted fix.
 
 use bytes::{Buf, BufMut};
 use taxiflow_proto::{Segment, SegmentKind};
 
-use crate::Trip;
+use crate::trip::Trip;
 
 /// Coordinates are kept to about a centimetre.
 const UNITS_PER_DEGREE: f64 = 1e7;
 const METRES_PER_UNIT: f64 = 111_195.0 / UNITS_PER_DEGREE;
 
-/// Where a trip was at some time, and how far it had come.
+/// A trip's position and odometer at one time.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Mark {
+pub struct Waypoint {
     pub(super) time_ms: i64,
     pub(super) odometer_mm: u64,
     latitude: i32,
     longitude: i32,
 }
 
-impl Mark {
-    /// `None` unless the trip is open.
+impl Waypoint {
+    /// Returns the trip's last accepted fix, or `None` if the trip is not open.
     #[inline]
     pub fn of(trip: &Trip) -> Option<Self> {
         trip.is_open().then(|| Self::at(trip))
@@ -28,11 +28,12 @@ impl Mark {
     #[inline]
     pub(super) fn at(trip: &Trip) -> Self {
         let units = |degrees: f64| (degrees * UNITS_PER_DEGREE + 0.5f64.copysign(degrees)) as i32;
-        let (latitude, longitude) = (units(trip.last.point.latitude()), units(trip.last.point.longitude()));
+        let latitude = units(trip.last.point.latitude());
+        let longitude = units(trip.last.point.longitude());
         Self { time_ms: trip.last.time_ms, odometer_mm: trip.distance_mm(), latitude, longitude }
     }
 
-    /// On a flat map, which is exact enough over the radius of a stop.
+    /// The distance is measured on a flat map, which is exact enough over the radius of a stop.
     #[inline]
     pub(super) fn is_within(&self, other: &Self, radius_m: f64, cos_latitude: f64) -> bool {
         let across = f64::from(self.longitude.abs_diff(other.longitude));
@@ -66,10 +67,9 @@ impl Mark {
     }
 
     pub(super) fn load(bytes: &mut &[u8]) -> Option<Self> {
-        let (time_ms, odometer_mm) = (bytes.try_get_i64_le().ok()?, bytes.try_get_u64_le().ok()?);
         Some(Self {
-            time_ms,
-            odometer_mm,
+            time_ms: bytes.try_get_i64_le().ok()?,
+            odometer_mm: bytes.try_get_u64_le().ok()?,
             latitude: bytes.try_get_i32_le().ok()?,
             longitude: bytes.try_get_i32_le().ok()?,
         })

@@ -6,15 +6,18 @@ use taxiflow_proto::{
     time::{Tz, next_midnight_ms},
 };
 
-use super::{Entry, Leg, Mark};
-use crate::Step;
+use super::{
+    leg::{Entry, Leg},
+    waypoint::Waypoint,
+};
+use crate::trip::Step;
 
-/// A longer leg is not shared out over its days, so that one wrong clock cannot make thousands of them.
-const MAX_SHARED_MS: i64 = 31 * 86_400_000;
+/// A longer leg is not split over its days, so that one wrong clock cannot create thousands of days.
+const MAX_SPLIT_MS: i64 = 31 * 86_400_000;
 
 /// The trip's part of the day that is under way.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub(super) struct Today {
+pub(super) struct OpenDay {
     start_ms: i64,
     midnight_ms: i64,
     start_odometer_mm: u64,
@@ -26,41 +29,42 @@ pub(super) struct Today {
     zone_alerts: u32,
 }
 
-impl Today {
-    pub fn starting_at(start: Mark, zone: Tz) -> Self {
-        Self::new(start.time_ms, start.odometer_mm, zone)
+impl OpenDay {
+    pub fn starting_at(start: Waypoint, time_zone: Tz) -> Self {
+        Self::new(start.time_ms, start.odometer_mm, time_zone)
     }
 
-    fn new(start_ms: i64, start_odometer_mm: u64, zone: Tz) -> Self {
-        Self { start_ms, midnight_ms: next_midnight_ms(start_ms, zone), start_odometer_mm, ..Self::default() }
+    fn new(start_ms: i64, start_odometer_mm: u64, time_zone: Tz) -> Self {
+        Self { start_ms, midnight_ms: next_midnight_ms(start_ms, time_zone), start_odometer_mm, ..Self::default() }
     }
 
-    /// A leg across midnight is shared out by time. A gap counts as neither driving nor standing, and its distance
+    /// A leg across midnight is split between the days in proportion to time. A gap counts as neither driving nor standing, and its distance
     /// goes to the day on which it ends.
     #[inline]
-    pub fn add(&mut self, leg: &Leg, zone: Tz, out: &mut impl FnMut(Entry)) {
+    pub fn add(&mut self, leg: &Leg, time_zone: Tz, out: &mut impl FnMut(Entry)) {
         let Leg { from, to, .. } = leg;
-        if leg.is_gap || to.time_ms - from.time_ms > MAX_SHARED_MS {
+        if leg.is_gap || to.time_ms - from.time_ms > MAX_SPLIT_MS {
             if to.time_ms >= self.midnight_ms {
                 out(Entry::Day(self.until(from.time_ms, from.odometer_mm)));
-                *self = Self::new(to.time_ms, from.odometer_mm, zone);
+                *self = Self::new(to.time_ms, from.odometer_mm, time_zone);
             }
             return;
         }
         let mut since_ms = from.time_ms;
         while to.time_ms >= self.midnight_ms {
             let midnight_ms = self.midnight_ms;
-            let share = (midnight_ms - from.time_ms) as f64 / (to.time_ms - from.time_ms) as f64;
-            let odometer_mm = from.odometer_mm + ((to.odometer_mm - from.odometer_mm) as f64 * share) as u64;
-            self.spend(midnight_ms - since_ms, leg.speed_kmh);
+            let fraction = (midnight_ms - from.time_ms) as f64 / (to.time_ms - from.time_ms) as f64;
+            let odometer_mm = from.odometer_mm + ((to.odometer_mm - from.odometer_mm) as f64 * fraction) as u64;
+            self.count_time(midnight_ms - since_ms, leg.speed_kmh);
             out(Entry::Day(self.until(midnight_ms, odometer_mm)));
-            (*self, since_ms) = (Self::new(midnight_ms, odometer_mm, zone), midnight_ms);
+            *self = Self::new(midnight_ms, odometer_mm, time_zone);
+            since_ms = midnight_ms;
         }
-        self.spend(to.time_ms - since_ms, leg.speed_kmh);
+        self.count_time(to.time_ms - since_ms, leg.speed_kmh);
     }
 
     #[inline]
-    fn spend(&mut self, ms: i64, speed_kmh: f32) {
+    fn count_time(&mut self, ms: i64, speed_kmh: f32) {
         let spent = if speed_kmh > 0.0 { &mut self.driving_ms } else { &mut self.standing_ms };
         *spent += ms as u32;
         self.top_speed_kmh = self.top_speed_kmh.max(speed_kmh);
