@@ -21,6 +21,10 @@ export default defineConfig(
             ":matches(Identifier, JSXIdentifier)[name=/^(innerHTML|outerHTML|setHTML|dangerouslySetInnerHTML)$/]",
           message: "Render text, never markup.",
         },
+        {
+          selector: "VariableDeclarator[id.type='ArrayPattern'][init.type='ArrayExpression']",
+          message: "Declare each variable in its own statement.",
+        },
       ],
     },
   },

@@ -13,7 +13,7 @@ function findChromium(): string {
 }
 
 export default defineConfig({
-  // Rendering in software keeps two cores busy by itself.
+  // Software rendering alone keeps two cores busy, so the tests run one at a time.
   workers: 1,
   forbidOnly: true,
   reporter: "list",
@@ -26,7 +26,7 @@ export default defineConfig({
   use: {
     viewport: { width: 1100, height: 700 },
     colorScheme: "light",
-    // Far from the fleet's, so that a time shown in the browser's own zone fails a test.
+    // This time zone is far from the fleet's, so a test fails if the page shows a time in the browser's time zone.
     timezoneId: "America/Los_Angeles",
     actionTimeout: 45_000,
     screenshot: "only-on-failure",

@@ -1,4 +1,4 @@
-// How the page holds up under a large moving fleet. It prints its figures and judges none of them.
+// Measures how the page performs with a large moving fleet. It prints the figures and sets no limits on them.
 import type { Page } from "@playwright/test";
 import { expect, figure, open, region, test } from "../tests/support/fixtures";
 
@@ -46,7 +46,7 @@ test(`${TAXIS} moving taxis, each with a fix every ${INTERVAL}`, async ({ page, 
   console.table(rows);
 });
 
-/** The times between animation frames, shortest first. */
+/** Returns the times between animation frames, shortest first. */
 function frameGaps(page: Page, seconds: number): Promise<number[]> {
   return page.evaluate(async (ms) => {
     const gaps: number[] = [];
@@ -60,7 +60,7 @@ function frameGaps(page: Page, seconds: number): Promise<number[]> {
   }, seconds * 1000);
 }
 
-/** The longest time from a key in the search field to the frame after the one that shows its result. */
+/** Returns the longest time from a key press in the search field until its result has been painted. */
 async function typingDelay(page: Page): Promise<number> {
   const field = page.getByRole("combobox", { name: "Find a taxi" });
   const delays: number[] = [];

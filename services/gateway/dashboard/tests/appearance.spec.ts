@@ -3,10 +3,11 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { PNG } from "pngjs";
 import { button, expect, open, region, test } from "./support/fixtures";
-import { drawn, mapCanvas, patch } from "./support/pixels";
+import { drawn, mapCanvas, findColour } from "./support/pixels";
 import { drive } from "./support/taxiflow";
 
-const [DAY, NIGHT] = ["#d0f0d0", "#103010"] as const;
+const DAY = "#d0f0d0";
+const NIGHT = "#103010";
 
 /** A base map server with two styles of one colour each, and black tiles. */
 const maps = createServer((request, response) => {
@@ -52,11 +53,11 @@ test("raster tiles are drawn, with their attribution as text", async ({ page, ta
   });
   await open(page, taxiflow);
   await expect(page.getByText(attribution)).toBeVisible();
-  // Black, let through in part over the light ground.
-  await expect.poll(async () => (await patch(mapCanvas(page), "#474749")).count).toBeGreaterThan(100_000);
+  // This colour is the black tile, partly transparent over the light background.
+  await expect.poll(async () => (await findColour(mapCanvas(page), "#474749")).count).toBeGreaterThan(100_000);
 });
 
-test("a base map that fails leaves the plain ground", async ({ page, taxiflow, expectedErrors }) => {
+test("a base map that fails leaves the blank background", async ({ page, taxiflow, expectedErrors }) => {
   expectedErrors.push(/status of 500/);
   await taxiflow.start({ settings: { GATEWAY__BASE_MAP: mapUrl("broken") } });
   await taxiflow.send(...drive("7", [0, 0.5]));
@@ -86,9 +87,9 @@ test.describe("on a phone", () => {
       ["Trends", "Connected 1"],
       ["Daily", "The fleet"],
       ["Pipeline", "Accepted"],
-    ]) {
+    ] as const) {
       await page.getByRole("navigation").getByRole("link", { name: tab }).tap();
-      await expect(page.getByRole("main")).toContainText(content ?? "");
+      await expect(page.getByRole("main")).toContainText(content);
       expect(await overflow(), tab).toBe(0);
     }
   });

@@ -1,8 +1,8 @@
 import { button, expect, labelled, open, region, test } from "./support/fixtures";
-import { mapCanvas, offCentre, patch } from "./support/pixels";
+import { mapCanvas, offCentre, findColour } from "./support/pixels";
 
 test("hexagons show supply, demand and speed, and a hotspot is listed", async ({ page, taxiflow }) => {
-  // A lenient ratio, so that a small fleet has hotspots whatever the hour.
+  // The hotspot limits are loose, so that a small fleet has hotspots at any time of day.
   const settings = {
     SIMULATOR__HEAD_START: "16m",
     SIMULATOR__INTERVAL: "15s",
@@ -16,9 +16,10 @@ test("hexagons show supply, demand and speed, and a hotspot is listed", async ({
     .toBeGreaterThan(0);
   await open(page, taxiflow, "map?panel=city");
   const legend = region(page, "Legend");
-  // The lowest class of each, let through in part over the ground.
-  const [supply, demand] = ["#dae7f8", "#ebe2f8"] as const;
-  const area = async (colour: `#${string}`) => (await patch(mapCanvas(page), colour, 3)).count;
+  // These are the colours of each metric's lowest class, partly transparent over the background.
+  const supply = "#dae7f8";
+  const demand = "#ebe2f8";
+  const area = async (colour: `#${string}`) => (await findColour(mapCanvas(page), colour, 3)).count;
 
   await button(labelled(page, "Hexagons"), "Supply").click();
   await expect(legend).toContainText("taxis per cell");

@@ -19,7 +19,7 @@ test("an alert arrives in the feed, and a click flies to it", async ({ page, tax
   await expect(pin).toContainText("Speeding · 90.0 km/h");
   await expect.poll(() => offCentre(page, pin)).toBeLessThan(60);
 
-  // The mouse is still on the feed, which holds it, but not for good.
+  // The mouse is still on the feed, which pauses it. The pause must end by itself.
   await taxiflow.send(...drive("third", [0, 1.5]));
   await expect(feed).toHaveCount(3);
 

@@ -1,13 +1,13 @@
 import { button, expect, figure, labelled, open, region, search, test } from "./support/fixtures";
-import { drawn, mapCanvas, offCentre, patch } from "./support/pixels";
+import { drawn, mapCanvas, offCentre, findColour } from "./support/pixels";
 import { drive, fix } from "./support/taxiflow";
 
 test("the simulated fleet fills the map and moves", async ({ page, taxiflow }) => {
   await taxiflow.start({ input: ["--simulate", "100"] });
   await open(page, taxiflow);
-  await expect.poll(async () => (await patch(mapCanvas(page), "moving")).count).toBeGreaterThan(200);
-  const before = await patch(mapCanvas(page), "moving");
-  await expect.poll(() => patch(mapCanvas(page), "moving")).not.toEqual(before);
+  await expect.poll(async () => (await findColour(mapCanvas(page), "moving")).count).toBeGreaterThan(200);
+  const before = await findColour(mapCanvas(page), "moving");
+  await expect.poll(() => findColour(mapCanvas(page), "moving")).not.toEqual(before);
   await expect(region(page, "Latest alerts").getByRole("listitem").first()).toBeVisible();
 });
 
@@ -19,7 +19,7 @@ test("a marker follows its fixes, and a click on it opens the taxi", async ({ pa
   const { width, height } = (await map.boundingBox()) ?? { width: NaN, height: NaN };
   const pixelsPerKm = (512 * 2 ** 13) / (40_075 * Math.cos((39.9163 * Math.PI) / 180));
   const distanceFrom = async (northKm: number) => {
-    const { x, y } = await patch(map, "moving");
+    const { x, y } = await findColour(map, "moving");
     return Math.hypot(x - width / 2, y - height / 2 + northKm * pixelsPerKm);
   };
 
@@ -52,7 +52,7 @@ test("search follows a taxi and shows its details and trail", async ({ page, tax
   await expect(figure(details, "Distance")).toHaveText("1.0");
   await expect(labelled(details, "Last fix")).toContainText("2024-05-01 09:02:00");
   await expect.poll(() => offCentre(page, marker)).toBeLessThan(3);
-  await expect.poll(async () => (await patch(mapCanvas(page), "selected")).count).toBeGreaterThan(200);
+  await expect.poll(async () => (await findColour(mapCanvas(page), "selected")).count).toBeGreaterThan(200);
 
   await taxiflow.send(fix("cab-12", 3, 3.75, 4));
   await expect(figure(details, "Speed")).toHaveText("45");
@@ -72,12 +72,12 @@ test("search follows a taxi and shows its details and trail", async ({ page, tax
 
 test("switches and clusters decide what the map shows", async ({ page, taxiflow }) => {
   await taxiflow.start();
-  const rank = (name: string, count: number, northKm: number, eastKm: number) =>
+  const taxisAt = (name: string, count: number, northKm: number, eastKm: number) =>
     Array.from({ length: count }, (_, index) => fix(`${name}${index}`, 0, northKm, eastKm));
   await taxiflow.send(
-    ...rank("standing", 5, 3, 3),
-    ...rank("ended", 6, -3, -3).map((each) => ({ ...each, trip_status: "end" as const })),
-    ...rank("far", 7, 0, 17),
+    ...taxisAt("standing", 5, 3, 3),
+    ...taxisAt("ended", 6, -3, -3).map((each) => ({ ...each, trip_status: "end" as const })),
+    ...taxisAt("far", 7, 0, 17),
   );
   await open(page, taxiflow, "map?clusters=on&at=39.9163,116.3972,10");
   const clusters = async () => (await button(page, /^\d+ taxis$/).allTextContents()).sort();

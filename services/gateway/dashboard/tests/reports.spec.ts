@@ -4,9 +4,9 @@ import { drive, fix } from "./support/taxiflow";
 
 const QUICK_SWEEP = { PROCESSOR__SWEEP_INTERVAL: "200ms" };
 
-test("the timeline and the daily report tell a taxi's day", async ({ page, taxiflow }) => {
+test("the timeline and the daily report show a taxi's day", async ({ page, taxiflow }) => {
   await taxiflow.start({ settings: QUICK_SWEEP });
-  // Two minutes' drive, a stop of six, and two more minutes' drive.
+  // Taxi 7 drives for two minutes, stops for six minutes, and drives for two more.
   await taxiflow.send(
     ...drive("7", [0, 0.5, 1, 1, 1, 1, 1, 1, 1, 1.5]),
     { ...fix("7", 10, 2), trip_status: "end" },
@@ -38,5 +38,7 @@ test("a taxi that falls silent turns grey and raises an alert", async ({ page, t
   await expect(button(page, "Silent 1")).toBeVisible();
   await expect(button(page, "Moving 0")).toBeVisible();
   await expect(region(page, "Latest alerts").getByRole("listitem")).toHaveText([/7.*Silent/]);
+  // An empty canvas has no moving taxi either, so the map must have been drawn first.
+  await expect.poll(() => drawn(mapCanvas(page), "geofence")).toBe(true);
   await expect.poll(() => drawn(mapCanvas(page), "moving")).toBe(false);
 });

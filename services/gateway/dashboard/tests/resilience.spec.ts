@@ -99,7 +99,8 @@ test("a link full of nonsense still opens the map", async ({ page, taxiflow, exp
 
 test("a gateway with tokens asks for one, and remembers it", async ({ page, taxiflow, expectedErrors }) => {
   expectedErrors.push(/status of 40[13]/);
-  const [reader, phone] = ["reader-0123456789abcdef", "phone-0123456789abcdef"];
+  const reader = "reader-0123456789abcdef";
+  const phone = "phone-0123456789abcdef";
   await taxiflow.start({ settings: { GATEWAY__READ_TOKENS: reader, GATEWAY__INGEST_TOKENS: phone }, token: phone });
   await taxiflow.send(fix("7", 0, 0));
   const signIn = async (token: string) => {

@@ -11,7 +11,7 @@ import { drive, fix } from "./support/taxiflow";
 /** At this view a kilometre is about 68 pixels. */
 const VIEW = "map?at=39.9163,116.3972,12&panel=zones";
 
-/** The page's coordinates of a pixel that is so far right of and below the map's middle. */
+/** Returns the page coordinates of the pixel that is `right` and `down` pixels from the centre of the map. */
 async function onMap(page: Page, right: number, down: number): Promise<[number, number]> {
   const { x, y, width, height } = (await mapCanvas(page).boundingBox()) ?? { x: NaN, y: NaN, width: 0, height: 0 };
   return [x + width / 2 + right, y + height / 2 + down];

@@ -1,17 +1,17 @@
 import { QueryClient } from "@tanstack/react-query";
 import createClient from "openapi-fetch";
 import { Signal } from "../lib/signal";
-import { recall, remember } from "../lib/storage";
+import { readStored, writeStored } from "../lib/storage";
 import type { paths } from "./schema";
 
-/** The gateway's address: wherever this page came from. */
+/** The gateway's address, which is the address that served this page. */
 export const gateway = new URL(".", location.href);
 
-export const token = new Signal(recall("token"));
+export const token = new Signal(readStored("token"));
 
-/** Why the page asks for a token: the status with which the gateway turned the last away, or the user's own wish. */
-export type Refusal = 401 | 403 | "wanted";
-export const refusal = new Signal<Refusal | null>(null);
+/** Why the page asks for a token: the HTTP status that refused the last token, or "wanted" if the user asked. */
+export type TokenPromptReason = 401 | 403 | "wanted";
+export const tokenPromptReason = new Signal<TokenPromptReason | null>(null);
 
 /** A request that failed, with a message that can be shown. The status is 0 if there was no answer. */
 export class ApiError extends Error {
@@ -31,7 +31,7 @@ api.use({
     if (current) request.headers.set("Authorization", `Bearer ${current}`);
   },
   onResponse({ response }) {
-    if (response.status === 401 || response.status === 403) refusal.set(response.status);
+    if (response.status === 401 || response.status === 403) tokenPromptReason.set(response.status);
   },
   onError({ request }) {
     return request.signal.aborted ? undefined : new ApiError(0, "The gateway cannot be reached.");
@@ -40,41 +40,42 @@ api.use({
 
 export const queries = new QueryClient({
   defaultOptions: {
-    // Views ask again at their own intervals. The gateway may well be on this machine, so "offline" means nothing.
+    // Failed queries are not retried, because each view polls at its own interval. The browser's offline state is
+    // ignored, because the gateway may run on the same machine.
     queries: { retry: false, networkMode: "always", gcTime: 60_000 },
     mutations: { networkMode: "always" },
   },
 });
 
-/** Starts afresh with another token, or with none. */
+/** Stores another token, or removes the token, and discards every cached query result. */
 export function switchToken(next: string | null): void {
-  remember("token", next);
+  writeStored("token", next);
   token.set(next);
-  refusal.set(null);
+  tokenPromptReason.set(null);
   void queries.resetQueries();
 }
 
-/** Routes that can also answer as CSV are typed as giving text too. They do so only when asked. */
-export interface Answer<T> {
+/** The result of a request. `data` may be a string because some routes can return CSV, but only on request. */
+export interface ApiResult<T> {
   data?: T | string;
   error?: unknown;
   response: Response;
 }
 
-/** The body of an answer, or else an `ApiError` with the problem's own words. */
-export async function body<T>(request: Answer<T> | Promise<Answer<T>>): Promise<T> {
-  const answer = await request;
-  if (answer.data === undefined || typeof answer.data === "string") throw failure(answer);
-  return answer.data;
+/** Returns the body of a response, or throws an `ApiError` with the gateway's error message. */
+export async function body<T>(request: ApiResult<T> | Promise<ApiResult<T>>): Promise<T> {
+  const result = await request;
+  if (result.data === undefined || typeof result.data === "string") throw failure(result);
+  return result.data;
 }
 
-/** Like `body`, for an answer that has none. */
-export async function confirm(request: Promise<Answer<unknown>>): Promise<void> {
-  const answer = await request;
-  if (!answer.response.ok) throw failure(answer);
+/** Throws an `ApiError` unless the request succeeded. Use it for responses that have no body. */
+export async function expectOk(request: Promise<ApiResult<unknown>>): Promise<void> {
+  const result = await request;
+  if (!result.response.ok) throw failure(result);
 }
 
-function failure({ error, response }: Answer<unknown>): ApiError {
+function failure({ error, response }: ApiResult<unknown>): ApiError {
   const detail = typeof error === "object" && error !== null && "detail" in error ? error.detail : null;
   return new ApiError(
     response.status,

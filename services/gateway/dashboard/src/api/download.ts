@@ -1,14 +1,14 @@
-// Files are fetched and then saved, not linked to, so that the token never stands in an address.
-import { body, type Answer } from "./client";
+// A file is fetched and then saved. A plain link would need the token in its URL.
+import { body, type ApiResult } from "./client";
 
-/** Saves every page of a list as one file. Pages after the first lose their first line, which is the CSV header. */
-export async function download(name: string, page: (cursor?: string) => Promise<Answer<Blob>>): Promise<void> {
+/** Saves all pages of a list as one file. The CSV header line is removed from every page after the first. */
+export async function download(name: string, page: (cursor?: string) => Promise<ApiResult<Blob>>): Promise<void> {
   const parts: BlobPart[] = [];
   let cursor: string | undefined;
   do {
-    const answer = await page(cursor);
-    const blob = await body(answer);
-    cursor = answer.response.headers.get("X-Next-Cursor") ?? undefined;
+    const result = await page(cursor);
+    const blob = await body(result);
+    cursor = result.response.headers.get("X-Next-Cursor") ?? undefined;
     if (cursor && !name.endsWith(".csv")) throw new Error("Too many points for one file. Choose less time, or CSV.");
     parts.push(parts.length === 0 ? blob : (await blob.text()).replace(/^.*\r?\n/, ""));
   } while (cursor);

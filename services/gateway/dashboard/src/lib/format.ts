@@ -1,4 +1,4 @@
-import type { Place } from "./geo";
+import type { LatLon } from "./geo";
 
 const numberFormats = new Map<number, Intl.NumberFormat>();
 
@@ -13,7 +13,7 @@ export function number(value: number, decimals = 0): string {
 
 const compactFormat = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 
-/** A short form for tight places: 1.25K, 11.1M. */
+/** Formats a number in few characters, such as 1.25K or 11.1M. */
 export function compact(value: number): string {
   return compactFormat.format(value);
 }
@@ -31,7 +31,7 @@ export function duration(ms: number): string {
   return `${number(count, count < 10 && !Number.isInteger(count) ? 1 : 0)} ${unit}`;
 }
 
-export function coordinates({ latitude, longitude }: Place): string {
+export function coordinates({ latitude, longitude }: LatLon): string {
   return `${latitude.toFixed(5)}, ${longitude.toFixed(5)}`;
 }
 
@@ -39,12 +39,12 @@ export function coordinates({ latitude, longitude }: Place): string {
 export class Clock {
   readonly #wall: Intl.DateTimeFormat;
 
-  constructor(readonly zone: string) {
-    // Swedish writes dates as ISO 8601 does.
-    this.#wall = new Intl.DateTimeFormat("sv-SE", { timeZone: zone, dateStyle: "short", timeStyle: "medium" });
+  constructor(readonly timeZone: string) {
+    // The Swedish locale formats dates like ISO 8601.
+    this.#wall = new Intl.DateTimeFormat("sv-SE", { timeZone, dateStyle: "short", timeStyle: "medium" });
   }
 
-  /** `2008-02-02 15:36:08` */
+  /** Formats a time like `2008-02-02 15:36:08`. */
   dateTime(ms: number): string {
     return this.#wall.format(ms);
   }
@@ -57,17 +57,17 @@ export class Clock {
     return this.dateTime(ms).slice(-8);
   }
 
-  /** The value for a `datetime-local` field. */
+  /** Returns the value for a `datetime-local` field. */
   toField(ms: number): string {
     return this.dateTime(ms).replace(" ", "T").slice(0, -3);
   }
 
-  /** The instant that a `datetime-local` field names, or NaN. */
+  /** Parses the value of a `datetime-local` field. Returns NaN if it is not a time. */
   fromField(text: string): number {
     const wall = Date.parse(`${text}Z`);
     if (Number.isNaN(wall)) return NaN;
     const offsetAt = (ms: number): number => Date.parse(`${this.dateTime(ms).replace(" ", "T")}Z`) - ms;
-    // The second look corrects the first near a change to or from summer time.
+    // The offset is looked up twice, because the first result can be wrong near a change of daylight saving time.
     return wall - offsetAt(wall - offsetAt(wall));
   }
 }

@@ -1,4 +1,4 @@
-// The whole view is in the address, as `#/page?name=value`, so that any view can be linked to.
+// The URL holds the whole view, as `#/page?name=value`, so that every view has a link.
 import { Signal, useSignal } from "./signal";
 
 export interface Route {
@@ -25,7 +25,7 @@ function sync(): void {
 
 addEventListener("hashchange", sync);
 
-/** The address of a page as it was last seen, with some parameters changed. */
+/** Returns the URL of a page with the parameters that the page last had, and with `changes` applied. */
 export function href(page: string, changes: Params = {}): string {
   const params = new URLSearchParams(page === route.get().page ? route.get().params : lastParams.get(page));
   for (const [name, value] of Object.entries(changes)) {
@@ -36,14 +36,14 @@ export function href(page: string, changes: Params = {}): string {
   return query ? `#/${page}?${query}` : `#/${page}`;
 }
 
-/** Moves to another view, which the back button undoes. */
-export function go(page: string, changes: Params = {}): void {
+/** Moves to another view and adds an entry to the browser's history, so that the back button returns. */
+export function navigate(page: string, changes: Params = {}): void {
   history.pushState(null, "", href(page, changes));
   sync();
 }
 
 /** Adjusts the current view without adding to the browser's history. */
-export function adjust(changes: Params): void {
+export function updateParams(changes: Params): void {
   history.replaceState(null, "", href(route.get().page, changes));
   sync();
 }
@@ -52,7 +52,7 @@ export function useParam(name: string): string | null {
   return useSignal(route).params.get(name);
 }
 
-/** Reads a parameter of `count` numbers with commas between them, or gives `null` if it is anything else. */
+/** Parses `count` numbers that are separated by commas. Returns `null` for any other text. */
 export function parseNumbers(text: string | null, count: number): number[] | null {
   const numbers = text?.split(",").map((part) => (part.trim() === "" ? NaN : Number(part)));
   return numbers?.length === count && numbers.every(Number.isFinite) ? numbers : null;

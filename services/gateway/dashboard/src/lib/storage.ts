@@ -1,6 +1,6 @@
 // A browser may refuse storage. The dashboard then works as usual, and only forgets its choices on a reload.
 
-export function recall(key: string): string | null {
+export function readStored(key: string): string | null {
   try {
     return localStorage.getItem(`taxiflow.${key}`);
   } catch {
@@ -8,11 +8,11 @@ export function recall(key: string): string | null {
   }
 }
 
-export function remember(key: string, value: string | null): void {
+export function writeStored(key: string, value: string | null): void {
   try {
     if (value === null) localStorage.removeItem(`taxiflow.${key}`);
     else localStorage.setItem(`taxiflow.${key}`, value);
   } catch {
-    // See above.
+    // The value is not stored. The page keeps it in memory until it is reloaded.
   }
 }

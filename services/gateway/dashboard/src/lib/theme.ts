@@ -1,5 +1,5 @@
 import { Signal } from "./signal";
-import { recall, remember } from "./storage";
+import { readStored, writeStored } from "./storage";
 
 export type Theme = "light" | "dark";
 
@@ -7,7 +7,7 @@ const systemDark = matchMedia("(prefers-color-scheme: dark)");
 const systemTheme = (): Theme => (systemDark.matches ? "dark" : "light");
 
 function chosenTheme(): Theme {
-  const saved = recall("theme");
+  const saved = readStored("theme");
   return saved === "light" || saved === "dark" ? saved : systemTheme();
 }
 
@@ -21,10 +21,10 @@ function apply(next: Theme): void {
 apply(theme.get());
 systemDark.addEventListener("change", () => apply(chosenTheme()));
 
-/** Switches theme. Switching back to the system's own makes the dashboard follow the system again. */
+/** Switches the theme. After a switch back to the system's theme, the dashboard follows the system again. */
 export function toggleTheme(): void {
   const next = theme.get() === "dark" ? "light" : "dark";
-  remember("theme", next === systemTheme() ? null : next);
+  writeStored("theme", next === systemTheme() ? null : next);
   apply(next);
 }
 
@@ -47,7 +47,7 @@ export type Colour =
   | "late"
   | "good";
 
-/** A colour of the current theme, as `#rrggbb`. */
+/** Returns a colour of the current theme, as `#rrggbb`. */
 export function colour(name: Colour): string {
   const hex = getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
   // The minifier shortens `#ffffff` to `#fff`.

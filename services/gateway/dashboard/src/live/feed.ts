@@ -1,4 +1,4 @@
-// The connection to `/api/v1/live`. It reconnects by itself, for ever, and asks for the alerts that it missed.
+// The connection to `/api/v1/live`. It reconnects without limit, and then asks for the alerts that it missed.
 import { gateway, queries, token } from "../api/client";
 import type { Alert, ClientMessage, ServerMessage, Totals } from "../api/types";
 import { Signal } from "../lib/signal";
@@ -7,9 +7,9 @@ import { Fleet } from "./fleet";
 export type Connection = "connecting" | "live" | "reconnecting";
 
 const FEED_LENGTH = 50;
-/** Updates a second. Markers glide between them, so more would cost work and show nothing. */
+/** Updates per second. Markers are animated between updates, so a higher rate would not look any smoother. */
 const RATE = { visible: 2, hidden: 0.1 };
-/** The gateway sends a heartbeat every five seconds; a socket that is silent for this long is dead. */
+/** The gateway sends a heartbeat every five seconds, so a socket that is silent for this long counts as broken. */
 const SILENCE_MS = 20_000;
 const RETRY_MS = { first: 500, longest: 5000 };
 
@@ -17,7 +17,7 @@ export class Feed {
   readonly fleet = new Fleet(!matchMedia("(prefers-reduced-motion: reduce)").matches);
   readonly connection = new Signal<Connection>("connecting");
   readonly totals = new Signal<Totals | null>(null);
-  /** Newest first. */
+  /** The latest alerts, newest first. */
   readonly alerts = new Signal<readonly Alert[]>([]);
 
   #socket: WebSocket | null = null;
@@ -57,10 +57,12 @@ export class Feed {
   #retry(): void {
     this.#close();
     this.connection.set("reconnecting");
-    // Chance spreads out the dashboards that all lost the same gateway.
-    const waitMs = Math.min(RETRY_MS.longest, RETRY_MS.first * 2 ** this.#failures++) * (0.5 + Math.random() / 2);
+    // The random factor keeps dashboards that lost the same gateway from all reconnecting at the same moment.
+    const waitMs = Math.min(RETRY_MS.longest, RETRY_MS.first * 2 ** this.#failures) * (0.5 + Math.random() / 2);
+    this.#failures += 1;
     this.#after(waitMs, () => {
-      // A browser does not say why a socket was refused. This request does, and brings up the token prompt.
+      // A browser does not tell why a socket was refused. This HTTP request gets the status, which opens the token
+      // prompt if the token was the reason.
       void queries.invalidateQueries({ queryKey: ["config"] });
       this.#connect();
     });
@@ -69,12 +71,13 @@ export class Feed {
   #close(): void {
     clearTimeout(this.#timer);
     if (!this.#socket) return;
-    this.#socket.onclose = this.#socket.onmessage = null;
+    this.#socket.onclose = null;
+    this.#socket.onmessage = null;
     this.#socket.close();
     this.#socket = null;
   }
 
-  /** One timer serves for both the silence and the next attempt, since only one of them is ever due. */
+  /** Replaces the pending timer. The silence timeout and the next attempt share it, as they never overlap. */
   #after(ms: number, action: () => void): void {
     clearTimeout(this.#timer);
     this.#timer = window.setTimeout(action, ms);
@@ -123,7 +126,7 @@ export class Feed {
   #addAlerts(alerts: readonly Alert[]): void {
     if (alerts.length === 0) return;
     const newest = alerts.toSorted((a, b) => b.timestamp_ms - a.timestamp_ms).slice(0, FEED_LENGTH);
-    // A second replay of the same data repeats the ids.
+    // Duplicates are removed, because a second replay of the same data repeats the alert ids.
     const byId = new Map([...newest, ...this.alerts.get()].map((alert) => [alert.id, alert]));
     this.alerts.set([...byId.values()].slice(0, FEED_LENGTH));
   }

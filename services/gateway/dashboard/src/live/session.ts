@@ -5,7 +5,7 @@ import type { Config, Run, Taxi } from "../api/types";
 import type { Clock } from "../lib/format";
 import type { Feed } from "./feed";
 
-/** What every page has once the gateway has let it in. */
+/** The state that every page can use once the gateway has accepted the user. */
 export interface Session {
   config: Config;
   clock: Clock;
@@ -20,19 +20,19 @@ export function useSession(): Session {
   return session;
 }
 
-/** A taxi's newest state. The component renders again only when that taxi changes. */
+/** Returns a taxi's newest state. The component renders again only when that taxi changes. */
 export function useTaxi(id: string): Taxi | undefined {
   const { fleet } = useSession().feed;
   return useSyncExternalStore(fleet.revision.subscribe, () => fleet.taxis.get(id)?.taxi);
 }
 
-/** Whether the first snapshot and totals have come, and with them the time that "the last hour" counts back from. */
+/** Returns whether the first snapshot and totals have arrived. Relative time ranges need their event time. */
 export function useCaughtUp(): boolean {
   const { totals } = useSession().feed;
   return useSyncExternalStore(totals.subscribe, () => totals.get() !== null);
 }
 
-/** The newest replay or simulation. */
+/** Returns the newest replay or simulation. */
 export function useRun(): Run | null {
   const { data } = useQuery({ queryKey: ["run"], queryFn: () => body(api.GET("/api/v1/run")), refetchInterval: 5000 });
   return data?.run ?? null;

@@ -5,22 +5,22 @@ import { flushSync } from "react-dom";
 import { useSignal } from "../lib/signal";
 import { theme } from "../lib/theme";
 import { useSession } from "../live/session";
-import { fetchBaseMap, plainGround } from "./baseMap";
+import { fetchBaseMap, blankStyle } from "./baseMap";
 import { MapContext } from "./context";
-import { watchFrames } from "./pace";
+import { watchFrames } from "./frameBudget";
 
 setWorkerUrl(workerUrl);
 
-/** The map, with a style that has loaded. `style` counts the styles that it has had. */
+/** A map whose style has loaded. `style` counts the styles that the map has loaded so far. */
 interface Ready {
   map: MapLibre;
   style: number;
 }
 
 interface Props {
-  /** Shown as long as the map lives. */
+  /** Content that stays mounted as long as the map exists. */
   children: ReactNode;
-  /** Sources and layers. These are mounted anew after every change of style, which removes them from the map. */
+  /** Sources and layers. They are mounted again after every change of style, because that removes them from the map. */
   layers: ReactNode;
 }
 
@@ -41,16 +41,16 @@ export function MapView({ children, layers }: Props): ReactNode {
       setLoading(false);
     });
     created.on("webglcontextlost", () => setLoading(true));
-    // A tile that does not come leaves the plain ground, and is nothing to raise an error about.
+    // A missing tile only leaves the background visible, so it is logged as a warning.
     created.on("error", ({ error }) => console.warn(error.message));
-    // Children take their things off the map first.
+    // The removal is deferred so that the children can remove their markers and layers first.
     return () => queueMicrotask(() => created.remove());
   }, []);
 
   useEffect(() => {
     if (!map) return;
     const abort = new AbortController();
-    const apply = (style: ReturnType<typeof plainGround>): void => {
+    const apply = (style: ReturnType<typeof blankStyle>): void => {
       if (abort.signal.aborted) return;
       flushSync(() => setLoading(true));
       map.setStyle(style, { diff: false });
@@ -61,7 +61,7 @@ export function MapView({ children, layers }: Props): ReactNode {
       setUnreachable(false);
     };
     const tryLoad = (): void => void load().catch(() => setUnreachable(!abort.signal.aborted));
-    queueMicrotask(() => apply(plainGround()));
+    queueMicrotask(() => apply(blankStyle()));
     tryLoad();
     addEventListener("online", tryLoad, { signal: abort.signal });
     return () => abort.abort();
@@ -84,7 +84,7 @@ export function MapView({ children, layers }: Props): ReactNode {
 function createMap(container: HTMLElement): MapLibre {
   const map = new MapLibre({
     container,
-    style: plainGround(),
+    style: blankStyle(),
     attributionControl: false,
     renderWorldCopies: false,
     maxZoom: 19,

@@ -1,27 +1,27 @@
 import { Marker, type PositionAnchor } from "maplibre-gl";
 import { useEffect, useImperativeHandle, useLayoutEffect, useState, type ReactNode, type Ref } from "react";
 import { createPortal } from "react-dom";
-import type { Place } from "../lib/geo";
+import type { LatLon } from "../lib/geo";
 import { useMap } from "./context";
 
 interface Props {
-  at: Place;
+  at: LatLon;
   anchor?: PositionAnchor;
-  /** Higher pins cover lower ones. */
+  /** A pin with a higher level covers pins with lower levels. */
   level?: number;
-  /** For moving the pin on every frame, with no render. */
+  /** Lets the parent move the pin on every frame without a render. */
   ref?: Ref<Marker>;
   children: ReactNode;
 }
 
-/** Fixes its children to a place on the map. */
+/** Shows its children at a position on the map. */
 export function Pin({ at: { latitude, longitude }, anchor = "center", level = 0, ref, children }: Props): ReactNode {
   const map = useMap();
   const [marker] = useState(() => {
     const element = document.createElement("div");
     element.className = "pin";
     element.style.zIndex = String(level);
-    // Without a role of its own, MapLibre would announce it as a marker and hide what is in it.
+    // Without this role, MapLibre would announce the element as a marker and hide its content from screen readers.
     element.role = "presentation";
     return new Marker({ element, anchor, subpixelPositioning: true });
   });

@@ -1,7 +1,7 @@
-// Clusters are the cells of a fixed grid, not the nearest neighbours of some taxi. So they stay where they are while
-// the taxis drive through them, and one pass over the fleet finds them all.
+// Clusters are the cells of a fixed grid, and not groups of nearest neighbours. A cluster therefore stays still while
+// taxis drive through it, and one pass over the fleet finds all clusters.
 import type { Point } from "../lib/geo";
-import { stateOf, type Tracked } from "../live/fleet";
+import { stateOf, type TrackedTaxi } from "../live/fleet";
 
 export type ClusterMode = "auto" | "on" | "off";
 
@@ -14,17 +14,17 @@ export interface Cluster extends Point {
 
 export interface Grouping {
   clusters: Cluster[];
-  singles: Tracked[];
+  singles: TrackedTaxi[];
 }
 
 const CELL_PX = 72;
 const SMALLEST_CLUSTER = 4;
 /** From this zoom on, every taxi has its own marker, so that those in one queue can be told apart. */
 const STREET_ZOOM = 15;
-/** Taxis per cell at which `auto` starts and stops clustering. The gap keeps it from flickering. */
+/** The numbers of taxis per cell at which `auto` starts and stops clustering. They differ to prevent flicker. */
 const CROWDED = { start: 110, stop: 90 };
 
-export function group(taxis: Tracked[], zoom: number, mode: ClusterMode, wasClustered: boolean): Grouping {
+export function group(taxis: TrackedTaxi[], zoom: number, mode: ClusterMode, wasClustered: boolean): Grouping {
   if (mode === "off" || zoom >= STREET_ZOOM) return { clusters: [], singles: taxis };
   const cells = fillCells(taxis, (512 * 2 ** (Math.round(zoom * 2) / 2)) / CELL_PX);
   if (mode === "auto" && crowding(cells, taxis.length) < (wasClustered ? CROWDED.stop : CROWDED.start)) {
@@ -38,9 +38,9 @@ export function group(taxis: Tracked[], zoom: number, mode: ClusterMode, wasClus
   return grouping;
 }
 
-/** Every other row is shifted by half a cell, like bricks, which spaces the clusters evenly. */
-function fillCells(taxis: Tracked[], cellsAcross: number): Map<number, Tracked[]> {
-  const cells = new Map<number, Tracked[]>();
+/** Sorts the taxis into cells. Every second row is shifted by half a cell, which spaces the clusters evenly. */
+function fillCells(taxis: TrackedTaxi[], cellsAcross: number): Map<number, TrackedTaxi[]> {
+  const cells = new Map<number, TrackedTaxi[]>();
   const rowLength = Math.ceil(cellsAcross) + 2;
   for (const tracked of taxis) {
     const row = Math.floor(tracked.to.y * cellsAcross);
@@ -52,14 +52,14 @@ function fillCells(taxis: Tracked[], cellsAcross: number): Map<number, Tracked[]
   return cells;
 }
 
-/** How many taxis the average taxi shares its cell with. */
-function crowding(cells: Map<number, Tracked[]>, total: number): number {
+/** Returns the number of taxis in a taxi's cell, averaged over all taxis. */
+function crowding(cells: Map<number, TrackedTaxi[]>, total: number): number {
   let sum = 0;
   for (const members of cells.values()) sum += members.length ** 2;
   return sum / Math.max(1, total);
 }
 
-function summarise(key: string, members: Tracked[]): Cluster {
+function summarise(key: string, members: TrackedTaxi[]): Cluster {
   const cluster = { key, x: 0, y: 0, count: members.length, moving: 0, standing: 0 };
   for (const { to, taxi } of members) {
     cluster.x += to.x / members.length;

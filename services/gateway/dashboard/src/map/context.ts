@@ -11,12 +11,12 @@ export function useMap(): MapLibre {
   return map;
 }
 
-type Unsourced<Layer> = Layer extends { source: string } ? Omit<Layer, "id" | "source"> : never;
-export type OverlayLayer = Unsourced<LayerSpecification>;
+type WithoutSource<Layer> = Layer extends { source: string } ? Omit<Layer, "id" | "source"> : never;
+export type OverlayLayer = WithoutSource<LayerSpecification>;
 
 /**
- * Draws features above the base map and below the taxis for as long as the component lives. `layers` is called anew
- * for each theme, so it can use `colour`; it should be a function of the module, not one made during a render.
+ * Draws features above the base map and below the taxis while the component is mounted. `layers` is called again for
+ * each theme, so it can use `colour`. Define it at module level: a new function adds the layers again.
  */
 export function useOverlay(id: string, features: Feature[], layers: () => OverlayLayer[]): void {
   const map = useMap();
@@ -25,7 +25,7 @@ export function useOverlay(id: string, features: Feature[], layers: () => Overla
     const added = layers().map((layer, index) => ({ ...layer, id: `${id}-${index}`, source: id }));
     for (const layer of added) map.addLayer(layer, map.getLayer(MARKER_LAYER) && MARKER_LAYER);
     return () => {
-      // A new style, or the end of the map, has already taken them away.
+      // If the style was replaced or the map was removed, the source and its layers are already gone.
       if (!map.getSource(id)) return;
       for (const layer of added) map.removeLayer(layer.id);
       map.removeSource(id);

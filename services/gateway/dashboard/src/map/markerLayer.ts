@@ -1,11 +1,12 @@
-// The taxis' own map layer. A GeoJSON source would cut ten thousand points into tiles again for every change; this
-// layer only works out where each marker is on the screen, once a frame. It relies on the map being flat and north up.
+// The custom map layer that draws the taxis. A GeoJSON source would cut ten thousand points into tiles again after
+// every change. This layer only computes each marker's screen position once per frame. It requires a flat map with
+// north at the top.
 import type { CustomLayerInterface, Map as MapLibre } from "maplibre-gl";
 import { toPoint, type Point } from "../lib/geo";
 import { colour } from "../lib/theme";
-import { positionAt, stateOf, type Tracked } from "../live/fleet";
+import { positionAt, stateOf, type TrackedTaxi } from "../live/fleet";
 import { FLOATS_PER_MARKER, MarkerProgram, SHAPE, type Palette } from "./markerProgram";
-import { restMs } from "./pace";
+import { repaintDelayMs } from "./frameBudget";
 
 export const MARKER_LAYER = "taxis";
 const FILL = { moving: 0, standing: 1, ended: 2, silent: 2, speeding: 3 } as const;
@@ -22,7 +23,7 @@ export class MarkerLayer implements CustomLayerInterface {
     outline: colour("ground"),
   };
   #program: MarkerProgram | null = null;
-  #taxis: readonly Tracked[] = [];
+  #taxis: readonly TrackedTaxi[] = [];
   #markers = new Float32Array();
   #nextFrame = 0;
 
@@ -41,24 +42,27 @@ export class MarkerLayer implements CustomLayerInterface {
     this.#program = null;
   }
 
-  show(taxis: readonly Tracked[]): void {
+  show(taxis: readonly TrackedTaxi[]): void {
     this.#taxis = taxis;
     const needed = taxis.length * FLOATS_PER_MARKER;
     if (this.#markers.length < needed) this.#markers = new Float32Array(needed * 2);
     this.#repaintAfter(0);
   }
 
-  /** The taxi nearest to a pixel of the map, if one is within reach. */
-  pick(pixel: Point, reachPx: number): Tracked | null {
+  /** Returns the taxi nearest to a pixel of the map, or null if no taxi is within `reachPx`. */
+  pick(pixel: Point, reachPx: number): TrackedTaxi | null {
     const { lng, lat } = this.map.unproject([pixel.x, pixel.y]);
     const target = toPoint({ latitude: lat, longitude: lng });
     const now = performance.now();
-    let nearest: Tracked | null = null;
+    let nearest: TrackedTaxi | null = null;
     let reach = reachPx / this.#worldPx();
     for (const tracked of this.#taxis) {
       const { x, y } = positionAt(tracked, now);
-      const away = Math.hypot(x - target.x, y - target.y);
-      if (away < reach) [nearest, reach] = [tracked, away];
+      const distance = Math.hypot(x - target.x, y - target.y);
+      if (distance < reach) {
+        nearest = tracked;
+        reach = distance;
+      }
     }
     return nearest;
   }
@@ -83,11 +87,11 @@ export class MarkerLayer implements CustomLayerInterface {
       if (Math.abs(x) > 1.05 || Math.abs(y) > 1.05) continue;
       if (point !== to)
         fastest = Math.max(fastest, (Math.abs(to.x - from.x) + Math.abs(to.y - from.y)) / tracked.glideMs);
-      const pointed = state === "moving" && !Number.isNaN(heading);
+      const hasHeading = state === "moving" && !Number.isNaN(heading);
       markers[length++] = x;
       markers[length++] = y;
-      markers[length++] = pointed ? heading : 0;
-      markers[length++] = pointed ? SHAPE.arrow : STILL_SHAPE[state];
+      markers[length++] = hasHeading ? heading : 0;
+      markers[length++] = hasHeading ? SHAPE.arrow : STILL_SHAPE[state];
       markers[length++] = state === "moving" && tracked.taxi.speed > this.speedLimitKmh ? FILL.speeding : FILL[state];
     }
     this.#program?.draw(markers.subarray(0, length), this.#sizePx(length / FLOATS_PER_MARKER) * ratio, this.#palette);
@@ -101,9 +105,9 @@ export class MarkerLayer implements CustomLayerInterface {
   #repaintAfter(ms: number): void {
     clearTimeout(this.#nextFrame);
     this.#nextFrame = window.setTimeout(() => {
-      // Asking in a frame of the browser's lets the cost of the last one be known first.
+      // Waiting for an animation frame lets `watchFrames` measure the previous repaint first.
       requestAnimationFrame(() => {
-        if (restMs() > 0) this.#repaintAfter(restMs());
+        if (repaintDelayMs() > 0) this.#repaintAfter(repaintDelayMs());
         else this.map.triggerRepaint();
       });
     }, ms);
@@ -113,7 +117,7 @@ export class MarkerLayer implements CustomLayerInterface {
     return 512 * 2 ** this.map.getZoom();
   }
 
-  /** Markers grow as the map zooms in, and are never tiny while only a few are in view. */
+  /** Returns the marker size. Markers grow as the map zooms in, and are also larger when few are in view. */
   #sizePx(inView: number): number {
     const byZoom = 11 + (this.map.getZoom() - 10) * 2.8;
     const byCount = 20 - Math.sqrt(inView) / 2;

@@ -1,7 +1,7 @@
-// Draws any number of markers in one call: an arrow for a taxi that moves, a dot for one that stands, a ring for one
-// whose trip has ended, a cross for a silent one. So state shows in shape as well as in colour.
+// Draws any number of markers in one WebGL call. A moving taxi is an arrow, a standing taxi is a dot, a taxi whose trip
+// has ended is a ring, and a silent taxi is a cross. The shape shows the state to users who cannot see the colour.
 
-/** A marker is its x and y in clip space, its heading, its shape and its colour's place in the palette. */
+/** A marker consists of its x and y in clip space, its heading, its shape and the index of its colour. */
 export const FLOATS_PER_MARKER = 5;
 export const SHAPE = { arrow: 0, dot: 1, ring: 2, cross: 3 } as const;
 const PALETTE_SIZE = 4;
@@ -31,7 +31,7 @@ flat in int shape;
 flat in vec3 fill;
 out vec4 colour;
 
-// Distance to the shape's edge, negative inside, where the sprite spans -1 to 1.
+// Returns the distance to the shape's edge, which is negative inside the shape. The sprite spans -1 to 1.
 float edge(vec2 p) {
   if (shape == ${SHAPE.dot}) return length(p) - 0.4;
   if (shape == ${SHAPE.ring}) return abs(length(p) - 0.33) - 0.1;

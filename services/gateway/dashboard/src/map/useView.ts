@@ -2,7 +2,7 @@ import { useEffect, useState } from "react";
 import type { Bounds } from "../lib/geo";
 import { useMap } from "./context";
 
-/** A box that holds the map's view. It is snapped to a coarse grid, so that most small moves do not change it. */
+/** Returns a box that contains the map's view. It is snapped to a coarse grid, so most small moves do not change it. */
 export function useView(): Bounds {
   const map = useMap();
   const [view, setView] = useState(() => snap(map.getBounds().toArray().flat()));

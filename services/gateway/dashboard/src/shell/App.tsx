@@ -1,33 +1,33 @@
 import { useQuery } from "@tanstack/react-query";
 import { useEffect, useMemo, useState, type ReactNode } from "react";
-import { api, body, refusal } from "../api/client";
+import { api, body, tokenPromptReason } from "../api/client";
 import type { Config } from "../api/types";
 import { Clock } from "../lib/format";
 import { route } from "../lib/route";
 import { useSignal } from "../lib/signal";
 import { Feed } from "../live/feed";
 import { SessionContext } from "../live/session";
-import { Boundary } from "../ui/Boundary";
+import { ErrorBoundary } from "../ui/ErrorBoundary";
 import { Header } from "./Header";
 import { PAGES } from "./pages";
 import { TokenPrompt } from "./TokenPrompt";
 
 export function App(): ReactNode {
-  const refused = useSignal(refusal);
+  const promptReason = useSignal(tokenPromptReason);
   const [failure, setFailure] = useState<string | null>(null);
   const { data: config, error } = useQuery({
     queryKey: ["config"],
     queryFn: () => body(api.GET("/api/v1/config")),
-    enabled: !refused,
+    enabled: !promptReason,
     refetchInterval: ({ state }) => (state.data ? false : 2000),
   });
-  // The query forgets its error while it tries again.
+  // The message is kept in state, because the query clears its error during each new attempt.
   if (error && error.message !== failure) setFailure(error.message);
 
-  if (refused) return <TokenPrompt status={refused} />;
+  if (promptReason) return <TokenPrompt status={promptReason} />;
   if (config) return <Dashboard config={config} />;
   return (
-    <main className="gate">
+    <main className="start-screen">
       <p role="status">{failure ? `${failure} Trying again…` : "Connecting…"}</p>
     </main>
   );
@@ -43,9 +43,9 @@ function Dashboard({ config }: { config: Config }): ReactNode {
   return (
     <SessionContext value={session}>
       <Header current={page} />
-      <Boundary key={page.name} what="This page">
+      <ErrorBoundary key={page.name} what="This page">
         <page.Content />
-      </Boundary>
+      </ErrorBoundary>
     </SessionContext>
   );
 }

@@ -2,7 +2,7 @@ import { Keyboard, LogOut, Moon, Sun } from "lucide-react";
 import { useRef, type ReactNode } from "react";
 import { switchToken, token } from "../api/client";
 import { useKeys } from "../lib/keys";
-import { go, href } from "../lib/route";
+import { navigate, href } from "../lib/route";
 import { useSignal } from "../lib/signal";
 import { theme, toggleTheme } from "../lib/theme";
 import type { Connection } from "../live/feed";
@@ -19,7 +19,7 @@ export function Header({ current }: { current: Page }): ReactNode {
   const dark = useSignal(theme) === "dark";
   const signedIn = useSignal(token) !== null;
   useKeys({
-    ...Object.fromEntries(PAGES.map((page, index) => [String(index + 1), () => go(page.name)])),
+    ...Object.fromEntries(PAGES.map((page, index) => [String(index + 1), () => navigate(page.name)])),
     "/": () => search.current?.focus(),
     "?": () => shortcuts.current?.showModal(),
     t: toggleTheme,
@@ -58,14 +58,14 @@ export function Header({ current }: { current: Page }): ReactNode {
   );
 }
 
-/** The time of the newest fix, which in a replay is not today's. */
+/** Shows the time of the newest fix, which in a replay is in the past. */
 function FleetTime(): ReactNode {
   const { feed, clock } = useSession();
   const ms = useSignal(feed.totals)?.event_time_ms;
   const run = useRun();
   if (!ms) return null;
   return (
-    <p className="fleet-time" title={`Time of the newest fix, in ${clock.zone}`}>
+    <p className="fleet-time" title={`Time of the newest fix, in ${clock.timeZone}`}>
       {run?.total_fixes && (
         <span className="badge">
           {run.finished ? "Replay finished" : `Replay ${run.speed === "max" ? "at full speed" : `${run.speed}×`}`}

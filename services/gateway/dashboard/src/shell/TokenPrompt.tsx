@@ -1,14 +1,14 @@
 import { useState, type ReactNode } from "react";
-import { refusal, switchToken, token, type Refusal } from "../api/client";
+import { tokenPromptReason, switchToken, token, type TokenPromptReason } from "../api/client";
 
-/** What a header can carry. */
+/** A token may contain only the characters that an HTTP header can carry. */
 const TOKEN_PATTERN = "\\s*[\\x21-\\x7e]+\\s*";
 
-export function TokenPrompt({ status }: { status: Refusal }): ReactNode {
+export function TokenPrompt({ status }: { status: TokenPromptReason }): ReactNode {
   const [text, setText] = useState("");
-  const complaint = status === 403 ? "That token may not read the fleet." : "The gateway does not know that token.";
+  const errorText = status === 403 ? "That token may not read the fleet." : "The gateway does not know that token.";
   return (
-    <main className="gate">
+    <main className="start-screen">
       <form
         className="panel"
         onSubmit={(event) => {
@@ -39,12 +39,12 @@ export function TokenPrompt({ status }: { status: Refusal }): ReactNode {
         </label>
         {token.get() && status !== "wanted" && (
           <p role="alert" className="problem">
-            {complaint}
+            {errorText}
           </p>
         )}
         <button className="button primary">Sign in</button>
         {status === "wanted" && (
-          <button type="button" className="button" onClick={() => refusal.set(null)}>
+          <button type="button" className="button" onClick={() => tokenPromptReason.set(null)}>
             Cancel
           </button>
         )}

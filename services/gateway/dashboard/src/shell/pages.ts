@@ -14,7 +14,7 @@ export interface Page {
   Content: ComponentType;
 }
 
-/** In the order of the tabs and of their number keys. The first is the home page. */
+/** The pages, in the order of their tabs and number keys. The first is the home page. */
 export const PAGES: readonly [Page, ...Page[]] = [
   { name: "map", title: "Map", Icon: Map, Content: MapPage },
   { name: "alerts", title: "Alerts", Icon: Bell, Content: AlertsPage },

@@ -13,7 +13,7 @@ export interface Series<P> {
   value: (point: P) => number | null | undefined;
 }
 
-export interface Timeline<P> {
+export interface TimeSeries<P> {
   points: readonly P[];
   from_ms?: number;
   to_ms?: number;
@@ -21,17 +21,17 @@ export interface Timeline<P> {
 }
 
 export interface ChartProps<P> {
-  /** Undefined while it loads. */
-  data: Timeline<P> | undefined;
-  /** Keep this the same from one render to the next: a new list makes a new plot. */
+  /** The data, or undefined while it is loading. */
+  data: TimeSeries<P> | undefined;
+  /** Pass the same array on every render, because a new array creates a new plot. */
   series: readonly Series<P>[];
-  /** Stacked bars, for counts per bucket, in place of lines. */
+  /** Draws stacked bars instead of lines. Use it for counts per bucket. */
   bars?: boolean;
-  /** Drawn as a dashed line. */
+  /** A value that is drawn as a dashed line. */
   limit?: number;
   height?: number;
   format?: (value: number) => string;
-  /** Called with the times that the user dragged across. */
+  /** Receives the time range that the user selected by dragging. */
   onZoom?: (from: number, to: number) => void;
 }
 
@@ -47,18 +47,18 @@ export function Chart<P extends { timestamp_ms: number }>(props: ChartProps<P>):
 }
 
 function Plot<P extends { timestamp_ms: number }>(
-  props: ChartProps<P> & { data: Timeline<P>; height: number },
+  props: ChartProps<P> & { data: TimeSeries<P>; height: number },
 ): ReactNode {
   const { data, series, bars = false, limit, height, format = number, onZoom } = props;
   const { clock } = useSession();
   const currentTheme = useSignal(theme);
   const element = useRef<HTMLDivElement>(null);
   const plot = useRef<uPlot>(null);
-  const [pointed, setPointed] = useState<number | null>(null);
+  const [hovered, setHovered] = useState<number | null>(null);
 
   const fill = useEffectEvent(() => {
     const step = (data.step_s ?? 0) * 1000;
-    // A bar stands in the middle of its bucket.
+    // A bar is centred in its time bucket.
     const times = data.points.map((point) => point.timestamp_ms + (bars ? step / 2 : 0));
     const first = Math.min(data.from_ms ?? Infinity, data.points[0]?.timestamp_ms ?? Infinity);
     const last = Math.max(data.to_ms ?? 0, (data.points.at(-1)?.timestamp_ms ?? 0) + (bars ? step : 0), first + 1000);
@@ -72,7 +72,7 @@ function Plot<P extends { timestamp_ms: number }>(
   useEffect(() => {
     const target = element.current;
     if (!target) return;
-    const options = plotOptions({ series, bars, limit, clock, stepMs: () => stepMs(), onPoint: setPointed, onZoom });
+    const options = plotOptions({ series, bars, limit, clock, stepMs: () => stepMs(), onPoint: setHovered, onZoom });
     const created = new uPlot({ ...options, width: target.clientWidth, height }, [[], ...series.map(() => [])], target);
     plot.current = created;
     fill();
@@ -85,8 +85,8 @@ function Plot<P extends { timestamp_ms: number }>(
   }, [series, bars, limit, height, clock, onZoom, currentTheme]);
   useEffect(() => fill(), [data]);
 
-  const point = pointed === null ? undefined : data.points[pointed];
-  /** With no point under the mouse: the sum of bars, or a line's newest value. */
+  const point = hovered === null ? undefined : data.points[hovered];
+  /** Returns the value under the mouse. Otherwise it returns the sum of the bars, or a line's newest value. */
   function reading({ value }: Series<P>): number | null | undefined {
     if (point) return value(point);
     const values = data.points.map(value).filter((each) => typeof each === "number");

@@ -1,17 +1,17 @@
 import type { ReactNode } from "react";
 import { duration } from "../lib/format";
 import { Panel } from "./blocks";
-import { Chart, type ChartProps, type Timeline } from "./Chart";
+import { Chart, type ChartProps, type TimeSeries } from "./Chart";
 import { Problem } from "./controls";
 
 interface Props<P> extends Omit<ChartProps<P>, "data"> {
   title: string;
   note?: string;
   wide?: boolean;
-  query: { data: Timeline<P> | undefined; error: Error | null };
+  query: { data: TimeSeries<P> | undefined; error: Error | null };
 }
 
-/** A chart of a query's answer. A failure is said, and never drawn as an empty chart. */
+/** Shows a chart of a query's result. A failed query is shown as an error, and never as an empty chart. */
 export function ChartPanel<P extends { timestamp_ms: number }>({
   title,
   note,

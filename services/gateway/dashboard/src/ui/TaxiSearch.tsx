@@ -19,7 +19,7 @@ export function TaxiSearch({ label, hint, ref, onChoose }: Props): ReactNode {
   const listId = useId();
   const [text, setText] = useState("");
   const [active, setActive] = useState(0);
-  // The list changes with the text alone, so that it stays still while the user picks from it.
+  // The list depends only on the text, so that it does not change while the user picks from it.
   const matches = useMemo(() => (text ? fleet.search(text, SUGGESTIONS).map(({ taxi }) => taxi) : []), [fleet, text]);
 
   function choose(id: string): void {

@@ -9,7 +9,7 @@ interface AlertKind {
   label: string;
   colour: Colour;
   Icon: LucideIcon;
-  /** What was measured, in a few words. */
+  /** Returns what was measured, in a few words. */
   measure: (alert: Alert) => string;
 }
 
@@ -42,7 +42,7 @@ export const ALERT_KINDS = {
 
 export type AlertType = keyof typeof ALERT_KINDS;
 
-/** A page left open across an upgrade of the gateway may meet a type that it does not know. */
+/** Returns how to show an alert. The type may be unknown if the gateway was upgraded while the page was open. */
 export function kindOf(alert: Alert): AlertKind {
   const kinds: Partial<Record<string, AlertKind>> = ALERT_KINDS;
   return (
@@ -50,7 +50,7 @@ export function kindOf(alert: Alert): AlertKind {
   );
 }
 
-/** What happened, and where: "Speeding", "Entered Airport". */
+/** Shows what happened and in which zone, such as "Speeding" or "Entered Airport". */
 export function AlertTitle({ alert }: { alert: Alert }): ReactNode {
   return (
     <>

@@ -24,7 +24,7 @@ export function Panel({ title, aside, wide, children }: PanelProps): ReactNode {
 
 interface StatProps {
   label: string;
-  /** A dash stands for a value that is not known, which is not the same as 0. */
+  /** A missing value is shown as a dash, so that it is not mistaken for 0. */
   value: string | null | undefined;
   unit?: string;
   colour?: Colour;
@@ -51,7 +51,7 @@ export function Swatch({ colour }: { colour: Colour }): ReactNode {
   return <i className="swatch" style={{ background: `var(--${colour})` }} />;
 }
 
-/** An id is anybody's text: `bdi` keeps a right-to-left one from reordering what is around it. */
+/** Shows a taxi id, which can be any text. `bdi` keeps a right-to-left id from reordering the text around it. */
 export function TaxiId({ id }: { id: string }): ReactNode {
   return (
     <bdi className="taxi-id" title={id}>
@@ -67,7 +67,7 @@ export const STATUS: Record<State, string> = {
   ended: "Ended",
 };
 
-/** The shape that the map gives a taxi in this state. */
+/** Shows the shape that the map uses for a taxi in this state. */
 export function StatusIcon({ status }: { status: State | "speeding" }): ReactNode {
   return (
     <svg className="status-icon" data-status={status} viewBox="-6 -6 12 12" aria-hidden>
@@ -79,24 +79,24 @@ export function StatusIcon({ status }: { status: State | "speeding" }): ReactNod
   );
 }
 
-export interface Share {
+export interface CountBar {
   label: string;
   count: number;
   colour: Colour;
 }
 
-/** Counts as labelled bars, each as long as its share of the whole. */
-export function Shares({ shares }: { shares: Share[] }): ReactNode {
-  const total = shares.reduce((sum, share) => sum + share.count, 0);
+/** Shows counts as labelled bars. The length of a bar is its fraction of the total. */
+export function CountBars({ bars }: { bars: CountBar[] }): ReactNode {
+  const total = bars.reduce((sum, bar) => sum + bar.count, 0);
   return (
-    <dl className="shares">
-      {shares.map(({ label, count, colour }) => (
+    <dl className="count-bars">
+      {bars.map(({ label, count, colour }) => (
         <div key={label} role="group" aria-label={label}>
           <dt>{label}</dt>
-          <dd className="share-bar">
+          <dd className="count-bar">
             {count > 0 && <i style={{ width: `${(100 * count) / total}%`, background: `var(--${colour})` }} />}
           </dd>
-          <dd className="share-count">{number(count)}</dd>
+          <dd className="count-value">{number(count)}</dd>
         </div>
       ))}
     </dl>

@@ -1,7 +1,7 @@
 import { X } from "lucide-react";
 import { useState, type ReactNode } from "react";
 import { useRange } from "../api/range";
-import { adjust, go, route, useParam } from "../lib/route";
+import { updateParams, navigate, route, useParam } from "../lib/route";
 import { useSession } from "../live/session";
 import { TaxiId } from "./blocks";
 import { Choice, IconButton } from "./controls";
@@ -10,7 +10,7 @@ import { TaxiSearch } from "./TaxiSearch";
 /** Narrows a page to one taxi, through its `taxi` parameter. */
 export function TaxiFilter(): ReactNode {
   const id = useParam("taxi");
-  const choose = (taxi: string | null): void => go(route.get().page, { taxi });
+  const choose = (taxi: string | null): void => navigate(route.get().page, { taxi });
   if (!id) return <TaxiSearch label="Only one taxi" onChoose={choose} />;
   return (
     <span className="button chosen">
@@ -28,17 +28,18 @@ const SPANS = [
   [null, "All"],
 ] as const;
 
-/** Chooses a page's time, through its `range` parameter. `shown` is the range that the gateway answered with. */
+/** Sets a page's time range through its `range` parameter. `shown` is the range in the gateway's response. */
 export function RangeFilter({ shown }: { shown?: { from_ms: number; to_ms: number } }): ReactNode {
   const range = useRange();
-  const [from, to] = range.kind === "fixed" ? [range.from, range.to] : [shown?.from_ms, shown?.to_ms];
+  const from = range.kind === "fixed" ? range.from : shown?.from_ms;
+  const to = range.kind === "fixed" ? range.to : shown?.to_ms;
   return (
     <>
       <Choice<string | null>
         label="Time range"
         options={SPANS}
         value={useParam("range")}
-        onChange={(value) => adjust({ range: value })}
+        onChange={(value) => updateParams({ range: value })}
       />
       {from && to ? <TimeFields from={from} to={to} onChange={zoomRange} /> : null}
     </>
@@ -46,7 +47,7 @@ export function RangeFilter({ shown }: { shown?: { from_ms: number; to_ms: numbe
 }
 
 export function zoomRange(from: number, to: number): void {
-  go(route.get().page, { range: `${Math.round(from)},${Math.round(to)}` });
+  navigate(route.get().page, { range: `${Math.round(from)},${Math.round(to)}` });
 }
 
 const MINUTE_MS = 60_000;
@@ -69,7 +70,7 @@ export function TimeFields({
   );
 }
 
-/** A time counts once the field is left, or on Enter: a half-typed year is not worth a query. */
+/** A time field that reports its value on blur or on Enter, so that a half-typed year does not start a query. */
 function TimeField({ label, ms, onChange }: { label: string; ms: number; onChange: (ms: number) => void }): ReactNode {
   const { clock } = useSession();
   const [draft, setDraft] = useState<string | null>(null);

@@ -2,7 +2,7 @@ import uPlot from "uplot";
 import { compact, type Clock } from "../lib/format";
 import { colour, type Colour } from "../lib/theme";
 
-interface Look {
+interface PlotSettings {
   series: readonly { colour: Colour }[];
   bars: boolean;
   limit: number | undefined;
@@ -13,11 +13,11 @@ interface Look {
 }
 
 const MINUTE_MS = 60_000;
-const WHOLE_STEPS = Array.from({ length: 12 }, (_, power) => [1, 2, 5].map((digit) => digit * 10 ** power)).flat();
+const INTEGER_STEPS = Array.from({ length: 12 }, (_, power) => [1, 2, 5].map((digit) => digit * 10 ** power)).flat();
 
-/** How all charts look and behave. */
-export function plotOptions(look: Look): Omit<uPlot.Options, "width" | "height"> {
-  const { series, bars, limit, clock, onPoint, onZoom } = look;
+/** Returns the uPlot options that all charts share. */
+export function plotOptions(settings: PlotSettings): Omit<uPlot.Options, "width" | "height"> {
+  const { series, bars, limit, clock, onPoint, onZoom } = settings;
   const axis: uPlot.Axis = {
     stroke: colour("muted"),
     font: `11px ${getComputedStyle(document.body).fontFamily}`,
@@ -26,7 +26,7 @@ export function plotOptions(look: Look): Omit<uPlot.Options, "width" | "height">
   };
   return {
     ms: 1,
-    tzDate: (ms) => uPlot.tzDate(new Date(ms), clock.zone),
+    tzDate: (ms) => uPlot.tzDate(new Date(ms), clock.timeZone),
     padding: [8, 24, 0, 0],
     legend: { show: false },
     cursor: {
@@ -43,12 +43,12 @@ export function plotOptions(look: Look): Omit<uPlot.Options, "width" | "height">
         grid: { show: false },
         values: (_plot, ticks, _axis, _space, step) => ticks.map((ms) => tick(clock, ms, step)),
       },
-      { ...axis, size: 44, space: 28, incrs: WHOLE_STEPS, values: (_plot, ticks) => ticks.map(compact) },
+      { ...axis, size: 44, space: 28, incrs: INTEGER_STEPS, values: (_plot, ticks) => ticks.map(compact) },
     ],
     series: [
       {},
       ...series.map((each, index) =>
-        bars ? bar(colour(each.colour), look.stepMs) : line(colour(each.colour), index === 0),
+        bars ? bar(colour(each.colour), settings.stepMs) : line(colour(each.colour), index === 0),
       ),
     ],
     hooks: {
@@ -65,7 +65,7 @@ export function plotOptions(look: Look): Omit<uPlot.Options, "width" | "height">
   };
 }
 
-/** Midnight is named by its date. */
+/** Returns the label of a tick on the time axis. Midnight is labelled with its date. */
 function tick(clock: Clock, ms: number, stepMs: number): string {
   const time = clock.time(ms);
   if (time === "00:00:00") return clock.date(ms).slice(5);
@@ -78,20 +78,20 @@ function line(stroke: string, filled: boolean): uPlot.Series {
     width: 1.5,
     spanGaps: true,
     fill: filled ? `${stroke}1a` : undefined,
-    // One point makes no line.
+    // Points are drawn if there are so few that a line would be hard to see.
     points: { show: (plot) => plot.data[0].length < 3, fill: stroke },
   };
 }
 
 /** Empty buckets are left out of the data, so a bar's width comes from the step and not from its neighbours. */
 function bar(fill: string, stepMs: () => number): uPlot.Series {
-  const share = 0.8;
+  const fraction = 0.8;
   // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- uPlot's enum exists only as a type.
   const unit: uPlot.Series.BarsPathBuilderFacetUnit = 1;
   const paths = uPlot.paths.bars?.({
     disp: {
-      x0: { unit, values: (plot) => Array.from(plot.data[0], (ms) => ms - (stepMs() * share) / 2) },
-      size: { unit, values: () => [stepMs() * share] },
+      x0: { unit, values: (plot) => Array.from(plot.data[0], (ms) => ms - (stepMs() * fraction) / 2) },
+      size: { unit, values: () => [stepMs() * fraction] },
     },
   });
   return { fill, width: 0, paths, points: { show: false } };

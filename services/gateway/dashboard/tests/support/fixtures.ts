@@ -12,7 +12,7 @@ export const test = base.extend<Fixtures>({
   taxiflow: async ({ page }, use, info) => {
     const taxiflow = new Taxiflow();
     await use(taxiflow);
-    // The page goes first, or it would rightly complain about the lost connection.
+    // The page is closed first, because it would otherwise log the lost connection as an error.
     if (info.status === info.expectedStatus) await page.close();
     else await info.attach("taxiflow.log", { body: taxiflow.log });
     await taxiflow.kill();
@@ -49,7 +49,7 @@ export const button = (within: Page | Locator, name: string | RegExp): Locator =
   within.getByRole("button", { name, exact: true });
 export const labelled = (within: Page | Locator, name: string): Locator =>
   within.getByRole("group", { name, exact: true });
-/** The figure on a card. */
+/** Locates the figure on a card. */
 export const figure = (within: Page | Locator, name: string): Locator => labelled(within, name).locator("strong");
 
 export async function open(page: Page, taxiflow: Taxiflow, view = "map"): Promise<void> {

@@ -3,8 +3,8 @@ import type { Locator, Page } from "@playwright/test";
 import { PNG } from "pngjs";
 import type { Colour } from "../../src/lib/theme";
 
-/** The pixels of one colour: how many, and their middle, measured from the element's top left corner. */
-export interface Patch {
+/** The number of pixels of one colour, and their centre, measured from the element's top left corner. */
+export interface ColourPixels {
   count: number;
   x: number;
   y: number;
@@ -12,8 +12,12 @@ export interface Patch {
 
 export const mapCanvas = (page: Page): Locator => page.locator(".maplibregl-canvas");
 
-/** Finds a colour, given as `#rrggbb` or by its name in the theme, on a canvas, with all that covers it hidden. */
-export async function patch(canvas: Locator, colour: Colour | `#${string}`, tolerance = 12): Promise<Patch> {
+/** Finds the pixels of a colour on a canvas, with panels and pins hidden. The colour is `#rrggbb` or a theme name. */
+export async function findColour(
+  canvas: Locator,
+  colour: Colour | `#${string}`,
+  tolerance = 12,
+): Promise<ColourPixels> {
   const hex = colour.startsWith("#")
     ? colour
     : await canvas.evaluate((element, name) => getComputedStyle(element).getPropertyValue(`--${name}`).trim(), colour);
@@ -32,12 +36,13 @@ export async function patch(canvas: Locator, colour: Colour | `#${string}`, tole
 }
 
 export async function drawn(canvas: Locator, colour: Colour | `#${string}`): Promise<boolean> {
-  return (await patch(canvas, colour)).count > 10;
+  return (await findColour(canvas, colour)).count > 10;
 }
 
-/** How many pixels the middle of an element is from the middle of the map. */
+/** Returns the distance in pixels between the centre of an element and the centre of the map. */
 export async function offCentre(page: Page, element: Locator): Promise<number> {
-  const [map, box] = [await mapCanvas(page).boundingBox(), await element.boundingBox()];
+  const map = await mapCanvas(page).boundingBox();
+  const box = await element.boundingBox();
   if (!map || !box) return Infinity;
   return Math.hypot(box.x + box.width / 2 - map.x - map.width / 2, box.y + box.height / 2 - map.y - map.height / 2);
 }

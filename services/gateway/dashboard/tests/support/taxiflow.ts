@@ -7,11 +7,11 @@ const BINARY =
   process.env.DASHBOARD_TEST_BINARY ?? resolve(import.meta.dirname, "../../../../../target/debug/taxiflow");
 
 export interface Options {
-  /** Arguments of `taxiflow run`. By default it has no input of its own. */
+  /** The arguments of `taxiflow run`. By default it runs without a replay or a simulation. */
   input?: string[];
   /** Settings, as `SECTION__KEY`. The base map is off unless they say otherwise. */
   settings?: Record<string, string>;
-  /** For sending fixes. */
+  /** The token that this class sends with its own requests. */
   token?: string;
 }
 
@@ -30,7 +30,7 @@ export class Taxiflow {
   #process: ChildProcess | null = null;
   #options: Options = {};
 
-  /** After a `kill`, this starts it again on the same port. */
+  /** Starts the process and waits until it is ready. After a `kill`, it uses the same port again. */
   async start(options: Options = {}): Promise<void> {
     this.#options = options;
     const { input = ["--simulate", "0"], settings = {} } = options;
@@ -76,7 +76,7 @@ export class Taxiflow {
     expect(response.ok, await response.text()).toBe(true);
   }
 
-  /** Waits until a list in a route's answer is this long. */
+  /** Waits until the field `list` in a route's response has `count` items. */
   async stored(route: string, list: string, count: number): Promise<void> {
     const read = async () => (await this.get<Record<string, unknown[] | undefined>>(route))[list]?.length;
     await expect.poll(read).toBe(count);
@@ -94,11 +94,11 @@ export class Taxiflow {
 }
 
 export const CENTRE = { latitude: 39.9163, longitude: 116.3972 };
-/** 2024-05-01 09:00:00 in Beijing. Long past, as in a replay. */
+/** 2024-05-01 09:00:00 in Beijing. The time is long past, as in a replay. */
 export const START_MS = Date.UTC(2024, 4, 1, 1);
 const KM_PER_DEGREE = (6371 * Math.PI) / 180;
 
-/** A fix some minutes after the start, and some kilometres north and east of the centre. */
+/** Returns a fix some minutes after the start, and some kilometres north and east of the centre. */
 export function fix(taxi_id: string, minute: number, northKm: number, eastKm = 0): Fix {
   return {
     taxi_id,
@@ -108,7 +108,7 @@ export function fix(taxi_id: string, minute: number, northKm: number, eastKm = 0
   };
 }
 
-/** A drive due north with a fix each minute: a step of 0.5 km is 30 km/h. */
+/** Returns a drive due north with one fix per minute. A step of 0.5 km is 30 km/h. */
 export function drive(taxi_id: string, northKm: number[], eastKm = 0): Fix[] {
   return northKm.map((km, minute) => fix(taxi_id, minute, km, eastKm));
 }

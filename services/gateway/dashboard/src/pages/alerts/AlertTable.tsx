@@ -1,11 +1,11 @@
 import { useState, type ReactNode } from "react";
 import { api } from "../../api/client";
-import { useHistory } from "../../api/history";
+import { useHistory } from "../../queries/history";
 import { coordinates } from "../../lib/format";
 import { AlertIcon, AlertTitle, kindOf, type AlertType } from "../../ui/alerts";
 import { Panel, TaxiId } from "../../ui/blocks";
 import { Problem } from "../../ui/controls";
-import { useSteady } from "../../ui/useSteady";
+import { usePausedList } from "../../ui/usePausedList";
 import { showAlert } from "../map/links";
 
 interface Props {
@@ -18,7 +18,7 @@ interface Props {
 const PAGE_LENGTH = 50;
 
 export function AlertTable({ taxiId, type, children }: Props): ReactNode {
-  /** The cursors that led to this page, which are also the way back. */
+  /** The cursors of the pages up to this one. Removing the last cursor goes back one page. */
   const [cursors, setCursors] = useState<string[]>([]);
   const cursor = cursors.at(-1);
   const { data, error, isPlaceholderData } = useHistory(["alerts", type, cursor], taxiId, (span, signal) =>
@@ -27,14 +27,14 @@ export function AlertTable({ taxiId, type, children }: Props): ReactNode {
       signal,
     }),
   );
-  const [alerts, , steady] = useSteady(data?.alerts);
+  const { shown: alerts, handlers } = usePausedList(data?.alerts);
   const next = isPlaceholderData ? null : data?.next_cursor;
 
   return (
     <Panel wide title="History" aside={children}>
       <Problem error={error} />
       {alerts?.length ? (
-        <table className="table alert-table" {...steady}>
+        <table className="table alert-table" {...handlers}>
           <thead>
             <tr>
               <th>Time</th>

@@ -1,9 +1,9 @@
 import type { ReactNode } from "react";
 import { api } from "../../api/client";
 import { download } from "../../api/download";
-import { useAlertTotals, useSpan } from "../../api/history";
+import { useAlertTotals, useSpan } from "../../queries/history";
 import { number } from "../../lib/format";
-import { adjust, useParam } from "../../lib/route";
+import { updateParams, useParam } from "../../lib/route";
 import { useSession } from "../../live/session";
 import { ALERT_KINDS, ALERT_SERIES, type AlertType } from "../../ui/alerts";
 import { Stat } from "../../ui/blocks";
@@ -20,7 +20,9 @@ const TYPE_OPTIONS = [
 
 export function AlertsPage(): ReactNode {
   const { config } = useSession();
-  const [taxiId, typeParam, range] = [useParam("taxi"), useParam("type"), useParam("range")];
+  const taxiId = useParam("taxi");
+  const typeParam = useParam("type");
+  const range = useParam("range");
   const type = TYPES.find((each) => each === typeParam);
   const span = useSpan(taxiId);
   const totals = useAlertTotals(taxiId);
@@ -71,7 +73,7 @@ export function AlertsPage(): ReactNode {
           label="Type"
           options={TYPE_OPTIONS}
           value={type ?? ""}
-          onChange={(value) => adjust({ type: value || null })}
+          onChange={(value) => updateParams({ type: value || null })}
         />
         <DownloadButton label="CSV" save={save} />
       </AlertTable>

@@ -3,7 +3,7 @@ import type { ReactNode } from "react";
 import { api, body } from "../../api/client";
 import { download } from "../../api/download";
 import { number } from "../../lib/format";
-import { adjust, go, useParam } from "../../lib/route";
+import { updateParams, navigate, useParam } from "../../lib/route";
 import { useSession } from "../../live/session";
 import { Panel, TaxiId } from "../../ui/blocks";
 import { DownloadButton, Problem } from "../../ui/controls";
@@ -20,7 +20,7 @@ export function DailyPage(): ReactNode {
     <main className="page">
       <div className="toolbar">
         <h1>Daily report</h1>
-        <span className="muted wide-only">Days end at midnight in {clock.zone}</span>
+        <span className="muted wide-only">Days end at midnight in {clock.timeZone}</span>
         <TaxiFilter />
       </div>
       {taxiId ? <TaxiDays key={taxiId} title="This taxi's days" query={{ taxi_id: taxiId }} /> : <FleetDays />}
@@ -54,7 +54,7 @@ function FleetDays(): ReactNode {
           sortKey={(day) => day.date}
           isCurrent={(day) => day.date === date}
           pageLength={10}
-          onChoose={(day) => adjust({ date: day.date })}
+          onChoose={(day) => updateParams({ date: day.date })}
         />
       </Panel>
       {date && <TaxiDays key={date} title={`Taxis on ${date}`} query={{ from: date, to: date }} />}
@@ -62,7 +62,7 @@ function FleetDays(): ReactNode {
   );
 }
 
-/** The days of one taxi, or the taxis of one day. */
+/** Shows the days of one taxi, or the taxis of one day. */
 function TaxiDays({
   title,
   query,
@@ -94,7 +94,7 @@ function TaxiDays({
         onChoose={({ taxi_id, date }) =>
           oneTaxi
             ? playTaxi(taxi_id, clock.fromField(`${date}T00:00`), clock.fromField(`${date}T23:59:59`))
-            : go("daily", { taxi: taxi_id })
+            : navigate("daily", { taxi: taxi_id })
         }
       />
       {data?.next_cursor && (

@@ -10,7 +10,7 @@ interface Column {
   format: (value: number) => string;
 }
 
-/** `3:07 h` */
+/** Formats a duration like `3:07 h`. */
 function hours(seconds: number): string {
   const minutes = Math.round(seconds / 60);
   return `${number(Math.floor(minutes / 60))}:${String(minutes % 60).padStart(2, "0")} h`;
@@ -30,11 +30,11 @@ const { compare } = new Intl.Collator(undefined, { numeric: true });
 
 interface Props<D> {
   days: readonly D[] | undefined;
-  /** The first column: its heading, its content, and the text that orders and identifies a row. */
+  /** `heading`, `name` and `sortKey` describe the first column. `sortKey` also identifies the row. */
   heading: string;
   name: (day: D) => ReactNode;
   sortKey: (day: D) => string;
-  /** The heading of the column to begin with, highest first. By default that is the first. */
+  /** The heading of the column that is sorted at first, in descending order. The default is the first column. */
   firstSort?: string;
   pageLength: number;
   isCurrent?: (day: D) => boolean;

@@ -5,17 +5,18 @@ import { useSignal } from "../../lib/signal";
 import { useSession } from "../../live/session";
 import { AlertIcon, AlertTitle, kindOf } from "../../ui/alerts";
 import { TaxiId } from "../../ui/blocks";
-import { useSteady } from "../../ui/useSteady";
+import { usePausedList } from "../../ui/usePausedList";
 import { showAlert } from "./links";
 
 export function AlertFeed(): ReactNode {
-  const [alerts, held, steady] = useSteady(useSignal(useSession().feed.alerts));
-  const [taxiId, time] = [useParam("taxi"), useParam("alert")];
+  const { shown: alerts, paused, handlers } = usePausedList(useSignal(useSession().feed.alerts));
+  const taxiId = useParam("taxi");
+  const time = useParam("alert");
   return (
     <section className="feed" aria-label="Latest alerts">
       <div className="panel-head">
         <h2>Latest alerts</h2>
-        {held && <span className="badge">Paused</span>}
+        {paused && <span className="badge">Paused</span>}
         <a className="aside" href={href("alerts", { taxi: null })}>
           History
         </a>
@@ -23,7 +24,7 @@ export function AlertFeed(): ReactNode {
       {alerts.length === 0 ? (
         <p className="empty">No alerts so far.</p>
       ) : (
-        <ol {...steady}>
+        <ol {...handlers}>
           {alerts.map((alert) => (
             <Row
               key={alert.id}

@@ -3,7 +3,7 @@ import { History, X } from "lucide-react";
 import type { ReactNode } from "react";
 import { api, body } from "../../api/client";
 import { parseFixed, rangeQuery } from "../../api/range";
-import { adjust, useParam } from "../../lib/route";
+import { updateParams, useParam } from "../../lib/route";
 import { useSession } from "../../live/session";
 import { Pin } from "../../map/Pin";
 import { AlertIcon, AlertTitle, kindOf } from "../../ui/alerts";
@@ -47,7 +47,7 @@ export function AlertPin({ taxiId }: { taxiId: string }): ReactNode {
           Icon={History}
           onClick={() => startPlayback(ms - AROUND_MS, ms + AROUND_MS)}
         />
-        <IconButton label="Hide this alert" Icon={X} onClick={() => adjust({ alert: null })} />
+        <IconButton label="Hide this alert" Icon={X} onClick={() => updateParams({ alert: null })} />
       </div>
     </Pin>
   );

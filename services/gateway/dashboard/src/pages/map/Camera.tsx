@@ -1,18 +1,18 @@
 import { House, Minus, Plus } from "lucide-react";
 import { LngLat, type Map as MapLibre } from "maplibre-gl";
 import { useEffect, useEffectEvent, useLayoutEffect, useRef, useState, type ReactNode } from "react";
-import { boundsOf, destination, lngLat, type Place } from "../../lib/geo";
+import { boundsOf, destination, lngLat, type LatLon } from "../../lib/geo";
 import { useKeys } from "../../lib/keys";
-import { adjust, parseNumbers, useParam } from "../../lib/route";
+import { updateParams, parseNumbers, useParam } from "../../lib/route";
 import { useSession } from "../../live/session";
 import { useMap } from "../../map/context";
 import { IconButton } from "../../ui/controls";
 import { cameraParam, stopFollowing } from "./links";
 
-/** The address is written once the map has rested for this long; browsers limit how often it may change. */
-const REST_MS = 300;
+/** The URL is updated after the map has been still for this long, because browsers limit how often it may change. */
+const IDLE_MS = 300;
 
-function parseCamera(text: string | null): (Place & { zoom: number }) | null {
+function parseCamera(text: string | null): (LatLon & { zoom: number }) | null {
   const [latitude, longitude, zoom] = parseNumbers(text, 3) ?? [];
   if (latitude === undefined || longitude === undefined || zoom === undefined) return null;
   return Math.abs(latitude) <= 90 ? { latitude, longitude, zoom } : null;
@@ -23,28 +23,28 @@ function cameraOf(map: MapLibre): string {
   return cameraParam({ latitude: lat, longitude: lng }, map.getZoom());
 }
 
-/** Keeps the map and the `at` parameter in step. With no `at`, the map shows the whole fleet. */
-export function Camera({ elsewhere }: { elsewhere: boolean }): ReactNode {
+/** Keeps the map's view and the `at` parameter equal. Without `at`, the map shows the whole fleet. */
+export function Camera({ farFromCentre }: { farFromCentre: boolean }): ReactNode {
   const map = useMap();
   const { config, feed } = useSession();
   const at = useParam("at");
-  const [homings, setHomings] = useState(0);
+  const [homeRequests, setHomeRequests] = useState(0);
   const opened = useRef(false);
-  /** Where the map is when it shows the whole fleet, which needs no parameter. */
+  /** The view that shows the whole fleet. It is left out of the URL. */
   const home = useRef("");
 
   const showFleet = useEffectEvent((animate: boolean) => {
-    const bounds = elsewhere
+    const bounds = farFromCentre
       ? boundsOf(
           Array.from(feed.fleet.taxis.values(), ({ taxi }) => taxi),
           0.02,
         )
       : boundsOf([0, 90, 180, 270].map((degrees) => destination(config.centre, config.range_km, degrees)));
-    const { center, zoom } = map.cameraForBounds(bounds, { padding: elsewhere ? 60 : 20, maxZoom: 14 }) ?? {};
+    const { center, zoom } = map.cameraForBounds(bounds, { padding: farFromCentre ? 60 : 20, maxZoom: 14 }) ?? {};
     if (!center || zoom === undefined) return;
     const { lat, lng } = LngLat.convert(center);
     home.current = cameraParam({ latitude: lat, longitude: lng }, zoom);
-    map.flyTo({ center, zoom, animate: animate && !elsewhere, duration: 700 });
+    map.flyTo({ center, zoom, animate: animate && !farFromCentre, duration: 700 });
   });
 
   useLayoutEffect(() => {
@@ -53,18 +53,18 @@ export function Camera({ elsewhere }: { elsewhere: boolean }): ReactNode {
     opened.current = true;
     if (!camera) showFleet(animate);
     else if (at !== cameraOf(map)) map.flyTo({ center: lngLat(camera), zoom: camera.zoom, animate, duration: 1100 });
-  }, [map, at, elsewhere, homings]);
+  }, [map, at, farFromCentre, homeRequests]);
 
   useEffect(() => {
     let timer = 0;
     const write = (): void => {
       const now = cameraOf(map);
-      if (!map.isMoving()) adjust({ at: now === home.current ? null : now });
+      if (!map.isMoving()) updateParams({ at: now === home.current ? null : now });
     };
     const listeners = [
       map.on("moveend", () => {
         clearTimeout(timer);
-        timer = window.setTimeout(write, REST_MS);
+        timer = window.setTimeout(write, IDLE_MS);
       }),
       map.on("dragstart", stopFollowing),
     ];
@@ -75,9 +75,10 @@ export function Camera({ elsewhere }: { elsewhere: boolean }): ReactNode {
   }, [map]);
 
   function goHome(): void {
-    adjust({ at: null, follow: null });
-    // A map that follows a taxi never rests, so it may be far from home with no `at`.
-    setHomings(homings + 1);
+    updateParams({ at: null, follow: null });
+    // A map that follows a taxi never stops moving, so `at` may be unset although the view has changed. The counter
+    // moves the map in that case too.
+    setHomeRequests(homeRequests + 1);
   }
   useKeys({ h: goHome });
   return (

@@ -30,7 +30,7 @@ export function FleetCards(): ReactNode {
   );
 }
 
-/** More taxis is neither good nor bad, so a change has a direction and no colour. */
+/** Shows a change with an arrow and without colour, because more taxis are neither good nor bad. */
 function Change({ percent = 0 }: { percent: number | undefined }): ReactNode {
   const size = Math.abs(percent);
   return (

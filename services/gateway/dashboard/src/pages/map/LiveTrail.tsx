@@ -6,18 +6,18 @@ import { useOverlay, type OverlayLayer } from "../../map/context";
 import { dotLayers, lineLayers, trackFeatures, useTrack, useTrail } from "./track";
 import { Vehicle, type Pose } from "./Vehicle";
 
-/** Enough live fixes to bridge the time until history has them. */
+/** The number of live fixes to keep. They fill the end of the trail until history has stored them. */
 const RECENT_FIXES = 200;
 
 const layers = (): OverlayLayer[] => [...lineLayers(), ...dotLayers()];
 
-/** Where the selected taxi has been: its history, carried on by the live feed. */
+/** Draws the selected taxi's trail: its stored history, followed by the fixes from the live feed. */
 export function LiveTrail({ taxiId }: { taxiId: string }): ReactNode {
   const taxi = useTaxi(taxiId);
   const history = useTrack(taxiId, useTrail().range).data;
   const [recent, setRecent] = useState<Taxi[]>([]);
   if (taxi && taxi !== recent.at(-1)) {
-    // A new replay takes the taxi back in time.
+    // A new replay moves the taxi back in time, so fixes that are later than this fix are dropped.
     setRecent([...recent.filter((fix) => fix.timestamp_ms < taxi.timestamp_ms), taxi].slice(-RECENT_FIXES));
   }
   const features = useMemo(() => {

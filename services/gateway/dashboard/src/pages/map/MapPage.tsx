@@ -2,10 +2,10 @@ import { useSyncExternalStore, type ReactNode } from "react";
 import { parseFixed } from "../../api/range";
 import { useParam } from "../../lib/route";
 import { useSignal } from "../../lib/signal";
-import { takeCensus } from "../../live/census";
+import { countFleet } from "../../live/fleetCounts";
 import { useSession } from "../../live/session";
 import { MapView } from "../../map/MapView";
-import { Boundary } from "../../ui/Boundary";
+import { ErrorBoundary } from "../../ui/ErrorBoundary";
 import { AlertPin } from "./AlertPin";
 import { Camera } from "./Camera";
 import { CellLayer } from "./city/CellLayer";
@@ -30,7 +30,10 @@ export function MapPage(): ReactNode {
   const taxiId = useParam("taxi");
   const play = parseFixed(useParam("play"));
   const playback = taxiId && play ? { taxiId, range: play } : null;
-  const elsewhere = useSyncExternalStore(feed.fleet.revision.subscribe, () => takeCensus(feed.fleet, config).elsewhere);
+  const farFromCentre = useSyncExternalStore(
+    feed.fleet.revision.subscribe,
+    () => countFleet(feed.fleet, config).farFromCentre,
+  );
 
   const drawing = useSyncExternalStore(draft.subscribe, () => draft.get() !== null);
   const [markersOverCells] = useSwitch("markers", false);
@@ -40,7 +43,7 @@ export function MapPage(): ReactNode {
     <main className="map-page" data-mode={drawing ? "drawing" : playback ? "playback" : taxiId ? "taxi" : "fleet"}>
       <FleetCards />
       <div className="map">
-        <Boundary what="The map">
+        <ErrorBoundary what="The map">
           <MapView
             layers={
               <>
@@ -49,22 +52,22 @@ export function MapPage(): ReactNode {
                 {!playback && <HotspotLayer />}
                 <ZoneLayer />
                 {playback && <PlaybackTrack {...playback} />}
-                {markers && <Taxis elsewhere={elsewhere} />}
+                {markers && <Taxis farFromCentre={farFromCentre} />}
                 {taxiId && !playback && <LiveTrail key={taxiId} taxiId={taxiId} />}
                 <Drawing />
               </>
             }
           >
-            <Camera elsewhere={elsewhere} />
-            {!playback && <Switches elsewhere={elsewhere} />}
+            <Camera farFromCentre={farFromCentre} />
+            {!playback && <Switches farFromCentre={farFromCentre} />}
             {taxiId && <AlertPin taxiId={taxiId} />}
             {taxiId && !playback && <SelectedTaxi key={taxiId} taxiId={taxiId} />}
             {playback && (
               <Playback key={`${playback.taxiId} ${playback.range.from} ${playback.range.to}`} {...playback} />
             )}
           </MapView>
-        </Boundary>
-        <Notice elsewhere={elsewhere} />
+        </ErrorBoundary>
+        <Notice farFromCentre={farFromCentre} />
       </div>
       {taxiId && !playback && <TaxiDetails key={taxiId} taxiId={taxiId} />}
       {playback && (
@@ -78,14 +81,14 @@ export function MapPage(): ReactNode {
 }
 
 /** Says why the map is empty, stale, or not where it was expected. */
-function Notice({ elsewhere }: { elsewhere: boolean }): ReactNode {
+function Notice({ farFromCentre }: { farFromCentre: boolean }): ReactNode {
   const { fleet, connection } = useSession().feed;
   const state = useSignal(connection);
   const empty = useSyncExternalStore(fleet.revision.subscribe, () => fleet.taxis.size === 0);
   let text: ReactNode = null;
   if (state === "reconnecting") text = "No connection to the gateway. These are the last known positions.";
   else if (state === "live" && empty) text = "No taxis yet. Each appears with its first fix.";
-  else if (elsewhere) {
+  else if (farFromCentre) {
     text = (
       <>
         The fleet is far from the configured centre. Set <code>rules.centre_lat</code> and <code>rules.centre_lon</code>

@@ -3,7 +3,7 @@ import { useEffect, useEffectEvent, useMemo, type ReactNode } from "react";
 import { api } from "../../api/client";
 import { download } from "../../api/download";
 import { rangeQuery, type Range } from "../../api/range";
-import { boundsOf, lngLat, toPlace } from "../../lib/geo";
+import { boundsOf, lngLat, toLatLon } from "../../lib/geo";
 import { useKeys } from "../../lib/keys";
 import { route } from "../../lib/route";
 import { useSignal } from "../../lib/signal";
@@ -16,7 +16,7 @@ import { startPlayback, stopPlayback, useSwitch } from "./links";
 import { indexAt, playhead, poseAt } from "./playhead";
 import { LateCount } from "./TaxiDetails";
 import { dotLayers, lineLayers, trackFeatures, useTrack } from "./track";
-import { Transport } from "./Transport";
+import { PlaybackControls } from "./PlaybackControls";
 import { Vehicle } from "./Vehicle";
 
 interface Props {
@@ -24,8 +24,9 @@ interface Props {
   range: Extract<Range, { kind: "fixed" }>;
 }
 
-/** On a wider screen than a phone's, the timeline lies over the map's right side. */
-const [PHONE_PX, TIMELINE_PX] = [760, 250];
+/** On screens wider than a phone, the timeline covers the right side of the map. */
+const PHONE_PX = 760;
+const TIMELINE_PX = 250;
 
 const FORMATS = [
   ["csv", "CSV"],
@@ -41,7 +42,7 @@ export function Playback({ taxiId, range }: Props): ReactNode {
   useKeys({ Escape: stopPlayback, f: toggleFollowing });
 
   const frameTrack = useEffectEvent(() => {
-    // A link to one moment brings its own view.
+    // A link to one moment of the playback already has a view, which is kept.
     if (!points?.length || route.get().params.has("t")) return;
     const margin = Math.min(70, map.getCanvas().clientHeight / 8);
     const bar = document.querySelector(".playback")?.clientHeight ?? 0;
@@ -86,7 +87,7 @@ export function Playback({ taxiId, range }: Props): ReactNode {
       <Problem error={error} />
       {points?.length ? (
         <>
-          <Transport points={points} />
+          <PlaybackControls points={points} />
           <Vehicle taxiId={taxiId} pose={() => poseAt(points, playhead.get())} />
         </>
       ) : (
@@ -106,7 +107,7 @@ const aheadLayers = (): OverlayLayer[] => [
 
 const legLayers = (): OverlayLayer[] => lineLayers().slice(1);
 
-/** The whole track, faint, with the part already driven drawn over it. */
+/** Draws the whole track faintly, and the part that has been played on top of it. */
 export function PlaybackTrack({ taxiId, range }: Props): ReactNode {
   const points = useTrack(taxiId, range).data;
   const ms = useSignal(playhead);
@@ -116,10 +117,10 @@ export function PlaybackTrack({ taxiId, range }: Props): ReactNode {
     () => (points && passed > 1 ? [lineFeature(points.slice(0, passed).map(lngLat))] : []),
     [points, passed],
   );
-  // The leg under way is a source of its own, since it alone changes on every frame.
+  // The current leg has its own source, because only this leg changes on every frame.
   const leg = useMemo(() => {
     const start = points?.[passed - 1];
-    return start ? [lineFeature([lngLat(start), lngLat(toPlace(poseAt(points, ms).point))])] : [];
+    return start ? [lineFeature([lngLat(start), lngLat(toLatLon(poseAt(points, ms).point))])] : [];
   }, [points, passed, ms]);
   useOverlay("track-ahead", whole, aheadLayers);
   useOverlay("track-driven", driven, lineLayers);

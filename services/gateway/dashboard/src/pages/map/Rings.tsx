@@ -4,7 +4,7 @@ import { number } from "../../lib/format";
 import { circle, destination, lngLat } from "../../lib/geo";
 import { colour } from "../../lib/theme";
 import { useSession } from "../../live/session";
-import { PLAIN_GROUND } from "../../map/baseMap";
+import { BLANK_BACKGROUND } from "../../map/baseMap";
 import { lineFeature, pointFeature, useMap, useOverlay, type OverlayLayer } from "../../map/context";
 import { Pin } from "../../map/Pin";
 import { useSwitch } from "./links";
@@ -38,10 +38,10 @@ const layers = (): OverlayLayer[] => [
   },
 ];
 
-/** The geofence and the range. With no base map, faint rings and spokes give the ground its bearings. */
+/** Draws the geofence and range circles. Without a base map, faint rings and spokes help with orientation. */
 export function Rings(): ReactNode {
   const { centre, geofence_km, range_km } = useSession().config;
-  const plain = useMap().getLayer(PLAIN_GROUND) !== undefined;
+  const plain = useMap().getLayer(BLANK_BACKGROUND) !== undefined;
   const [geofence] = useSwitch("geofence", true);
   const [range] = useSwitch("range", true);
 

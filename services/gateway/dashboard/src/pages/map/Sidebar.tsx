@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import { adjust, useParam } from "../../lib/route";
+import { updateParams, useParam } from "../../lib/route";
 import { useSignal } from "../../lib/signal";
 import { Choice } from "../../ui/controls";
 import { AlertFeed } from "./AlertFeed";
@@ -24,7 +24,7 @@ export function Sidebar(): ReactNode {
         <ZoneForm zone={zone} />
       ) : (
         <>
-          <Choice label="Panel" options={PANELS} value={panel} onChange={(name) => adjust({ panel: name })} />
+          <Choice label="Panel" options={PANELS} value={panel} onChange={(name) => updateParams({ panel: name })} />
           {panel === null && <AlertFeed />}
           {panel === "zones" && <ZoneList />}
           {panel === "city" && <CityPanel />}

@@ -1,9 +1,9 @@
 import { Layers } from "lucide-react";
 import { useId, type ReactNode } from "react";
 import { number } from "../../lib/format";
-import { adjust, useParam } from "../../lib/route";
+import { updateParams, useParam } from "../../lib/route";
 import { useSignal } from "../../lib/signal";
-import { takeCensus } from "../../live/census";
+import { countFleet } from "../../live/fleetCounts";
 import { useSession } from "../../live/session";
 import type { ClusterMode } from "../../map/clusters";
 import { STATUS, StatusIcon } from "../../ui/blocks";
@@ -21,27 +21,27 @@ export function useClusterMode(): ClusterMode {
   return mode === "on" || mode === "off" ? mode : "auto";
 }
 
-/** What the map shows. The switches for the states are its legend too. */
-export function Switches({ elsewhere }: { elsewhere: boolean }): ReactNode {
+/** The switches that choose what the map shows. The switches for the taxi states also serve as the legend. */
+export function Switches({ farFromCentre }: { farFromCentre: boolean }): ReactNode {
   const { feed, config } = useSession();
   useSignal(feed.fleet.revision);
-  const census = takeCensus(feed.fleet, config);
+  const counts = countFleet(feed.fleet, config);
   const clusterMode = useClusterMode();
   const menu = useId();
   return (
     <div className="switches panel floating">
       {(["moving", "standing", "silent", "ended"] as const)
-        .filter((state) => state !== "silent" || census.silent > 0)
+        .filter((state) => state !== "silent" || counts.silent > 0)
         .map((status) => (
-          <Chip key={status} name={status} count={census[status]}>
+          <Chip key={status} name={status} count={counts[status]}>
             <StatusIcon status={status} />
             <span className="chip-label">{STATUS[status]}</span>
           </Chip>
         ))}
       <IconButton label="Layers" Icon={Layers} popoverTarget={menu} />
       <div id={menu} popover="auto" className="layers panel floating">
-        <Check name="far" byDefault={elsewhere}>
-          Taxis out of range <small>{number(census.outOfRange)}</small>
+        <Check name="far" byDefault={farFromCentre}>
+          Taxis out of range <small>{number(counts.outOfRange)}</small>
         </Check>
         <Check name="geofence" byDefault>
           Geofence circle
@@ -60,7 +60,7 @@ export function Switches({ elsewhere }: { elsewhere: boolean }): ReactNode {
           label="Clusters"
           options={CLUSTER_MODES}
           value={clusterMode}
-          onChange={(mode) => adjust({ clusters: mode === "auto" ? null : mode })}
+          onChange={(mode) => updateParams({ clusters: mode === "auto" ? null : mode })}
         />
         <p>
           <StatusIcon status="speeding" /> Above {number(config.speed_limit_kmh)} km/h

@@ -3,7 +3,7 @@ import { useMemo, type ReactNode } from "react";
 import type { Taxi, TrackPoint } from "../../api/types";
 import { coordinates, number } from "../../lib/format";
 import { useKeys } from "../../lib/keys";
-import { adjust, href } from "../../lib/route";
+import { updateParams, href } from "../../lib/route";
 import { stateOf } from "../../live/fleet";
 import { useCaughtUp, useSession, useTaxi } from "../../live/session";
 import { Stat, STATUS, StatusIcon, TaxiId } from "../../ui/blocks";
@@ -26,7 +26,8 @@ export function TaxiDetails({ taxiId }: { taxiId: string }): ReactNode {
   const { data: points, error } = useTrack(taxiId, trail.range);
   const speeds = useMemo(() => points && { points: points.filter((point) => !isLate(point)) }, [points]);
   const [following, toggleFollowing] = useSwitch("follow", false);
-  const [first, last] = [points?.[0], points?.at(-1)];
+  const first = points?.[0];
+  const last = points?.at(-1);
   function play(): void {
     if (first && last) startPlayback(first.timestamp_ms, last.timestamp_ms);
   }
@@ -81,7 +82,7 @@ export function TaxiDetails({ taxiId }: { taxiId: string }): ReactNode {
           label="Trail"
           options={TRAILS}
           value={trail.choice}
-          onChange={(choice) => adjust({ trail: choice })}
+          onChange={(choice) => updateParams({ trail: choice })}
         />
       </div>
       {error ? (

@@ -2,8 +2,8 @@ import type { MapMouseEvent } from "maplibre-gl";
 import { useEffect, useMemo, useState, type CSSProperties, type ReactNode } from "react";
 import type { Taxi } from "../../api/types";
 import { compact, number } from "../../lib/format";
-import { lngLat, toPlace, type Place } from "../../lib/geo";
-import { positionAt, stateOf, type Tracked } from "../../live/fleet";
+import { lngLat, toLatLon, type LatLon } from "../../lib/geo";
+import { positionAt, stateOf, type TrackedTaxi } from "../../live/fleet";
 import { useSession } from "../../live/session";
 import { group, type Cluster } from "../../map/clusters";
 import { useMap } from "../../map/context";
@@ -17,23 +17,23 @@ import { draft } from "./zones/store";
 const REACH_PX = matchMedia("(pointer: coarse)").matches ? 22 : 12;
 const NO_CLUSTERS: Cluster[] = [];
 
-/** The live fleet: markers, clusters, and a label for the taxi under the mouse. */
-export function Taxis({ elsewhere }: { elsewhere: boolean }): ReactNode {
+/** Draws the live fleet: markers, clusters, and a label for the taxi under the mouse. */
+export function Taxis({ farFromCentre }: { farFromCentre: boolean }): ReactNode {
   const map = useMap();
   const { feed, config } = useSession();
   const layer = useMemo(() => new MarkerLayer(map, config.speed_limit_kmh), [map, config.speed_limit_kmh]);
   const [clusters, setClusters] = useState(NO_CLUSTERS);
-  const [hovered, setHovered] = useState<{ taxi: Taxi; at: Place } | null>(null);
+  const [hovered, setHovered] = useState<{ taxi: Taxi; at: LatLon } | null>(null);
   const [moving] = useSwitch("moving", true);
   const [standing] = useSwitch("standing", true);
   const [silent] = useSwitch("silent", true);
   const [ended] = useSwitch("ended", true);
-  const [far] = useSwitch("far", elsewhere);
+  const [far] = useSwitch("far", farFromCentre);
   const mode = useClusterMode();
 
   useEffect(() => {
     map.addLayer(layer);
-    const pick = (event: MapMouseEvent): Tracked | null =>
+    const pick = (event: MapMouseEvent): TrackedTaxi | null =>
       event.originalEvent.target === map.getCanvas() && !draft.get() ? layer.pick(event.point, REACH_PX) : null;
     const listeners = [
       map.on("click", (event) => {
@@ -43,7 +43,7 @@ export function Taxis({ elsewhere }: { elsewhere: boolean }): ReactNode {
       map.on("mousemove", (event) => {
         const tracked = event.originalEvent.buttons === 0 ? pick(event) : null;
         if (!draft.get()) map.getCanvas().style.cursor = tracked ? "pointer" : "";
-        setHovered(tracked && { taxi: tracked.taxi, at: toPlace(positionAt(tracked, performance.now())) });
+        setHovered(tracked && { taxi: tracked.taxi, at: toLatLon(positionAt(tracked, performance.now())) });
       }),
       map.on("mouseout", () => setHovered(null)),
       map.on("click", () => setHovered(null)),
@@ -58,7 +58,7 @@ export function Taxis({ elsewhere }: { elsewhere: boolean }): ReactNode {
     const wanted = { moving, standing, silent, ended };
     let clustered = false;
     function regroup(): void {
-      const shown: Tracked[] = [];
+      const shown: TrackedTaxi[] = [];
       for (const tracked of feed.fleet.taxis.values()) {
         if (wanted[stateOf(tracked.taxi)] && (far || tracked.taxi.is_in_range)) shown.push(tracked);
       }
@@ -67,10 +67,10 @@ export function Taxis({ elsewhere }: { elsewhere: boolean }): ReactNode {
       layer.show(grouping.singles);
       const view = map.getBounds();
       setClusters(
-        clustered ? grouping.clusters.filter((cluster) => view.contains(lngLat(toPlace(cluster)))) : NO_CLUSTERS,
+        clustered ? grouping.clusters.filter((cluster) => view.contains(lngLat(toLatLon(cluster)))) : NO_CLUSTERS,
       );
     }
-    // A map that follows a taxi ends a move on every frame.
+    // Regrouping is debounced, because a map that follows a taxi fires `moveend` on every frame.
     let timer = window.setTimeout(regroup);
     const moved = map.on("moveend", () => {
       clearTimeout(timer);
@@ -101,11 +101,11 @@ export function Taxis({ elsewhere }: { elsewhere: boolean }): ReactNode {
   );
 }
 
-/** A count inside a ring that is divided among moving, standing and the rest. */
+/** Shows a cluster's count inside a ring, whose parts stand for moving, standing and other taxis. */
 function ClusterPin({ cluster }: { cluster: Cluster }): ReactNode {
   const map = useMap();
   const { count, moving, standing } = cluster;
-  const place = toPlace(cluster);
+  const position = toLatLon(cluster);
   const style = {
     "--size": `${Math.round(Math.min(52, 18 + 3.4 * Math.log2(count)))}px`,
     "--moving-to": `${Math.round((100 * moving) / count)}%`,
@@ -113,11 +113,12 @@ function ClusterPin({ cluster }: { cluster: Cluster }): ReactNode {
   } as CSSProperties;
   function zoomIn(): void {
     stopFollowing();
-    map.easeTo({ center: lngLat(place), zoom: map.getZoom() + 2 });
+    map.easeTo({ center: lngLat(position), zoom: map.getZoom() + 2 });
   }
-  // Out of the tab order: a hundred stops would bury the controls, and the keyboard can zoom the map itself.
+  // Clusters are not in the tab order, because a hundred of them would make the other controls hard to reach. Keyboard
+  // users can zoom the map directly.
   return (
-    <Pin at={place} level={1}>
+    <Pin at={position} level={1}>
       <button
         type="button"
         className="cluster"

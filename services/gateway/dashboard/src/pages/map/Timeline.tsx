@@ -40,7 +40,10 @@ const KINDS: Record<Segment["kind"], Kind> = {
   },
 };
 
-/** A taxi's drives and stops. In playback, which has a fixed range, a click goes to one; otherwise it plays one back. */
+/**
+ * Lists a taxi's drives and stops. During playback, which has a fixed range, a click jumps to the segment. At other
+ * times a click starts a playback of the segment.
+ */
 export function Timeline({ taxiId, range }: { taxiId: string; range: Range }): ReactNode {
   const { feed, clock } = useSession();
   const playing = range.kind === "fixed";

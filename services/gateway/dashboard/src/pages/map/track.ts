@@ -3,13 +3,13 @@ import type { Feature } from "geojson";
 import { api, ApiError, body } from "../../api/client";
 import { rangeQuery, type Range } from "../../api/range";
 import type { TrackPoint } from "../../api/types";
-import { lngLat, type Place } from "../../lib/geo";
+import { lngLat, type LatLon } from "../../lib/geo";
 import { useParam } from "../../lib/route";
 import { colour } from "../../lib/theme";
 import { useCaughtUp, useSession } from "../../live/session";
 import { lineFeature, pointFeature, type OverlayLayer } from "../../map/context";
 
-const MOST_POINTS = 5000;
+const MAX_POINTS = 5000;
 
 /** How far back a selected taxi's trail goes, in seconds. */
 export const TRAILS = [
@@ -25,7 +25,7 @@ export function useTrail(): { choice: string; range: Range } {
   return { choice, range: choice === "all" ? { kind: "all" } : { kind: "last", seconds: Number(choice) } };
 }
 
-/** A taxi's track, oldest point first. One that is not fixed in time is kept fresh. */
+/** Returns a taxi's track, oldest point first. The query is repeated regularly unless the range is fixed. */
 export function useTrack(taxiId: string, range: Range): UseQueryResult<TrackPoint[]> {
   const { fleet } = useSession().feed;
   return useQuery({
@@ -34,12 +34,12 @@ export function useTrack(taxiId: string, range: Range): UseQueryResult<TrackPoin
     refetchInterval: ({ state }) => (range.kind === "fixed" && !state.error ? false : 5000),
     refetchOnWindowFocus: false,
     queryFn: async ({ signal }) => {
-      const query = { ...rangeQuery(range, fleet.taxis.get(taxiId)?.taxi.timestamp_ms), max_points: MOST_POINTS };
+      const query = { ...rangeQuery(range, fleet.taxis.get(taxiId)?.taxi.timestamp_ms), max_points: MAX_POINTS };
       try {
         const track = await body(
           api.GET("/api/v1/taxis/{id}/track", { params: { path: { id: taxiId }, query }, signal }),
         );
-        // The route could also answer in GeoJSON, had that been asked for.
+        // The type also allows GeoJSON, which this request does not ask for.
         return "points" in track ? track.points : [];
       } catch (error) {
         if (error instanceof ApiError && error.status === 404) return [];
@@ -53,8 +53,8 @@ export function isLate(point: TrackPoint): boolean {
   return point.outcome === "late";
 }
 
-/** The line through some places, and a dot on each that came late or is a plain fix. */
-export function trackFeatures(points: readonly TrackPoint[], after: readonly Place[] = []): Feature[] {
+/** Returns a line through `points` and `after`, and a dot for each of `points` that says whether it was late. */
+export function trackFeatures(points: readonly TrackPoint[], after: readonly LatLon[] = []): Feature[] {
   const line = [...points, ...after].map(lngLat);
   return [
     ...(line.length > 1 ? [lineFeature(line)] : []),

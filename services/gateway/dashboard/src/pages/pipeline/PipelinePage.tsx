@@ -1,11 +1,11 @@
 import type { ReactNode } from "react";
-import { usePipeline } from "../../api/history";
+import { usePipeline } from "../../queries/history";
 import type { Pipeline, Totals } from "../../api/types";
 import { duration, number } from "../../lib/format";
 import { useSignal } from "../../lib/signal";
 import type { Colour } from "../../lib/theme";
 import { useRun, useSession } from "../../live/session";
-import { Panel, Shares, Stat } from "../../ui/blocks";
+import { Panel, CountBars, Stat } from "../../ui/blocks";
 import { Problem } from "../../ui/controls";
 import { LatencyChart, RateChart } from "./charts";
 import { RecentRejects, RejectReasons } from "./Rejects";
@@ -96,7 +96,7 @@ function Outcomes(): ReactNode {
   const fixes = useSignal(useSession().feed.totals)?.fixes;
   return (
     <Panel title="Fixes by outcome" aside="each counted once">
-      {fixes && <Shares shares={OUTCOMES.map(([key, label, colour]) => ({ label, colour, count: fixes[key] }))} />}
+      {fixes && <CountBars bars={OUTCOMES.map(([key, label, colour]) => ({ label, colour, count: fixes[key] }))} />}
     </Panel>
   );
 }

@@ -3,9 +3,9 @@ import type { ReactNode } from "react";
 import { api, body } from "../../api/client";
 import { number } from "../../lib/format";
 import { useSession } from "../../live/session";
-import { Panel, Shares, TaxiId, type Share } from "../../ui/blocks";
+import { Panel, CountBars, TaxiId, type CountBar } from "../../ui/blocks";
 import { Problem } from "../../ui/controls";
-import { useSteady } from "../../ui/useSteady";
+import { usePausedList } from "../../ui/usePausedList";
 
 const REASONS: Partial<Record<string, string>> = {
   undecodable: "Undecodable",
@@ -19,14 +19,14 @@ const REASONS: Partial<Record<string, string>> = {
 const nameOf = (reason: string): string => REASONS[reason] ?? reason;
 
 export function RejectReasons({ counts = {} }: { counts: Record<string, number> | undefined }): ReactNode {
-  const shares = Object.entries(counts).map(([reason, count]): Share => ({
+  const bars = Object.entries(counts).map(([reason, count]): CountBar => ({
     label: nameOf(reason),
     count,
     colour: reason === "late" ? "late" : "speed",
   }));
   return (
     <Panel title="Rejects by reason" aside="as read by this gateway">
-      <Shares shares={shares} />
+      <CountBars bars={bars} />
     </Panel>
   );
 }
@@ -38,12 +38,12 @@ export function RecentRejects(): ReactNode {
     queryFn: () => body(api.GET("/api/v1/rejects", { params: { query: { limit: 20 } } })),
     refetchInterval: 5000,
   });
-  const [rejects, , steady] = useSteady(data?.rejects);
+  const { shown: rejects, handlers } = usePausedList(data?.rejects);
   return (
     <Panel wide title="Recent rejects">
       <Problem error={error} />
       {rejects?.length ? (
-        <div className="rejects" {...steady}>
+        <div className="rejects" {...handlers}>
           {rejects.map((reject, index) => (
             <details key={`${reject.origin} ${reject.rejected_at_ms} ${reject.origin.includes("@") ? "" : index}`}>
               <summary>

@@ -1,8 +1,8 @@
 import { useMemo, type ReactNode } from "react";
-import { usePipeline } from "../../api/history";
+import { usePipeline } from "../../queries/history";
 import type { Pipeline } from "../../api/types";
 import { duration } from "../../lib/format";
-import type { Series, Timeline } from "../../ui/Chart";
+import type { Series, TimeSeries } from "../../ui/Chart";
 import { ChartPanel } from "../../ui/ChartPanel";
 
 type Sample = Pipeline["recent"][number];
@@ -14,7 +14,7 @@ const LATENCY: Series<Sample>[] = [
   { label: "p99", colour: "geofence", value: (sample) => sample.p99_ms },
 ];
 
-function useRecent(): { data: Timeline<Sample> | undefined; error: Error | null } {
+function useRecent(): { data: TimeSeries<Sample> | undefined; error: Error | null } {
   const { data, error } = usePipeline();
   const points = data?.recent;
   return { data: useMemo(() => points && { points }, [points]), error };

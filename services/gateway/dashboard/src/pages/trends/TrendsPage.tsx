@@ -1,7 +1,7 @@
 import { MapPin } from "lucide-react";
 import type { ReactNode } from "react";
 import { api } from "../../api/client";
-import { useAlertTotals, useHistory } from "../../api/history";
+import { useAlertTotals, useHistory } from "../../queries/history";
 import type { FleetHistory, Trends } from "../../api/types";
 import { duration, number } from "../../lib/format";
 import { useParam } from "../../lib/route";

@@ -15,7 +15,7 @@ import { useView } from "../../../map/useView";
 import { Problem } from "../../../ui/controls";
 import { METRIC_NAMES, METRICS, useCellChoice, type Metric } from "./metrics";
 
-const MOST_CELLS = 20_000;
+const MAX_CELLS = 20_000;
 
 const layers = (): OverlayLayer[] => [
   {
@@ -24,7 +24,7 @@ const layers = (): OverlayLayer[] => [
   },
 ];
 
-/** The API's boundaries are not closed. */
+/** Returns a cell's polygon. It repeats the first corner, because the API's boundaries are not closed. */
 export function hexagon(boundary: Position[], properties: Feature["properties"] = {}): Feature {
   return {
     type: "Feature",
@@ -33,7 +33,7 @@ export function hexagon(boundary: Position[], properties: Feature["properties"] 
   };
 }
 
-/** The hexagons in view, coloured by the chosen metric, with their legend. */
+/** Draws the hexagons in view, coloured by the chosen metric, and their legend. */
 export function CellLayer(): ReactNode {
   const map = useMap();
   const { clock } = useSession();
@@ -41,7 +41,7 @@ export function CellLayer(): ReactNode {
   const metric: Metric | null = name && METRICS[name];
   const currentTheme = useSignal(theme);
   const colours = metric?.colours[currentTheme];
-  const query = { ...choice, bbox: useView().join(","), limit: MOST_CELLS };
+  const query = { ...choice, bbox: useView().join(","), limit: MAX_CELLS };
   const { data, error } = useQuery({
     queryKey: ["cells", query],
     queryFn: ({ signal }) => body(api.GET("/api/v1/cells", { params: { query }, signal })),
@@ -68,20 +68,20 @@ export function CellLayer(): ReactNode {
   }, [metric, data, colours]);
   useOverlay("cells", features, layers);
 
-  const [pointed, setPointed] = useState<unknown>(null);
+  const [hovered, setHovered] = useState<unknown>(null);
   useEffect(() => {
     if (!metric) return;
-    const point = (event: MapLayerMouseEvent): void => setPointed(event.features?.[0]?.properties.h3);
+    const point = (event: MapLayerMouseEvent): void => setHovered(event.features?.[0]?.properties.h3);
     const listeners = [
       map.on("mousemove", "cells-0", point),
       map.on("click", "cells-0", point),
-      map.on("mouseleave", "cells-0", () => setPointed(null)),
+      map.on("mouseleave", "cells-0", () => setHovered(null)),
     ];
     return () => listeners.forEach((listener) => listener.unsubscribe());
   }, [map, metric]);
 
   if (!metric) return null;
-  const cell = data?.cells.find(({ h3 }) => h3 === pointed);
+  const cell = data?.cells.find(({ h3 }) => h3 === hovered);
   const newest = data?.cells.reduce((ms, each) => Math.max(ms, each.timestamp_ms), 0);
   return (
     <>

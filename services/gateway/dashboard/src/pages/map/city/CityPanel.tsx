@@ -1,7 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
 import type { ReactNode } from "react";
 import { api, body } from "../../../api/client";
-import { adjust } from "../../../lib/route";
+import { updateParams } from "../../../lib/route";
 import { Check } from "../Switches";
 import { Choice, Select } from "../../../ui/controls";
 import { HotspotList } from "./Hotspots";
@@ -23,25 +23,25 @@ export function CityPanel(): ReactNode {
   const productOptions = [...new Set([...products, ...(product ? [product] : [])])].map(
     (name) => [name, name] as const,
   );
-  // A cell's speed has neither ring nor window.
+  // The ring and the window apply only to counts, and not to a cell's speed.
   const counts = metric !== null && metric !== "speed";
   return (
     <div className="side-list">
       <div className="side-form">
-        <Choice label="Hexagons" options={LAYERS} value={metric} onChange={(cells) => adjust({ cells })} />
+        <Choice label="Hexagons" options={LAYERS} value={metric} onChange={(cells) => updateParams({ cells })} />
         {counts && (
           <div className="field-row">
             <Select
               label="Ring"
               options={RING_OPTIONS}
               value={String(ring)}
-              onChange={(value) => adjust({ ring: value })}
+              onChange={(value) => updateParams({ ring: value })}
             />
             <Select
               label="Window"
               options={WINDOW_OPTIONS}
               value={String(window)}
-              onChange={(value) => adjust({ window: value })}
+              onChange={(value) => updateParams({ window: value })}
             />
           </div>
         )}
@@ -50,7 +50,7 @@ export function CityPanel(): ReactNode {
             label="Product"
             options={[["", "All"], ...productOptions]}
             value={product ?? ""}
-            onChange={(value) => adjust({ product: value || null })}
+            onChange={(value) => updateParams({ product: value || null })}
           />
         )}
         {metric && (

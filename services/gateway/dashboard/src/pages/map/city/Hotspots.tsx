@@ -12,15 +12,15 @@ import { Problem } from "../../../ui/controls";
 import { showArea, useSwitch } from "../links";
 import { hexagon } from "./CellLayer";
 
-/** The slowest get a label on the map. */
-const MOST_LABELS = 20;
+/** Only this many of the slowest hotspots get a label on the map. */
+const MAX_LABELS = 20;
 
 const layers = (): OverlayLayer[] => [
   { type: "fill", paint: { "fill-color": colour("speed"), "fill-opacity": 0.14 } },
   { type: "line", paint: { "line-color": colour("speed"), "line-width": 1.5 } },
 ];
 
-/** The current ones, slowest first. */
+/** Returns the current hotspots, slowest first. */
 function useHotspots(enabled: boolean): UseQueryResult<Hotspot[]> {
   return useQuery({
     queryKey: ["hotspots"],
@@ -39,7 +39,7 @@ export function HotspotLayer(): ReactNode {
     [hotspots],
   );
   useOverlay("hotspots", features, layers);
-  return hotspots?.slice(0, MOST_LABELS).map((hotspot) => (
+  return hotspots?.slice(0, MAX_LABELS).map((hotspot) => (
     <Pin key={hotspot.id} at={hotspot} level={2}>
       <span className="hotspot-label" role="img" aria-label={`Hotspot at ${number(hotspot.speed)} km/h`}>
         <Flame aria-hidden />

@@ -1,4 +1,4 @@
-// What the hexagons can show, and how a value becomes a colour.
+// The metrics that the hexagons can show, and the colour scale of each metric.
 import type { Cell } from "../../../api/types";
 import { useParam } from "../../../lib/route";
 import type { Theme } from "../../../lib/theme";
@@ -10,13 +10,13 @@ export interface Metric {
   label: string;
   unit: string;
   value: (cell: Cell) => number | null | undefined;
-  /** Five colours, from the lowest class to the highest. In each theme, the one to look at has the most contrast. */
+  /** Five colours, from the lowest class to the highest. The most important class has the most contrast. */
   colours: Record<Theme, string[]>;
-  /** The four values at which one class gives way to the next. */
+  /** Returns the four boundaries between the classes. */
   breaks: (values: number[]) => number[];
 }
 
-/** Even, round steps, with about the top twentieth of the cells in the highest class. */
+/** Returns evenly spaced, round boundaries that put about the top twentieth of the cells in the highest class. */
 function evenBreaks(values: number[]): number[] {
   const high = values.toSorted((a, b) => a - b)[Math.floor(values.length * 0.95)] ?? 1;
   const power = 10 ** Math.floor(Math.log10(high / 4));
@@ -48,7 +48,7 @@ export const METRICS = {
   ratio: {
     label: "Ratio",
     unit: "riders for each taxi",
-    // Riders with no taxi at all are the worst shortage, not a gap in the data.
+    // A cell with riders and no taxi has no ratio. It is shown as the worst shortage, and not as missing data.
     value: (cell) => cell.ratio ?? (cell.demand > 0 ? Infinity : null),
     colours: {
       light: ["#c5dcf0", "#f1e9cf", "#f5c77e", "#e8853d", "#b5361f"],
@@ -79,7 +79,9 @@ export interface CellChoice {
 }
 
 export function useCellChoice(): CellChoice {
-  const [metric, ring, window] = [useParam("cells"), useParam("ring"), useParam("window")];
+  const metric = useParam("cells");
+  const ring = useParam("ring");
+  const window = useParam("window");
   return {
     metric: METRIC_NAMES.find((name) => name === metric) ?? null,
     ring: RINGS.find((each) => String(each) === ring) ?? 0,

@@ -8,18 +8,20 @@ import { useMap } from "../../../map/context";
 import { ringsOf, withRing } from "./shape";
 import { changeDraft, draft } from "./store";
 
-/** Decimals of a degree: about a centimetre. */
+/** The number of decimal places of a coordinate. Seven places are about a centimetre. */
 const PRECISION = 7;
 const round = (degrees: number): number => Number(degrees.toFixed(PRECISION));
 
-/** Lets the mouse or a finger shape the draft. */
+/** Lets the user draw and edit the draft zone with a mouse or by touch. */
 export function Drawing(): ReactNode {
   const map = useMap();
   const current = useSignal(draft);
-  const [kind, ring, drawn] = [current?.kind, current?.ring, Boolean(current?.geometry)];
+  const kind = current?.kind;
+  const ring = current?.ring;
+  const drawn = Boolean(current?.geometry);
   useEffect(() => {
     if (kind === "circle") return placeCentre(map);
-    if (kind === "polygon") return shapeRing(map, ring ?? 0);
+    if (kind === "polygon") return editRing(map, ring ?? 0);
   }, [map, kind, ring, drawn]);
   return null;
 }
@@ -35,51 +37,52 @@ function placeCentre(map: MapLibre): () => void {
   };
 }
 
-/** Terra Draw knows neither holes nor parts, so it is given one ring at a time, as a polygon. */
-function shapeRing(map: MapLibre, index: number): () => void {
-  const pen = createPen(map);
-  pen.start();
+/** Edits one ring of the draft as a polygon of its own, because Terra Draw supports neither holes nor parts. */
+function editRing(map: MapLibre, index: number): () => void {
+  const editor = createEditor(map);
+  editor.start();
   const geometry = draft.get()?.geometry;
   const ring = geometry && ringsOf(geometry)[index];
   if (ring) {
-    const id = pen.getFeatureId();
+    const id = editor.getFeatureId();
     const coordinates = [ring.map((position) => position.slice(0, 2).map(round))];
-    pen.addFeatures([
+    editor.addFeatures([
       { id, type: "Feature", properties: { mode: "polygon" }, geometry: { type: "Polygon", coordinates } },
     ]);
-    pen.setMode("select");
-    // It refuses a ring that runs past 180°, which then has no handles.
-    if (pen.hasFeature(id)) pen.selectFeature(id);
-    pen.on("change", (ids) => {
-      const changed = ids.includes(id) ? pen.getSnapshotFeature(id)?.geometry : undefined;
+    editor.setMode("select");
+    // Terra Draw refuses a ring that crosses longitude 180°, so such a ring gets no handles.
+    if (editor.hasFeature(id)) editor.selectFeature(id);
+    editor.on("change", (ids) => {
+      const changed = ids.includes(id) ? editor.getSnapshotFeature(id)?.geometry : undefined;
       if (changed?.type === "Polygon") changeDraft({ geometry: withRing(geometry, index, changed.coordinates.flat()) });
     });
   } else {
-    pen.setMode("polygon");
-    pen.on("finish", (id) => {
-      const finished = pen.getSnapshotFeature(id)?.geometry;
+    editor.setMode("polygon");
+    editor.on("finish", (id) => {
+      const finished = editor.getSnapshotFeature(id)?.geometry;
       if (finished?.type === "Polygon") changeDraft({ geometry: finished });
     });
   }
   return () => {
-    if (map.getSource("pen-point")) pen.stop();
+    if (map.getSource("editor-point")) editor.stop();
   };
 }
 
-function createPen(map: MapLibre): TerraDraw {
-  const [ink, paper] = [colour("zone") as HexColor, colour("surface") as HexColor];
+function createEditor(map: MapLibre): TerraDraw {
+  const zoneColour = colour("zone") as HexColor;
+  const surfaceColour = colour("surface") as HexColor;
   return new TerraDraw({
-    adapter: new TerraDrawMapLibreGLAdapter({ map, prefixId: "pen", coordinatePrecision: PRECISION }),
+    adapter: new TerraDrawMapLibreGLAdapter({ map, prefixId: "editor", coordinatePrecision: PRECISION }),
     modes: [
       new TerraDrawPolygonMode({
         pointerDistance: 16,
         styles: {
-          fillColor: ink,
+          fillColor: zoneColour,
           fillOpacity: 0.14,
-          outlineColor: ink,
+          outlineColor: zoneColour,
           outlineWidth: 3,
-          closingPointColor: ink,
-          closingPointOutlineColor: paper,
+          closingPointColor: zoneColour,
+          closingPointOutlineColor: surfaceColour,
         },
       }),
       new TerraDrawSelectMode({
@@ -96,12 +99,12 @@ function createPen(map: MapLibre): TerraDraw {
         },
         styles: {
           selectedPolygonFillOpacity: 0,
-          selectedPolygonOutlineColor: ink,
+          selectedPolygonOutlineColor: zoneColour,
           selectedPolygonOutlineWidth: 3,
-          selectionPointColor: paper,
-          selectionPointOutlineColor: ink,
-          midPointColor: ink,
-          midPointOutlineColor: paper,
+          selectionPointColor: surfaceColour,
+          selectionPointOutlineColor: zoneColour,
+          midPointColor: zoneColour,
+          midPointOutlineColor: surfaceColour,
         },
       }),
     ],

@@ -1,9 +1,9 @@
 import { useMutation } from "@tanstack/react-query";
 import type { ReactNode } from "react";
-import { adjust } from "../../../lib/route";
+import { updateParams } from "../../../lib/route";
 import { Problem } from "../../../ui/controls";
-import { ringsOf } from "./shape";
-import { changeDraft, draft, saveZone, type Draft, type Geometry, type Properties } from "./store";
+import { ringsOf, type Geometry } from "./shape";
+import { changeDraft, draft, saveZone, type Draft, type Properties } from "./store";
 
 export const TRIGGERS = [
   ["enter", "Entering"],
@@ -27,7 +27,7 @@ export function ZoneForm({ zone }: { zone: Draft }): ReactNode {
     mutationFn: (shape: Geometry) => saveZone(id, shape, properties),
     onSuccess: (saved) => {
       draft.set(null);
-      adjust({ panel: "zones", zone: saved });
+      updateParams({ panel: "zones", zone: saved });
     },
   });
 

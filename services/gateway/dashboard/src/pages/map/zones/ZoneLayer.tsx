@@ -1,7 +1,7 @@
 import type { Feature } from "geojson";
 import { useMemo, type ReactNode } from "react";
 import { number } from "../../../lib/format";
-import { adjust, useParam } from "../../../lib/route";
+import { updateParams, useParam } from "../../../lib/route";
 import { useSignal } from "../../../lib/signal";
 import { colour } from "../../../lib/theme";
 import { useOverlay, type OverlayLayer } from "../../../map/context";
@@ -12,7 +12,7 @@ import { areaOf } from "./shape";
 import { draft, useOccupancy, useZones } from "./store";
 
 /** With more zones than this in view, their names would hide the map. */
-const MOST_LABELS = 30;
+const MAX_LABELS = 30;
 
 const layers = (): OverlayLayer[] => [
   { type: "fill", paint: { "fill-color": colour("zone"), "fill-opacity": 0.1 } },
@@ -23,7 +23,7 @@ const focusLayers = (): OverlayLayer[] => [
   { type: "line", paint: { "line-color": colour("zone"), "line-width": 3 } },
 ];
 
-/** Every zone, with the selected one or the draft standing out. */
+/** Draws every zone, and highlights the selected zone or the draft. */
 export function ZoneLayer(): ReactNode {
   const [shown] = useSwitch("zones", true);
   const all = useZones().data;
@@ -48,13 +48,18 @@ export function ZoneLayer(): ReactNode {
   const inView = zones.filter(
     ({ bounds }) => bounds[0] < east && bounds[2] > west && bounds[1] < north && bounds[3] > south,
   );
-  const labelled = inView.length > MOST_LABELS ? inView.filter(({ id }) => id === selectedId) : inView;
+  const labelled = inView.length > MAX_LABELS ? inView.filter(({ id }) => id === selectedId) : inView;
   const occupancy = useOccupancy(labelled.length > 0);
   return labelled.map(({ id, bounds, properties }) => {
     const count = occupancy(id);
     return (
       <Pin key={id} at={{ longitude: (bounds[0] + bounds[2]) / 2, latitude: bounds[3] }} anchor="bottom" level={2}>
-        <button type="button" className="zone-label" tabIndex={-1} onClick={() => adjust({ panel: "zones", zone: id })}>
+        <button
+          type="button"
+          className="zone-label"
+          tabIndex={-1}
+          onClick={() => updateParams({ panel: "zones", zone: id })}
+        >
           <bdi>{properties.name}</bdi>
           {count !== null && <strong>{number(count)}</strong>}
         </button>

@@ -1,16 +1,16 @@
 import { useMutation } from "@tanstack/react-query";
 import { Circle, Pentagon } from "lucide-react";
 import { useState, type ReactNode } from "react";
-import { refusal } from "../../../api/client";
+import { tokenPromptReason } from "../../../api/client";
 import { number } from "../../../lib/format";
-import { adjust, useParam } from "../../../lib/route";
+import { updateParams, useParam } from "../../../lib/route";
 import { useSession } from "../../../live/session";
 import { Problem } from "../../../ui/controls";
 import { showArea, stopFollowing } from "../links";
 import { deleteZone, draft, useOccupancy, useZones, type Draft, type Zone } from "./store";
 import { DEFAULT_TRIGGERS, TRIGGERS } from "./ZoneForm";
 
-const MOST_ROWS = 100;
+const MAX_ROWS = 100;
 const FIRST_RADIUS_M = 500;
 
 function startZone(kind: Draft["kind"]): void {
@@ -26,7 +26,7 @@ export function ZoneList(): ReactNode {
   const selectedId = useParam("zone");
   const [text, setText] = useState("");
   const matches = zones?.filter(({ properties }) => properties.name.toLowerCase().includes(text.toLowerCase())) ?? [];
-  const rows = matches.filter(({ id }, index) => index < MOST_ROWS || id === selectedId);
+  const rows = matches.filter(({ id }, index) => index < MAX_ROWS || id === selectedId);
 
   return (
     <section className="side-list" aria-label="Zones">
@@ -41,7 +41,7 @@ export function ZoneList(): ReactNode {
             </button>
           </>
         ) : (
-          <button type="button" className="button" onClick={() => refusal.set("wanted")}>
+          <button type="button" className="button" onClick={() => tokenPromptReason.set("wanted")}>
             Sign in as an admin to change zones
           </button>
         )}
@@ -91,7 +91,7 @@ function summary({ properties }: Zone): string {
 
 function Actions({ zone: { id, geometry, properties } }: { zone: Zone }): ReactNode {
   const [asking, setAsking] = useState(false);
-  const remove = useMutation({ mutationFn: () => deleteZone(id), onSuccess: () => adjust({ zone: null }) });
+  const remove = useMutation({ mutationFn: () => deleteZone(id), onSuccess: () => updateParams({ zone: null }) });
   const edit = (): void =>
     draft.set({ id, kind: geometry.type === "Point" ? "circle" : "polygon", geometry, ring: 0, properties });
   return (

@@ -1,28 +1,32 @@
-import type { MultiPolygon, Position } from "geojson";
+import type { MultiPolygon, Point, Polygon, Position } from "geojson";
 import { boundsOf, circle, type Bounds } from "../../../lib/geo";
-import type { Geometry } from "./store";
 
-/** A zone's parts, each an outline and then its holes. A circle has none. */
+export type Geometry = Point | Polygon | MultiPolygon;
+
+/** Returns a zone's polygons. Each is an outline followed by its holes. A circle has no polygons. */
 function partsOf(geometry: Geometry): Position[][][] {
   if (geometry.type === "Point") return [];
   return geometry.type === "Polygon" ? [geometry.coordinates] : geometry.coordinates;
 }
 
-/** Every outline and hole, in order. */
+/** Returns every outline and hole, in order. */
 export function ringsOf(geometry: Geometry): Position[][] {
   return partsOf(geometry).flat();
 }
 
-/** The same shape with one of its `ringsOf` replaced. */
+/** Returns a copy of the geometry in which the ring at `index` of `ringsOf` is replaced. */
 export function withRing(geometry: Geometry, index: number, ring: Position[]): Geometry {
-  let place = 0;
-  const parts = partsOf(geometry).map((part) => part.map((old) => (place++ === index ? ring : old)));
+  let ringIndex = 0;
+  const parts = partsOf(geometry).map((part) => part.map((old) => (ringIndex++ === index ? ring : old)));
   return geometry.type === "MultiPolygon"
     ? { type: "MultiPolygon", coordinates: parts }
     : { type: "Polygon", coordinates: parts.flat() };
 }
 
-/** A zone as the map can draw it: a circle as a polygon, and every edge the short way round. */
+/**
+ * Returns a shape that the map can draw. A circle becomes a polygon, and every edge takes the shorter way around the
+ * globe.
+ */
 export function areaOf(geometry: Geometry, radiusM: number | null | undefined): MultiPolygon {
   if (geometry.type === "Point") {
     const [longitude = 0, latitude = 0] = geometry.coordinates;

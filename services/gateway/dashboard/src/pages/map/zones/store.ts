@@ -1,12 +1,11 @@
 import { useQuery, type UseQueryResult } from "@tanstack/react-query";
-import type { MultiPolygon, Point, Polygon } from "geojson";
-import { api, body, confirm, queries } from "../../../api/client";
+import type { MultiPolygon } from "geojson";
+import { api, body, expectOk, queries } from "../../../api/client";
 import type { ZoneFeature } from "../../../api/types";
 import type { Bounds } from "../../../lib/geo";
 import { Signal } from "../../../lib/signal";
-import { areaOf, boundsOfArea } from "./shape";
+import { areaOf, boundsOfArea, type Geometry } from "./shape";
 
-export type Geometry = Point | Polygon | MultiPolygon;
 export type Properties = ZoneFeature["properties"];
 
 export interface Zone {
@@ -17,14 +16,14 @@ export interface Zone {
   bounds: Bounds;
 }
 
-/** The zone being drawn or changed. It outlives the map's layers, which a change of theme makes anew. */
+/** The zone that is being drawn or edited. It is kept outside the map's layers, which a change of theme recreates. */
 export interface Draft {
-  /** Null for a new zone. */
+  /** The zone's id, or null for a new zone. */
   id: string | null;
   kind: "polygon" | "circle";
-  /** Null until it has been drawn. */
+  /** The shape, or null until the user has drawn it. */
   geometry: Geometry | null;
-  /** Which of the geometry's rings has the handles. */
+  /** The index of the ring that is being edited. */
   ring: number;
   properties: Properties;
 }
@@ -44,7 +43,7 @@ async function fetchZones(signal: AbortSignal): Promise<Zone[]> {
     for (const feature of page.features) {
       const { geometry } = feature;
       const area = areaOf(geometry, feature.properties.radius_m);
-      // Occupancy has its own query. Without it, an unchanged list stays the same object and is not drawn again.
+      // Occupancy has its own query. Leaving it out here keeps an unchanged list equal, so the list is not redrawn.
       const properties = { ...feature.properties, occupancy: undefined };
       zones.push({ id: String(feature.id), geometry, properties, area, bounds: boundsOfArea(area) });
     }
@@ -54,7 +53,10 @@ async function fetchZones(signal: AbortSignal): Promise<Zone[]> {
   return zones.sort((a, b) => compare(a.properties.name, b.properties.name));
 }
 
-/** All zones, by name. Other people's changes show within seconds, or minutes where there are thousands. */
+/**
+ * Returns all zones, sorted by name. Other users' changes appear within seconds, or within minutes if there are
+ * thousands of zones.
+ */
 export function useZones(): UseQueryResult<Zone[]> {
   return useQuery({
     queryKey: ["zones"],
@@ -65,7 +67,7 @@ export function useZones(): UseQueryResult<Zone[]> {
   });
 }
 
-/** A function that gives the number of taxis in a zone, or null while that is not known. */
+/** Returns a function that gives the number of taxis in a zone, or null while that number is not known. */
 export function useOccupancy(enabled: boolean): (id: string) => number | null {
   const { data, isError } = useQuery({
     queryKey: ["occupancy"],
@@ -76,7 +78,7 @@ export function useOccupancy(enabled: boolean): (id: string) => number | null {
   return (id) => (data && !isError ? (data.get(id) ?? 0) : null);
 }
 
-/** Gives the zone's id. */
+/** Creates or replaces a zone, and returns its id. */
 export async function saveZone(id: string | null, geometry: Geometry, properties: Properties): Promise<string | null> {
   const feature: ZoneFeature = { type: "Feature", geometry, properties };
   const saved = await (id === null
@@ -87,6 +89,6 @@ export async function saveZone(id: string | null, geometry: Geometry, properties
 }
 
 export async function deleteZone(id: string): Promise<void> {
-  await confirm(api.DELETE("/api/v1/zones/{id}", { params: { path: { id } } }));
+  await expectOk(api.DELETE("/api/v1/zones/{id}", { params: { path: { id } } }));
   await queries.invalidateQueries({ queryKey: ["zones"] });
 }

@@ -1,14 +1,17 @@
 import { keepPreviousData, useQuery, type UseQueryResult } from "@tanstack/react-query";
 import { useCaughtUp, useSession } from "../live/session";
-import { api, body, type Answer } from "./client";
-import { rangeQuery, useRange } from "./range";
-import type { AlertTotals, Pipeline } from "./types";
+import { api, body, type ApiResult } from "../api/client";
+import { rangeQuery, useRange } from "../api/range";
+import type { AlertTotals, Pipeline } from "../api/types";
 
 export type Span = ReturnType<typeof rangeQuery>;
 
 const REFRESH_MS = 10_000;
 
-/** A function that gives the page's time range as of now, counted back from a taxi's newest fix or the fleet's. */
+/**
+ * Returns a function that computes the page's time range when it is called. A relative range ends at the taxi's newest
+ * fix, or at the fleet's newest fix if there is no such taxi.
+ */
 export function useSpan(taxiId: string | null): () => Span {
   const { fleet, totals } = useSession().feed;
   const range = useRange();
@@ -16,17 +19,20 @@ export function useSpan(taxiId: string | null): () => Span {
     rangeQuery(range, (taxiId ? fleet.taxis.get(taxiId)?.taxi.timestamp_ms : null) ?? totals.get()?.event_time_ms);
 }
 
-/** Asks history about the page's time range, and keeps the answer fresh. `key` names all else that it depends on. */
+/**
+ * Queries history for the page's time range, and repeats the query regularly. `key` must hold every other value that
+ * the request depends on.
+ */
 export function useHistory<T>(
   key: unknown[],
   taxiId: string | null,
-  ask: (span: Span, signal: AbortSignal) => Promise<Answer<T>>,
+  request: (span: Span, signal: AbortSignal) => Promise<ApiResult<T>>,
 ): UseQueryResult<T> {
   const range = useRange();
   const span = useSpan(taxiId);
   return useQuery({
     queryKey: [...key, taxiId, range],
-    queryFn: ({ signal }) => body(ask(span(), signal)),
+    queryFn: ({ signal }) => body(request(span(), signal)),
     enabled: useCaughtUp() || range.kind !== "last",
     refetchInterval: REFRESH_MS,
     placeholderData: keepPreviousData,

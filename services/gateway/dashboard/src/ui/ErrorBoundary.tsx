@@ -1,7 +1,7 @@
 import { Component, type ReactNode } from "react";
 
-/** Keeps a fault in one part, such as a map with no WebGL, from blanking the rest. */
-export class Boundary extends Component<{ what: string; children: ReactNode }, { error: Error | null }> {
+/** Shows an error in place of a part that fails, such as a map without WebGL, so that the other parts still work. */
+export class ErrorBoundary extends Component<{ what: string; children: ReactNode }, { error: Error | null }> {
   override state: { error: Error | null } = { error: null };
 
   static getDerivedStateFromError(error: Error): { error: Error } {

@@ -3,7 +3,7 @@ import { memo, useEffect, useLayoutEffect, useState, type ReactNode } from "reac
 import type { TrackPoint } from "../../api/types";
 import { number } from "../../lib/format";
 import { useKeys } from "../../lib/keys";
-import { adjust, parseNumbers, route } from "../../lib/route";
+import { updateParams, parseNumbers, route } from "../../lib/route";
 import { useSignal } from "../../lib/signal";
 import { useSession } from "../../live/session";
 import { IconButton } from "../../ui/controls";
@@ -11,18 +11,18 @@ import { indexAt, playhead } from "./playhead";
 import { isLate } from "./track";
 
 const RATES = [1, 10, 30, 60, 300, 1800, 7200];
-/** The first rate is the slowest that plays the whole track within this time. */
-const COMFORTABLE_MS = 90_000;
+/** Playback starts at the slowest rate that plays the whole track within this time. */
+const TARGET_DURATION_MS = 90_000;
 
-/** Play, pause and the time slider, over a profile of the taxi's speed. */
-export function Transport({ points }: { points: TrackPoint[] }): ReactNode {
+/** The play button and the time slider, which is drawn over a graph of the taxi's speed. */
+export function PlaybackControls({ points }: { points: TrackPoint[] }): ReactNode {
   const { clock } = useSession();
   const first = points[0]?.timestamp_ms ?? 0;
   const last = points.at(-1)?.timestamp_ms ?? 0;
   const ms = Math.min(last, Math.max(first, useSignal(playhead)));
   const [playing, setPlaying] = useState(false);
   const [rate, setRate] = useState(
-    () => RATES.find((each) => (last - first) / each <= COMFORTABLE_MS) ?? Math.max(...RATES),
+    () => RATES.find((each) => (last - first) / each <= TARGET_DURATION_MS) ?? Math.max(...RATES),
   );
 
   useLayoutEffect(() => {
@@ -43,10 +43,10 @@ export function Transport({ points }: { points: TrackPoint[] }): ReactNode {
     return () => cancelAnimationFrame(frame);
   }, [playing, rate, last]);
 
-  // A paused moment goes into the address.
+  // While playback is paused, its time is written to the URL.
   const pausedAt = playing || ms === first ? null : String(Math.round(ms));
   useEffect(() => {
-    const timer = window.setTimeout(() => adjust({ t: pausedAt }), 300);
+    const timer = window.setTimeout(() => updateParams({ t: pausedAt }), 300);
     return () => clearTimeout(timer);
   }, [pausedAt]);
 
@@ -58,7 +58,7 @@ export function Transport({ points }: { points: TrackPoint[] }): ReactNode {
 
   const point = points[indexAt(points, ms)];
   return (
-    <div className="transport">
+    <div className="playback-controls">
       <IconButton className="play" label={playing ? "Pause" : "Play"} Icon={playing ? Pause : Play} onClick={toggle} />
       <p className="readout">
         <time>{clock.dateTime(ms)}</time>

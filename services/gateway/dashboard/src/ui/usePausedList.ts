@@ -1,13 +1,21 @@
 import { useRef, useState, type DOMAttributes } from "react";
 
-/** A mouse that was merely left there must not hide new alerts for good. */
+/** The pause ends after this time without movement, so that a parked mouse does not hide new alerts. */
 const IDLE_MS = 8000;
 
+interface PausedList<T> {
+  /** The list to show, which is the old list during a pause. */
+  shown: T;
+  paused: boolean;
+  /** The event handlers to put on the list's element. */
+  handlers: DOMAttributes<HTMLElement>;
+}
+
 /**
- * Holds a changing list still while the mouse or the keyboard's focus moves in it, so that a row does not slide away
- * from under a click. Gives what to show, whether it is being held, and the handlers for the list's element.
+ * Pauses the updates of a list while the mouse or the keyboard focus moves in it, so that a row does not move just
+ * before a click.
  */
-export function useSteady<T>(value: T): [T, boolean, DOMAttributes<HTMLElement>] {
+export function usePausedList<T>(value: T): PausedList<T> {
   const [held, setHeld] = useState<{ value: T } | null>(null);
   const timer = useRef(0);
   const release = (): void => setHeld(null);
@@ -24,5 +32,5 @@ export function useSteady<T>(value: T): [T, boolean, DOMAttributes<HTMLElement>]
       if (!currentTarget.contains(relatedTarget)) release();
     },
   };
-  return [held ? held.value : value, held !== null, handlers];
+  return { shown: held ? held.value : value, paused: held !== null, handlers };
 }
