@@ -1,12 +1,10 @@
-//! Builds the dashboard with npm, and writes the table of its files that `src/http/pages.rs` includes.
+//! Builds the dashboard with npm, and gzips its files into the folder that `src/routes/dashboard.rs` embeds.
 //!
 //! npm works on a copy under `OUT_DIR`, so the source tree may be read-only. `TAXIFLOW_DASHBOARD_DIST` names an already
 //! built dashboard to embed instead, and then Node.js is not needed.
 
 use std::{
-    env,
-    fmt::Write as _,
-    fs,
+    env, fs,
     io::{ErrorKind, Write as _},
     path::{Path, PathBuf},
     process::{Command, ExitCode},
@@ -17,7 +15,7 @@ use flate2::{Compression, write::GzEncoder};
 use walkdir::WalkDir;
 
 const DIST_VARIABLE: &str = "TAXIFLOW_DASHBOARD_DIST";
-/// What the dashboard's build reads, relative to this crate.
+/// The files and folders that the dashboard's build reads, relative to this crate.
 const SOURCES: &[&str] = &[
     "openapi.json",
     "dashboard/index.html",
@@ -54,15 +52,15 @@ fn embed_dashboard() -> Result<()> {
         }
         None => build_dashboard(&out)?,
     };
-    write_table(&dist, &out)
+    gzip_files(&dist, &out.join("gzipped"))
 }
 
-/// Returns the folder of the built files.
+/// Builds the dashboard, and returns the folder of the built files.
 fn build_dashboard(out: &Path) -> Result<PathBuf> {
     // Cargo reruns a script every time if it watches a path that does not exist.
     for source in SOURCES.iter().map(Path::new).filter(|source| source.exists()) {
         println!("cargo::rerun-if-changed={}", source.display());
-        copy_afresh(source, out)?;
+        replace_copy(source, out)?;
     }
 
     let project = out.join("dashboard");
@@ -78,11 +76,8 @@ fn build_dashboard(out: &Path) -> Result<PathBuf> {
 }
 
 /// Copies a file or folder to the same relative path under `out`, leaving nothing of an earlier copy.
-fn copy_afresh(source: &Path, out: &Path) -> Result<()> {
-    let earlier = out.join(source);
-    if earlier.is_dir() {
-        fs::remove_dir_all(earlier)?;
-    }
+fn replace_copy(source: &Path, out: &Path) -> Result<()> {
+    remove_folder(&out.join(source))?;
     for file in files_in(source)? {
         write(&out.join(&file), &fs::read(&file)?)?;
     }
@@ -108,20 +103,24 @@ fn npm(project: &Path, args: &[&str]) -> Result<()> {
     Ok(())
 }
 
-/// Writes each file gzipped, and `dashboard.rs`, a slice of `(path, gzipped bytes)`.
-fn write_table(dist: &Path, out: &Path) -> Result<()> {
-    let mut table = String::from("&[\n");
-    for (number, file) in files_in(dist)?.iter().enumerate() {
+/// Fills `gzipped` with a gzipped copy of each file in `dist`, under the same name.
+fn gzip_files(dist: &Path, gzipped: &Path) -> Result<()> {
+    // The whole folder is embedded, so it must keep no file of an earlier build.
+    remove_folder(gzipped)?;
+    for file in files_in(dist)? {
         let mut encoder = GzEncoder::new(Vec::new(), Compression::default());
-        encoder.write_all(&fs::read(file)?)?;
-        let gzipped = out.join(format!("embedded/{number}.gz"));
-        write(&gzipped, &encoder.finish()?)?;
-
-        let path = file.strip_prefix(dist)?.to_string_lossy().replace('\\', "/");
-        writeln!(table, "    ({path:?}, include_bytes!({gzipped:?})),")?;
+        encoder.write_all(&fs::read(&file)?)?;
+        write(&gzipped.join(file.strip_prefix(dist)?), &encoder.finish()?)?;
     }
-    table.push(']');
-    write(&out.join("dashboard.rs"), table.as_bytes())
+    Ok(())
+}
+
+/// Does nothing if the path is not a folder.
+fn remove_folder(path: &Path) -> Result<()> {
+    if path.is_dir() {
+        fs::remove_dir_all(path).with_context(|| format!("cannot remove {}", path.display()))?;
+    }
+    Ok(())
 }
 
 fn files_in(path: &Path) -> Result<Vec<PathBuf>> {

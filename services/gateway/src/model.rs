@@ -45,11 +45,11 @@ pub struct Taxi<'a> {
 }
 
 impl<'a> Taxi<'a> {
-    pub fn new(taxi: &'a store::Taxi, zone: Tz) -> Self {
+    pub fn new(taxi: &'a store::Taxi, time_zone: Tz) -> Self {
         let row = taxi.row();
         Self {
             taxi_id: row.taxi_id,
-            timestamp: LocalTime::new(row.time_ms, zone),
+            timestamp: LocalTime::new(row.time_ms, time_zone),
             timestamp_ms: row.time_ms,
             latitude: row.latitude,
             longitude: row.longitude,
@@ -138,12 +138,12 @@ pub struct Alert<'a> {
 }
 
 impl<'a> Alert<'a> {
-    pub fn new(alert: &'a proto::Alert, zone: Tz) -> Self {
+    pub fn new(alert: &'a proto::Alert, time_zone: Tz) -> Self {
         Self {
             id: &alert.id,
             alert_type: alert.kind().name(),
             taxi_id: &alert.taxi_id,
-            timestamp: LocalTime::new(alert.time_ms, zone),
+            timestamp: LocalTime::new(alert.time_ms, time_zone),
             timestamp_ms: alert.time_ms,
             latitude: alert.latitude,
             longitude: alert.longitude,

@@ -16,9 +16,9 @@ use crate::model;
 
 /// An alert's version and then its ordinal and kind, since one fix can raise several.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Mark(u64, u64, u32, u32, i32);
+pub struct AlertKey(u64, u64, u32, u32, i32);
 
-impl Mark {
+impl AlertKey {
     fn of(alert: &Alert) -> Self {
         let Version { epoch, offset, place } = alert.version.unwrap_or_default();
         Self(epoch, offset, place, alert.ordinal, alert.kind)
@@ -32,8 +32,8 @@ pub struct KeptAlert {
 }
 
 impl KeptAlert {
-    pub fn json(&self, zone: Tz) -> &RawValue {
-        self.json.get_or_init(|| to_raw_value(&model::Alert::new(&self.alert, zone)).unwrap_or_default())
+    pub fn json(&self, time_zone: Tz) -> &RawValue {
+        self.json.get_or_init(|| to_raw_value(&model::Alert::new(&self.alert, time_zone)).unwrap_or_default())
     }
 }
 
@@ -43,21 +43,21 @@ pub struct AlertRing {
     /// How many have left the ring.
     dropped: usize,
     /// For each partition, the newest alert, and the newest that is no longer kept.
-    newest: Vec<Mark>,
-    lost: Vec<Mark>,
+    newest: Vec<AlertKey>,
+    lost: Vec<AlertKey>,
 }
 
 /// How far a client has come.
 #[derive(Debug, Default)]
-pub struct AlertPlace {
+pub struct AlertProgress {
     /// The client's cursor: the newest alert of each partition that it has passed.
-    pub marks: Vec<Mark>,
+    pub marks: Vec<AlertKey>,
     /// How many of this ring's alerts it has passed.
     passed: usize,
 }
 
-impl AlertPlace {
-    pub fn after(marks: Vec<Mark>) -> Self {
+impl AlertProgress {
+    pub fn after(marks: Vec<AlertKey>) -> Self {
         Self { marks, passed: 0 }
     }
 }
@@ -67,7 +67,7 @@ impl AlertRing {
 
     pub fn push(&mut self, partition: u32, alert: Alert) {
         let partition = partition as usize;
-        if !advance(&mut self.newest, partition, Mark::of(&alert)) {
+        if !advance(&mut self.newest, partition, AlertKey::of(&alert)) {
             return;
         }
         self.kept.push_back(Arc::new(KeptAlert { alert, partition, json: OnceLock::new() }));
@@ -75,18 +75,18 @@ impl AlertRing {
             && let Some(oldest) = self.kept.pop_front()
         {
             self.dropped += 1;
-            advance(&mut self.lost, oldest.partition, Mark::of(&oldest.alert));
+            advance(&mut self.lost, oldest.partition, AlertKey::of(&oldest.alert));
         }
     }
 
     /// Notes that the ring begins after this alert, and that the partition has older ones.
     pub fn begin_after(&mut self, partition: u32, alert: &Alert) {
-        advance(&mut self.newest, partition as usize, Mark::of(alert));
-        advance(&mut self.lost, partition as usize, Mark::of(alert));
+        advance(&mut self.newest, partition as usize, AlertKey::of(alert));
+        advance(&mut self.lost, partition as usize, AlertKey::of(alert));
     }
 
-    pub fn end(&self) -> AlertPlace {
-        AlertPlace { marks: self.newest.clone(), passed: self.dropped + self.kept.len() }
+    pub fn end(&self) -> AlertProgress {
+        AlertProgress { marks: self.newest.clone(), passed: self.dropped + self.kept.len() }
     }
 
     /// The last `count` alerts that are wanted, oldest first.
@@ -98,7 +98,7 @@ impl AlertRing {
     }
 
     /// Moves the place past alerts that are no longer kept. Says whether there were any.
-    pub fn skip_lost(&self, place: &mut AlertPlace) -> bool {
+    pub fn skip_lost(&self, place: &mut AlertProgress) -> bool {
         place.passed = place.passed.max(self.dropped);
         let mut gap = false;
         for (partition, &lost) in self.lost.iter().enumerate() {
@@ -108,14 +108,19 @@ impl AlertRing {
     }
 
     /// Up to `limit` alerts after the place, which it moves on.
-    pub fn take(&self, place: &mut AlertPlace, limit: usize, wanted: impl Fn(&Alert) -> bool) -> Vec<Arc<KeptAlert>> {
+    pub fn take(
+        &self,
+        place: &mut AlertProgress,
+        limit: usize,
+        wanted: impl Fn(&Alert) -> bool,
+    ) -> Vec<Arc<KeptAlert>> {
         let mut taken = Vec::new();
         for kept in self.kept.iter().skip(place.passed.saturating_sub(self.dropped)) {
             if taken.len() == limit {
                 break;
             }
             place.passed += 1;
-            if advance(&mut place.marks, kept.partition, Mark::of(&kept.alert)) && wanted(&kept.alert) {
+            if advance(&mut place.marks, kept.partition, AlertKey::of(&kept.alert)) && wanted(&kept.alert) {
                 taken.push(kept.clone());
             }
         }
@@ -124,9 +129,9 @@ impl AlertRing {
 }
 
 /// Raises a partition's mark. Says whether it was lower.
-fn advance(marks: &mut Vec<Mark>, partition: usize, mark: Mark) -> bool {
+fn advance(marks: &mut Vec<AlertKey>, partition: usize, mark: AlertKey) -> bool {
     if marks.len() <= partition {
-        marks.resize(partition + 1, Mark::default());
+        marks.resize(partition + 1, AlertKey::default());
     }
     let is_newer = mark > marks[partition];
     if is_newer {
@@ -148,7 +153,7 @@ mod tests {
         ring
     }
 
-    fn ids(ring: &AlertRing, place: &mut AlertPlace) -> Vec<String> {
+    fn ids(ring: &AlertRing, place: &mut AlertProgress) -> Vec<String> {
         ring.take(place, usize::MAX, |_| true).iter().map(|kept| kept.alert.id.clone()).collect()
     }
 
@@ -156,7 +161,7 @@ mod tests {
     fn a_cursor_holds_on_a_gateway_that_read_the_partitions_in_another_order() {
         let marks = ring([(0, 1), (1, 1), (1, 2)]).end().marks;
         let other = ring([(1, 1), (0, 1), (0, 2), (0, 1), (0, 2), (1, 2), (1, 3)]);
-        let mut place = AlertPlace::after(marks);
+        let mut place = AlertProgress::after(marks);
         assert!(!other.skip_lost(&mut place));
         assert_eq!(ids(&other, &mut place), ["0@2", "1@3"]);
         assert!(ids(&other, &mut place).is_empty());
@@ -166,7 +171,7 @@ mod tests {
     fn only_a_client_that_missed_a_dropped_alert_is_told_of_a_gap() {
         let full = ring((1..=AlertRing::CAPACITY as u64 + 2).map(|offset| (0, offset)));
         for (seen, gap) in [(1, true), (2, false)] {
-            let mut place = AlertPlace::after(ring([(0, seen)]).end().marks);
+            let mut place = AlertProgress::after(ring([(0, seen)]).end().marks);
             assert_eq!(full.skip_lost(&mut place), gap);
             assert_eq!(ids(&full, &mut place).len(), AlertRing::CAPACITY);
             assert!(!full.skip_lost(&mut place));

@@ -10,12 +10,12 @@ use std::{
 };
 
 use taxiflow_proto::{DecodeError, FleetMetrics, Run, ShardTotals, Wire, decode, time::now_ms};
-use taxiflow_service::{Probe, Throttle, metrics::StageMetrics};
-use taxiflow_store::Snapshot;
-use taxiflow_stream::{Batch, Lag, Position, Reader, Record, SharedLog, Start};
+use taxiflow_service::{Context, Probe, Throttle, metrics::StageMetrics};
+use taxiflow_store::{SharedLiveStore, Snapshot};
+use taxiflow_stream::{Batch, Lag, Position, Reader, Record, Start};
 
-use super::{AlertRing, RejectList};
-use crate::state::{Gateway, Topics};
+use super::{AlertRing, Feed, RejectList};
+use crate::{metrics::GatewayMetrics, topics::Topics};
 
 const STAGE: &str = "gateway";
 const IDLE_WAIT: Duration = Duration::from_millis(500);
@@ -26,32 +26,38 @@ const ROUND_TIME_PER_CLIENT: Duration = Duration::from_micros(55);
 const MIN_ROUND_TIME: Duration = Duration::from_millis(2);
 
 /// Blocks until the shutdown. It must run on a blocking thread of the runtime.
-pub fn follow(gateway: &Gateway, log: SharedLog, probe: &Probe) -> anyhow::Result<()> {
-    let ctx = &gateway.ctx;
-    let topics = Topics::ensure(ctx, log)?;
-    let topics = gateway.topics.get_or_init(|| topics);
+pub fn follow(
+    ctx: &Context,
+    feed: &Feed,
+    topics: &Topics,
+    live: &SharedLiveStore,
+    metrics: &GatewayMetrics,
+    probe: &Probe,
+) -> anyhow::Result<()> {
     let runtime = tokio::runtime::Handle::current();
-    let snapshot = ctx.wait_for("the live store", || runtime.block_on(gateway.live.snapshot()))?;
+    let snapshot = ctx.wait_for("the live store", || runtime.block_on(live.snapshot()))?;
 
-    let mut follower = ctx.wait_for("the topics", || Follower::start(gateway, topics, &snapshot))?;
+    let mut follower = ctx.wait_for("the topics", || Follower::start(ctx, feed, topics, metrics, &snapshot))?;
     follower.load(snapshot);
     follower.catch_up()?;
-    gateway.feed.loaded.store(true, Ordering::Release);
+    feed.loaded.store(true, Ordering::Release);
     probe.ready();
 
     let lag = Lag::watch(ctx, &topics.log, STAGE);
     while !ctx.shutdown.is_requested() {
         follower.step(IDLE_WAIT)?;
         lag.update(&*follower.reader);
-        gateway.feed.lag.store(lag.records(), Ordering::Relaxed);
+        feed.lag.store(lag.records(), Ordering::Relaxed);
         probe.beat();
     }
     Ok(())
 }
 
 struct Follower<'a> {
-    gateway: &'a Gateway,
+    ctx: &'a Context,
+    feed: &'a Feed,
     topics: &'a Topics,
+    metrics: &'a GatewayMetrics,
     reader: Box<dyn Reader>,
     wire: Wire,
     /// Where the partitions that had something to read ended at the start.
@@ -67,18 +73,26 @@ struct Follower<'a> {
 }
 
 impl<'a> Follower<'a> {
-    fn start(gateway: &'a Gateway, topics: &'a Topics, snapshot: &Snapshot) -> taxiflow_stream::Result<Self> {
+    fn start(
+        ctx: &'a Context,
+        feed: &'a Feed,
+        topics: &'a Topics,
+        metrics: &'a GatewayMetrics,
+        snapshot: &Snapshot,
+    ) -> taxiflow_stream::Result<Self> {
         let mut follower = Self {
-            gateway,
+            ctx,
+            feed,
             topics,
+            metrics,
             reader: topics.log.reader()?,
-            wire: gateway.ctx.settings.wire(),
+            wire: ctx.settings.wire(),
             backlog: Vec::new(),
             cut_alerts: HashSet::new(),
             news: true,
             next_round: Instant::now(),
             next_sweep: Instant::now(),
-            stage: gateway.ctx.metrics.stage(STAGE),
+            stage: ctx.metrics.stage(STAGE),
             complaints: Throttle::default(),
         };
         // `None` goes on from the snapshot. The others read that many of their last records.
@@ -107,7 +121,7 @@ impl<'a> Follower<'a> {
                 // An offset beyond the end belongs to an earlier topic of this name.
                 let skips = there.start < wanted && wanted <= there.end;
                 follower.reader.start(topic, partition, if skips { Start::At(wanted) } else { Start::Oldest })?;
-                follower.cut_alerts.extend(topics.alert_lane(topic, partition).filter(|_| skips));
+                follower.cut_alerts.extend(topics.alert_partition(topic, partition).filter(|_| skips));
                 if !there.is_empty() && wanted != there.end {
                     follower.backlog.push(Position { topic: topic.clone(), partition, offset: there.end });
                 }
@@ -117,15 +131,15 @@ impl<'a> Follower<'a> {
     }
 
     fn load(&mut self, snapshot: Snapshot) {
-        let mut board = self.gateway.feed.board.write();
-        snapshot.taxis.iter().for_each(|taxi| board.apply(&taxi.row()));
-        *self.gateway.feed.fleet.write() = snapshot.fleet.unwrap_or_default();
+        let mut table = self.feed.taxis.write();
+        snapshot.taxis.iter().for_each(|taxi| table.apply(&taxi.row()));
+        *self.feed.fleet.write() = snapshot.fleet.unwrap_or_default();
     }
 
     /// Reads what the topics held at the start, so that the first clients do not take it for news.
     fn catch_up(&mut self) -> taxiflow_stream::Result<()> {
         let deadline = Instant::now() + MAX_CATCH_UP;
-        while !self.backlog.is_empty() && Instant::now() < deadline && !self.gateway.ctx.shutdown.is_requested() {
+        while !self.backlog.is_empty() && Instant::now() < deadline && !self.ctx.shutdown.is_requested() {
             self.step(Duration::from_millis(20))?;
             for at in self.reader.positions() {
                 self.backlog
@@ -143,7 +157,7 @@ impl<'a> Follower<'a> {
             self.stage.records.inc_by(batch.records.len() as u64);
             for record in batch.records.iter().filter(|record| record.value.is_some()) {
                 if let Err(error) = self.take(batch, record) {
-                    self.gateway.meters.feed_undecodable.inc();
+                    self.metrics.feed_undecodable.inc();
                     if self.complaints.allows() {
                         tracing::warn!(
                             "the live feed passes over {}/{}@{}: {error}",
@@ -164,10 +178,10 @@ impl<'a> Follower<'a> {
     }
 
     fn take(&mut self, batch: &Batch, record: &Record) -> Result<(), DecodeError> {
-        let (feed, topics, topic, bytes) = (&self.gateway.feed, self.topics, &batch.topic, record.bytes());
+        let (feed, topics, topic, bytes) = (self.feed, self.topics, &batch.topic, record.bytes());
         if *topic == topics.processed || *topic == topics.rows {
             self.take_rows(bytes, *topic == topics.processed)?;
-        } else if let Some(lane) = topics.alert_lane(topic, batch.partition) {
+        } else if let Some(lane) = topics.alert_partition(topic, batch.partition) {
             let alert = self.wire.decode_alert(bytes)?;
             if self.cut_alerts.remove(&lane) {
                 feed.alerts.write().begin_after(lane, &alert);
@@ -197,24 +211,24 @@ impl<'a> Follower<'a> {
 
     /// Rows that are only published again say nothing about latency.
     fn take_rows(&mut self, bytes: &[u8], fresh: bool) -> Result<(), DecodeError> {
-        let (feed, block) = (&self.gateway.feed, self.wire.decode_rows(bytes)?);
-        let mut board = feed.board.write();
-        block.rows().for_each(|row| board.apply(&row));
-        drop(board);
+        let (feed, block) = (self.feed, self.wire.decode_rows(bytes)?);
+        let mut table = feed.taxis.write();
+        block.rows().for_each(|row| table.apply(&row));
+        drop(table);
         self.news = true;
 
         if fresh && feed.is_loaded() {
-            let (now_ms, mut pulse) = (now_ms(), feed.pulse.lock());
+            let (now_ms, mut latency) = (now_ms(), feed.latency.lock());
             for span in block.spans.iter().filter(|span| span.sent_at_ms > 0) {
-                pulse.time_rows(span, now_ms);
-                self.gateway.meters.feed_latency_seconds.observe((now_ms - span.sent_at_ms).max(0) as f64 / 1000.0);
+                latency.time_rows(span, now_ms);
+                self.metrics.feed_latency_seconds.observe((now_ms - span.sent_at_ms).max(0) as f64 / 1000.0);
             }
         }
         Ok(())
     }
 
     fn take_fleet(&mut self, fleet: FleetMetrics) {
-        let feed = &self.gateway.feed;
+        let feed = self.feed;
         let before = *feed.fleet.read();
         if fleet.version < before.version {
             return;
@@ -223,24 +237,24 @@ impl<'a> Follower<'a> {
         self.news = true;
         if feed.is_loaded() {
             let fixes = |fleet: FleetMetrics| fleet.totals.unwrap_or_default().fixes();
-            feed.pulse.lock().count_fixes(fixes(fleet).saturating_sub(fixes(before)), now_ms());
+            feed.latency.lock().count_fixes(fixes(fleet).saturating_sub(fixes(before)), now_ms());
         }
     }
 
     fn close_round(&mut self, now: Instant) {
-        let feed = &self.gateway.feed;
+        let feed = self.feed;
         let clients = feed.changed.receiver_count() as u32;
-        let mut board = feed.board.write();
-        board.close_round(clients > 0, now);
+        let mut table = feed.taxis.write();
+        table.close_round(clients > 0, now);
         if now >= self.next_sweep {
             // Forgetting costs every client a new snapshot, so it is done seldom.
-            let keep_ended = self.gateway.ctx.settings.processor.keep_ended;
+            let keep_ended = self.ctx.settings.processor.keep_ended;
             self.next_sweep = now + (keep_ended.get() / 24).max(Duration::from_secs(1));
-            board.forget_ended(now_ms() - keep_ended.as_ms());
+            table.forget_ended(now_ms() - keep_ended.as_ms());
             self.news = true;
         }
-        self.gateway.meters.feed_taxis.set(board.len() as i64);
-        drop(board);
+        self.metrics.feed_taxis.set(table.len() as i64);
+        drop(table);
 
         if std::mem::take(&mut self.news) {
             feed.changed.send_replace(());

@@ -4,9 +4,9 @@
 //! and holds a lock only to copy a bounded piece.
 
 mod alerts;
-mod board;
+mod fleet_table;
 mod follower;
-mod pulse;
+mod latency;
 mod rejects;
 mod zones;
 
@@ -21,25 +21,25 @@ use taxiflow_store::Taxi;
 use tokio::sync::watch;
 
 pub use self::{
-    alerts::{AlertPlace, AlertRing, Mark},
-    board::{Board, Change, Round},
+    alerts::{AlertKey, AlertProgress, AlertRing},
+    fleet_table::{Change, ChangeSet, FleetTable},
     follower::follow,
-    pulse::{Latencies, Pulse},
-    rejects::{RejectList, RejectPlace},
-    zones::ZoneBook,
+    latency::{Latencies, LatencyWindow},
+    rejects::{RejectKey, RejectList},
+    zones::ZoneTable,
 };
 
 #[derive(Default)]
 pub struct Feed {
-    pub board: RwLock<Board>,
+    pub taxis: RwLock<FleetTable>,
     pub alerts: RwLock<AlertRing>,
     pub fleet: RwLock<FleetMetrics>,
-    pub zones: RwLock<ZoneBook>,
+    pub zones: RwLock<ZoneTable>,
     /// How far each shard has read its partition.
     pub shard_offsets: Mutex<HashMap<u32, u64>>,
     pub run: Mutex<Option<Run>>,
     pub rejects: Mutex<RejectList>,
-    pub pulse: Mutex<Pulse>,
+    pub latency: Mutex<LatencyWindow>,
     /// Records that the follower has yet to read.
     pub lag: AtomicU64,
     loaded: AtomicBool,
@@ -60,12 +60,12 @@ impl Feed {
     pub fn each_taxi(&self, wanted: impl Fn(&str) -> bool, mut visit: impl FnMut(Taxi)) {
         let mut slot = 0;
         loop {
-            let board = self.board.read();
-            let end = board.len().min(slot + Board::SLOTS_PER_LOCK);
+            let table = self.taxis.read();
+            let end = table.len().min(slot + FleetTable::SLOTS_PER_LOCK);
             if slot >= end {
                 return;
             }
-            board.rows(slot..end).filter(|(_, row, _)| wanted(row.taxi_id)).for_each(|(_, row, _)| visit(row.into()));
+            table.rows(slot..end).filter(|(_, row, _)| wanted(row.taxi_id)).for_each(|(_, row, _)| visit(row.into()));
             slot = end;
         }
     }

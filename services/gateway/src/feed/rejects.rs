@@ -7,11 +7,11 @@ use taxiflow_proto::{Reject, RejectReason, Version};
 const KEPT_ORIGINAL_BYTES: usize = 1024;
 
 /// When it was rejected, and its partition and offset. It is the same on every gateway.
-pub type RejectPlace = (i64, u32, u64);
+pub type RejectKey = (i64, u32, u64);
 
 #[derive(Default)]
 pub struct RejectList {
-    kept: BTreeMap<RejectPlace, Reject>,
+    kept: BTreeMap<RejectKey, Reject>,
     counts: HashMap<RejectReason, u64>,
     /// The highest version of each partition. A lower one is a redelivery.
     newest: HashMap<u32, Version>,
@@ -39,7 +39,7 @@ impl RejectList {
     }
 
     /// Newest first.
-    pub fn before(&self, place: Option<RejectPlace>) -> impl Iterator<Item = (&RejectPlace, &Reject)> {
+    pub fn before(&self, place: Option<RejectKey>) -> impl Iterator<Item = (&RejectKey, &Reject)> {
         self.kept.range(..place.unwrap_or((i64::MAX, u32::MAX, u64::MAX))).rev()
     }
 

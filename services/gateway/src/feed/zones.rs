@@ -8,7 +8,7 @@ use std::{
 use taxiflow_proto::{Occupancy, ZoneRecord};
 
 #[derive(Default)]
-pub struct ZoneBook {
+pub struct ZoneTable {
     pub zones: BTreeMap<String, Arc<ZoneRecord>>,
     /// The next record of the zones topic.
     pub next_offset: u64,
@@ -16,7 +16,7 @@ pub struct ZoneBook {
     shards: BTreeMap<u32, Occupancy>,
 }
 
-impl ZoneBook {
+impl ZoneTable {
     pub fn change(&mut self, offset: u64, zone: ZoneRecord) {
         self.next_offset = offset + 1;
         match zone.feature.is_empty() {

@@ -7,15 +7,14 @@ use std::{
 };
 
 use actix_web::{FromRequest, HttpRequest, dev::Payload};
-use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
-use serde::{Serialize, de::DeserializeOwned};
+use serde::de::DeserializeOwned;
 use taxiflow_proto::{
     MAX_ID_BYTES,
     time::{self, Tz},
 };
 use taxiflow_store::BoundingBox;
 
-use super::Problem;
+use super::{Problem, paging::decode_cursor};
 
 type Read<T> = Result<Option<T>, Problem>;
 
@@ -70,19 +69,20 @@ impl Params {
         self.read(name, expected, |text| text.split(',').map(|item| chosen(choices, item)).collect())
     }
 
-    pub fn time_ms(&self, name: &'static str, zone: Tz) -> Read<i64> {
+    pub fn time_ms(&self, name: &'static str, time_zone: Tz) -> Read<i64> {
         let expected = "a time from 1970 on: epoch milliseconds or seconds, RFC 3339, or YYYY-MM-DD HH:MM:SS";
         self.read(name, expected, |text| {
-            let time_ms = Self::parse_time(text, zone).or_else(|| time::parse(&format!("{text} 00:00:00"), zone));
+            let time_ms =
+                Self::parse_time(text, time_zone).or_else(|| time::parse(&format!("{text} 00:00:00"), time_zone));
             time_ms.filter(|time_ms| time::RANGE_MS.contains(time_ms))
         })
     }
 
     /// Also takes an offset whose `+` was not encoded, and so has become a space.
-    pub fn parse_time(text: &str, zone: Tz) -> Option<i64> {
-        time::parse(text, zone).or_else(|| {
+    pub fn parse_time(text: &str, time_zone: Tz) -> Option<i64> {
+        time::parse(text, time_zone).or_else(|| {
             let (time, offset) = text.rsplit_once(' ')?;
-            time::parse(&format!("{time}+{offset}"), zone)
+            time::parse(&format!("{time}+{offset}"), time_zone)
         })
     }
 
@@ -97,17 +97,10 @@ impl Params {
         edges.map(bounding_box).transpose()
     }
 
-    /// Reads what [`cursor`] wrote.
+    /// Reads a cursor that [`super::cursor`] wrote.
     pub fn cursor<T: DeserializeOwned>(&self, name: &'static str) -> Read<T> {
-        self.read(name, "a cursor that this route gave", |text| {
-            serde_json::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(text).ok()?).ok()
-        })
+        self.read(name, "a cursor that this route gave", decode_cursor)
     }
-}
-
-/// A place in a list, as text that needs no escaping in a URL or a header.
-pub fn cursor(place: impl Serialize) -> String {
-    BASE64_URL_SAFE_NO_PAD.encode(serde_json::to_vec(&place).unwrap_or_default())
 }
 
 pub fn bounding_box([west, south, east, north]: [f64; 4]) -> Result<BoundingBox, Problem> {
@@ -142,9 +135,9 @@ impl FromRequest for Params {
 }
 
 /// The `{id}` of a path, decoded.
-pub struct TaxiId(pub String);
+pub struct PathId(pub String);
 
-impl FromRequest for TaxiId {
+impl FromRequest for PathId {
     type Error = Problem;
     type Future = Ready<Result<Self, Problem>>;
 

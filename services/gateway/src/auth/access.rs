@@ -1,0 +1,154 @@
+//! Who may do what: tokens and their roles, and the checks that keep other sites' pages out.
+
+use std::{fs, net::IpAddr, path::Path};
+
+use actix_web::{
+    HttpRequest,
+    http::{StatusCode, header, uri::Authority},
+};
+use anyhow::{Context as _, bail, ensure};
+use subtle::{Choice, ConstantTimeEq};
+use taxiflow_service::settings::{GatewaySettings, Role};
+
+use crate::http::{Params, Problem};
+
+pub struct Access {
+    tokens: Vec<(Role, String)>,
+    anonymous: Role,
+    /// The names that an anonymous caller may use besides loopback's own. `None` if any will do.
+    hosts: Option<Vec<String>>,
+    origins: Vec<String>,
+}
+
+impl Access {
+    pub fn new(settings: &GatewaySettings) -> anyhow::Result<Self> {
+        let mut tokens = settings.tokens_file.as_deref().map(read_tokens).transpose()?.unwrap_or_default();
+        let lists = [
+            (Role::Read, &settings.read_tokens),
+            (Role::Ingest, &settings.ingest_tokens),
+            (Role::Admin, &settings.admin_tokens),
+        ];
+        for (role, list) in lists {
+            for token in list.iter().map(|token| token.expose()) {
+                ensure!(is_token(token), "gateway.{}_tokens: a token must be ASCII text with no spaces", role.name());
+                tokens.push((role, token.to_owned()));
+            }
+        }
+
+        let on_loopback = settings.listen.ip().is_loopback();
+        let anonymous = match settings.anonymous_role {
+            Some(role) => role,
+            None if !tokens.is_empty() => Role::None,
+            None if on_loopback => Role::Admin,
+            None => bail!(
+                "gateway.listen is {}, where anyone on the network could read and write. Set tokens \
+                 (gateway.read_tokens, gateway.ingest_tokens, gateway.admin_tokens or gateway.tokens_file) or \
+                 gateway.anonymous_role, or listen on loopback",
+                settings.listen
+            ),
+        };
+        Ok(Self {
+            tokens,
+            anonymous,
+            // A container listens everywhere even when its port is published on loopback alone.
+            hosts: (on_loopback || !settings.allowed_hosts.is_empty()).then(|| settings.allowed_hosts.to_vec()),
+            origins: settings.allowed_origins.iter().map(|origin| origin.trim_end_matches('/').to_owned()).collect(),
+        })
+    }
+
+    /// Returns the role that lets the caller do what `needed` may. A token never takes away from the anonymous role.
+    pub fn authorise(&self, request: &HttpRequest, needed: Role) -> Result<Role, Problem> {
+        let token = token_of(request).filter(|_| !self.tokens.is_empty());
+        if let Some(token) = &token {
+            let roles = self.roles_of(token);
+            if roles.is_empty() {
+                return Err(Problem::new(StatusCode::UNAUTHORIZED, "the token is not known"));
+            }
+            if let Some(role) = [Role::Admin, needed].into_iter().find(|role| roles.contains(role)) {
+                return Ok(role);
+            }
+        }
+        if [Role::Admin, needed].contains(&self.anonymous) {
+            return self.check_host(request).map(|()| self.anonymous);
+        }
+        let lack = format!("this needs a token with the role {}", needed.name());
+        Err(Problem::new(if token.is_some() { StatusCode::FORBIDDEN } else { StatusCode::UNAUTHORIZED }, lack))
+    }
+
+    /// Compares with every token, so that the time taken says nothing about how much of one was right.
+    fn roles_of(&self, token: &str) -> Vec<Role> {
+        let same = |known: &str| -> Choice { known.as_bytes().ct_eq(token.as_bytes()) };
+        self.tokens.iter().filter(|(_, known)| same(known).into()).map(|&(role, _)| role).collect()
+    }
+
+    /// Any site can point a name of its own at 127.0.0.1, and its page would then count as ours.
+    fn check_host(&self, request: &HttpRequest) -> Result<(), Problem> {
+        let (Some(allowed), Some(host)) = (&self.hosts, request.headers().get(header::HOST)) else { return Ok(()) };
+        let name =
+            Authority::try_from(host.as_bytes()).map(|host| host.host().to_ascii_lowercase()).unwrap_or_default();
+        let is_local = name == "localhost"
+            || name.ends_with(".localhost")
+            || name.trim_matches(['[', ']']).parse().is_ok_and(|address: IpAddr| address.is_loopback());
+        if is_local || allowed.iter().any(|allowed| allowed.eq_ignore_ascii_case(&name)) {
+            return Ok(());
+        }
+        Err(Problem::forbidden("without a token, the Host must be localhost or in gateway.allowed_hosts"))
+    }
+
+    /// For sockets and writes, which a browser lets any page make. Callers that are no browser send neither header.
+    pub fn check_origin(&self, request: &HttpRequest) -> Result<(), Problem> {
+        let allowed = match header_text(request, "origin") {
+            Some(origin) => {
+                let own = origin.split_once("://").zip(header_text(request, "host"));
+                own.is_some_and(|((_, authority), host)| authority.eq_ignore_ascii_case(host))
+                    || self.lists_origin(origin)
+            }
+            // An image or a link on another site's page has no Origin.
+            None => !matches!(header_text(request, "sec-fetch-site"), Some("cross-site" | "same-site")),
+        };
+        if allowed { Ok(()) } else { Err(Problem::forbidden("the page's Origin is not in gateway.allowed_origins")) }
+    }
+
+    pub fn lists_origin(&self, origin: &str) -> bool {
+        self.origins.iter().any(|allowed| allowed == "*" || allowed == origin)
+    }
+}
+
+/// A header that is not text counts as present and empty.
+fn header_text<'a>(request: &'a HttpRequest, name: &str) -> Option<&'a str> {
+    request.headers().get(name).map(|value| value.to_str().unwrap_or_default())
+}
+
+fn token_of(request: &HttpRequest) -> Option<String> {
+    match header_text(request, "authorization").and_then(|value| value.split_once(' ')) {
+        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => Some(token.trim().to_owned()),
+        // No token has a space, so one here was a `+` that nobody encoded.
+        _ => Params::parse(request.query_string().as_bytes()).all("token").next().map(|token| token.replace(' ', "+")),
+    }
+    .filter(|token| !token.is_empty())
+}
+
+fn is_token(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic())
+}
+
+/// Its errors name the line and never quote it.
+fn read_tokens(path: &Path) -> anyhow::Result<Vec<(Role, String)>> {
+    let file = path.display();
+    let text = fs::read_to_string(path).with_context(|| format!("gateway.tokens_file: cannot read {file} as UTF-8"))?;
+    let mut tokens = Vec::new();
+    for (index, line) in text.trim_start_matches('\u{feff}').replace("\r\n", "\n").split(['\n', '\r']).enumerate() {
+        let words: Vec<&str> = line.split_whitespace().take_while(|word| !word.starts_with('#')).collect();
+        let role = |name: &str| [Role::Read, Role::Ingest, Role::Admin].into_iter().find(|role| role.name() == name);
+        match (words.first().and_then(|name| role(&name.to_lowercase())), &words[..]) {
+            (_, []) => {}
+            (Some(role), [_, token]) if is_token(token) => tokens.push((role, (*token).to_owned())),
+            _ => {
+                bail!("gateway.tokens_file: {file}:{}: expected read, ingest or admin, a space and a token", index + 1)
+            }
+        }
+    }
+    // Otherwise an emptied file would open the gateway to everyone.
+    ensure!(!tokens.is_empty(), "gateway.tokens_file: {file} holds no token");
+    Ok(tokens)
+}

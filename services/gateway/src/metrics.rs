@@ -1,0 +1,71 @@
+//! The gateway's Prometheus metrics.
+
+use std::time::Duration;
+
+use actix_web::http::StatusCode;
+use taxiflow_service::{
+    Metrics,
+    metrics::{Counter, Gauge, Histogram},
+};
+
+pub struct GatewayMetrics {
+    /// By the first digit of the status.
+    requests: [Counter; 5],
+    request_seconds: Histogram,
+    pub socket_clients: Gauge,
+    pub socket_bytes: Counter,
+    pub stalled_sockets: Counter,
+    pub alert_gaps: Counter,
+    pub too_many_connections: Counter,
+    pub too_many_sockets: Counter,
+    pub too_many_requests: Counter,
+    pub too_many_writes: Counter,
+    pub too_many_large_answers: Counter,
+    pub fixes_taken: Counter,
+    pub fixes_rejected: Counter,
+    pub fixes_not_stored: Counter,
+    pub rollovers: Counter,
+    pub feed_latency_seconds: Histogram,
+    pub feed_taxis: Gauge,
+    pub feed_undecodable: Counter,
+}
+
+impl GatewayMetrics {
+    pub fn new(metrics: &Metrics) -> Self {
+        let requests = |class| metrics.counter("gateway_requests", "HTTP requests answered", &[("status", class)]);
+        let refusals = |limit| metrics.counter("gateway_refusals", "Requests refused for a limit", &[("limit", limit)]);
+        let fixes = |outcome| metrics.counter("gateway_device_fixes", "Fixes sent by devices", &[("outcome", outcome)]);
+        let counter = |name, help| metrics.counter(name, help, &[]);
+        Self {
+            requests: ["1xx", "2xx", "3xx", "4xx", "5xx"].map(requests),
+            request_seconds: metrics.histogram("gateway_request_seconds", "Time to answer an HTTP request", &[]),
+            socket_clients: metrics.gauge("gateway_socket_clients", "WebSocket clients connected", &[]),
+            socket_bytes: counter("gateway_socket_sent_bytes", "Bytes sent to WebSocket clients"),
+            stalled_sockets: counter("gateway_stalled_sockets", "WebSocket clients dropped for not reading"),
+            alert_gaps: counter("gateway_alert_gaps", "Times that a client was told of alerts too old to send"),
+            too_many_connections: refusals("connections"),
+            too_many_sockets: refusals("sockets"),
+            too_many_requests: refusals("rate"),
+            too_many_writes: refusals("writes"),
+            too_many_large_answers: refusals("large_answers"),
+            fixes_taken: fixes("taken"),
+            fixes_rejected: fixes("rejected"),
+            fixes_not_stored: fixes("unavailable"),
+            rollovers: counter("gateway_gps_rollovers", "Fixes whose date was moved on by 1,024 weeks"),
+            feed_latency_seconds: metrics.histogram(
+                "gateway_latency_seconds",
+                "Time from sending a block of fixes to its reaching the live feed",
+                &[],
+            ),
+            feed_taxis: metrics.gauge("gateway_taxis", "Taxis that the live feed holds", &[]),
+            feed_undecodable: counter("gateway_undecodable_records", "Records that the live feed could not read"),
+        }
+    }
+
+    pub fn record_response(&self, status: StatusCode, took: Duration) {
+        if let Some(requests) = self.requests.get(usize::from(status.as_u16() / 100 - 1)) {
+            requests.inc();
+        }
+        self.request_seconds.observe(took.as_secs_f64());
+    }
+}

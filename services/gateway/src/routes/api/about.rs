@@ -1,0 +1,123 @@
+//! The fleet as a whole, the run that feeds it, and the settings that a map needs.
+
+use actix_web::HttpResponse;
+use serde::Serialize;
+use taxiflow_service::settings::GatewaySettings;
+use utoipa::ToSchema;
+
+use crate::{auth::Reader, http::Answer, model::Fleet};
+
+/// What goes with the default `gateway.base_map`.
+const DEFAULT_DARK_MAP: &str = "https://tiles.openfreemap.org/styles/dark";
+const DEFAULT_ATTRIBUTION: &str = "OpenFreeMap © OpenMapTiles, data from OpenStreetMap";
+
+/// Get the fleet's totals
+#[utoipa::path(
+    get, path = "/api/v1/fleet", tag = "Fleet", operation_id = "getFleet",
+    responses((status = 200, description = "The totals, which are all 0 before the first fix.", body = Fleet)),
+)]
+pub async fn fleet(gateway: Reader) -> Answer {
+    Ok(HttpResponse::Ok().json(Fleet::from(&gateway.live.fleet().await?.unwrap_or_default())))
+}
+
+#[derive(Serialize, ToSchema)]
+struct CurrentRun {
+    #[schema(required)]
+    run: Option<Run>,
+}
+
+/// A replay or a simulation.
+#[derive(Serialize, ToSchema)]
+struct Run {
+    id: String,
+    /// `actual` or `simulated`.
+    mode: String,
+    /// A factor, or `max`.
+    speed: String,
+    fleet_size: u64,
+    /// Null for a run with no end.
+    #[schema(required)]
+    total_fixes: Option<u64>,
+    sent_fixes: u64,
+    finished: bool,
+    started_at_ms: i64,
+}
+
+/// Get the newest run
+#[utoipa::path(
+    get, path = "/api/v1/run", tag = "Pipeline", operation_id = "getRun",
+    responses((status = 200, description = "The newest replay or simulation, if there was one.", body = CurrentRun)),
+)]
+pub async fn run(gateway: Reader) -> Answer {
+    let run = gateway.loaded_feed()?.run.lock().clone().map(|run| Run {
+        id: run.id.to_string(),
+        mode: run.mode,
+        speed: run.speed,
+        fleet_size: run.fleet_size,
+        total_fixes: (run.total_fixes != 0).then_some(run.total_fixes),
+        sent_fixes: run.sent_fixes,
+        finished: run.finished,
+        started_at_ms: run.started_at_ms,
+    });
+    Ok(HttpResponse::Ok().json(CurrentRun { run }))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Config<'a> {
+    version: &'a str,
+    centre: Centre,
+    geofence_km: f64,
+    range_km: f64,
+    speed_limit_kmh: f64,
+    /// The IANA zone of every `timestamp`.
+    timezone: &'a str,
+    /// The caller's: `read` or `admin`.
+    role: &'a str,
+    #[schema(required)]
+    base_map: Option<BaseMap<'a>>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Centre {
+    latitude: f64,
+    longitude: f64,
+}
+
+/// Its addresses are MapLibre styles, or raster tiles if they contain `{z}`.
+#[derive(Serialize, ToSchema)]
+struct BaseMap<'a> {
+    url: &'a str,
+    dark_url: &'a str,
+    /// Plain text.
+    attribution: &'a str,
+}
+
+/// Get what a map needs to know
+#[utoipa::path(
+    get, path = "/api/v1/config", tag = "Fleet", operation_id = "getConfig",
+    responses((status = 200, description = "The city, the limits and the base map.", body = Config)),
+)]
+pub async fn config(gateway: Reader) -> Answer {
+    let rules = &gateway.ctx.settings.rules;
+    Ok(HttpResponse::Ok().json(Config {
+        version: env!("CARGO_PKG_VERSION"),
+        centre: Centre { latitude: rules.centre_lat, longitude: rules.centre_lon },
+        geofence_km: rules.geofence_km,
+        range_km: rules.range_km,
+        speed_limit_kmh: rules.speed_limit_kmh,
+        timezone: gateway.time_zone().name(),
+        role: gateway.role.name(),
+        base_map: base_map(gateway.settings()),
+    }))
+}
+
+fn base_map(settings: &GatewaySettings) -> Option<BaseMap<'_>> {
+    let url = settings.base_map.as_str();
+    let is_default = url == GatewaySettings::default().base_map;
+    let (dark_url, attribution) = if is_default { (DEFAULT_DARK_MAP, DEFAULT_ATTRIBUTION) } else { (url, "") };
+    (url != "off").then(|| BaseMap {
+        url,
+        dark_url: settings.base_map_dark.as_deref().unwrap_or(dark_url),
+        attribution: settings.base_map_attribution.as_deref().unwrap_or(attribution),
+    })
+}

@@ -1,0 +1,81 @@
+//! Where the cities are, and so which of the live store's keys a request needs.
+
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, OnceLock},
+};
+
+use taxiflow_hex::{CellIndex, Grid, LatLng, Resolution, reach_km, tile_of};
+use taxiflow_service::Settings;
+use taxiflow_store::BoundingBox;
+
+/// Rounded down.
+const KM_PER_DEGREE: f64 = 111.0;
+
+/// `[longitude, latitude]`.
+pub type Corner = [f64; 2];
+
+/// The cities that are analysed. There are none if city analytics is turned off.
+pub struct Cities {
+    pub resolution: Resolution,
+    by_name: BTreeMap<String, City>,
+}
+
+struct City {
+    centre: LatLng,
+    radius_km: f64,
+    tiles: OnceLock<Arc<[CellIndex]>>,
+}
+
+impl Cities {
+    pub fn new(settings: &Settings) -> Self {
+        let cities = settings.cities().into_iter().filter(|_| settings.geo.enabled).filter_map(|area| {
+            let centre = LatLng::new(area.latitude, area.longitude).ok()?;
+            Some((area.name, City { centre, radius_km: area.radius_km, tiles: OnceLock::new() }))
+        });
+        let resolution = settings.geo.resolution.try_into().unwrap_or(Resolution::Eight);
+        Self { resolution, by_name: cities.collect() }
+    }
+
+    /// Of two cities that share a cell on their edges, the one that it is deeper in.
+    pub fn of(&self, cell: CellIndex) -> Option<&str> {
+        let place = LatLng::from(cell);
+        let beyond = self.by_name.iter().map(|(name, city)| (city.centre.distance_km(place) - city.radius_km, name));
+        let (beyond_km, name) = beyond.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        (beyond_km <= reach_km(self.resolution)).then_some(name)
+    }
+
+    /// The names of those that may have a cell in the box, in order.
+    pub fn touching(&self, within: Option<BoundingBox>) -> Vec<String> {
+        let reaches = |city: &City| touches(within, city.centre, city.radius_km + reach_km(self.resolution));
+        self.by_name.iter().filter(|(_, city)| reaches(city)).map(|(name, _)| name.clone()).collect()
+    }
+
+    /// Rising. The first call for a city takes a while.
+    pub fn tiles(&self, name: &str) -> Arc<[CellIndex]> {
+        let list = |city: &City| {
+            let mut tiles: Vec<_> =
+                Grid::around(city.centre, city.radius_km, self.resolution).cells().map(tile_of).collect();
+            tiles.dedup();
+            tiles.into()
+        };
+        self.by_name.get(name).map(|city| city.tiles.get_or_init(|| list(city)).clone()).unwrap_or_default()
+    }
+}
+
+/// Whether a circle may reach into the box. It errs towards yes.
+pub fn touches(within: Option<BoundingBox>, centre: LatLng, radius_km: f64) -> bool {
+    let Some(BoundingBox { west, south, east, north }) = within else { return true };
+    let tall = radius_km / KM_PER_DEGREE;
+    let wide = tall / (centre.lat().abs() + tall).min(90.0).to_radians().cos();
+    let width = if west <= east { east - west } else { east - west + 360.0 };
+    (south - tall..=north + tall).contains(&centre.lat())
+        && (centre.lng() - west + wide).rem_euclid(360.0) <= width + 2.0 * wide
+}
+
+/// To about a metre. Across the antimeridian, longitudes go on beyond ±180, so that a map draws one small shape.
+pub fn boundary(cell: CellIndex) -> Vec<Corner> {
+    let (middle, round) = (LatLng::from(cell).lng(), |degrees: f64| (degrees * 1e5).round() / 1e5);
+    let unwrapped = |corner: &LatLng| middle + (corner.lng() - middle + 180.0).rem_euclid(360.0) - 180.0;
+    cell.boundary().iter().map(|corner| [round(unwrapped(corner)), round(corner.lat())]).collect()
+}

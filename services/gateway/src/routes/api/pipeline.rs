@@ -1,0 +1,166 @@
+//! How the pipeline is doing, as far as one gateway can see it.
+
+use std::{
+    collections::BTreeMap,
+    sync::atomic::Ordering,
+    time::{Duration, Instant},
+};
+
+use actix_web::{HttpResponse, web};
+use serde::Serialize;
+use taxiflow_proto::{RejectReason, time::now_ms};
+use taxiflow_stream::Topic;
+use tokio::{sync::Mutex, time::timeout};
+use utoipa::ToSchema;
+
+use crate::{
+    auth::Reader,
+    feed::{Latencies, LatencyWindow},
+    http::Answer,
+};
+
+const WINDOW_S: i64 = 5;
+const LAG_FRESH_FOR: Duration = Duration::from_secs(1);
+const LAG_TIMEOUT: Duration = Duration::from_secs(2);
+
+#[derive(Serialize, ToSchema)]
+struct Pipeline {
+    /// Over the last five seconds, whatever became of them.
+    fixes_per_s: f64,
+    lag: Lag,
+    latency: Latency,
+    /// By reason, of what this gateway has read from the rejected topic.
+    rejects: BTreeMap<&'static str, u64>,
+    /// Of this gateway.
+    socket_clients: i64,
+    /// Every five seconds of the last five minutes, from the first in which something arrived.
+    recent: Vec<PipelinePoint>,
+}
+
+/// In records, each up to a block of fixes. Null where it cannot be had.
+#[derive(Clone, Copy, Serialize, ToSchema)]
+struct Lag {
+    #[schema(required)]
+    processor: Option<u64>,
+    #[schema(required)]
+    live_store: Option<u64>,
+    #[schema(required)]
+    live_feed: Option<u64>,
+}
+
+/// From when a fix was sent, over the last minute. Null if nothing arrived.
+#[derive(Serialize, ToSchema)]
+struct Latency {
+    #[schema(required)]
+    processed: Option<Percentiles>,
+    #[schema(required)]
+    gateway: Option<Percentiles>,
+}
+
+#[derive(Clone, Copy, Serialize, ToSchema)]
+struct Percentiles {
+    count: u64,
+    mean_ms: f64,
+    p50_ms: u64,
+    p95_ms: u64,
+    p99_ms: u64,
+    max_ms: u64,
+}
+
+/// Its latencies are to the gateway.
+#[derive(Serialize, ToSchema)]
+struct PipelinePoint {
+    timestamp_ms: i64,
+    fixes_per_s: f64,
+    #[schema(required)]
+    p50_ms: Option<u64>,
+    #[schema(required)]
+    p95_ms: Option<u64>,
+    #[schema(required)]
+    p99_ms: Option<u64>,
+}
+
+/// Get rate, lag, latency and rejects
+#[utoipa::path(
+    get, path = "/api/v1/pipeline", tag = "Pipeline", operation_id = "getPipeline",
+    responses((status = 200, description = "The state of the pipeline.", body = Pipeline)),
+)]
+pub async fn pipeline(gateway: Reader, lag_cache: web::Data<LagCache>) -> Answer {
+    let feed = gateway.loaded_feed()?;
+    let lag = lag_cache.get(&gateway).await;
+    let rejects = RejectReason::ALL.map(|reason| (reason.name(), feed.rejects.lock().count(reason))).into();
+    let (now_s, latency) = (now_ms() / 1000, feed.latency.lock());
+    let minute = latency.over(now_s - 59..now_s + 1);
+    Ok(HttpResponse::Ok().json(Pipeline {
+        fixes_per_s: latency.over(now_s - WINDOW_S..now_s).fixes as f64 / WINDOW_S as f64,
+        lag,
+        latency: Latency { processed: percentiles(&minute.to_processed), gateway: percentiles(&minute.to_gateway) },
+        rejects,
+        socket_clients: gateway.metrics.socket_clients.get(),
+        recent: recent(&latency, now_s),
+    }))
+}
+
+fn recent(latency: &LatencyWindow, now_s: i64) -> Vec<PipelinePoint> {
+    let starts = (now_s / WINDOW_S - 300 / WINDOW_S..now_s / WINDOW_S).map(|window| window * WINDOW_S);
+    let points = starts.map(|start_s| {
+        let stretch = latency.over(start_s..start_s + WINDOW_S);
+        let latency = percentiles(&stretch.to_gateway);
+        PipelinePoint {
+            timestamp_ms: start_s * 1000,
+            fixes_per_s: stretch.fixes as f64 / WINDOW_S as f64,
+            p50_ms: latency.map(|latency| latency.p50_ms),
+            p95_ms: latency.map(|latency| latency.p95_ms),
+            p99_ms: latency.map(|latency| latency.p99_ms),
+        }
+    });
+    points.skip_while(|point| point.fixes_per_s == 0.0 && point.p50_ms.is_none()).collect()
+}
+
+fn percentiles(latencies: &Latencies) -> Option<Percentiles> {
+    latencies.histogram().map(|histogram| Percentiles {
+        count: histogram.len(),
+        mean_ms: histogram.mean(),
+        p50_ms: histogram.value_at_quantile(0.50),
+        p95_ms: histogram.value_at_quantile(0.95),
+        p99_ms: histogram.value_at_quantile(0.99),
+        max_ms: histogram.max(),
+    })
+}
+
+/// The lag costs a question to Kafka for each partition, so all callers share one answer.
+#[derive(Default)]
+pub struct LagCache(Mutex<Option<(Instant, Lag)>>);
+
+impl LagCache {
+    async fn get(&self, gateway: &Reader) -> Lag {
+        let mut cached = self.0.lock().await;
+        if let Some((_, lag)) = cached.filter(|(at, _)| at.elapsed() < LAG_FRESH_FOR) {
+            return lag;
+        }
+        let (processor, live_store) =
+            tokio::join!(timeout(LAG_TIMEOUT, processor_lag(gateway)), timeout(LAG_TIMEOUT, live_store_lag(gateway)));
+        let live_feed = Some(gateway.feed.lag.load(Ordering::Relaxed));
+        let lag = Lag { processor: processor.ok().flatten(), live_store: live_store.ok().flatten(), live_feed };
+        *cached = Some((Instant::now(), lag));
+        lag
+    }
+}
+
+async fn processor_lag(gateway: &Reader) -> Option<u64> {
+    let written = sum_of_ends(gateway, &gateway.topics.get()?.raw).await?;
+    Some(written.saturating_sub(gateway.feed.shard_offsets.lock().values().sum()))
+}
+
+async fn live_store_lag(gateway: &Reader) -> Option<u64> {
+    let processed = &gateway.topics.get()?.processed;
+    let written = sum_of_ends(gateway, processed).await?;
+    let offsets = gateway.live.offsets().await.ok()?;
+    Some(written.saturating_sub(offsets.iter().filter(|at| at.topic == processed.name()).map(|at| at.offset).sum()))
+}
+
+async fn sum_of_ends(gateway: &Reader, topic: &Topic) -> Option<u64> {
+    let (log, topic) = (gateway.topics.get()?.log.clone(), topic.clone());
+    let sum = move || (0..topic.partitions()).map(|partition| Some(log.offsets(&topic, partition).ok()?.end)).sum();
+    web::block(sum).await.ok()?
+}

@@ -1,0 +1,70 @@
+//! Ride requests in a batch.
+
+use std::{collections::BTreeMap, convert::Infallible};
+
+use taxiflow_fleet::Fix;
+use taxiflow_proto::{Event, EventBlock, EventBlockBuilder, Reject, RejectReason, is_protobuf, time::RANGE_MS};
+use taxiflow_service::settings::Clock;
+use taxiflow_stream::Topic;
+
+use super::{IngestBatch, Record};
+
+type Refused = (RejectReason, String);
+
+impl<'a> IngestBatch<'a> {
+    /// Each is the text of a JSON object. One that is bad goes to the rejected topic.
+    pub fn add_ride_requests(&mut self, originals: &[&[u8]]) {
+        let (topic, mut blocks) = (&self.topics.ride_requests, BTreeMap::<u32, EventBlockBuilder>::new());
+        for original in originals {
+            let added = self.decode_request(original).and_then(|block| {
+                let request = self.check_request(&block)?;
+                let partition = topic.partition_for(request.id.as_bytes());
+                let full = blocks.entry(partition).or_default().push(&request, 0, self.now_ms);
+                self.close_requests(topic, partition, full);
+                Ok(())
+            });
+            match added {
+                Ok(()) => self.receipt.accepted += 1,
+                Err(refused) => self.reject_request(refused, original),
+            }
+        }
+        blocks.into_iter().for_each(|(partition, mut block)| self.close_requests(topic, partition, block.take()));
+    }
+
+    fn decode_request(&self, original: &[u8]) -> Result<EventBlock, Refused> {
+        if is_protobuf(original) {
+            return Err((RejectReason::Undecodable, "the request is not a JSON object".to_owned()));
+        }
+        self.wire.decode_events(original).map_err(|error| (RejectReason::Undecodable, error.detail))
+    }
+
+    /// Only the request is taken from the block, so a caller can neither name a run nor send a mark.
+    fn check_request<'b>(&self, block: &'b EventBlock) -> Result<Event<'b>, Refused> {
+        let undecodable = |detail: &str| (RejectReason::Undecodable, detail.to_owned());
+        let mut request = block.events().next().ok_or_else(|| undecodable("rider_id is missing"))?;
+        if self.gateway.ctx.settings.rules.clock == Clock::Arrival {
+            request.time_ms = self.now_ms;
+        }
+        let Event { time_ms, latitude, longitude, .. } = request;
+        if !RANGE_MS.contains(&time_ms) {
+            return Err(undecodable("the time is not between the years 1970 and 9999"));
+        }
+        let checked = self.rules.check(&Fix { time_ms, latitude, longitude, sent_at_ms: self.now_ms, end: false });
+        checked.map(|()| request).map_err(|invalid| (invalid.into(), invalid.to_string()))
+    }
+
+    fn reject_request(&mut self, (reason, detail): Refused, original: &[u8]) {
+        let reject = Reject::new(reason, &detail, original, self.origin.to_owned(), self.now_ms);
+        let value = self.wire.encode_reject(&reject);
+        self.records.push(Record { topic: &self.topics.rejected, partition: 0, key: None, value });
+        self.refuse(reason, reject.detail);
+    }
+
+    fn close_requests(&mut self, topic: &'a Topic, partition: u32, block: Option<EventBlock>) {
+        let Some(block) = block else { return };
+        let Ok(()) = self.wire.encode_requests::<Infallible>(&block, |key, value| {
+            self.records.push(Record { topic, partition, key: key.map(Vec::from), value: value.to_vec() });
+            Ok(())
+        });
+    }
+}

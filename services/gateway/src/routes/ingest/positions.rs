@@ -1,0 +1,74 @@
+//! `POST /api/v1/positions`: fixes as JSON, from other people's programs.
+
+use actix_web::web;
+use serde::Deserialize;
+use taxiflow_proto::JsonFix;
+use utoipa::ToSchema;
+
+use super::{
+    batch::IngestReceipt,
+    json::{NothingTaken, respond, split_items},
+    publish::{Content, publish},
+};
+use crate::{
+    auth::Ingester,
+    http::{Answer, Problem, read_body},
+};
+
+pub const ROUTE: &str = "/api/v1/positions";
+
+/// A fix, with the raw topic's field names. An id or a coordinate may be a string or a number.
+#[derive(Deserialize, ToSchema)]
+#[expect(dead_code, reason = "it only describes what `JsonFix` reads")]
+struct Position {
+    #[schema(min_length = 1, example = "7")]
+    taxi_id: String,
+    /// ISO 8601, `YYYY-MM-DD HH:MM:SS` in the configured zone, or seconds or milliseconds since 1970.
+    #[schema(example = "2008-02-02 15:36:08")]
+    timestamp: String,
+    /// It wins over `timestamp`, and may stand in its place.
+    timestamp_ms: Option<i64>,
+    #[schema(minimum = -90, maximum = 90, example = 39.92)]
+    latitude: f64,
+    #[schema(minimum = -180, maximum = 180, example = 116.41)]
+    longitude: f64,
+    /// `active` (the default) or `end`.
+    #[schema(pattern = "^(active|end)$")]
+    trip_status: Option<String>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "it only describes the body")]
+enum Positions {
+    One(Position),
+    Many(Vec<Position>),
+}
+
+/// Send fixes
+///
+/// One fix, an array or JSON Lines, whatever the `Content-Type`. A bad fix is rejected alone. The answer comes once
+/// Kafka has them all.
+#[utoipa::path(
+    post, path = "/api/v1/positions", tag = "Devices", operation_id = "sendPositions",
+    request_body(content((Positions = "application/json"), (String = "application/x-ndjson"))),
+    responses(
+        (status = 200, description = "What was taken, and why the rest was not.", body = IngestReceipt),
+        (status = 413, description = "Too many bytes or fixes.", body = Problem, content_type = "application/problem+json"),
+        (status = 422, description = "Every fix was rejected.", body = NothingTaken, content_type = "application/problem+json"),
+    ),
+)]
+pub async fn post(gateway: Ingester, body: web::Payload) -> Answer {
+    let body = read_body(body, gateway.settings().max_body_bytes).await?;
+    let receipt = publish(gateway, ROUTE, Content::Fixes, move |batch| {
+        for original in split_items(&body)? {
+            match JsonFix::read(original, batch.time_zone()) {
+                Ok(read) => batch.add_fix(read.fix(), original),
+                Err(error) => batch.reject(error, original),
+            }
+        }
+        Ok(())
+    })
+    .await?;
+    respond(receipt, "fix")
+}
