@@ -5,60 +5,18 @@ use taxiflow_proto::{
     Alert, Day, Event, EventBlock, EventBlockBuilder, FORMAT, Fix, HistoryBatch, Message, Occupancy, ProgressMark,
     Reject, RejectReason, Row, RowBlockBuilder, Segment, ShardTotals, Version, Wire, time::now_ms,
 };
-use taxiflow_service::Context;
-use taxiflow_stream::{
-    Log, Topic, ensure,
-    shard::{Input, Outputs},
-    topics,
-};
+use taxiflow_stream::shard::{Input, Outputs};
 
-use crate::metrics::ProcessorMetrics;
+use crate::{metrics::ProcessorMetrics, topics::Topics};
 
-/// The topics that the processor uses.
-#[derive(Clone)]
-pub(crate) struct Topics {
-    pub raw: Topic,
-    pub processed: Topic,
-    pub alerts: Topic,
-    pub operator_alerts: Topic,
-    pub zones: Topic,
-    pub occupancy: Topic,
-    /// Only when there is a geo service to read it.
-    pub sightings: Option<Topic>,
-    pub rejected: Topic,
-    pub history: Topic,
-    pub rows: Topic,
-    pub shard_totals: Topic,
-    pub fleet: Topic,
-}
-
-impl Topics {
-    pub fn ensure(ctx: &Context, log: &dyn Log) -> anyhow::Result<Self> {
-        Ok(Self {
-            raw: ensure(ctx, log, &topics::RAW)?,
-            processed: ensure(ctx, log, &topics::PROCESSED)?,
-            alerts: ensure(ctx, log, &topics::ALERTS)?,
-            operator_alerts: ensure(ctx, log, &topics::OPERATOR_ALERTS)?,
-            zones: ensure(ctx, log, &topics::ZONES)?,
-            occupancy: ensure(ctx, log, &topics::OCCUPANCY)?,
-            sightings: ctx.settings.geo.enabled.then(|| ensure(ctx, log, &topics::SIGHTINGS)).transpose()?,
-            rejected: ensure(ctx, log, &topics::REJECTED)?,
-            history: ensure(ctx, log, &topics::HISTORY)?,
-            rows: ensure(ctx, log, &topics::ROWS)?,
-            shard_totals: ensure(ctx, log, &topics::SHARD_TOTALS)?,
-            fleet: ensure(ctx, log, &topics::FLEET_METRICS)?,
-        })
-    }
-}
-
-/// Unusable input.
-pub(crate) struct Refusal<'a> {
+/// Input that the processor cannot use.
+pub(crate) struct RejectedInput<'a> {
     pub reason: RejectReason,
     pub detail: &'a str,
     pub taxi_id: &'a str,
     pub original: &'a [u8],
-    /// Inside a block.
-    pub place: Option<usize>,
+    /// The fix's index, if it came in a block.
+    pub index: Option<usize>,
 }
 
 pub(crate) struct Emitter {
@@ -71,7 +29,7 @@ pub(crate) struct Emitter {
     segments: Vec<Segment>,
     days: Vec<Day>,
     sightings: EventBlockBuilder,
-    /// That of the next row.
+    /// The version that the next row gets.
     version: Version,
     sent_at_ms: i64,
     received_at_ms: i64,
@@ -80,44 +38,46 @@ pub(crate) struct Emitter {
 
 impl Emitter {
     pub fn new(shard: u32, topics: Topics, wire: Wire, metrics: ProcessorMetrics) -> Self {
-        let (rows, late_rows, segments, days, sightings, version) = Default::default();
         Self {
             shard,
             topics,
             wire,
             metrics,
-            rows,
-            late_rows,
-            segments,
-            days,
-            sightings,
-            version,
+            rows: RowBlockBuilder::default(),
+            late_rows: RowBlockBuilder::default(),
+            segments: Vec::new(),
+            days: Vec::new(),
+            sightings: EventBlockBuilder::default(),
+            version: Version::default(),
             sent_at_ms: 0,
             received_at_ms: 0,
             processed_at_ms: 0,
         }
     }
 
-    /// All that follows comes from this record.
+    /// Starts on a raw record. Everything that is emitted until the next call gets its version and times from it.
     pub fn begin(&mut self, input: &Input<'_>, sent_at_ms: i64) {
         self.version = Version { epoch: input.epoch, offset: input.record.offset, place: 0 };
-        (self.sent_at_ms, self.received_at_ms, self.processed_at_ms) = (sent_at_ms, input.received_at_ms, now_ms());
+        self.sent_at_ms = sent_at_ms;
+        self.received_at_ms = input.received_at_ms;
+        self.processed_at_ms = now_ms();
     }
 
-    /// From the sending of that record to now.
+    /// Returns the time from the sending of the current record until its processing began.
     pub fn latency_seconds(&self) -> f64 {
         self.processed_at_ms.saturating_sub(self.sent_at_ms).max(0) as f64 / 1e3
     }
 
     #[inline]
     fn stamp(&mut self, row: &mut Row<'_>) {
-        (row.sent_at_ms, row.received_at_ms, row.processed_at_ms) =
-            (self.sent_at_ms, self.received_at_ms, self.processed_at_ms);
+        row.sent_at_ms = self.sent_at_ms;
+        row.received_at_ms = self.received_at_ms;
+        row.processed_at_ms = self.processed_at_ms;
         row.version = self.version;
         self.version.place += 1;
     }
 
-    /// Stamps the row, and publishes it.
+    /// Gives the row its version and times, and publishes it.
     #[inline(always)]
     pub fn row(&mut self, row: &mut Row<'_>, out: &mut Outputs) {
         self.stamp(row);
@@ -152,11 +112,11 @@ impl Emitter {
         }
     }
 
-    /// Passes a source's mark on to the geo service, behind the sightings that came before it.
-    pub fn mark(&mut self, mark: ProgressMark, out: &mut Outputs) {
+    /// Passes a source's progress on to the geo service, after the sightings that came before it.
+    pub fn progress(&mut self, progress: ProgressMark, out: &mut Outputs) {
         let before = self.sightings.take();
         self.send_sightings(before, out);
-        self.send_sightings(Some(EventBlock::of_mark(mark)), out);
+        self.send_sightings(Some(EventBlock::of_mark(progress)), out);
     }
 
     #[inline]
@@ -171,22 +131,23 @@ impl Emitter {
         out.push(topic, self.shard, Some(&alert.taxi_id), self.wire.encode_alert(alert));
     }
 
-    pub fn reject(&mut self, refusal: &Refusal<'_>, out: &mut Outputs) {
-        let place = refusal.place.map(|place| format!("#{place}")).unwrap_or_default();
-        let origin = format!("{}/{}@{}{place}", self.topics.raw, self.shard, self.version.offset);
+    pub fn reject(&mut self, input: &RejectedInput<'_>, out: &mut Outputs) {
+        let index = input.index.map(|index| format!("#{index}")).unwrap_or_default();
+        let origin = format!("{}/{}@{}{index}", self.topics.raw, self.shard, self.version.offset);
         let reject = Reject {
-            taxi_id: refusal.taxi_id.to_owned(),
-            version: Some(Version { place: refusal.place.unwrap_or_default() as u32, ..self.version }),
-            ..Reject::new(refusal.reason, refusal.detail, refusal.original, origin, self.processed_at_ms)
+            taxi_id: input.taxi_id.to_owned(),
+            version: Some(Version { place: input.index.unwrap_or_default() as u32, ..self.version }),
+            ..Reject::new(input.reason, input.detail, input.original, origin, self.processed_at_ms)
         };
         self.metrics.rejected(&reject);
-        let key = Some(refusal.taxi_id).filter(|id| !id.is_empty());
+        let key = Some(input.taxi_id).filter(|id| !id.is_empty());
         out.push(&self.topics.rejected, self.shard, key, self.wire.encode_reject(&reject));
     }
 
     /// Publishes rows again, with the versions that they have.
     pub fn republish<'a>(&self, rows: impl Iterator<Item = Row<'a>>, out: &mut Outputs) {
-        let (mut rows, mut block) = (rows.peekable(), RowBlockBuilder::default());
+        let mut rows = rows.peekable();
+        let mut block = RowBlockBuilder::default();
         while let Some(row) = rows.next() {
             block.push(&row);
             if block.is_full() || rows.peek().is_none() {
@@ -212,8 +173,8 @@ impl Emitter {
         }
     }
 
-    /// Sends what nobody is waiting for, and so may gather for a while.
-    pub fn flush_the_rest(&mut self, out: &mut Outputs) {
+    /// Sends history and sightings. Nobody is waiting for those, so they are gathered for longer than rows.
+    pub fn flush_background(&mut self, out: &mut Outputs) {
         self.flush_history(1, out);
         let sightings = self.sightings.take();
         self.send_sightings(sightings, out);
@@ -222,7 +183,8 @@ impl Emitter {
     fn flush_history(&mut self, at_least: usize, out: &mut Outputs) {
         if self.late_rows.block().len() + self.segments.len() + self.days.len() >= at_least {
             let rows = (!self.late_rows.is_empty()).then(|| self.late_rows.take());
-            let (segments, days) = (std::mem::take(&mut self.segments), std::mem::take(&mut self.days));
+            let segments = std::mem::take(&mut self.segments);
+            let days = std::mem::take(&mut self.days);
             let batch = HistoryBatch { format: FORMAT, rows, alerts: Vec::new(), segments, days };
             out.push(&self.topics.history, self.shard, None, self.wire.encode_history(&batch));
         }

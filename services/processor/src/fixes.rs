@@ -1,18 +1,20 @@
 //! What a fix does to its taxi.
 
-use taxiflow_fleet::{self as fleet, Mark, Spot, Step};
+use taxiflow_fleet::{self as fleet, MeasuredPoint, Step, Waypoint};
 use taxiflow_proto::{Alert, DecodeError, Fix, FixBlock, Outcome, RejectReason};
 use taxiflow_service::settings::Clock;
 use taxiflow_stream::shard::{Input, Outputs, State};
+use taxiflow_zones::AcceptedFix;
 
 use crate::{
-    books::{Books, Share},
-    emitter::Refusal,
+    emitter::RejectedInput,
+    shard_state::Contribution,
     stage::Processor,
-    taxi::Taxi,
+    taxi::{PublishedRow, Taxi},
+    taxi_context::TaxiContext,
 };
 
-/// A taxi's state is fetched from memory while so many fixes before its own are handled.
+/// The CPU is asked to fetch a taxi's state this many fixes before that state is needed.
 const LOOK_AHEAD: usize = 6;
 
 /// Where a fix came from.
@@ -21,26 +23,11 @@ struct Source<'a> {
     input: &'a Input<'a>,
     run_id: u64,
     sent_at_ms: i64,
-    place: usize,
-}
-
-/// A taxi, with all that a change to it touches.
-pub(crate) struct Turn<'a> {
-    pub id: &'a str,
-    pub taxi: &'a mut Taxi,
-    pub books: &'a mut Books,
-    pub out: &'a mut Outputs,
-}
-
-impl<'a> Turn<'a> {
-    #[inline]
-    pub fn of(id: &'a str, state: &'a mut State<Processor>, out: &'a mut Outputs) -> Self {
-        Self { id, taxi: state.keyed.entry(id), books: &mut state.own, out }
-    }
+    index: usize,
 }
 
 impl Processor {
-    pub(crate) fn take_block(
+    pub(crate) fn process_block(
         &mut self,
         input: &Input<'_>,
         block: &FixBlock,
@@ -53,107 +40,117 @@ impl Processor {
             self.metrics.latency.observe(self.emitter.latency_seconds());
             state.own.heard_ms = input.record.timestamp_ms;
         }
-        let (run_id, mut run_places) = (block.run_id, block.run_places());
+        let run_id = block.run_id;
+        let mut sequences = block.run_places();
         let mut slots = Vec::with_capacity(block.len());
         slots.extend(block.fixes().map(|fix| state.keyed.find(fix.taxi_id)));
-        let spots = self.rules.spots(&block.latitudes, &block.longitudes);
-        for (place, mut fix) in block.fixes().enumerate() {
-            if let Some(&Some(soon)) = slots.get(place + LOOK_AHEAD) {
-                state.keyed.prefetch(soon);
+        let points = self.rules.measure_all(&block.latitudes, &block.longitudes);
+        for (index, mut fix) in block.fixes().enumerate() {
+            if let Some(&Some(upcoming)) = slots.get(index + LOOK_AHEAD) {
+                state.keyed.prefetch(upcoming);
             }
-            if run_id != 0 && !state.own.is_fresh(run_id, run_places.next().unwrap_or_default()) {
+            if run_id != 0 && !state.own.advance_run(run_id, sequences.next().unwrap_or_default()) {
                 self.metrics.repeats.inc();
                 continue;
             }
             if run_id == 0 && self.clock == Clock::Arrival {
                 fix.time_ms = sent_at_ms;
             }
-            let source = Source { input, run_id, sent_at_ms, place };
+            let source = Source { input, run_id, sent_at_ms, index };
             match fix.check() {
                 Ok(()) => {
-                    let taxi = match slots[place] {
+                    let taxi = match slots[index] {
                         Some(slot) => state.keyed.at(slot),
                         None => state.keyed.entry(fix.taxi_id),
                     };
-                    let turn = &mut Turn { id: fix.taxi_id, taxi, books: &mut state.own, out };
-                    self.take_fix(&fix, &spots[place], source, turn);
+                    let context = &mut TaxiContext { id: fix.taxi_id, taxi, shard: &mut state.own, out };
+                    self.process_fix(&fix, &points[index], source, context);
                 }
                 Err(error) => {
-                    let (original, place) = self.original(&fix, source);
-                    self.refuse(&error, (&original, place), source, state, out);
+                    let (original, index) = self.original(&fix, source);
+                    self.reject_unreadable(&error, &original, index, source, state, out);
                 }
             }
         }
-        if let Some(mark) = block.mark {
-            self.emitter.mark(mark, out);
+        if let Some(progress) = block.mark {
+            self.emitter.progress(progress, out);
         }
     }
 
-    pub(crate) fn take_undecodable(
+    pub(crate) fn process_undecodable(
         &mut self,
         input: &Input<'_>,
         error: &DecodeError,
         state: &mut State<Self>,
         out: &mut Outputs,
     ) {
-        let source = Source { input, run_id: 0, sent_at_ms: input.record.timestamp_ms, place: 0 };
+        let source = Source { input, run_id: 0, sent_at_ms: input.record.timestamp_ms, index: 0 };
         self.emitter.begin(input, source.sent_at_ms);
-        self.refuse(error, (input.record.bytes(), None), source, state, out);
+        self.reject_unreadable(error, input.record.bytes(), None, source, state, out);
     }
 
     #[inline]
-    fn take_fix(&mut self, fix: &Fix<'_>, spot: &Spot, source: Source<'_>, turn: &mut Turn<'_>) {
-        self.hear(source, turn);
+    fn process_fix(&mut self, fix: &Fix<'_>, point: &MeasuredPoint, source: Source<'_>, context: &mut TaxiContext<'_>) {
+        self.record_arrival(source, context);
         let Fix { taxi_id, time_ms, latitude, longitude, end } = *fix;
-        let seen = fleet::Fix { time_ms, latitude, longitude, end, sent_at_ms: source.sent_at_ms };
-        let (share, mark) = (Share::of(turn.taxi), Mark::of(&turn.taxi.trip));
-        let from = turn.taxi.trip.position().filter(|_| mark.is_some()).map(|last| last.point);
-        let step = turn.taxi.trip.step_at(&self.rules, &seen, spot);
-        let was_silent = std::mem::take(&mut turn.taxi.silent);
-        turn.books.count(&step);
-        turn.books.book(share, turn.taxi, step.ended);
-        let stray = |outcome| turn.taxi.trip.stray_row(&self.rules, taxi_id, outcome, &seen);
+        let rules_fix = fleet::Fix { time_ms, latitude, longitude, end, sent_at_ms: source.sent_at_ms };
+        let contribution = Contribution::of(context.taxi);
+        let before = Waypoint::of(&context.taxi.trip);
+        let from = context.taxi.trip.position().filter(|_| before.is_some()).map(|last| last.point);
+        let step = context.taxi.trip.step_at(&self.rules, &rules_fix, point);
+        let was_silent = std::mem::take(&mut context.taxi.silent);
+        context.shard.count(&step);
+        context.shard.update_totals(contribution, context.taxi, step.ended);
+        let stray = |outcome| context.taxi.trip.stray_row(&self.rules, taxi_id, outcome, &rules_fix);
         match step.outcome {
             fleet::Outcome::Accepted => {
-                self.accept(&step, mark, from, turn);
-                self.emitter.sighting(fix, turn.taxi.trip.speed_kmh(), source.run_id, turn.out);
+                self.accept(&step, before, from, context);
+                self.emitter.sighting(fix, context.taxi.trip.speed_kmh(), source.run_id, context.out);
             }
-            fleet::Outcome::Jump => self.emitter.row(&mut stray(Outcome::Jump), turn.out),
+            fleet::Outcome::Jump => self.emitter.row(&mut stray(Outcome::Jump), context.out),
             fleet::Outcome::Late => {
-                self.emitter.late_row(stray(Outcome::Late), turn.out);
-                self.emitter.sighting(fix, 0.0, source.run_id, turn.out);
-                self.reject(fix, RejectReason::Late, "the taxi has sent a newer fix already", source, turn.out);
+                self.emitter.late_row(stray(Outcome::Late), context.out);
+                self.emitter.sighting(fix, 0.0, source.run_id, context.out);
+                self.reject(fix, RejectReason::Late, "the taxi has sent a newer fix already", source, context.out);
             }
             fleet::Outcome::Invalid(invalid) => {
-                self.reject(fix, invalid.into(), &invalid.to_string(), source, turn.out)
+                self.reject(fix, invalid.into(), &invalid.to_string(), source, context.out)
             }
             fleet::Outcome::Duplicate | fleet::Outcome::Thinned => {}
         }
         if step.outcome != fleet::Outcome::Accepted && (step.ended || was_silent) {
-            self.show_again(turn);
+            self.publish_again(context);
         }
         if step.ended {
-            self.close_trip(turn);
+            self.close_trip(context);
         }
     }
 
     /// Publishes an accepted fix, and all that follows from it.
     #[inline]
-    fn accept(&mut self, step: &Step, before: Option<Mark>, from: Option<fleet::Point>, turn: &mut Turn<'_>) {
-        let Turn { id, taxi, books, out } = turn;
+    fn accept(
+        &mut self,
+        step: &Step,
+        before: Option<Waypoint>,
+        from: Option<fleet::Point>,
+        context: &mut TaxiContext<'_>,
+    ) {
+        let TaxiContext { id, taxi, shard, out } = context;
         let mut row = taxi.trip.row(&self.rules, id, Outcome::Accepted);
         self.emitter.row(&mut row, out);
-        taxi.show(&row);
-        books.event_time_ms = books.event_time_ms.max(row.time_ms);
+        taxi.published = PublishedRow::of(&row);
+        shard.event_time_ms = shard.event_time_ms.max(row.time_ms);
         for kind in step.alerts() {
             self.emitter.alert(&Alert::raised_by(&row, kind), out);
         }
 
-        taxi.diary.note(&self.diary_rules, before, &taxi.trip, step, &mut |entry| self.emitter.entry(id, entry, out));
-        taxi.has_news = true;
+        taxi.segmenter
+            .add_fix(&self.segment_rules, before, &taxi.trip, step, &mut |entry| self.emitter.entry(id, entry, out));
+        taxi.history_is_behind = true;
         if let Some(here) = taxi.trip.position().filter(|_| !self.zones.is_empty()) {
             let mut ordinals = 0..;
-            taxi.visits.step((&mut self.zones, &self.visit_rules), (from.as_ref(), here), row.speed_kmh, |found| {
+            let fix = AcceptedFix { previous: from.as_ref(), here, speed_kmh: row.speed_kmh };
+            taxi.visits.add_fix(&mut self.zones, &self.visit_rules, &fix, |found| {
                 let ordinal = ordinals.next().unwrap_or_default();
                 let alert = Alert {
                     ordinal,
@@ -162,98 +159,99 @@ impl Processor {
                     ..Alert::raised_by(&row, found.kind)
                 };
                 self.emitter.alert(&alert.in_zone(&found.zone.id, &found.zone.name), out);
-                taxi.diary.count_zone_alert();
-                books.totals.zone_alerts += 1;
+                taxi.segmenter.count_zone_alert();
+                shard.totals_mut().zone_alerts += 1;
             });
         }
     }
 
-    /// Notes that the taxi has sent something. The first fix of a new run ends its open trip.
+    /// Records that the taxi has sent something. The first fix of a new run ends the taxi's open trip.
     #[inline]
-    fn hear(&mut self, source: Source<'_>, turn: &mut Turn<'_>) {
-        if source.run_id != 0 && source.run_id != turn.taxi.run_id {
-            self.end_trip(turn);
-            *turn.taxi = Taxi::of_run(source.run_id);
+    fn record_arrival(&mut self, source: Source<'_>, context: &mut TaxiContext<'_>) {
+        if source.run_id != 0 && source.run_id != context.taxi.run_id {
+            self.end_trip(context);
+            *context.taxi = Taxi::of_run(source.run_id);
         }
-        turn.taxi.heard_ms = source.input.record.timestamp_ms;
+        context.taxi.heard_ms = source.input.record.timestamp_ms;
     }
 
-    /// Rejects what is too broken for the rules. It changes no totals of the taxi that it names, but may end its trip.
-    fn refuse(
+    /// Rejects input that the rules cannot read. It changes no totals of the taxi that it names, but may end its trip.
+    fn reject_unreadable(
         &mut self,
         error: &DecodeError,
-        (original, place): (&[u8], Option<usize>),
+        original: &[u8],
+        index: Option<usize>,
         source: Source<'_>,
         state: &mut State<Self>,
         out: &mut Outputs,
     ) {
         let taxi_id = error.taxi_id.as_deref().unwrap_or_default();
         self.emitter.reject(
-            &Refusal { reason: RejectReason::Undecodable, detail: &error.detail, taxi_id, original, place },
+            &RejectedInput { reason: RejectReason::Undecodable, detail: &error.detail, taxi_id, original, index },
             out,
         );
-        state.own.totals.invalid += 1;
+        state.own.totals_mut().invalid += 1;
         if !taxi_id.is_empty() {
-            let turn = &mut Turn::of(taxi_id, state, out);
-            self.hear(source, turn);
+            let context = &mut TaxiContext::of(taxi_id, &mut state.keyed, &mut state.own, out);
+            self.record_arrival(source, context);
             match error.end {
-                true => self.end_trip(turn),
-                false if turn.taxi.silent => self.set_silent(false, turn),
+                true => self.end_trip(context),
+                false if context.taxi.silent => self.set_silent(false, context),
                 false => {}
             }
         }
     }
 
     fn reject(&mut self, fix: &Fix<'_>, reason: RejectReason, detail: &str, source: Source<'_>, out: &mut Outputs) {
-        let (original, place) = self.original(fix, source);
-        self.emitter.reject(&Refusal { reason, detail, taxi_id: fix.taxi_id, original: &original, place }, out);
+        let (original, index) = self.original(fix, source);
+        self.emitter.reject(&RejectedInput { reason, detail, taxi_id: fix.taxi_id, original: &original, index }, out);
     }
 
-    /// A JSON fix as it came, or one out of a block as JSON, with its place there.
+    /// Returns the bytes to keep of a rejected fix. A fix from a block is written as JSON, and has its index there.
     fn original(&self, fix: &Fix<'_>, source: Source<'_>) -> (Vec<u8>, Option<usize>) {
         match source.input.record.bytes() {
             block if taxiflow_proto::is_protobuf(block) => {
-                (self.wire.fix_as_json(fix, source.sent_at_ms), Some(source.place))
+                (self.wire.fix_as_json(fix, source.sent_at_ms), Some(source.index))
             }
             json => (json.to_vec(), None),
         }
     }
 
     /// Ends the trip, if there is one, with no new position.
-    pub(crate) fn end_trip(&mut self, turn: &mut Turn<'_>) {
-        let before = Share::of(turn.taxi);
-        if turn.taxi.trip.end() {
-            turn.taxi.silent = false;
-            turn.books.book(before, turn.taxi, true);
-            self.show_again(turn);
-            self.close_trip(turn);
+    pub(crate) fn end_trip(&mut self, context: &mut TaxiContext<'_>) {
+        let before = Contribution::of(context.taxi);
+        if context.taxi.trip.end() {
+            context.taxi.silent = false;
+            context.shard.update_totals(before, context.taxi, true);
+            self.publish_again(context);
+            self.close_trip(context);
         }
     }
 
-    pub(crate) fn set_silent(&mut self, silent: bool, turn: &mut Turn<'_>) {
-        let before = Share::of(turn.taxi);
-        turn.taxi.silent = silent;
-        turn.books.book(before, turn.taxi, false);
-        self.show_again(turn);
+    pub(crate) fn set_silent(&mut self, silent: bool, context: &mut TaxiContext<'_>) {
+        let before = Contribution::of(context.taxi);
+        context.taxi.silent = silent;
+        context.shard.update_totals(before, context.taxi, false);
+        self.publish_again(context);
     }
 
     /// Publishes the last accepted position again, since the taxi's status has changed.
-    fn show_again(&mut self, turn: &mut Turn<'_>) {
-        let mut row = turn.taxi.trip.row(&self.rules, turn.id, Outcome::Repeat);
-        row.silent = turn.taxi.silent;
-        self.emitter.row(&mut row, turn.out);
-        turn.taxi.show(&row);
+    fn publish_again(&mut self, context: &mut TaxiContext<'_>) {
+        let mut row = context.taxi.trip.row(&self.rules, context.id, Outcome::Repeat);
+        row.silent = context.taxi.silent;
+        self.emitter.row(&mut row, context.out);
+        context.taxi.published = PublishedRow::of(&row);
     }
 
-    fn close_trip(&mut self, turn: &mut Turn<'_>) {
-        turn.taxi.visits.end(&mut self.zones);
-        self.publish_diary(turn);
+    fn close_trip(&mut self, context: &mut TaxiContext<'_>) {
+        context.taxi.visits.end(&mut self.zones);
+        self.publish_open_entries(context);
     }
 
-    /// Tells history of the stop or drive, and the day, that are under way.
-    pub(crate) fn publish_diary(&mut self, turn: &mut Turn<'_>) {
-        let Turn { id, taxi, out, .. } = turn;
-        taxi.diary.unfinished(&taxi.trip, &mut |entry| self.emitter.entry(id, entry, out));
-        taxi.has_news = false;
+    /// Sends the segment and the day that are under way to history.
+    pub(crate) fn publish_open_entries(&mut self, context: &mut TaxiContext<'_>) {
+        let TaxiContext { id, taxi, out, .. } = context;
+        taxi.segmenter.unfinished(&taxi.trip, &mut |entry| self.emitter.entry(id, entry, out));
+        taxi.history_is_behind = false;
     }
 }

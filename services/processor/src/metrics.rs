@@ -32,7 +32,7 @@ impl ProcessorMetrics {
             metrics: metrics.clone(),
             throttle: Throttle::default(),
         };
-        this.counted(&Totals::default(), &Totals::default());
+        this.count_change(&Totals::default(), &Totals::default());
         RejectReason::ALL.into_iter().for_each(|reason| _ = this.rejects(reason));
         this
     }
@@ -40,12 +40,12 @@ impl ProcessorMetrics {
     pub fn refused_zone(&mut self, id: &str, reason: &str) {
         self.refused_zones.inc();
         if self.throttle.allows() {
-            tracing::warn!("the zone {id:?} is not used: {reason}");
+            tracing::warn!(zone = ?id, reason, "a zone is not used");
         }
     }
 
     /// Counts what has happened between two states of a shard's totals.
-    pub fn counted(&self, before: &Totals, now: &Totals) {
+    pub fn count_change(&self, before: &Totals, now: &Totals) {
         let outcomes = [
             ("invalid", now.invalid - before.invalid),
             ("duplicate", now.duplicate - before.duplicate),
@@ -68,11 +68,11 @@ impl ProcessorMetrics {
         }
     }
 
-    /// Bad GPS is everyday, and is only counted. Input that cannot be read means that some program is at fault.
+    /// Bad GPS fixes are common, so they are only counted. Unreadable input is also logged: some program is at fault.
     pub fn rejected(&mut self, reject: &Reject) {
         self.rejects(reject.reason()).inc();
         if matches!(reject.reason(), RejectReason::Undecodable | RejectReason::Poison) && self.throttle.allows() {
-            tracing::warn!("rejected {}: {}", reject.origin, reject.detail);
+            tracing::warn!(origin = %reject.origin, detail = %reject.detail, "rejected a record");
         }
     }
 

@@ -1,6 +1,6 @@
-//! The processor as a stage: sorts the records of the raw topic by what they are.
+//! The processor as a stage: passes each record of the raw topic to the code for its kind.
 
-use taxiflow_fleet::{DiaryRules, Rules};
+use taxiflow_fleet::{Rules, SegmentRules};
 use taxiflow_proto::{ControlKind, FORMAT, Raw, RejectReason, ShardTotals, Totals, Version, Wire};
 use taxiflow_service::{
     Context, ShutdownGuard,
@@ -10,42 +10,45 @@ use taxiflow_stream::shard::{Input, Outputs, Progress, Stage, State};
 use taxiflow_zones::{VisitRules, ZoneSet};
 
 use crate::{
-    books::Books,
-    duties::Duties,
-    emitter::{Emitter, Refusal, Topics},
+    checkpoint,
+    emitter::{Emitter, RejectedInput},
+    leader::LeaderTasks,
     metrics::ProcessorMetrics,
+    shard_state::ShardState,
     taxi::Taxi,
+    topics::Topics,
 };
 
-/// `fixes`, `sweep` and `zones` have the rest of its methods.
+/// One shard of the processor. The modules `fixes`, `sweep` and `zones` have the rest of its methods.
 pub(crate) struct Processor {
     pub shard: u32,
     pub rules: Rules,
-    pub diary_rules: DiaryRules,
+    pub segment_rules: SegmentRules,
     pub visit_rules: VisitRules,
     pub settings: ProcessorSettings,
     pub clock: Clock,
     pub wire: Wire,
-    /// Built from the side table of the state.
+    /// An index of the zones, which is built from the side table of the state.
     pub zones: ZoneSet,
     pub emitter: Emitter,
     pub metrics: ProcessorMetrics,
-    /// The totals as the metrics have counted them, from the first summary on.
+    /// The totals that the metrics have counted so far. This is `None` until the first summary.
     counted: Option<Totals>,
-    /// How far the last occupancy message said that this shard has the zones.
-    told_zone_offset: Option<u64>,
-    /// The work for the whole fleet, which goes with shard 0.
-    duties: Option<Duties>,
-    on_duty: Option<ShutdownGuard>,
+    /// The offset of the zones topic that was in the last occupancy message.
+    published_zone_offset: Option<u64>,
+    /// The work for the whole fleet, until it is started. Only shard 0 has it.
+    leader_tasks: Option<LeaderTasks>,
+    /// Dropping this stops that work.
+    leader_guard: Option<ShutdownGuard>,
 }
 
 impl Processor {
-    pub fn new(ctx: &Context, topics: Topics, shard: u32, duties: Option<Duties>) -> Self {
+    pub fn new(ctx: &Context, topics: Topics, shard: u32, leader_tasks: Option<LeaderTasks>) -> Self {
         let settings = &ctx.settings;
         Self {
             shard,
             rules: settings.rules.rules(),
-            diary_rules: settings.diary_rules(),
+            segment_rules: settings.diary_rules(),
             visit_rules: VisitRules {
                 confirmations: settings.zones.confirmations,
                 margin_m: settings.zones.margin_m,
@@ -59,26 +62,26 @@ impl Processor {
             emitter: Emitter::new(shard, topics, settings.wire(), ProcessorMetrics::new(&ctx.metrics)),
             metrics: ProcessorMetrics::new(&ctx.metrics),
             counted: None,
-            told_zone_offset: None,
-            duties,
-            on_duty: None,
+            published_zone_offset: None,
+            leader_tasks,
+            leader_guard: None,
         }
     }
 }
 
 impl Stage for Processor {
     type Value = Taxi;
-    type Own = Books;
-    const FORMAT: u32 = 1;
+    type Own = ShardState;
+    const FORMAT: u32 = checkpoint::FORMAT;
 
     fn restored(&mut self, state: &State<Self>) {
         self.restore_zones(state);
-        self.on_duty = self.duties.take().map(|duties| duties.start(state.own.next_zone_offset));
+        self.leader_guard = self.leader_tasks.take().map(|tasks| tasks.start(state.own.next_zone_offset));
     }
 
     fn process(&mut self, input: Input<'_>, state: &mut State<Self>, out: &mut Outputs) {
         match self.wire.decode_raw(input.record.bytes()) {
-            Ok(Raw::Fixes(block)) => self.take_block(&input, &block, state, out),
+            Ok(Raw::Fixes(block)) => self.process_block(&input, &block, state, out),
             Ok(Raw::Zones(changes)) => self.change_zones(&changes, state),
             Ok(Raw::Control(control)) => {
                 self.emitter.begin(&input, control.at_ms);
@@ -88,19 +91,20 @@ impl Stage for Processor {
                         self.emitter
                             .republish(state.keyed.iter().filter_map(|(id, taxi)| taxi.live_row(&self.rules, id)), out);
                     }
-                    // A later release sent it, and knows that this one does without.
+                    // A later release sent this kind, and expects older releases to ignore it.
                     ControlKind::Unspecified => {}
                 }
             }
-            Err(error) => self.take_undecodable(&input, &error, state, out),
+            Err(error) => self.process_undecodable(&input, &error, state, out),
         }
     }
 
     fn set_aside(&mut self, input: Input<'_>, detail: &str, state: &mut State<Self>, out: &mut Outputs) {
         self.emitter.begin(&input, input.record.timestamp_ms);
-        state.own.totals.invalid += 1;
+        state.own.totals_mut().invalid += 1;
         let original = input.record.bytes();
-        self.emitter.reject(&Refusal { reason: RejectReason::Poison, detail, taxi_id: "", original, place: None }, out);
+        self.emitter
+            .reject(&RejectedInput { reason: RejectReason::Poison, detail, taxi_id: "", original, index: None }, out);
     }
 
     fn flush(&mut self, out: &mut Outputs) {
@@ -108,16 +112,23 @@ impl Stage for Processor {
     }
 
     fn summarise(&mut self, progress: Progress, state: &State<Self>, out: &mut Outputs) {
-        self.emitter.flush_the_rest(out);
-        let Books { totals, newest_run: run_id, event_time_ms, .. } = state.own;
+        self.emitter.flush_background(out);
+        let totals = state.own.totals();
         let version = Some(Version { epoch: progress.epoch, offset: progress.next_offset, place: 0 });
         let zone_offset = state.own.next_zone_offset;
-        if self.zones.take_occupancy_changed() | (self.told_zone_offset.replace(zone_offset) != Some(zone_offset)) {
+        if self.zones.take_occupancy_changed() | (self.published_zone_offset.replace(zone_offset) != Some(zone_offset))
+        {
             self.publish_occupancy(version, zone_offset, out);
         }
-        self.metrics.counted(&self.counted.replace(totals).unwrap_or(totals), &totals);
-        let totals =
-            ShardTotals { format: FORMAT, shard: self.shard, totals: Some(totals), version, run_id, event_time_ms };
+        self.metrics.count_change(&self.counted.replace(totals).unwrap_or(totals), &totals);
+        let totals = ShardTotals {
+            format: FORMAT,
+            shard: self.shard,
+            totals: Some(totals),
+            version,
+            run_id: state.own.newest_run,
+            event_time_ms: state.own.event_time_ms,
+        };
         self.emitter.totals(&totals, out);
     }
 }

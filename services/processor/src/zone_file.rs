@@ -8,7 +8,7 @@ use taxiflow_zones::{Zone, features_of};
 /// Each zone's Feature as JSON, by its id.
 pub(crate) type FileZones = BTreeMap<String, String>;
 
-/// A Feature with no id is known by its name.
+/// Reads the file, if there is one. A Feature with no id gets its name as its id.
 pub(crate) fn read(path: Option<&Path>) -> anyhow::Result<FileZones> {
     let Some(path) = path else { return Ok(FileZones::new()) };
     read_features(path).with_context(|| format!("zones.file {}", path.display()))

@@ -15,17 +15,19 @@ impl Processor {
         for (id, feature) in state.side.iter() {
             match read(id, feature) {
                 Ok(zone) => self.zones.insert(zone),
-                Err(error) => tracing::error!("the saved zone {id:?} cannot be used: {error}"),
+                Err(error) => tracing::error!(zone = ?id, %error, "a saved zone cannot be used"),
             }
         }
         state.keyed.iter().for_each(|(_, taxi)| taxi.visits.occupy(&mut self.zones));
     }
 
-    /// A change may come again, after shard 0 has moved, and then has an offset that this shard is past.
+    /// A new leader may send a change again. The shard skips it, because it is already past that change's offset.
     pub(crate) fn change_zones(&mut self, changes: &ZoneChanges, state: &mut State<Self>) {
-        let (next_offset, mut has_removed) = (if changes.rewound { 0 } else { state.own.next_zone_offset }, false);
+        let next_offset = if changes.rewound { 0 } else { state.own.next_zone_offset };
+        let mut has_removed = false;
         for change in changes.changes.iter().filter(|change| change.offset >= next_offset) {
-            let (id, feature) = (change.id.as_str(), change.feature.as_bytes());
+            let id = change.id.as_str();
+            let feature = change.feature.as_bytes();
             state.own.next_zone_offset = change.offset.saturating_add(1);
             if feature.is_empty() {
                 has_removed |= state.side.remove(id).is_some();

@@ -5,35 +5,39 @@ use taxiflow_proto::*;
 use taxiflow_service::settings::WireFormat;
 use taxiflow_stream::topics;
 
-use crate::{Rig, north};
+use crate::{TestProcessor, north, without_times};
 
 type Results = (Totals, Vec<(String, Row<'static>)>, Vec<String>, Vec<String>);
 
-/// Sends the fixes in pieces, and restarts the processor after those that say so.
+/// Sends the fixes in pieces, and restarts the processor after each piece that is marked `true`.
 fn results(fixes: &[Fix<'_>], shards: u32, format: WireFormat, pieces: &[(usize, bool)]) -> Results {
-    let mut rig = Rig::new(|settings| (settings.kafka.partitions, settings.kafka.format) = (shards, format));
-    rig.start();
-    rig.put_zone("a", Some(9.5));
-    rig.put_zone("b", Some(10.0));
+    let mut processor = TestProcessor::new(|settings| {
+        settings.kafka.partitions = shards;
+        settings.kafka.format = format;
+    });
+    processor.start();
+    processor.put_zone("a", Some(9.5));
+    processor.put_zone("b", Some(10.0));
     let mut sent = 0;
     for &(length, restart) in pieces.iter().chain([&(fixes.len(), false)]) {
         let piece = &fixes[sent..fixes.len().min(sent + length)];
-        rig.send(1, sent as u64, piece);
+        processor.send(1, sent as u64, piece);
         sent += piece.len();
         if restart {
-            rig.totals_at(sent as u64);
-            rig.stop();
-            rig.start();
+            processor.totals_at(sent as u64);
+            processor.stop();
+            processor.start();
         }
     }
-    let (totals, mut rows) = (rig.totals_at(sent as u64), rig.rows(&topics::PROCESSED));
+    let totals = processor.totals_at(sent as u64);
+    let mut rows = processor.rows(&topics::PROCESSED);
     rows.sort_by_key(|(id, row)| (id.clone(), row.version));
     for (_, row) in &mut rows {
-        (row.version, row.sent_at_ms, row.received_at_ms, row.processed_at_ms) = Default::default();
+        *row = without_times(*row);
     }
-    let alerts = [topics::ALERTS, topics::OPERATOR_ALERTS].into_iter().flat_map(|topic| rig.alerts(&topic));
+    let alerts = [topics::ALERTS, topics::OPERATOR_ALERTS].into_iter().flat_map(|topic| processor.alerts(&topic));
     let mut alerts: Vec<_> = alerts.map(|alert| format!("{} {}", alert.id, alert.value)).collect();
-    let HistoryBatch { segments, days, .. } = rig.history();
+    let HistoryBatch { segments, days, .. } = processor.history();
     let mut entries: Vec<_> =
         segments.iter().map(|it| format!("{it:?}")).chain(days.iter().map(|it| format!("{it:?}"))).collect();
     alerts.sort();

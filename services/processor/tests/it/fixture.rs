@@ -6,16 +6,17 @@
 use taxiflow_proto::*;
 use taxiflow_stream::topics;
 
-use crate::{Rig, north};
+use crate::{TestProcessor, north, without_times};
 
 type Results = (Totals, Vec<(String, Row<'static>)>, Vec<Segment>, Vec<Day>);
 
-const FIXTURES: [&str; 1] = [include_str!("../fixtures/checkpoint-1.txt")];
+/// The length makes this fail to compile while a format has no fixture.
+const FIXTURES: [&str; taxiflow_processor::STAGE_FORMAT as usize] = [include_str!("../fixtures/checkpoint-1.txt")];
 
-/// It leaves a taxi that is speeding and outside the fence, one in a zone with two jumps in a row, and one
+/// Sends the input that the fixtures cover. It leaves a taxi that is speeding and outside the fence, one in a zone with two jumps in a row, and one
 /// that has ended.
-fn before(rig: &Rig) {
-    rig.put_zone("home", Some(0.0));
+fn before(processor: &TestProcessor) {
+    processor.put_zone("home", Some(0.0));
     let fixes = [
         north("京B", 0, 9.5),
         north("京B", 60, 10.5),
@@ -24,23 +25,21 @@ fn before(rig: &Rig) {
         north("7", 10, 50.0),
         north("7", 20, 50.1),
     ];
-    rig.send(5, 0, &fixes);
-    rig.send(5, 6, &[north("gone", 0, 1.2), Fix { end: true, ..north("gone", 60, 1.5) }]);
+    processor.send(5, 0, &fixes);
+    processor.send(5, 6, &[north("gone", 0, 1.2), Fix { end: true, ..north("gone", 60, 1.5) }]);
 }
 
-/// Its results depend on all of that.
-fn after(rig: &Rig) -> Results {
+/// Sends more input, whose results depend on all of that state.
+fn after(processor: &TestProcessor) -> Results {
     let end = Fix { end: true, ..north("京B", 120, 11.5) };
-    rig.send(5, 7, &[north("gone", 60, 1.5), end, north("7", 30, 50.2), north("7", 40, 50.3)]);
-    rig.control(ControlKind::Republish, 0);
-    let totals = rig.totals_at(11);
-    taxiflow_testkit::eventually("the rows", || !rig.records(&topics::ROWS).is_empty());
-    let timeless = |(id, row)| {
-        (id, Row { version: Version::default(), sent_at_ms: 0, received_at_ms: 0, processed_at_ms: 0, ..row })
-    };
-    let mut rows: Vec<_> = rig.rows(&topics::ROWS).into_iter().map(timeless).collect();
+    processor.send(5, 7, &[north("gone", 60, 1.5), end, north("7", 30, 50.2), north("7", 40, 50.3)]);
+    processor.control(ControlKind::Republish, 0);
+    let totals = processor.totals_at(11);
+    taxiflow_testkit::eventually("the rows", || !processor.records(&topics::ROWS).is_empty());
+    let mut rows: Vec<_> =
+        processor.rows(&topics::ROWS).into_iter().map(|(id, row)| (id, without_times(row))).collect();
     rows.sort_by(|a, b| a.0.cmp(&b.0));
-    let HistoryBatch { mut segments, mut days, .. } = rig.history();
+    let HistoryBatch { mut segments, mut days, .. } = processor.history();
     segments.retain(|segment| segment.taxi_id != "gone");
     days.retain(|day| day.taxi_id != "gone");
     (totals, rows, segments, days)
@@ -48,7 +47,7 @@ fn after(rig: &Rig) -> Results {
 
 #[test]
 fn stored_checkpoints_go_on_as_if_nothing_had_stopped() {
-    let mut undisturbed = Rig::new(|_| {});
+    let mut undisturbed = TestProcessor::new(|_| {});
     undisturbed.start();
     before(&undisturbed);
     if let Some(path) = std::env::var_os("TAXIFLOW_WRITE_FIXTURE") {
@@ -65,7 +64,7 @@ fn stored_checkpoints_go_on_as_if_nothing_had_stopped() {
     assert_eq!((expected.0.zone_alerts, expected.2.len(), expected.3.len()), (2, 4, 1));
 
     for fixture in FIXTURES {
-        let mut restored = Rig::new(|_| {});
+        let mut restored = TestProcessor::new(|_| {});
         for (key, hex) in fixture.lines().map(|line| line.split_once(' ').unwrap()) {
             let value: Vec<u8> =
                 (0..hex.len()).step_by(2).map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap()).collect();
@@ -79,10 +78,10 @@ fn stored_checkpoints_go_on_as_if_nothing_had_stopped() {
     }
 }
 
-fn written(rig: &Rig) -> String {
+fn written(processor: &TestProcessor) -> String {
     let line = |record: &taxiflow_stream::Record| {
         let hex: String = record.bytes().iter().map(|byte| format!("{byte:02x}")).collect();
         format!("{} {hex}\n", String::from_utf8_lossy(record.key.as_deref().unwrap()))
     };
-    rig.records(&topics::STATE).iter().map(line).collect()
+    processor.records(&topics::STATE).iter().map(line).collect()
 }

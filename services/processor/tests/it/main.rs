@@ -16,7 +16,7 @@ use taxiflow_testkit::eventually_ok;
 
 const START_MS: i64 = 1_700_000_000_000;
 
-/// A fix this far due north of the centre.
+/// Returns a fix that lies `km` due north of the centre.
 fn north(taxi_id: &str, seconds: i64, km: f64) -> Fix<'_> {
     Fix {
         taxi_id,
@@ -27,6 +27,11 @@ fn north(taxi_id: &str, seconds: i64, km: f64) -> Fix<'_> {
     }
 }
 
+/// Clears the parts of a row that differ between two runs on the same fixes.
+fn without_times(row: Row<'_>) -> Row<'_> {
+    Row { version: Version::default(), sent_at_ms: 0, received_at_ms: 0, processed_at_ms: 0, ..row }
+}
+
 fn circle(name: &str, km: f64) -> String {
     let Fix { latitude, longitude, .. } = north("", 0, km);
     let geometry = serde_json::json!({"type": "Point", "coordinates": [longitude, latitude]});
@@ -34,14 +39,14 @@ fn circle(name: &str, km: f64) -> String {
         .to_string()
 }
 
-struct Rig {
+struct TestProcessor {
     ctx: Context,
     log: SharedLog,
     running: Option<(Context, JoinHandle<anyhow::Result<()>>)>,
 }
 
-impl Rig {
-    /// With one shard, unless `change` says otherwise. The processor is not running yet.
+impl TestProcessor {
+    /// The processor has one shard, unless `change` says otherwise. It is not running yet.
     fn new(change: impl FnOnce(&mut Settings)) -> Self {
         let mut settings = Settings::default();
         settings.kafka.partitions = 1;
@@ -53,7 +58,8 @@ impl Rig {
     }
 
     fn start(&mut self) {
-        let (ctx, log) = (self.ctx.with_own_shutdown(), self.log.clone());
+        let ctx = self.ctx.with_own_shutdown();
+        let log = self.log.clone();
         self.running = Some((ctx.clone(), std::thread::spawn(move || taxiflow_processor::run(ctx, log))));
     }
 
@@ -80,17 +86,17 @@ impl Rig {
         self.put(&topics::RAW, 0, None, Some(value));
     }
 
-    /// The fixes of a run from a place on, or live ones for run 0.
-    fn send(&self, run_id: u64, first_place: u64, fixes: &[Fix<'_>]) {
+    /// Sends the fixes of a run, numbered from `first_sequence`. Run 0 stands for live fixes.
+    fn send(&self, run_id: u64, first_sequence: u64, fixes: &[Fix<'_>]) {
         let raw = self.log.ensure(&topics::RAW).unwrap();
         for partition in 0..raw.partitions() {
             let mut block = FixBlockBuilder::for_run(run_id);
-            for (fix, place) in fixes
+            for (fix, sequence) in fixes
                 .iter()
-                .zip(first_place..)
+                .zip(first_sequence..)
                 .filter(|(fix, _)| raw.partition_for(fix.taxi_id.as_bytes()) == partition)
             {
-                if run_id == 0 { block.push(*fix) } else { block.push_at(*fix, place) }
+                if run_id == 0 { block.push(*fix) } else { block.push_at(*fix, sequence) }
             }
             let put = |key: Option<&[u8]>, value: &[u8]| {
                 self.put(&topics::RAW, partition, key, Some(value));
@@ -105,7 +111,8 @@ impl Rig {
     }
 
     fn records(&self, spec: &TopicSpec) -> Vec<Record> {
-        let (topic, mut records) = (self.log.ensure(spec).unwrap(), Vec::new());
+        let topic = self.log.ensure(spec).unwrap();
+        let mut records = Vec::new();
         for partition in 0..topic.partitions() {
             self.log.read_to_end(&topic, partition, 0, &mut |record| records.push(record)).unwrap();
         }
@@ -137,7 +144,7 @@ impl Rig {
         taxiflow_testkit::eventually("the zone to be forwarded", || self.records(&topics::RAW).len() >= raw_records);
     }
 
-    /// The fleet's totals, once they count this many fixes.
+    /// Returns the fleet's totals, once they count this many fixes.
     fn totals_at(&self, fixes: u64) -> Totals {
         self.totals_when(|totals| totals.fixes() == fixes)
     }
@@ -153,7 +160,7 @@ impl Rig {
     }
 }
 
-impl Drop for Rig {
+impl Drop for TestProcessor {
     fn drop(&mut self) {
         self.stop();
     }

@@ -2,67 +2,67 @@ use taxiflow_proto::*;
 use taxiflow_service::settings::Span;
 use taxiflow_stream::topics;
 
-use crate::{Rig, north};
+use crate::{TestProcessor, north};
 
 const MINUTE_MS: i64 = 60_000;
 
-/// Its taxis were moving a moment ago. The processor's own first tick is ten minutes away.
-fn with_taxis(count: usize) -> (Rig, i64) {
-    let mut rig = Rig::new(|settings| settings.processor.sweep_interval = Span::secs(600));
+/// Starts a processor whose taxis were moving a moment ago. The processor's own first tick is ten minutes away.
+fn with_taxis(count: usize) -> (TestProcessor, i64) {
+    let mut processor = TestProcessor::new(|settings| settings.processor.sweep_interval = Span::secs(600));
     for id in (0..count).map(|id| id.to_string()) {
-        rig.send(0, 0, &[north(&id, 0, 0.0), north(&id, 60, 0.5)]);
+        processor.send(0, 0, &[north(&id, 0, 0.0), north(&id, 60, 0.5)]);
     }
-    rig.start();
-    (rig, time::now_ms())
+    processor.start();
+    (processor, time::now_ms())
 }
 
 /// Sends ticks at these minutes, and gives the totals after them.
-fn after_ticks(rig: &Rig, start_ms: i64, minutes: &[i64]) -> Totals {
-    let invalid = rig.totals_when(|_| true).invalid;
-    minutes.iter().for_each(|minute| rig.control(ControlKind::Tick, start_ms + minute * MINUTE_MS));
-    rig.send_bytes(b"to show that the ticks have been read");
-    rig.totals_when(|totals| totals.invalid > invalid)
+fn after_ticks(processor: &TestProcessor, start_ms: i64, minutes: &[i64]) -> Totals {
+    let invalid = processor.totals_when(|_| true).invalid;
+    minutes.iter().for_each(|minute| processor.control(ControlKind::Tick, start_ms + minute * MINUTE_MS));
+    processor.send_bytes(b"to show that the ticks have been read");
+    processor.totals_when(|totals| totals.invalid > invalid)
 }
 
 #[test]
 fn a_silent_taxi_alerts_once_and_is_inactive_until_anything_comes() {
-    let (rig, start_ms) = with_taxis(1);
-    assert_eq!(after_ticks(&rig, start_ms, &[0, 15, 29]).silent_taxis, 0);
-    let totals = after_ticks(&rig, start_ms, &[31, 45, 60]);
+    let (processor, start_ms) = with_taxis(1);
+    assert_eq!(after_ticks(&processor, start_ms, &[0, 15, 29]).silent_taxis, 0);
+    let totals = after_ticks(&processor, start_ms, &[31, 45, 60]);
     assert_eq!((totals.silent_taxis, totals.silent_alerts, totals.active_taxis, totals.inactive_taxis()), (1, 1, 1, 1));
-    let alerts = rig.alerts(&topics::OPERATOR_ALERTS);
+    let alerts = processor.alerts(&topics::OPERATOR_ALERTS);
     assert_eq!(
         alerts.iter().map(|alert| (alert.kind(), alert.duration_s())).collect::<Vec<_>>(),
         [(AlertKind::Silent, Some(1800.0))]
     );
-    assert!(rig.records(&topics::ALERTS).is_empty());
+    assert!(processor.records(&topics::ALERTS).is_empty());
 
-    rig.send(0, 0, &[north("0", 60, 0.5)]);
-    assert_eq!(rig.totals_when(|totals| totals.duplicate == 1).in_transit_taxis, 1);
+    processor.send(0, 0, &[north("0", 60, 0.5)]);
+    assert_eq!(processor.totals_when(|totals| totals.duplicate == 1).in_transit_taxis, 1);
     assert_eq!(
-        rig.rows(&topics::PROCESSED).iter().map(|(_, row)| row.silent).collect::<Vec<_>>(),
+        processor.rows(&topics::PROCESSED).iter().map(|(_, row)| row.silent).collect::<Vec<_>>(),
         [false, false, true, false]
     );
 }
 
 #[test]
 fn time_without_ticks_was_our_outage_and_does_not_count() {
-    let (rig, start_ms) = with_taxis(1);
-    assert_eq!(after_ticks(&rig, start_ms, &[0, 120, 135]).silent_taxis, 0);
-    assert_eq!(after_ticks(&rig, start_ms, &[151]).silent_taxis, 1);
+    let (processor, start_ms) = with_taxis(1);
+    assert_eq!(after_ticks(&processor, start_ms, &[0, 120, 135]).silent_taxis, 0);
+    assert_eq!(after_ticks(&processor, start_ms, &[151]).silent_taxis, 1);
 }
 
 #[test]
-fn a_crowd_that_stops_at_once_is_our_outage() {
-    let (rig, start_ms) = with_taxis(10);
-    assert_eq!(after_ticks(&rig, start_ms, &[0, 14, 28, 42, 56]).silent_taxis, 0);
+fn many_taxis_that_stop_at_once_are_our_outage() {
+    let (processor, start_ms) = with_taxis(10);
+    assert_eq!(after_ticks(&processor, start_ms, &[0, 14, 28, 42, 56]).silent_taxis, 0);
 }
 
 #[test]
-fn a_tick_tells_history_once_of_what_is_under_way() {
-    let (rig, start_ms) = with_taxis(1);
-    after_ticks(&rig, start_ms, &[0, 1]);
-    let HistoryBatch { segments, days, .. } = rig.history();
+fn a_tick_sends_what_is_under_way_to_history_once() {
+    let (processor, start_ms) = with_taxis(1);
+    after_ticks(&processor, start_ms, &[0, 1]);
+    let HistoryBatch { segments, days, .. } = processor.history();
     assert_eq!(
         segments.iter().map(|segment| (segment.kind(), segment.open)).collect::<Vec<_>>(),
         [(SegmentKind::Drive, true)]

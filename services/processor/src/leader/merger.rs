@@ -9,19 +9,19 @@ const CHANGE_SPAN_MS: i64 = 5_000;
 
 pub(super) struct Merger {
     shards: Vec<Option<ShardTotals>>,
-    /// The totals whenever they changed, from the last time before the span on.
+    /// Every change of the totals within the span, and the last change before it, each with its time.
     past: VecDeque<(i64, Totals)>,
     published: Option<FleetMetrics>,
 }
 
 impl Merger {
-    /// `published` is the last message on the topic, behind which the fleet never goes.
+    /// `published` is the last message on the topic, and the merger never returns an older one.
     pub fn new(shards: u32, published: Option<FleetMetrics>) -> Self {
         Self { shards: vec![None; shards as usize], past: VecDeque::new(), published }
     }
 
     /// A restored shard may repeat older totals, and those are ignored.
-    pub fn take(&mut self, report: ShardTotals) {
+    pub fn add(&mut self, report: ShardTotals) {
         if let Some(latest) = self.shards.get_mut(report.shard as usize)
             && latest.is_none_or(|latest| latest.version <= report.version)
         {
@@ -29,7 +29,7 @@ impl Merger {
         }
     }
 
-    /// The next message, if every shard has reported and there is something new to say.
+    /// Returns the next message, if every shard has reported and there is something new to say.
     pub fn next(&mut self, now_ms: i64) -> Option<FleetMetrics> {
         let shards: Vec<ShardTotals> = self.shards.iter().copied().collect::<Option<_>>()?;
         let totals: Totals = shards.iter().filter_map(|shard| shard.totals).sum();
@@ -40,7 +40,8 @@ impl Merger {
             return None;
         }
         let (_, event_time_ms) = shards.iter().map(|shard| (shard.run_id, shard.event_time_ms)).max()?;
-        let (totals, changes) = (Some(totals), Some(self.changes(totals, now_ms)));
+        let changes = Some(self.changes(totals, now_ms));
+        let totals = Some(totals);
         if self.published.is_some_and(|published| (published.totals, published.changes) == (totals, changes)) {
             return None;
         }
@@ -83,9 +84,9 @@ mod tests {
     #[test]
     fn nothing_is_published_until_every_shard_has_reported() {
         let mut merger = Merger::new(2, None);
-        merger.take(report(0, 5, 3));
+        merger.add(report(0, 5, 3));
         assert_eq!(merger.next(0), None);
-        merger.take(report(1, 5, 4));
+        merger.add(report(1, 5, 4));
         assert_eq!(merger.next(0).unwrap().totals.unwrap().active_taxis, 7);
         assert_eq!(merger.next(1), None);
     }
@@ -93,24 +94,24 @@ mod tests {
     #[test]
     fn totals_never_go_back_after_a_restore_or_a_hand_over() {
         let mut merger = Merger::new(1, None);
-        merger.take(report(0, 9, 9));
+        merger.add(report(0, 9, 9));
         let published = merger.next(0);
-        merger.take(report(0, 4, 4));
+        merger.add(report(0, 4, 4));
         assert_eq!(merger.next(1), None);
 
         let mut successor = Merger::new(1, published);
-        successor.take(report(0, 4, 4));
+        successor.add(report(0, 4, 4));
         assert_eq!(successor.next(2), None);
-        successor.take(report(0, 10, 10));
+        successor.add(report(0, 10, 10));
         assert_eq!(successor.next(3).unwrap().totals.unwrap().active_taxis, 10);
     }
 
     #[test]
     fn a_change_shows_for_five_seconds() {
         let mut merger = Merger::new(1, None);
-        merger.take(report(0, 1, 100));
+        merger.add(report(0, 1, 100));
         merger.next(0);
-        merger.take(report(0, 2, 110));
+        merger.add(report(0, 2, 110));
         assert_eq!(merger.next(60_000).unwrap().changes.unwrap().active_taxis, 10.0);
         assert_eq!(merger.next(64_999), None);
         assert_eq!(merger.next(65_000).unwrap().changes.unwrap().active_taxis, 0.0);
@@ -119,8 +120,8 @@ mod tests {
     #[test]
     fn the_fleets_time_is_that_of_the_newest_run() {
         let mut merger = Merger::new(2, None);
-        merger.take(ShardTotals { run_id: 1, event_time_ms: 2026, ..report(0, 1, 1) });
-        merger.take(ShardTotals { run_id: 2, event_time_ms: 2008, ..report(1, 1, 1) });
+        merger.add(ShardTotals { run_id: 1, event_time_ms: 2026, ..report(0, 1, 1) });
+        merger.add(ShardTotals { run_id: 2, event_time_ms: 2008, ..report(1, 1, 1) });
         assert_eq!(merger.next(0).unwrap().event_time_ms, 2008);
     }
 }

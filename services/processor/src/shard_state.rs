@@ -1,0 +1,108 @@
+//! What a shard keeps besides its taxis: its part of the fleet's totals, and how far each run has come.
+
+use std::ops::{Deref, DerefMut};
+
+use taxiflow_fleet::Step;
+use taxiflow_proto::{ProcessorShard, RunProgress, Totals};
+
+use crate::taxi::Taxi;
+
+/// A run is forgotten when this many other runs have sent fixes after it. Its repeats are then not recognised.
+const REMEMBERED_RUNS: usize = 64;
+
+/// The fields are those of the Protobuf message, so the schema is their only definition.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct ShardState(pub ProcessorShard);
+
+impl Deref for ShardState {
+    type Target = ProcessorShard;
+
+    fn deref(&self) -> &ProcessorShard {
+        &self.0
+    }
+}
+
+impl DerefMut for ShardState {
+    fn deref_mut(&mut self) -> &mut ProcessorShard {
+        &mut self.0
+    }
+}
+
+/// What one taxi adds to the totals.
+#[derive(Clone, Copy)]
+pub(crate) struct Contribution {
+    open: bool,
+    in_transit: bool,
+    silent: bool,
+    distance_mm: u64,
+}
+
+impl Contribution {
+    #[inline]
+    pub fn of(taxi: &Taxi) -> Self {
+        Self {
+            open: taxi.trip.is_open(),
+            in_transit: taxi.trip.is_in_transit() && !taxi.silent,
+            silent: taxi.silent,
+            distance_mm: taxi.trip.distance_mm(),
+        }
+    }
+}
+
+impl ShardState {
+    pub fn totals(&self) -> Totals {
+        self.0.totals.unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn totals_mut(&mut self) -> &mut Totals {
+        self.0.totals.get_or_insert_default()
+    }
+
+    /// Updates the totals after a change to a taxi, whose contribution was `before` until then.
+    #[inline]
+    pub fn update_totals(&mut self, before: Contribution, taxi: &Taxi, ended: bool) {
+        let now = Contribution::of(taxi);
+        let totals = self.totals_mut();
+        totals.active_taxis = totals.active_taxis + u64::from(now.open) - u64::from(before.open);
+        totals.in_transit_taxis = totals.in_transit_taxis + u64::from(now.in_transit) - u64::from(before.in_transit);
+        totals.silent_taxis = totals.silent_taxis + u64::from(now.silent) - u64::from(before.silent);
+        totals.ended_trips += u64::from(ended);
+        // If the trip was not open, then the taxi has no trip now, or a new trip with no distance yet.
+        if before.open {
+            totals.distance_mm += now.distance_mm - before.distance_mm;
+        }
+    }
+
+    /// Counts a fix's outcome and its alerts.
+    #[inline]
+    pub fn count(&mut self, step: &Step) {
+        let totals = self.totals_mut();
+        *step.outcome.counter(totals) += 1;
+        totals.speed_alerts += u64::from(step.speed_alert);
+        totals.geofence_alerts += u64::from(step.geofence_alert);
+    }
+
+    /// Records that a run has come to this sequence number. Returns `false` if the shard has seen the number before.
+    #[inline]
+    pub fn advance_run(&mut self, run_id: u64, sequence: u64) -> bool {
+        if self.runs.last().is_none_or(|run| run.id != run_id) {
+            self.make_most_recent(run_id);
+        }
+        let Some(run) = self.runs.last_mut().filter(|run| sequence >= run.next_place) else { return false };
+        run.next_place = sequence.saturating_add(1);
+        true
+    }
+
+    fn make_most_recent(&mut self, id: u64) {
+        let known = self.runs.iter().position(|run| run.id == id).map(|index| self.runs.remove(index));
+        self.runs.push(known.unwrap_or(RunProgress { id, next_place: 0 }));
+        if self.runs.len() > REMEMBERED_RUNS {
+            self.runs.remove(0);
+        }
+        if id > self.newest_run {
+            self.newest_run = id;
+            self.event_time_ms = 0;
+        }
+    }
+}
