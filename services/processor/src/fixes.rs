@@ -41,7 +41,7 @@ impl Processor {
             state.own.heard_ms = input.record.timestamp_ms;
         }
         let run_id = block.run_id;
-        let mut sequences = block.run_places();
+        let mut sequences = block.sequence_numbers();
         let mut slots = Vec::with_capacity(block.len());
         slots.extend(block.fixes().map(|fix| state.keyed.find(fix.taxi_id)));
         let points = self.rules.measure_all(&block.latitudes, &block.longitudes);
