@@ -1,6 +1,6 @@
 //! Callers who have passed the access checks.
 //!
-//! A handler that reads or changes data gets the gateway's state from one of these types, so it cannot forget the checks.
+//! A handler that reads or changes data gets the shared state from one of these types, so it cannot forget the checks.
 
 mod access;
 

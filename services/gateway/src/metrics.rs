@@ -9,7 +9,7 @@ use taxiflow_service::{
 };
 
 pub struct GatewayMetrics {
-    /// By the first digit of the status.
+    /// One counter for each class of status, from 1xx to 5xx.
     requests: [Counter; 5],
     request_seconds: Histogram,
     pub socket_clients: Gauge,

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 use taxiflow_proto::{
-    self as proto, FleetMetrics,
+    self as proto, FleetMetrics, Row,
     time::{LocalTime, Tz},
 };
 use taxiflow_store as store;
@@ -24,13 +24,13 @@ pub struct Taxi<'a> {
     speed: f64,
     avg_speed: f64,
     total_distance_km: f64,
-    /// From the configured centre, wherever that is.
+    /// The distance from the configured centre, in any city.
     distance_from_forbidden_city_km: f64,
     is_in_range: bool,
     is_valid_speed: bool,
-    /// Nothing has come from it for a long time. Its `status` is then `standing`, whatever its last speed was.
+    /// The taxi has sent nothing for a long time. Its `status` is then `standing`, whatever its last speed was.
     is_silent: bool,
-    /// The trip's fixes, whatever became of them.
+    /// The number of the trip's fixes, whether or not they were accepted.
     fixes: u32,
     accepted: u32,
     speed_alerts: u32,
@@ -38,41 +38,64 @@ pub struct Taxi<'a> {
     sent_at_utc_ms: i64,
     received_at_utc_ms: i64,
     processed_at_utc_ms: i64,
-    /// Degrees clockwise from north. Only the live feed has it, once it has seen the taxi move.
+    /// Degrees clockwise from north. Only the live feed gives this field, once it has seen the taxi move.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub heading: Option<u16>,
 }
 
 impl<'a> Taxi<'a> {
+    /// This is the only place where a row becomes a taxi of the API. The predecessor's routes use the topics' JSON.
     pub fn new(taxi: &'a store::Taxi, time_zone: Tz) -> Self {
-        let row = taxi.row();
+        // The pattern has no `..`, so a new field of `Row` does not compile until it is shown or left out here.
+        let Row {
+            taxi_id,
+            time_ms,
+            latitude,
+            longitude,
+            outcome,
+            ended,
+            in_range,
+            silent,
+            speed_kmh,
+            avg_speed_kmh,
+            distance_km,
+            centre_distance_km,
+            fixes,
+            accepted,
+            speed_alerts,
+            geofence_alerts,
+            version: _,
+            sent_at_ms,
+            received_at_ms,
+            processed_at_ms,
+        } = taxi.row();
         Self {
-            taxi_id: row.taxi_id,
-            timestamp: LocalTime::new(row.time_ms, time_zone),
-            timestamp_ms: row.time_ms,
-            latitude: row.latitude,
-            longitude: row.longitude,
+            taxi_id,
+            timestamp: LocalTime::new(time_ms, time_zone),
+            timestamp_ms: time_ms,
+            latitude,
+            longitude,
             status: match taxi.status() {
                 store::Status::Moving => Status::Moving,
                 store::Status::Standing => Status::Standing,
                 store::Status::Ended => Status::Ended,
             },
-            trip_status: TripStatus::new(row.ended),
-            speed: row.speed_kmh,
-            avg_speed: row.avg_speed_kmh,
-            total_distance_km: row.distance_km,
-            distance_from_forbidden_city_km: row.centre_distance_km,
-            is_in_range: row.in_range,
-            is_valid_speed: row.outcome.is_live(),
-            is_silent: row.silent,
-            fixes: row.fixes,
-            accepted: row.accepted,
-            speed_alerts: row.speed_alerts,
-            geofence_alerts: row.geofence_alerts,
-            sent_at_utc_ms: row.sent_at_ms,
-            received_at_utc_ms: row.received_at_ms,
-            processed_at_utc_ms: row.processed_at_ms,
+            trip_status: TripStatus::new(ended),
+            speed: speed_kmh,
+            avg_speed: avg_speed_kmh,
+            total_distance_km: distance_km,
+            distance_from_forbidden_city_km: centre_distance_km,
+            is_in_range: in_range,
+            is_valid_speed: outcome.is_live(),
+            is_silent: silent,
+            fixes,
+            accepted,
+            speed_alerts,
+            geofence_alerts,
+            sent_at_utc_ms: sent_at_ms,
+            received_at_utc_ms: received_at_ms,
+            processed_at_utc_ms: processed_at_ms,
             heading: None,
         }
     }
@@ -101,7 +124,7 @@ impl TripStatus {
 
 #[derive(Serialize, ToSchema)]
 pub struct Alert<'a> {
-    /// The same whenever the same data is processed.
+    /// The id is the same whenever the same data is processed.
     id: &'a str,
     /// `SPEED_VIOLATION`, `GEOFENCE_VIOLATION`, `ZONE_ENTER`, `ZONE_LEAVE`, `ZONE_DWELL`, `ZONE_SPEED_VIOLATION` or
     /// `TAXI_SILENT`. Later releases may add types.
@@ -113,19 +136,19 @@ pub struct Alert<'a> {
     latitude: f64,
     longitude: f64,
     trip_status: TripStatus,
-    /// Of a speed violation, in km/h.
+    /// For a speed violation, the speed in km/h.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     speed: Option<f64>,
-    /// Of a geofence violation, from the centre.
+    /// For a geofence violation, the distance from the centre.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     distance_km: Option<f64>,
-    /// Of the stay in the zone so far, or of the silence.
+    /// How long the taxi has been in the zone, or how long it has been silent.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     duration_s: Option<f64>,
-    /// The zone's, of a speed violation there.
+    /// For a speed violation in a zone, the speed limit of the zone.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     limit_kmh: Option<f64>,
@@ -163,9 +186,9 @@ impl<'a> Alert<'a> {
 pub struct Fleet {
     /// Taxis on a trip.
     active_taxis: u64,
-    /// Those of them whose latest speed is above 0.
+    /// Active taxis whose latest speed is above 0.
     in_transit_taxis: u64,
-    /// Those of them that are standing or silent.
+    /// Active taxis that are standing or silent.
     inactive_taxis: u64,
     silent_taxis: u64,
     ended_trips: u64,
@@ -192,7 +215,7 @@ struct FixCounts {
     accepted: u64,
 }
 
-/// In percent over the last five seconds, and 0 from a base of 0.
+/// The changes over the last five seconds, in percent. A change from a value of 0 is given as 0.
 #[derive(Serialize, ToSchema)]
 struct FleetChanges {
     active_taxis: f64,
@@ -204,7 +227,8 @@ struct FleetChanges {
 
 impl From<&FleetMetrics> for Fleet {
     fn from(fleet: &FleetMetrics) -> Self {
-        let (totals, changes) = (fleet.totals.unwrap_or_default(), fleet.changes.unwrap_or_default());
+        let totals = fleet.totals.unwrap_or_default();
+        let changes = fleet.changes.unwrap_or_default();
         let proto::Totals { invalid, duplicate, late, thinned, jump, accepted, .. } = totals;
         Self {
             active_taxis: totals.active_taxis,

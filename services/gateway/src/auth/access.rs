@@ -1,4 +1,4 @@
-//! Who may do what: tokens and their roles, and the checks that keep other sites' pages out.
+//! The access checks: tokens and their roles, and the checks that keep the pages of other sites out.
 
 use std::{fs, net::IpAddr, path::Path};
 
@@ -12,10 +12,15 @@ use taxiflow_service::settings::{GatewaySettings, Role};
 
 use crate::http::{Params, Problem};
 
+struct Token {
+    role: Role,
+    secret: String,
+}
+
 pub struct Access {
-    tokens: Vec<(Role, String)>,
+    tokens: Vec<Token>,
     anonymous: Role,
-    /// The names that an anonymous caller may use besides loopback's own. `None` if any will do.
+    /// The host names that an anonymous caller may use, besides those of loopback. `None` allows every name.
     hosts: Option<Vec<String>>,
     origins: Vec<String>,
 }
@@ -31,7 +36,7 @@ impl Access {
         for (role, list) in lists {
             for token in list.iter().map(|token| token.expose()) {
                 ensure!(is_token(token), "gateway.{}_tokens: a token must be ASCII text with no spaces", role.name());
-                tokens.push((role, token.to_owned()));
+                tokens.push(Token { role, secret: token.to_owned() });
             }
         }
 
@@ -50,13 +55,16 @@ impl Access {
         Ok(Self {
             tokens,
             anonymous,
-            // A container listens everywhere even when its port is published on loopback alone.
+            // A container listens on every address, even if its port is published only on loopback. So a list of
+            // hosts applies on any address.
             hosts: (on_loopback || !settings.allowed_hosts.is_empty()).then(|| settings.allowed_hosts.to_vec()),
             origins: settings.allowed_origins.iter().map(|origin| origin.trim_end_matches('/').to_owned()).collect(),
         })
     }
 
-    /// Returns the role that lets the caller do what `needed` may. A token never takes away from the anonymous role.
+    /// Returns the caller's role, if that role is `needed` or admin.
+    ///
+    /// A caller with a known token may also do everything that an anonymous caller may do.
     pub fn authorise(&self, request: &HttpRequest, needed: Role) -> Result<Role, Problem> {
         let token = token_of(request).filter(|_| !self.tokens.is_empty());
         if let Some(token) = &token {
@@ -71,19 +79,20 @@ impl Access {
         if [Role::Admin, needed].contains(&self.anonymous) {
             return self.check_host(request).map(|()| self.anonymous);
         }
-        let lack = format!("this needs a token with the role {}", needed.name());
-        Err(Problem::new(if token.is_some() { StatusCode::FORBIDDEN } else { StatusCode::UNAUTHORIZED }, lack))
+        let detail = format!("this needs a token with the role {}", needed.name());
+        Err(Problem::new(if token.is_some() { StatusCode::FORBIDDEN } else { StatusCode::UNAUTHORIZED }, detail))
     }
 
-    /// Compares with every token, so that the time taken says nothing about how much of one was right.
+    /// Compares with every known token in constant time, so that the time does not show how much of a guess is right.
     fn roles_of(&self, token: &str) -> Vec<Role> {
         let same = |known: &str| -> Choice { known.as_bytes().ct_eq(token.as_bytes()) };
-        self.tokens.iter().filter(|(_, known)| same(known).into()).map(|&(role, _)| role).collect()
+        self.tokens.iter().filter(|known| same(&known.secret).into()).map(|known| known.role).collect()
     }
 
-    /// Any site can point a name of its own at 127.0.0.1, and its page would then count as ours.
+    /// Prevents DNS rebinding: any site can point its own name at 127.0.0.1, and its page would then count as ours.
     fn check_host(&self, request: &HttpRequest) -> Result<(), Problem> {
-        let (Some(allowed), Some(host)) = (&self.hosts, request.headers().get(header::HOST)) else { return Ok(()) };
+        let Some(allowed) = &self.hosts else { return Ok(()) };
+        let Some(host) = request.headers().get(header::HOST) else { return Ok(()) };
         let name =
             Authority::try_from(host.as_bytes()).map(|host| host.host().to_ascii_lowercase()).unwrap_or_default();
         let is_local = name == "localhost"
@@ -95,7 +104,9 @@ impl Access {
         Err(Problem::forbidden("without a token, the Host must be localhost or in gateway.allowed_hosts"))
     }
 
-    /// For sockets and writes, which a browser lets any page make. Callers that are no browser send neither header.
+    /// Refuses the pages of other sites, because a browser lets any page open a socket or send a write.
+    ///
+    /// A caller that is not a browser sends neither `Origin` nor `Sec-Fetch-Site`, and passes.
     pub fn check_origin(&self, request: &HttpRequest) -> Result<(), Problem> {
         let allowed = match header_text(request, "origin") {
             Some(origin) => {
@@ -122,7 +133,7 @@ fn header_text<'a>(request: &'a HttpRequest, name: &str) -> Option<&'a str> {
 fn token_of(request: &HttpRequest) -> Option<String> {
     match header_text(request, "authorization").and_then(|value| value.split_once(' ')) {
         Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => Some(token.trim().to_owned()),
-        // No token has a space, so one here was a `+` that nobody encoded.
+        // No token has a space, so a space here is a `+` that the caller did not encode.
         _ => Params::parse(request.query_string().as_bytes()).all("token").next().map(|token| token.replace(' ', "+")),
     }
     .filter(|token| !token.is_empty())
@@ -132,8 +143,8 @@ fn is_token(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic())
 }
 
-/// Its errors name the line and never quote it.
-fn read_tokens(path: &Path) -> anyhow::Result<Vec<(Role, String)>> {
+/// Reads `gateway.tokens_file`. An error gives the number of the line but never its text, which may hold a token.
+fn read_tokens(path: &Path) -> anyhow::Result<Vec<Token>> {
     let file = path.display();
     let text = fs::read_to_string(path).with_context(|| format!("gateway.tokens_file: cannot read {file} as UTF-8"))?;
     let mut tokens = Vec::new();
@@ -142,7 +153,7 @@ fn read_tokens(path: &Path) -> anyhow::Result<Vec<(Role, String)>> {
         let role = |name: &str| [Role::Read, Role::Ingest, Role::Admin].into_iter().find(|role| role.name() == name);
         match (words.first().and_then(|name| role(&name.to_lowercase())), &words[..]) {
             (_, []) => {}
-            (Some(role), [_, token]) if is_token(token) => tokens.push((role, (*token).to_owned())),
+            (Some(role), [_, token]) if is_token(token) => tokens.push(Token { role, secret: (*token).to_owned() }),
             _ => {
                 bail!("gateway.tokens_file: {file}:{}: expected read, ingest or admin, a space and a token", index + 1)
             }

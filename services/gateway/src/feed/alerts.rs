@@ -1,7 +1,7 @@
-//! The recent alerts, each once, and a client's place among them.
+//! The recent alerts, each once, and how far a client has read them.
 //!
-//! Within a partition, alerts come in the order of their versions. So the highest version of each partition is a place
-//! that means the same on every gateway, and an alert at or below it is a redelivery.
+//! Within a partition, alerts come in the order of their keys. So the highest key of each partition makes a cursor that
+//! means the same on every gateway, and an alert at or below that key is a redelivery.
 
 use std::{
     collections::VecDeque,
@@ -14,14 +14,28 @@ use taxiflow_proto::{Alert, Version, time::Tz};
 
 use crate::model;
 
-/// An alert's version and then its ordinal and kind, since one fix can raise several.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct AlertKey(u64, u64, u32, u32, i32);
+/// Orders the alerts of one partition. The ordinal and the kind follow the version, because one fix can raise several
+/// alerts. A cursor holds the key as a JSON array.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+pub struct AlertKey {
+    epoch: u64,
+    offset: u64,
+    /// The version's `place`, which orders the rows that come from one record.
+    index: u32,
+    ordinal: u32,
+    kind: i32,
+}
+
+impl Serialize for AlertKey {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.epoch, self.offset, self.index, self.ordinal, self.kind).serialize(serializer)
+    }
+}
 
 impl AlertKey {
     fn of(alert: &Alert) -> Self {
         let Version { epoch, offset, place } = alert.version.unwrap_or_default();
-        Self(epoch, offset, place, alert.ordinal, alert.kind)
+        Self { epoch, offset, index: place, ordinal: alert.ordinal, kind: alert.kind }
     }
 }
 
@@ -40,25 +54,26 @@ impl KeptAlert {
 #[derive(Default)]
 pub struct AlertRing {
     kept: VecDeque<Arc<KeptAlert>>,
-    /// How many have left the ring.
+    /// The number of alerts that have left the ring.
     dropped: usize,
-    /// For each partition, the newest alert, and the newest that is no longer kept.
+    /// The key of each partition's newest alert.
     newest: Vec<AlertKey>,
+    /// The key of each partition's newest alert that is no longer kept.
     lost: Vec<AlertKey>,
 }
 
-/// How far a client has come.
+/// How far a client has read the alerts.
 #[derive(Debug, Default)]
 pub struct AlertProgress {
-    /// The client's cursor: the newest alert of each partition that it has passed.
-    pub marks: Vec<AlertKey>,
-    /// How many of this ring's alerts it has passed.
+    /// The client's cursor: for each partition, the key of the newest alert that the client has passed.
+    pub keys: Vec<AlertKey>,
+    /// The number of this ring's alerts that the client has passed.
     passed: usize,
 }
 
 impl AlertProgress {
-    pub fn after(marks: Vec<AlertKey>) -> Self {
-        Self { marks, passed: 0 }
+    pub fn after(keys: Vec<AlertKey>) -> Self {
+        Self { keys, passed: 0 }
     }
 }
 
@@ -79,48 +94,48 @@ impl AlertRing {
         }
     }
 
-    /// Notes that the ring begins after this alert, and that the partition has older ones.
+    /// Records that the ring begins after this alert, and that the partition has older alerts.
     pub fn begin_after(&mut self, partition: u32, alert: &Alert) {
         advance(&mut self.newest, partition as usize, AlertKey::of(alert));
         advance(&mut self.lost, partition as usize, AlertKey::of(alert));
     }
 
     pub fn end(&self) -> AlertProgress {
-        AlertProgress { marks: self.newest.clone(), passed: self.dropped + self.kept.len() }
+        AlertProgress { keys: self.newest.clone(), passed: self.dropped + self.kept.len() }
     }
 
-    /// The last `count` alerts that are wanted, oldest first.
+    /// Returns the last `count` alerts that are wanted, oldest first.
     pub fn latest(&self, count: usize, wanted: impl Fn(&Alert) -> bool) -> Vec<Arc<KeptAlert>> {
         let mut latest: Vec<_> = self.kept.iter().filter(|kept| wanted(&kept.alert)).collect();
-        // A backlog is read one partition after another.
+        // The ring is not in order of time, because a backlog is read one partition after another.
         latest.sort_by_key(|kept| kept.alert.processed_at_ms);
         latest.drain(latest.len().saturating_sub(count)..).cloned().collect()
     }
 
-    /// Moves the place past alerts that are no longer kept. Says whether there were any.
-    pub fn skip_lost(&self, place: &mut AlertProgress) -> bool {
-        place.passed = place.passed.max(self.dropped);
+    /// Moves the client past alerts that are no longer kept. Returns whether the client has missed any.
+    pub fn skip_lost(&self, progress: &mut AlertProgress) -> bool {
+        progress.passed = progress.passed.max(self.dropped);
         let mut gap = false;
         for (partition, &lost) in self.lost.iter().enumerate() {
-            gap |= advance(&mut place.marks, partition, lost);
+            gap |= advance(&mut progress.keys, partition, lost);
         }
         gap
     }
 
-    /// Up to `limit` alerts after the place, which it moves on.
+    /// Returns up to `limit` wanted alerts that the client has not passed, and moves the client past them.
     pub fn take(
         &self,
-        place: &mut AlertProgress,
+        progress: &mut AlertProgress,
         limit: usize,
         wanted: impl Fn(&Alert) -> bool,
     ) -> Vec<Arc<KeptAlert>> {
         let mut taken = Vec::new();
-        for kept in self.kept.iter().skip(place.passed.saturating_sub(self.dropped)) {
+        for kept in self.kept.iter().skip(progress.passed.saturating_sub(self.dropped)) {
             if taken.len() == limit {
                 break;
             }
-            place.passed += 1;
-            if advance(&mut place.marks, kept.partition, AlertKey::of(&kept.alert)) && wanted(&kept.alert) {
+            progress.passed += 1;
+            if advance(&mut progress.keys, kept.partition, AlertKey::of(&kept.alert)) && wanted(&kept.alert) {
                 taken.push(kept.clone());
             }
         }
@@ -128,14 +143,14 @@ impl AlertRing {
     }
 }
 
-/// Raises a partition's mark. Says whether it was lower.
-fn advance(marks: &mut Vec<AlertKey>, partition: usize, mark: AlertKey) -> bool {
-    if marks.len() <= partition {
-        marks.resize(partition + 1, AlertKey::default());
+/// Raises a partition's key to `key`. Returns whether the stored key was lower.
+fn advance(keys: &mut Vec<AlertKey>, partition: usize, key: AlertKey) -> bool {
+    if keys.len() <= partition {
+        keys.resize(partition + 1, AlertKey::default());
     }
-    let is_newer = mark > marks[partition];
+    let is_newer = key > keys[partition];
     if is_newer {
-        marks[partition] = mark;
+        keys[partition] = key;
     }
     is_newer
 }
@@ -153,28 +168,35 @@ mod tests {
         ring
     }
 
-    fn ids(ring: &AlertRing, place: &mut AlertProgress) -> Vec<String> {
-        ring.take(place, usize::MAX, |_| true).iter().map(|kept| kept.alert.id.clone()).collect()
+    fn ids(ring: &AlertRing, progress: &mut AlertProgress) -> Vec<String> {
+        ring.take(progress, usize::MAX, |_| true).iter().map(|kept| kept.alert.id.clone()).collect()
+    }
+
+    #[test]
+    fn a_key_is_written_as_the_array_that_clients_already_hold() {
+        let key = AlertKey { epoch: 1, offset: 2, index: 3, ordinal: 4, kind: 5 };
+        assert_eq!(serde_json::to_string(&key).unwrap(), "[1,2,3,4,5]");
+        assert_eq!(serde_json::from_str::<AlertKey>("[1,2,3,4,5]").unwrap(), key);
     }
 
     #[test]
     fn a_cursor_holds_on_a_gateway_that_read_the_partitions_in_another_order() {
-        let marks = ring([(0, 1), (1, 1), (1, 2)]).end().marks;
+        let keys = ring([(0, 1), (1, 1), (1, 2)]).end().keys;
         let other = ring([(1, 1), (0, 1), (0, 2), (0, 1), (0, 2), (1, 2), (1, 3)]);
-        let mut place = AlertProgress::after(marks);
-        assert!(!other.skip_lost(&mut place));
-        assert_eq!(ids(&other, &mut place), ["0@2", "1@3"]);
-        assert!(ids(&other, &mut place).is_empty());
+        let mut progress = AlertProgress::after(keys);
+        assert!(!other.skip_lost(&mut progress));
+        assert_eq!(ids(&other, &mut progress), ["0@2", "1@3"]);
+        assert!(ids(&other, &mut progress).is_empty());
     }
 
     #[test]
     fn only_a_client_that_missed_a_dropped_alert_is_told_of_a_gap() {
         let full = ring((1..=AlertRing::CAPACITY as u64 + 2).map(|offset| (0, offset)));
         for (seen, gap) in [(1, true), (2, false)] {
-            let mut place = AlertProgress::after(ring([(0, seen)]).end().marks);
-            assert_eq!(full.skip_lost(&mut place), gap);
-            assert_eq!(ids(&full, &mut place).len(), AlertRing::CAPACITY);
-            assert!(!full.skip_lost(&mut place));
+            let mut progress = AlertProgress::after(ring([(0, seen)]).end().keys);
+            assert_eq!(full.skip_lost(&mut progress), gap);
+            assert_eq!(ids(&full, &mut progress).len(), AlertRing::CAPACITY);
+            assert!(!full.skip_lost(&mut progress));
         }
     }
 }

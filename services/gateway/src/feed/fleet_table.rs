@@ -1,7 +1,8 @@
-//! Every taxi's newest row, and the last rounds of changes.
+//! Every taxi's newest row, and the most recent changes.
 //!
-//! Rows are folded into the table as they come. A **round** is the taxis that changed since the round before, each once.
-//! Clients that keep up share the rounds, and one that has fallen behind them reads the table itself.
+//! Rows are applied to the table as they arrive. A **change set** holds the taxis that changed since the previous
+//! change set, each once. Change sets are numbered in **sequence**. Clients that keep up share the change sets, and a
+//! client that has fallen behind them scans the table itself.
 
 use std::{
     collections::VecDeque,
@@ -17,86 +18,111 @@ use taxiflow_store::Taxi;
 
 use crate::model;
 
-/// The rounds that are kept hold at most this many changes, from at most this long ago.
+/// The change sets that are kept hold at most this many changes in all.
 const KEPT_CHANGES: usize = 20_000;
+/// A change set is kept for at most this long.
 const KEPT_FOR: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub struct FleetTable {
-    /// A taxi's index here is its slot, which holds until the layout changes.
+    /// A taxi keeps its index until `layout` changes.
     taxis: IdMap<Entry>,
+    /// This number rises whenever taxis are removed, because the other taxis may then get new indices.
     layout: u64,
-    /// The slots of the round to come.
+    /// The indices of the taxis for the next change set.
     changed: Vec<usize>,
-    /// The number of the last round.
-    round: u64,
-    /// The last rounds, oldest first, with no gap up to `round`.
+    /// The sequence number of the last change set.
+    sequence: u64,
+    /// The most recent change sets, oldest first, with no gap up to `sequence`.
     kept: VecDeque<Arc<ChangeSet>>,
     kept_changes: usize,
 }
 
 struct Entry {
-    /// With an empty id.
+    /// The row has an empty id, because the id is the key of the map.
     row: Row<'static>,
-    /// The latitude and longitude from which it last moved.
-    came_from: Option<(f64, f64)>,
+    /// The position from which the taxi last moved, which gives its heading.
+    came_from: Option<Position>,
+    /// The sequence number of the change set in which the row last changed.
     changed_in: u64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct Position {
+    latitude: f64,
+    longitude: f64,
+}
+
+impl Position {
+    fn of(row: &Row<'_>) -> Self {
+        Self { latitude: row.latitude, longitude: row.longitude }
+    }
+}
+
+/// A row as a scan of the table finds it.
+pub struct StoredRow<'a> {
+    pub index: usize,
+    pub row: Row<'a>,
+    /// The sequence number of the change set in which the row last changed.
+    pub changed_in: u64,
 }
 
 pub struct ChangeSet {
     pub changes: Vec<Change>,
-    /// The frames for all clients that want every taxi, which the first of them makes.
+    /// The frames for all clients that want every taxi. The first such client encodes the frames.
     pub frames: OnceLock<Vec<ByteString>>,
     closed_at: Instant,
 }
 
-/// A taxi as a client is told of it.
+/// A copy of one taxi's newest row, to be sent to clients.
 pub struct Change {
-    pub slot: usize,
+    pub index: usize,
     pub taxi: Taxi,
-    came_from: Option<(f64, f64)>,
+    came_from: Option<Position>,
     json: OnceLock<Box<RawValue>>,
 }
 
 impl FleetTable {
-    /// How many slots a reader may look at before it lets go of the lock.
-    pub const SLOTS_PER_LOCK: usize = 20_000;
+    /// The most rows that a reader may look at before it releases the lock.
+    pub const ROWS_PER_LOCK: usize = 20_000;
 
-    /// Takes a row, if it moves the taxi and is newer than the table's.
+    /// Stores a row if it is live, and newer than the taxi's stored row.
     #[inline]
     pub fn apply(&mut self, row: &Row<'_>) {
         if !row.outcome.is_live() {
             return;
         }
-        let next_round = self.round + 1;
-        let Some(slot) = self.taxis.index_of(row.taxi_id) else {
-            let entry = Entry { row: row.with_id(""), came_from: None, changed_in: next_round };
-            return self.changed.push(self.taxis.push(row.taxi_id, entry));
+        let next_sequence = self.sequence + 1;
+        let Some(index) = self.taxis.index_of(row.taxi_id) else {
+            let entry = Entry { row: row.with_id(""), came_from: None, changed_in: next_sequence };
+            let index = self.taxis.push(row.taxi_id, entry);
+            self.changed.push(index);
+            return;
         };
-        let entry = &mut self.taxis.values_mut()[slot];
+        let entry = &mut self.taxis.values_mut()[index];
         if row.version <= entry.row.version {
             return;
         }
-        let was_at = (entry.row.latitude, entry.row.longitude);
-        if row.speed_kmh > 0.0 && was_at != (row.latitude, row.longitude) {
-            entry.came_from = Some(was_at);
+        let previous = Position::of(&entry.row);
+        if row.speed_kmh > 0.0 && previous != Position::of(row) {
+            entry.came_from = Some(previous);
         }
         entry.row = row.with_id("");
-        if std::mem::replace(&mut entry.changed_in, next_round) != next_round {
-            self.changed.push(slot);
+        if std::mem::replace(&mut entry.changed_in, next_sequence) != next_sequence {
+            self.changed.push(index);
         }
     }
 
-    /// Ends the round. Its changes are copied only if somebody is watching.
-    pub fn close_round(&mut self, watched: bool, now: Instant) {
+    /// Completes the next change set, and drops old ones. The changes are copied only if a client is watching.
+    pub fn close_change_set(&mut self, watched: bool, now: Instant) {
         if !self.changed.is_empty() {
-            self.round += 1;
+            self.sequence += 1;
             if watched && self.changed.len() <= KEPT_CHANGES {
-                let changes = self.changed.iter().filter_map(|&slot| self.change(slot)).collect();
+                let changes = self.changed.iter().filter_map(|&index| self.change(index)).collect();
                 self.kept.push_back(Arc::new(ChangeSet { changes, frames: OnceLock::new(), closed_at: now }));
                 self.kept_changes += self.changed.len();
             } else {
-                self.drop_rounds();
+                self.drop_change_sets();
             }
             self.changed.clear();
         }
@@ -108,19 +134,19 @@ impl FleetTable {
         }
     }
 
-    /// Removes the taxis whose trip's end was processed before this time. If there are any, the layout changes.
+    /// Removes the taxis whose trip's end was processed before this time. Removing any changes the layout.
     pub fn forget_ended(&mut self, before_ms: i64) {
         let known = self.taxis.len();
         self.taxis.retain(|entry| !entry.row.ended || entry.row.processed_at_ms >= before_ms);
         if self.taxis.len() < known {
             self.layout += 1;
-            self.round += 1;
+            self.sequence += 1;
             self.changed.clear();
-            self.drop_rounds();
+            self.drop_change_sets();
         }
     }
 
-    fn drop_rounds(&mut self) {
+    fn drop_change_sets(&mut self) {
         self.kept.clear();
         self.kept_changes = 0;
     }
@@ -133,49 +159,53 @@ impl FleetTable {
         self.layout
     }
 
-    pub fn round(&self) -> u64 {
-        self.round
+    pub fn sequence(&self) -> u64 {
+        self.sequence
     }
 
-    /// The first round by which all that is on the table now will have been in a round.
-    pub fn covering_round(&self) -> u64 {
-        self.round + u64::from(!self.changed.is_empty())
+    /// Returns the sequence number by which every row that is now in the table has been in a change set.
+    pub fn covering_sequence(&self) -> u64 {
+        self.sequence + u64::from(!self.changed.is_empty())
     }
 
-    /// The rounds after this one, oldest first, if they are all still kept.
-    pub fn rounds_after(&self, round: u64) -> Option<Vec<Arc<ChangeSet>>> {
-        let first = self.kept.len().checked_sub(usize::try_from(self.round - round).ok()?)?;
+    /// Returns the change sets after a sequence number, oldest first, or `None` if some of them were dropped.
+    pub fn change_sets_after(&self, sequence: u64) -> Option<Vec<Arc<ChangeSet>>> {
+        let first = self.kept.len().checked_sub(usize::try_from(self.sequence - sequence).ok()?)?;
         Some(self.kept.range(first..).cloned().collect())
     }
 
-    /// Each slot with its row and the round in which that came.
-    pub fn rows(&self, slots: Range<usize>) -> impl Iterator<Item = (usize, Row<'_>, u64)> {
-        let entries = self.taxis.ids().iter().zip(self.taxis.values()).skip(slots.start);
-        slots.zip(entries).map(|(slot, (id, entry))| (slot, entry.row.with_id(id), entry.changed_in))
+    pub fn rows(&self, indices: Range<usize>) -> impl Iterator<Item = StoredRow<'_>> {
+        let entries = self.taxis.ids().iter().zip(self.taxis.values()).skip(indices.start);
+        indices.zip(entries).map(|(index, (id, entry))| StoredRow {
+            index,
+            row: entry.row.with_id(id),
+            changed_in: entry.changed_in,
+        })
     }
 
-    pub fn change(&self, slot: usize) -> Option<Change> {
-        let (id, entry) = (self.taxis.ids().get(slot)?, &self.taxis.values()[slot]);
-        Some(Change { slot, taxi: entry.row.with_id(id).into(), came_from: entry.came_from, json: OnceLock::new() })
+    pub fn change(&self, index: usize) -> Option<Change> {
+        let id = self.taxis.ids().get(index)?;
+        let entry = &self.taxis.values()[index];
+        Some(Change { index, taxi: entry.row.with_id(id).into(), came_from: entry.came_from, json: OnceLock::new() })
     }
 }
 
 impl Change {
-    /// Encoded by the first client that wants it, and never if none does.
+    /// Returns the taxi as JSON. It is encoded once, when the first client asks for it.
     pub fn json(&self, time_zone: Tz) -> &RawValue {
         self.json.get_or_init(|| {
             let mut taxi = model::Taxi::new(&self.taxi, time_zone);
-            let row = self.taxi.row();
-            taxi.heading = self.came_from.map(|from| heading(from, (row.latitude, row.longitude)));
+            taxi.heading = self.came_from.map(|from| heading(from, Position::of(&self.taxi.row())));
             to_raw_value(&taxi).unwrap_or_default()
         })
     }
 }
 
-/// Whole degrees clockwise from north. A leg is short enough to be taken as flat.
-fn heading(from: (f64, f64), to: (f64, f64)) -> u16 {
-    let east = ((to.1 - from.1 + 540.0) % 360.0 - 180.0) * to.0.to_radians().cos();
-    east.atan2(to.0 - from.0).to_degrees().round().rem_euclid(360.0) as u16
+/// Returns whole degrees clockwise from north. A leg is short enough to treat the earth as flat.
+fn heading(from: Position, to: Position) -> u16 {
+    let east = ((to.longitude - from.longitude + 540.0) % 360.0 - 180.0) * to.latitude.to_radians().cos();
+    let north = to.latitude - from.latitude;
+    east.atan2(north).to_degrees().round().rem_euclid(360.0) as u16
 }
 
 #[cfg(test)]
@@ -184,23 +214,25 @@ mod tests {
 
     #[test]
     fn heading_is_clockwise_from_north_and_takes_the_short_way_round() {
-        assert_eq!(heading((39.9, 116.4), (40.0, 116.4)), 0);
-        assert_eq!(heading((39.9, 116.4), (39.9, 116.3)), 270);
-        assert_eq!(heading((60.0, 10.0), (59.99, 10.02)), 135);
-        assert_eq!(heading((0.0, 179.99), (0.0, -179.99)), 90);
+        let at = |latitude, longitude| Position { latitude, longitude };
+        assert_eq!(heading(at(39.9, 116.4), at(40.0, 116.4)), 0);
+        assert_eq!(heading(at(39.9, 116.4), at(39.9, 116.3)), 270);
+        assert_eq!(heading(at(60.0, 10.0), at(59.99, 10.02)), 135);
+        assert_eq!(heading(at(0.0, 179.99), at(0.0, -179.99)), 90);
     }
 
     #[test]
     fn only_a_bounded_number_of_changes_is_kept() {
-        let (mut table, now) = (FleetTable::default(), Instant::now());
-        for round in 0..3 {
-            (0..KEPT_CHANGES / 2).for_each(|id| table.apply(&Row::default().with_id(&format!("{round}-{id}"))));
-            table.close_round(true, now);
+        let mut table = FleetTable::default();
+        let now = Instant::now();
+        for sequence in 0..3 {
+            (0..KEPT_CHANGES / 2).for_each(|id| table.apply(&Row::default().with_id(&format!("{sequence}-{id}"))));
+            table.close_change_set(true, now);
         }
-        assert!(table.rounds_after(0).is_none());
-        assert_eq!(table.rounds_after(1).unwrap().len(), 2);
-        table.close_round(true, now + 2 * KEPT_FOR);
-        assert!(table.rounds_after(2).is_none());
-        assert!(table.rounds_after(3).unwrap().is_empty());
+        assert!(table.change_sets_after(0).is_none());
+        assert_eq!(table.change_sets_after(1).unwrap().len(), 2);
+        table.close_change_set(true, now + 2 * KEPT_FOR);
+        assert!(table.change_sets_after(2).is_none());
+        assert!(table.change_sets_after(3).unwrap().is_empty());
     }
 }

@@ -1,4 +1,5 @@
-//! What the topics say right now, in memory: every taxi, the recent alerts and rejects, the totals, the zones and the run.
+//! The current content of the topics, in memory: every taxi, the recent alerts and rejects, the totals, the zones and
+//! the run.
 //!
 //! One thread, the follower, writes all of it and never waits for a client. Each client's task reads at its own pace,
 //! and holds a lock only to copy a bounded piece.
@@ -22,7 +23,7 @@ use tokio::sync::watch;
 
 pub use self::{
     alerts::{AlertKey, AlertProgress, AlertRing},
-    fleet_table::{Change, ChangeSet, FleetTable},
+    fleet_table::{Change, ChangeSet, FleetTable, StoredRow},
     follower::follow,
     latency::{Latencies, LatencyWindow},
     rejects::{RejectKey, RejectList},
@@ -35,12 +36,12 @@ pub struct Feed {
     pub alerts: RwLock<AlertRing>,
     pub fleet: RwLock<FleetMetrics>,
     pub zones: RwLock<ZoneTable>,
-    /// How far each shard has read its partition.
+    /// The offset up to which each shard has read its partition of the raw topic.
     pub shard_offsets: Mutex<HashMap<u32, u64>>,
     pub run: Mutex<Option<Run>>,
     pub rejects: Mutex<RejectList>,
     pub latency: Mutex<LatencyWindow>,
-    /// Records that the follower has yet to read.
+    /// The number of records that the follower has not read yet.
     pub lag: AtomicU64,
     loaded: AtomicBool,
     changed: watch::Sender<()>,
@@ -51,22 +52,24 @@ impl Feed {
         self.loaded.load(Ordering::Acquire)
     }
 
-    /// Says when taxis, alerts or totals have changed.
+    /// Returns a receiver that wakes when taxis, alerts or totals have changed.
     pub fn subscribe(&self) -> watch::Receiver<()> {
         self.changed.subscribe()
     }
 
-    /// Visits the taxis whose id passes, and lets the follower in now and then.
+    /// Visits the taxis whose id is wanted. It releases the lock at intervals, so that the follower can write.
     pub fn each_taxi(&self, wanted: impl Fn(&str) -> bool, mut visit: impl FnMut(Taxi)) {
-        let mut slot = 0;
+        let mut start = 0;
         loop {
             let table = self.taxis.read();
-            let end = table.len().min(slot + FleetTable::SLOTS_PER_LOCK);
-            if slot >= end {
+            let end = table.len().min(start + FleetTable::ROWS_PER_LOCK);
+            if start >= end {
                 return;
             }
-            table.rows(slot..end).filter(|(_, row, _)| wanted(row.taxi_id)).for_each(|(_, row, _)| visit(row.into()));
-            slot = end;
+            for stored in table.rows(start..end).filter(|stored| wanted(stored.row.taxi_id)) {
+                visit(stored.row.into());
+            }
+            start = end;
         }
     }
 }

@@ -2,18 +2,34 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use serde::{Deserialize, Serialize};
 use taxiflow_proto::{Reject, RejectReason, Version};
 
 const KEPT_ORIGINAL_BYTES: usize = 1024;
 
-/// When it was rejected, and its partition and offset. It is the same on every gateway.
-pub type RejectKey = (i64, u32, u64);
+/// Orders the rejects, in the same way on every gateway. A cursor holds it as a JSON array.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+pub struct RejectKey {
+    rejected_at_ms: i64,
+    partition: u32,
+    offset: u64,
+}
+
+impl RejectKey {
+    const MAX: Self = Self { rejected_at_ms: i64::MAX, partition: u32::MAX, offset: u64::MAX };
+}
+
+impl Serialize for RejectKey {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.rejected_at_ms, self.partition, self.offset).serialize(serializer)
+    }
+}
 
 #[derive(Default)]
 pub struct RejectList {
     kept: BTreeMap<RejectKey, Reject>,
     counts: HashMap<RejectReason, u64>,
-    /// The highest version of each partition. A lower one is a redelivery.
+    /// The highest version of each partition. A reject at or below that version is a redelivery.
     newest: HashMap<u32, Version>,
 }
 
@@ -32,15 +48,15 @@ impl RejectList {
         *self.counts.entry(reject.reason()).or_default() += 1;
         reject.original.truncate(KEPT_ORIGINAL_BYTES);
         reject.original.shrink_to_fit();
-        self.kept.insert((reject.rejected_at_ms, partition, offset), reject);
+        self.kept.insert(RejectKey { rejected_at_ms: reject.rejected_at_ms, partition, offset }, reject);
         if self.kept.len() > Self::CAPACITY {
             self.kept.pop_first();
         }
     }
 
-    /// Newest first.
-    pub fn before(&self, place: Option<RejectKey>) -> impl Iterator<Item = (&RejectKey, &Reject)> {
-        self.kept.range(..place.unwrap_or((i64::MAX, u32::MAX, u64::MAX))).rev()
+    /// Returns the rejects before a key, or all rejects without a key, newest first.
+    pub fn before(&self, key: Option<RejectKey>) -> impl Iterator<Item = (&RejectKey, &Reject)> {
+        self.kept.range(..key.unwrap_or(RejectKey::MAX)).rev()
     }
 
     pub fn count(&self, reason: RejectReason) -> u64 {

@@ -1,4 +1,4 @@
-//! A request's parameters. Each reader returns `None` for one that is absent, and names one that is wrong.
+//! A request's parameters. Each method returns `None` for an absent parameter, and an error that names a wrong one.
 
 use std::{
     fmt::Display,
@@ -16,7 +16,7 @@ use taxiflow_store::BoundingBox;
 
 use super::{Problem, paging::decode_cursor};
 
-type Read<T> = Result<Option<T>, Problem>;
+type Parameter<T> = Result<Option<T>, Problem>;
 
 #[derive(Debug, Default)]
 pub struct Params(pub Vec<(String, String)>);
@@ -31,7 +31,7 @@ impl Params {
         self.0.iter().filter(move |(key, _)| key == name).map(|(_, value)| value.as_str())
     }
 
-    pub fn text(&self, name: &'static str) -> Read<&str> {
+    pub fn text(&self, name: &'static str) -> Parameter<&str> {
         let mut values = self.all(name);
         match (values.next(), values.next()) {
             (value, None) => Ok(value),
@@ -39,37 +39,42 @@ impl Params {
         }
     }
 
-    /// `expected` says what `parse` takes.
-    pub fn read<T>(&self, name: &'static str, expected: impl Display, parse: impl Fn(&str) -> Option<T>) -> Read<T> {
+    /// Reads a parameter with `parse`. `expected` describes the valid values, for the error message.
+    pub fn read<T>(
+        &self,
+        name: &'static str,
+        expected: impl Display,
+        parse: impl Fn(&str) -> Option<T>,
+    ) -> Parameter<T> {
         let wrong = || Problem::parameter(name, format_args!("must be {expected}"));
         self.text(name)?.map(|text| parse(text).ok_or_else(wrong)).transpose()
     }
 
-    pub fn count(&self, name: &'static str, range: RangeInclusive<usize>) -> Read<usize> {
+    pub fn count(&self, name: &'static str, range: RangeInclusive<usize>) -> Parameter<usize> {
         let expected = format_args!("a whole number from {} to {}", range.start(), range.end());
         self.read(name, expected, |text| text.parse().ok().filter(|count| range.contains(count)))
     }
 
-    pub fn number(&self, name: &'static str, range: RangeInclusive<f64>) -> Read<f64> {
+    pub fn number(&self, name: &'static str, range: RangeInclusive<f64>) -> Parameter<f64> {
         let expected = format_args!("a number from {} to {}", range.start(), range.end());
         self.read(name, expected, |text| text.parse().ok().filter(|number| range.contains(number)))
     }
 
-    pub fn flag(&self, name: &'static str) -> Read<bool> {
+    pub fn flag(&self, name: &'static str) -> Parameter<bool> {
         self.read(name, "true or false", |text| text.to_ascii_lowercase().parse().ok())
     }
 
-    pub fn choice<T: Copy>(&self, name: &'static str, choices: &[(&str, T)]) -> Read<T> {
+    pub fn choice<T: Copy>(&self, name: &'static str, choices: &[(&str, T)]) -> Parameter<T> {
         self.read(name, format_args!("one of {}", names(choices)), |text| chosen(choices, text))
     }
 
-    /// Choices with commas between them.
-    pub fn choices<T: Copy>(&self, name: &'static str, choices: &[(&str, T)]) -> Read<Vec<T>> {
+    /// Reads a list of choices that are separated by commas.
+    pub fn choices<T: Copy>(&self, name: &'static str, choices: &[(&str, T)]) -> Parameter<Vec<T>> {
         let expected = format_args!("one or more of {}, with commas between", names(choices));
         self.read(name, expected, |text| text.split(',').map(|item| chosen(choices, item)).collect())
     }
 
-    pub fn time_ms(&self, name: &'static str, time_zone: Tz) -> Read<i64> {
+    pub fn time_ms(&self, name: &'static str, time_zone: Tz) -> Parameter<i64> {
         let expected = "a time from 1970 on: epoch milliseconds or seconds, RFC 3339, or YYYY-MM-DD HH:MM:SS";
         self.read(name, expected, |text| {
             let time_ms =
@@ -78,7 +83,7 @@ impl Params {
         })
     }
 
-    /// Also takes an offset whose `+` was not encoded, and so has become a space.
+    /// Parses a time. It also accepts an offset whose `+` was not encoded, and so has become a space.
     pub fn parse_time(text: &str, time_zone: Tz) -> Option<i64> {
         time::parse(text, time_zone).or_else(|| {
             let (time, offset) = text.rsplit_once(' ')?;
@@ -86,11 +91,11 @@ impl Params {
         })
     }
 
-    pub fn taxi_id(&self) -> Read<&str> {
+    pub fn taxi_id(&self) -> Parameter<&str> {
         self.text("taxi_id")?.map(|id| checked_id("taxi_id", id)).transpose()
     }
 
-    pub fn bbox(&self) -> Read<BoundingBox> {
+    pub fn bbox(&self) -> Parameter<BoundingBox> {
         let edges = self.read("bbox", "four numbers: west,south,east,north", |text| {
             text.split(',').map(|edge| edge.trim().parse().ok()).collect::<Option<Vec<f64>>>()?.try_into().ok()
         })?;
@@ -98,12 +103,13 @@ impl Params {
     }
 
     /// Reads a cursor that [`super::cursor`] wrote.
-    pub fn cursor<T: DeserializeOwned>(&self, name: &'static str) -> Read<T> {
+    pub fn cursor<T: DeserializeOwned>(&self, name: &'static str) -> Parameter<T> {
         self.read(name, "a cursor that this route gave", decode_cursor)
     }
 }
 
-pub fn bounding_box([west, south, east, north]: [f64; 4]) -> Result<BoundingBox, Problem> {
+pub fn bounding_box(edges: [f64; 4]) -> Result<BoundingBox, Problem> {
+    let [west, south, east, north] = edges;
     if west.abs() <= 180.0 && east.abs() <= 180.0 && -90.0 <= south && south <= north && north <= 90.0 {
         return Ok(BoundingBox { west, south, east, north });
     }
@@ -134,7 +140,7 @@ impl FromRequest for Params {
     }
 }
 
-/// The `{id}` of a path, decoded.
+/// The decoded `{id}` of a path, which names a taxi or a zone.
 pub struct PathId(pub String);
 
 impl FromRequest for PathId {

@@ -1,4 +1,4 @@
-//! Errors as RFC 9457 problems. What went wrong inside goes to the log, never to the caller.
+//! Errors as RFC 9457 problems. The cause of an internal failure goes to the log, and never to the caller.
 
 use std::{
     fmt::{self, Display},
@@ -15,7 +15,7 @@ use serde::Serialize;
 use taxiflow_service::Throttle;
 use utoipa::ToSchema;
 
-/// What a handler returns.
+/// The result of a handler.
 pub type Answer = Result<HttpResponse, Problem>;
 
 /// An RFC 9457 problem.
@@ -26,7 +26,7 @@ pub struct Problem {
     title: &'static str,
     status: u16,
     pub detail: String,
-    /// The parameter at fault, if one is.
+    /// The name of the wrong parameter, if a parameter is wrong.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     parameter: Option<&'static str>,
@@ -40,7 +40,7 @@ impl Problem {
         Self { kind: "about:blank", title, status: status.as_u16(), detail: detail.into(), parameter: None }
     }
 
-    /// `complaint` goes on from the name, as in `must be a number`.
+    /// The message is the name followed by `complaint`, as in `limit must be a number`.
     pub fn parameter(name: &'static str, complaint: impl Display) -> Self {
         Self { parameter: Some(name), ..Self::bad_request(format!("{name} {complaint}")) }
     }
@@ -78,7 +78,7 @@ impl Problem {
 fn log_failure(cause: impl Display) {
     static THROTTLE: LazyLock<Mutex<Throttle>> = LazyLock::new(Mutex::default);
     if THROTTLE.lock().allows() {
-        tracing::warn!("a request failed: {cause}");
+        tracing::warn!(error = %cause, "a request failed");
     }
 }
 

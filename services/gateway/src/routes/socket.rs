@@ -1,6 +1,7 @@
 //! A WebSocket whose `send` waits for the client.
 //!
-//! Nothing queues up for a slow client, in actix or in the kernel. Its own task waits, and then sends what is newest.
+//! Nothing queues up for a slow client, in actix or in the kernel. The client's task waits, and then sends the newest
+//! data.
 
 use std::{
     any::Any,
@@ -28,20 +29,20 @@ use crate::{
     http::{Answer, Problem},
 };
 
-/// A client that takes nothing for this long is dropped.
+/// A client that reads nothing for this long is dropped.
 const STALL_TIMEOUT: Duration = Duration::from_secs(60);
 const MAX_MESSAGES_PER_S: NonZeroU32 = NonZeroU32::new(100).unwrap();
 
-/// The conversation is over. It holds what to tell the client, if that can still be told.
-pub struct End(Option<CloseReason>);
+/// The socket must close. This holds the reason to send to the client, or `None` if the client has gone.
+pub struct SocketClosed(Option<CloseReason>);
 
-impl End {
+impl SocketClosed {
     fn because(code: CloseCode, reason: &str) -> Self {
         Self(Some((code, reason).into()))
     }
 }
 
-impl From<Problem> for End {
+impl From<Problem> for SocketClosed {
     fn from(problem: Problem) -> Self {
         Self::because(CloseCode::Error, &problem.detail)
     }
@@ -51,18 +52,19 @@ pub struct Socket {
     reader: Reader,
     session: Session,
     incoming: AggregatedMessageStream,
+    /// Wakes `send` when actix has taken a frame.
     taken: Rc<Notify>,
     /// Limits the messages that the client sends.
     message_rate: DefaultDirectRateLimiter,
 }
 
 impl Socket {
-    /// Answers the handshake, and runs `talk` until it ends or the gateway stops.
+    /// Answers the handshake, and runs `handler` until it ends or the gateway stops.
     pub fn serve(
         reader: Reader,
         request: &HttpRequest,
         body: Payload,
-        talk: impl AsyncFnOnce(&Reader, &mut Socket) -> Result<Infallible, End> + 'static,
+        handler: impl AsyncFnOnce(&Reader, &mut Socket) -> Result<Infallible, SocketClosed> + 'static,
     ) -> Answer {
         let (response, session, incoming) =
             actix_ws::handle(request, body).map_err(|_| Problem::bad_request("this route takes only a WebSocket"))?;
@@ -76,59 +78,68 @@ impl Socket {
 
         rt::spawn(async move {
             reader.metrics.socket_clients.inc();
-            let End(reason) = tokio::select! {
-                Err(end) = talk(&reader, &mut socket) => end,
-                () = reader.ctx.shutdown.requested() => End::because(CloseCode::Away, "the gateway is stopping"),
+            let SocketClosed(reason) = tokio::select! {
+                Err(end) = handler(&reader, &mut socket) => end,
+                () = reader.ctx.shutdown.requested() => SocketClosed::because(CloseCode::Away, "the gateway is stopping"),
             };
             reader.metrics.socket_clients.dec();
-            // It fails only if the client has gone already.
+            // Closing fails only if the client has gone already.
             let _ = timeout(Duration::from_secs(1), socket.session.close(reason)).await;
         });
         Ok(response.map_body(|_, frames| Outgoing { frames, taken, _permit: permit }).map_into_boxed_body())
     }
 
     /// Returns once the connection has taken the text.
-    pub async fn send(&mut self, text: ByteString) -> Result<(), End> {
+    pub async fn send(&mut self, text: ByteString) -> Result<(), SocketClosed> {
         self.reader.metrics.socket_bytes.inc_by(text.len() as u64);
         let handed_over = async {
-            self.session.text(text).await.map_err(|_| End(None))?;
+            self.session.text(text).await.map_err(|_| SocketClosed(None))?;
             self.taken.notified().await;
             Ok(())
         };
         timeout(STALL_TIMEOUT, handed_over).await.unwrap_or_else(|_| {
             self.reader.metrics.stalled_sockets.inc();
-            Err(End::because(CloseCode::Policy, "the client does not read"))
+            Err(SocketClosed::because(CloseCode::Policy, "the client does not read"))
         })
     }
 
-    /// The client's next message. It answers pings meanwhile, and loses no message if it is cancelled.
-    pub async fn receive(&mut self) -> Result<Bytes, End> {
+    /// Returns the client's next message. It answers pings meanwhile, and loses no message if it is cancelled.
+    pub async fn receive(&mut self) -> Result<Bytes, SocketClosed> {
         loop {
-            let message = self.incoming.recv().await.ok_or(End(None))?;
+            let message = self.incoming.recv().await.ok_or(SocketClosed(None))?;
             self.count_message()?;
             match message {
                 Ok(AggregatedMessage::Text(text)) => return Ok(text.into_bytes()),
                 Ok(AggregatedMessage::Binary(bytes)) => return Ok(bytes),
-                Ok(AggregatedMessage::Ping(bytes)) => self.session.pong(&bytes).await.map_err(|_| End(None))?,
-                Ok(AggregatedMessage::Pong(_)) => {}
-                Ok(AggregatedMessage::Close(reason)) => return Err(End(reason)),
-                Err(ProtocolError::Overflow) => {
-                    return Err(End::because(CloseCode::Size, "the message is larger than gateway.max_frame_bytes"));
+                Ok(AggregatedMessage::Ping(bytes)) => {
+                    self.session.pong(&bytes).await.map_err(|_| SocketClosed(None))?
                 }
-                Err(error) => return Err(End::because(CloseCode::Protocol, &error.to_string())),
+                Ok(AggregatedMessage::Pong(_)) => {}
+                Ok(AggregatedMessage::Close(reason)) => return Err(SocketClosed(reason)),
+                Err(ProtocolError::Overflow) => {
+                    return Err(SocketClosed::because(
+                        CloseCode::Size,
+                        "the message is larger than gateway.max_frame_bytes",
+                    ));
+                }
+                Err(error) => return Err(SocketClosed::because(CloseCode::Protocol, &error.to_string())),
             }
         }
     }
 
-    fn count_message(&self) -> Result<(), End> {
+    fn count_message(&self) -> Result<(), SocketClosed> {
         if self.message_rate.check().is_err() {
-            return Err(End::because(CloseCode::Policy, &format!("more than {MAX_MESSAGES_PER_S} messages a second")));
+            return Err(SocketClosed::because(
+                CloseCode::Policy,
+                &format!("more than {MAX_MESSAGES_PER_S} messages a second"),
+            ));
         }
         Ok(())
     }
 }
 
-/// The frames on their way out. Actix takes more of them only when it has written the last.
+/// The body of the response, which holds the outgoing frames. Actix takes more frames only after it has written the
+/// previous frames.
 struct Outgoing {
     frames: BoxBody,
     taken: Rc<Notify>,
@@ -155,7 +166,7 @@ impl Drop for Outgoing {
     }
 }
 
-/// Keeps the kernel from queueing megabytes of old positions for a slow client, and has it drop a dead one.
+/// Keeps the kernel from queueing megabytes of old positions for a slow client, and makes it drop a dead client.
 #[cfg(target_os = "linux")]
 pub fn tune_connection(connection: &dyn Any) {
     let Some(socket) = connection.downcast_ref::<rt::net::TcpStream>().map(socket2::SockRef::from) else { return };

@@ -24,8 +24,9 @@ fn status(gateway: &Gateway, path: &str, headers: &[(&str, &str)]) -> u16 {
 
 #[test]
 fn every_data_route_needs_a_token() {
-    let gateway = World::new().gateway_with(with_tokens);
+    let gateway = Backend::new().gateway_with(with_tokens);
     let document = gateway.json("/api/v1/openapi.json");
+    assert!(document["paths"]["/api/v1/taxis"]["get"].is_object(), "the document lists no routes");
     for (path, methods) in document["paths"].as_object().unwrap() {
         for method in methods.as_object().unwrap().keys() {
             let response = gateway.request(&method.to_uppercase(), &path.replace("{id}", "7")).send().unwrap();
@@ -48,9 +49,9 @@ fn every_data_route_needs_a_token() {
 
 #[test]
 fn a_token_does_what_its_role_allows_and_what_anyone_may() {
-    let world = World::new();
-    let closed = world.gateway_with(with_tokens);
-    let readable = world.gateway_with(|settings| {
+    let backend = Backend::new();
+    let closed = backend.gateway_with(with_tokens);
+    let readable = backend.gateway_with(|settings| {
         with_tokens(settings);
         settings.gateway.anonymous_role = Some(Role::Read);
     });
@@ -84,7 +85,7 @@ fn tokens_come_from_a_file_and_a_bad_file_is_refused_without_quoting_it() {
     }
 
     fs::write(&file, "\u{feff}# Dispatch\r\nread one # the night shift\r\n\r\nINGEST\ttwo").unwrap();
-    let gateway = World::new().gateway_with(|given| given.gateway.tokens_file = settings.gateway.tokens_file);
+    let gateway = Backend::new().gateway_with(|given| given.gateway.tokens_file = settings.gateway.tokens_file);
     let paths = ["/api/v1/fleet".to_owned(), "/api/v1/fleet?token=one".to_owned(), format!("{FIX}&token=two")];
     assert_eq!(paths.map(|path| status(&gateway, &path, &[])), [401, 200, 200]);
 }
@@ -100,7 +101,7 @@ fn a_gateway_is_never_open_to_a_network_by_accident() {
 
 #[test]
 fn another_sites_page_can_neither_write_nor_open_a_socket() {
-    let gateway = World::new()
+    let gateway = Backend::new()
         .gateway_with(|settings| settings.gateway.allowed_origins = List(vec!["http://localhost:3000".into()]));
     let own = format!("http://{}", gateway.address);
     for (origin, allowed) in
@@ -116,7 +117,7 @@ fn another_sites_page_can_neither_write_nor_open_a_socket() {
 
 #[test]
 fn only_a_listed_origin_may_read_answers() {
-    let gateway = World::new()
+    let gateway = Backend::new()
         .gateway_with(|settings| settings.gateway.allowed_origins = List(vec!["http://localhost:3000/".into()]));
     let may_read = |method, origin| {
         let request = gateway.request(method, "/api/taxis").header("origin", origin);
@@ -132,7 +133,7 @@ fn only_a_listed_origin_may_read_answers() {
 
 #[test]
 fn an_anonymous_caller_on_loopback_must_name_a_local_host() {
-    let gateway = World::new().gateway_with(|settings| {
+    let gateway = Backend::new().gateway_with(|settings| {
         with_tokens(settings);
         settings.gateway.anonymous_role = Some(Role::Read);
         settings.gateway.allowed_hosts = List(vec!["taxis.example".into()]);

@@ -1,5 +1,5 @@
 use serde_json::{Value, json};
-use taxiflow_proto::{Raw, Reject, time::now_ms};
+use taxiflow_proto::{Fix, Raw, Reject, time::now_ms};
 use taxiflow_service::{
     Settings,
     settings::{Clock, List, WireFormat},
@@ -14,10 +14,11 @@ fn fix(taxi_id: &str, time_ms: i64) -> Value {
     json!({"taxi_id": taxi_id, "timestamp": time_ms, "latitude": 39.9, "longitude": 116.4})
 }
 
-/// The id, time and latitude of each fix on the raw topic, by id. Each must be in its taxi's partition.
-fn published(world: &World) -> Vec<(String, i64, f64)> {
-    let (topic, mut fixes) = (world.log.ensure(&topics::RAW).unwrap(), Vec::new());
-    for (partition, record) in world.records(&topics::RAW) {
+/// Returns the id, time and latitude of each fix on the raw topic, sorted by id. Checks each fix's partition too.
+fn published(backend: &Backend) -> Vec<(String, i64, f64)> {
+    let topic = backend.log.ensure(&topics::RAW).unwrap();
+    let mut fixes = Vec::new();
+    for (partition, record) in backend.records(&topics::RAW) {
         let Ok(Raw::Fixes(block)) = Settings::default().wire().decode_raw(record.bytes()) else { panic!("{record:?}") };
         assert!(block.run_id == 0 && block.fixes().all(|fix| topic.partition_for(fix.taxi_id.as_bytes()) == partition));
         fixes.extend(block.fixes().map(|fix| (fix.taxi_id.to_owned(), fix.time_ms, fix.latitude)));
@@ -26,16 +27,16 @@ fn published(world: &World) -> Vec<(String, i64, f64)> {
     fixes
 }
 
-fn rejected(world: &World) -> Vec<Reject> {
-    let records = world.records(&topics::REJECTED);
+fn rejected(backend: &Backend) -> Vec<Reject> {
+    let records = backend.records(&topics::REJECTED);
     records.iter().map(|(_, record)| Settings::default().wire().decode_reject(record.bytes()).unwrap()).collect()
 }
 
 #[test]
 fn one_fix_an_array_and_json_lines_reach_the_raw_topic_in_either_format() {
     for format in [WireFormat::Protobuf, WireFormat::Json] {
-        let world = World::new();
-        let gateway = world.gateway_with(|settings| settings.kafka.format = format);
+        let backend = Backend::new();
+        let gateway = backend.gateway_with(|settings| settings.kafka.format = format);
         for (body, count) in [
             (format!("{:#}", fix("a", T0)), 1),
             (json!([fix("b", T0), fix("c", T0)]).to_string(), 2),
@@ -44,23 +45,23 @@ fn one_fix_an_array_and_json_lines_reach_the_raw_topic_in_either_format() {
             let receipt: Value = gateway.post(POSITIONS, body).json().unwrap();
             assert_eq!(receipt, json!({"accepted": count, "rejected": 0, "rejects": []}));
         }
-        assert_eq!(published(&world), ["a", "b", "c", "d", "京B·12345"].map(|id| (id.to_owned(), T0, 39.9)));
-        assert_eq!(world.records(&topics::RAW)[0].1.key.is_some(), format == WireFormat::Json);
+        assert_eq!(published(&backend), ["a", "b", "c", "d", "京B·12345"].map(|id| (id.to_owned(), T0, 39.9)));
+        assert_eq!(backend.records(&topics::RAW)[0].1.key.is_some(), format == WireFormat::Json);
     }
 }
 
 #[test]
 fn a_long_request_keeps_its_order() {
-    let world = World::new();
+    let backend = Backend::new();
     let times = (0..2500).map(|second| T0 + second * 1000);
-    world.gateway().post(POSITIONS, times.clone().map(|time_ms| fix("7", time_ms)).collect::<Value>().to_string());
-    assert!(published(&world).iter().map(|fix| fix.1).eq(times));
+    backend.gateway().post(POSITIONS, times.clone().map(|time_ms| fix("7", time_ms)).collect::<Value>().to_string());
+    assert!(published(&backend).iter().map(|fix| fix.1).eq(times));
 }
 
 #[test]
 fn a_bad_fix_is_rejected_alone_with_its_reason() {
-    let world = World::new();
-    let gateway = world.gateway();
+    let backend = Backend::new();
+    let gateway = backend.gateway();
     let at = |latitude: f64, longitude: f64| json!({"taxi_id": "x", "timestamp": T0, "latitude": latitude, "longitude": longitude});
     let mut tomorrow = fix("x", now_ms() + 86_400_000);
     tomorrow["sent_at_utc_ms"] = tomorrow["timestamp"].clone();
@@ -74,9 +75,9 @@ fn a_bad_fix_is_rejected_alone_with_its_reason() {
         column(&receipt["rejects"], "reason"),
         ["undecodable", "out_of_range", "null_island", "future", "undecodable"]
     );
-    // The processor counts and rejects those that the rules refuse.
-    assert_eq!(published(&world).len(), 4);
-    let rejects = rejected(&world);
+    // The processor counts and rejects the fixes that the rules refuse.
+    assert_eq!(published(&backend).len(), 4);
+    let rejects = rejected(&backend);
     assert!(
         rejects.len() == 2 && rejects.iter().any(|reject| reject.original == b"{broken" && reject.origin == POSITIONS)
     );
@@ -84,7 +85,7 @@ fn a_bad_fix_is_rejected_alone_with_its_reason() {
 
 #[test]
 fn a_request_with_no_good_fix_is_an_error() {
-    let gateway = World::new().gateway();
+    let gateway = Backend::new().gateway();
     problem(gateway.post(POSITIONS, ""), 400);
     problem(gateway.post(POSITIONS, "[{}"), 400);
     problem(gateway.post(POSITIONS, "1\n".repeat(50_001)), 413);
@@ -96,39 +97,41 @@ fn a_request_with_no_good_fix_is_an_error() {
 
 #[test]
 fn an_end_on_a_broken_fix_reaches_the_processor_but_a_control_record_does_not() {
-    let world = World::new();
+    let backend = Backend::new();
     let end = r#"{"taxi_id": 7, "trip_status": "end"}"#;
-    world
+    backend
         .gateway()
         .post(POSITIONS, format!("{end}\n{}", r#"{"taxi_id": 7, "trip_status": "end", "taxiflow_control": "tick"}"#));
     assert_eq!(
-        world.records(&topics::RAW).iter().map(|(_, record)| record.bytes()).collect::<Vec<_>>(),
+        backend.records(&topics::RAW).iter().map(|(_, record)| record.bytes()).collect::<Vec<_>>(),
         [end.as_bytes()]
     );
 }
 
 #[test]
 fn a_date_1024_weeks_behind_is_corrected_and_other_old_dates_are_not() {
-    let (world, now_ms, week_ms) = (World::new(), now_ms(), 7 * 86_400_000);
-    let gateway = world.gateway();
+    let backend = Backend::new();
+    let now_ms = now_ms();
+    let week_ms = 7 * 86_400_000;
+    let gateway = backend.gateway();
     let behind = |weeks: i64| now_ms - weeks * week_ms;
     gateway
         .post(POSITIONS, json!([fix("a", behind(1024)), fix("b", behind(1023)), fix("c", behind(1025))]).to_string());
     gateway.get(&format!("/osmand?id=d&lat=39.9&lon=116.4&timestamp={}", behind(1024) - 3_600_000));
-    let times: Vec<_> = published(&world).iter().map(|fix| fix.1).collect();
+    let times: Vec<_> = published(&backend).iter().map(|fix| fix.1).collect();
     assert_eq!(times, [now_ms, behind(1023), behind(1025), now_ms - 3_600_000]);
 }
 
 #[test]
 fn with_the_arrival_clock_no_date_is_too_new() {
-    let gateway = World::new().gateway_with(|settings| settings.rules.clock = Clock::Arrival);
+    let gateway = Backend::new().gateway_with(|settings| settings.rules.clock = Clock::Arrival);
     assert_eq!(gateway.post(POSITIONS, fix("7", now_ms() + 86_400_000).to_string()).status(), 200);
 }
 
 #[test]
 fn every_form_of_a_phones_report_is_the_same_fix() {
-    let world = World::new();
-    let gateway = world.gateway();
+    let backend = Backend::new();
+    let gateway = backend.gateway();
     let location =
         json!({"timestamp": "2008-02-02T07:00:00.000Z", "coords": {"latitude": 39.9, "longitude": 116.4, "speed": -1}});
     let responses = [
@@ -141,24 +144,42 @@ fn every_form_of_a_phones_report_is_the_same_fix() {
         gateway.post("/osmand", json!({"device_id": 7, "location": [location]}).to_string()),
     ];
     assert!(responses.iter().all(|response| response.status() == 200));
-    assert_eq!(published(&world), vec![("7".to_owned(), T0, 39.9); responses.len()]);
+    assert_eq!(published(&backend), vec![("7".to_owned(), T0, 39.9); responses.len()]);
+}
+
+#[test]
+fn the_routes_for_phones_and_for_programs_publish_the_same_whole_fix() {
+    let backend = Backend::new();
+    let gateway = backend.gateway();
+    assert_eq!(gateway.post(POSITIONS, fix("7", T0).to_string()).status(), 200);
+    gateway.json(&format!("/osmand?id=7&lat=39.9&lon=116.4&timestamp={T0}"));
+
+    // A new field of `Fix` has to be added here, and then both routes have to deliver it.
+    let expected = Fix { taxi_id: "7", time_ms: T0, latitude: 39.9, longitude: 116.4, end: false };
+    let records = backend.records(&topics::RAW);
+    assert_eq!(records.len(), 2);
+    for (_, record) in records {
+        let Ok(Raw::Fixes(block)) = Settings::default().wire().decode_raw(record.bytes()) else { panic!("{record:?}") };
+        assert_eq!(block.fixes().collect::<Vec<_>>(), [expected]);
+    }
 }
 
 #[test]
 fn a_report_with_no_time_is_dated_now_and_a_heartbeat_publishes_nothing() {
-    let (world, before_ms) = (World::new(), now_ms());
-    let gateway = world.gateway();
+    let backend = Backend::new();
+    let before_ms = now_ms();
+    let gateway = backend.gateway();
     gateway.json("/osmand?id=7&batt=80");
     assert_eq!(gateway.post("/osmand", r#"{"device_id": "7"}"#).status(), 200);
     gateway.json("/osmand?id=7&lat=39.9&lon=116.4");
-    let [(_, time_ms, _)] = published(&world)[..] else { panic!("not one fix") };
-    assert!((before_ms..=now_ms()).contains(&time_ms) && rejected(&world).is_empty());
+    let [(_, time_ms, _)] = published(&backend)[..] else { panic!("not one fix") };
+    assert!((before_ms..=now_ms()).contains(&time_ms) && rejected(&backend).is_empty());
 }
 
 #[test]
 fn a_phones_bad_fix_gets_200_and_is_set_aside_without_the_token() {
-    let world = World::new();
-    let gateway = world.gateway_with(|settings| {
+    let backend = Backend::new();
+    let gateway = backend.gateway_with(|settings| {
         settings.gateway.ingest_tokens = List(vec!["s3cret".into()]);
         settings.gateway.max_body_bytes = 1000;
     });
@@ -177,8 +198,8 @@ fn a_phones_bad_fix_gets_200_and_is_set_aside_without_the_token() {
         assert_eq!(response.status(), 200);
         assert_eq!(response.json::<Value>().unwrap()["rejected"], 1, "{body}");
     }
-    let rejects = rejected(&world);
-    assert!(rejects.len() == bodies.len() && published(&world).is_empty());
+    let rejects = rejected(&backend);
+    assert!(rejects.len() == bodies.len() && published(&backend).is_empty());
     assert!(rejects.iter().any(|reject| reject.original == bodies[0].as_bytes() && reject.taxi_id == "7"));
     assert!(rejects.iter().all(|reject| !String::from_utf8_lossy(&reject.original).contains("s3cret")));
 }

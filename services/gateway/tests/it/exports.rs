@@ -5,9 +5,9 @@ use taxiflow_proto::{AlertKind, Outcome, Row};
 use crate::harness::*;
 
 fn short_track() -> Gateway {
-    let world = World::new();
-    world.rows(&[row("7", 0), Row { latitude: 39.91, outcome: Outcome::Late, ..row("7", 60) }]);
-    world.gateway()
+    let backend = Backend::new();
+    backend.rows(&[row("7", 0), Row { latitude: 39.91, outcome: Outcome::Late, ..row("7", 60) }]);
+    backend.gateway()
 }
 
 #[test]
@@ -45,12 +45,12 @@ fn gpx_is_in_utc() {
 
 #[test]
 fn a_hostile_id_stays_text_everywhere() {
-    let world = World::new();
+    let backend = Backend::new();
     for id in HOSTILE_IDS {
-        world.rows(&[row(id, 0)]);
-        world.alert(row(id, 0), AlertKind::Speed);
+        backend.rows(&[row(id, 0)]);
+        backend.alert(row(id, 0), AlertKind::Speed);
     }
-    let gateway = world.gateway();
+    let gateway = backend.gateway();
     assert_eq!(column(&gateway.all_pages("/api/v1/taxis?limit=1", "taxis"), "taxi_id").len(), HOSTILE_IDS.len());
 
     for id in HOSTILE_IDS {
@@ -61,10 +61,10 @@ fn a_hostile_id_stays_text_everywhere() {
         assert_eq!(column(&gateway.socket(&format!("/api/v1/live?taxi_id={code}")).next()["taxis"], "taxi_id"), [id]);
 
         let in_csv = if id == "=1+1" { "'=1+1" } else { id };
-        for (path, place) in [(format!("taxis/{code}/track?"), 0), (format!("alerts?taxi_id={code}&"), 2)] {
+        for (path, id_column) in [(format!("taxis/{code}/track?"), 0), (format!("alerts?taxi_id={code}&"), 2)] {
             let table = gateway.get(&format!("/api/v1/{path}format=csv"));
             let rows: Vec<_> = csv::Reader::from_reader(table).records().map(Result::unwrap).collect();
-            assert_eq!((rows.len(), &rows[0][place]), (1, in_csv));
+            assert_eq!((rows.len(), &rows[0][id_column]), (1, in_csv));
         }
 
         let gpx = gateway.get(&format!("/api/v1/taxis/{code}/track?format=gpx"));

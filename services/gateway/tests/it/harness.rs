@@ -20,7 +20,7 @@ use tokio_tungstenite::tungstenite::{self, Message, WebSocket, client::IntoClien
 
 use crate::switch::Switch;
 
-pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const TIMEOUT: Duration = Duration::from_secs(60);
 /// 2008-02-02 15:00:00 in Beijing.
 pub const T0: i64 = 1_201_935_600_000;
 pub const HOSTILE_IDS: [&str; 8] = [
@@ -34,15 +34,15 @@ pub const HOSTILE_IDS: [&str; 8] = [
     "line\n\"break\u{1}",
 ];
 
-/// What gateways share.
-pub struct World {
+/// The log and the stores, which several gateways can share.
+pub struct Backend {
     pub log: Arc<Switch<SharedLog>>,
     pub live: Arc<Switch<MemoryLiveStore>>,
     pub history: Arc<Switch<MemoryHistoryStore>>,
     next_offset: AtomicU64,
 }
 
-/// A moving taxi near the centre, this many seconds after [`T0`].
+/// Returns the row of a moving taxi near the centre, this many seconds after [`T0`].
 pub fn row(taxi_id: &str, seconds: i64) -> Row<'_> {
     let sent_at_ms = now_ms();
     Row {
@@ -59,7 +59,7 @@ pub fn row(taxi_id: &str, seconds: i64) -> Row<'_> {
     }
 }
 
-impl World {
+impl Backend {
     pub fn new() -> Self {
         Self {
             log: Switch::new(MemoryLog::new(&Context::new(Settings::default()))),
@@ -74,20 +74,22 @@ impl World {
     }
 
     pub fn send(&self, spec: &TopicSpec, value: &[u8]) {
-        let (topic, mut writer) = (self.log.inner.ensure(spec).unwrap(), self.log.inner.writer().unwrap());
+        let topic = self.log.inner.ensure(spec).unwrap();
+        let mut writer = self.log.inner.writer().unwrap();
         writer.send(Outgoing { topic: &topic, partition: 0, key: Some(b"key"), value: Some(value) }).unwrap();
         writer.flush().unwrap();
     }
 
     pub fn records(&self, spec: &TopicSpec) -> Vec<(u32, Record)> {
-        let (topic, mut records) = (self.log.inner.ensure(spec).unwrap(), Vec::new());
+        let topic = self.log.inner.ensure(spec).unwrap();
+        let mut records = Vec::new();
         for partition in 0..topic.partitions() {
             self.log.inner.read_to_end(&topic, partition, 0, &mut |record| records.push((partition, record))).unwrap();
         }
         records
     }
 
-    /// Gives the rows rising versions.
+    /// Publishes and stores the rows, with rising versions.
     pub fn rows(&self, rows: &[Row<'_>]) {
         let mut block = RowBlockBuilder::default();
         rows.iter().for_each(|row| block.push(&Row { version: self.version(), ..*row }));
@@ -111,7 +113,8 @@ impl World {
     }
 
     pub fn fleet(&self, seconds: i64, totals: Totals) {
-        let (version, event_time_ms) = (Some(self.version()), T0 + seconds * 1000);
+        let version = Some(self.version());
+        let event_time_ms = T0 + seconds * 1000;
         let fleet = FleetMetrics {
             format: FORMAT,
             totals: Some(totals),
@@ -143,17 +146,23 @@ impl World {
         gateway
     }
 
-    /// Does not wait until it is ready.
+    /// Starts a gateway, and does not wait until it is ready.
     pub fn start_gateway(&self, change: impl FnOnce(&mut Settings)) -> Gateway {
         let mut settings = Settings::default();
         settings.gateway.listen.set_port(0);
         settings.gateway.workers = Some(1);
         change(&mut settings);
         let listener = taxiflow_gateway::bind(&settings).unwrap();
-        let (address, ctx) = (listener.local_addr().unwrap(), Context::new(settings));
-        let parts = (ctx.clone(), self.log.clone(), self.live.clone(), self.history.clone());
-        let thread = thread::spawn(move || taxiflow_gateway::run(parts.0, parts.1, listener, parts.2, parts.3));
-        let client = Client::builder().no_proxy().timeout(PATIENCE).tls_built_in_root_certs(false).build().unwrap();
+        let address = listener.local_addr().unwrap();
+        let ctx = Context::new(settings);
+        let thread = {
+            let ctx = ctx.clone();
+            let log = self.log.clone();
+            let live = self.live.clone();
+            let history = self.history.clone();
+            thread::spawn(move || taxiflow_gateway::run(ctx, log, listener, live, history))
+        };
+        let client = Client::builder().no_proxy().timeout(TIMEOUT).tls_built_in_root_certs(false).build().unwrap();
         Gateway { address, ctx, client, thread: Some(thread) }
     }
 }
@@ -185,9 +194,10 @@ impl Gateway {
         response.json().unwrap()
     }
 
-    /// The items of all pages. `path` has a query already.
+    /// Returns the items of all pages. `path` must already have a query.
     pub fn all_pages(&self, path: &str, list: &str) -> Value {
-        let (mut items, mut page) = (Vec::new(), self.json(path));
+        let mut items = Vec::new();
+        let mut page = self.json(path);
         loop {
             items.extend(page[list].as_array().unwrap().clone());
             let Some(cursor) = page["next_cursor"].as_str() else { return items.into() };
@@ -206,7 +216,7 @@ impl Gateway {
             request.headers_mut().insert(*name, value.parse().unwrap());
         }
         let stream = TcpStream::connect(self.address).unwrap();
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream.set_read_timeout(Some(TIMEOUT)).unwrap();
         match tungstenite::client(request, stream) {
             Ok((socket, _)) => Ok(Socket(socket)),
             Err(tungstenite::HandshakeError::Failure(tungstenite::Error::Http(response))) => {
@@ -234,12 +244,12 @@ impl Socket {
         serde_json::from_str(self.0.read().unwrap().to_text().unwrap()).unwrap()
     }
 
-    /// The next message of this type.
+    /// Returns the next message of this type.
     pub fn next_of(&mut self, kind: &str) -> Value {
         eventually_at_once(|| Some(self.next()).filter(|message| message["type"] == kind))
     }
 
-    pub fn say(&mut self, text: impl ToString) {
+    pub fn send_text(&mut self, text: impl ToString) {
         self.0.send(Message::text(text.to_string())).unwrap();
     }
 
@@ -261,19 +271,19 @@ pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
     })
 }
 
-/// For attempts that wait by themselves.
+/// Works like [`eventually`] with no pause, for attempts that block.
 #[track_caller]
 pub fn eventually_at_once<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     loop {
         if let Some(value) = attempt() {
             return value;
         }
-        assert!(Instant::now() < deadline, "it did not happen within {PATIENCE:?}");
+        assert!(Instant::now() < deadline, "it did not happen within {TIMEOUT:?}");
     }
 }
 
-/// One field of each item.
+/// Returns one field of each item.
 pub fn column(items: &Value, field: &str) -> Vec<Value> {
     items.as_array().unwrap().iter().map(|item| item[field].clone()).collect()
 }

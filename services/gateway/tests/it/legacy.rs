@@ -1,4 +1,4 @@
-//! The contract with the predecessor's dashboard. Extra fields are allowed, so each test names those that must be there.
+//! The contract with the predecessor's dashboard. Extra fields are allowed, so each test names the required fields.
 
 use std::time::{Duration, Instant};
 
@@ -10,7 +10,7 @@ use crate::harness::*;
 
 const PROCESSED_AT_MS: i64 = T0 + 3_600_000;
 
-/// `actual` has all that `expected` has, and arrays have the same length.
+/// Checks that `actual` has every field of `expected`, and that their arrays have the same length.
 #[track_caller]
 fn assert_has(actual: &Value, expected: &Value) {
     match expected {
@@ -21,7 +21,7 @@ fn assert_has(actual: &Value, expected: &Value) {
         }
         Value::Array(items) => {
             assert_eq!(actual.as_array().map(Vec::len), Some(items.len()), "{actual}");
-            items.iter().enumerate().for_each(|(place, item)| assert_has(&actual[place], item));
+            items.iter().enumerate().for_each(|(index, item)| assert_has(&actual[index], item));
         }
         _ => assert_eq!(actual, expected),
     }
@@ -39,16 +39,17 @@ fn at(taxi_id: &str, seconds: i64) -> Row<'_> {
 }
 
 fn fleet() -> Gateway {
-    let world = World::new();
+    let backend = Backend::new();
     let run =
         Run { format: FORMAT, id: 1, mode: "simulated".into(), speed: "2.5".into(), fleet_size: 40, ..Run::default() };
-    world.send(&topics::RUNS, &run.encode_to_vec());
-    world.rows(&[at("10", 0), at("007", 0), at("9", 0), at("9", 360)]);
-    world.alert(at("9", 0), AlertKind::Speed);
-    world.alert(at("9", 360), AlertKind::Geofence);
+    backend.send(&topics::RUNS, &run.encode_to_vec());
+    backend.rows(&[at("10", 0), at("007", 0), at("9", 0), at("9", 360)]);
+    backend.alert(at("9", 0), AlertKind::Speed);
+    backend.alert(at("9", 360), AlertKind::Geofence);
     let alerts = Totals { speed_alerts: 1, geofence_alerts: 1, ..Totals::default() };
-    world.fleet(360, Totals { active_taxis: 3, in_transit_taxis: 2, ended_trips: 4, distance_mm: 7_500_000, ..alerts });
-    world.gateway()
+    backend
+        .fleet(360, Totals { active_taxis: 3, in_transit_taxis: 2, ended_trips: 4, distance_mm: 7_500_000, ..alerts });
+    backend.gateway()
 }
 
 fn taxis() -> Value {
@@ -65,7 +66,7 @@ fn taxis() -> Value {
     ])
 }
 
-/// Oldest first.
+/// Returns the expected incidents, oldest first.
 fn incidents() -> [Value; 2] {
     [
         json!({
@@ -88,7 +89,8 @@ fn health_taxis_and_ids() {
 
 #[test]
 fn incidents_are_newest_first_on_the_route_and_oldest_first_on_the_socket() {
-    let (gateway, [older, newer]) = (fleet(), incidents());
+    let gateway = fleet();
+    let [older, newer] = incidents();
     assert_has(&gateway.json("/api/incidents"), &json!({"total_incidents": 2, "incidents": [newer, older]}));
     assert_has(&gateway.socket("/ws/incidents").next(), &json!({"total_incidents": 2, "incidents": [older, newer]}));
 }
@@ -96,7 +98,8 @@ fn incidents_are_newest_first_on_the_route_and_oldest_first_on_the_socket() {
 #[test]
 fn a_taxis_analytics() {
     let gateway = fleet();
-    let (start, later) = ("2008-02-02T15:00:00+08:00", "2008-02-02T15:06:00+08:00");
+    let start = "2008-02-02T15:00:00+08:00";
+    let later = "2008-02-02T15:06:00+08:00";
     let data = json!({
         "event_latency_trend": [{"time": start, "event_latency_in_seconds": 0.25}, {"time": later}],
         "speed_trend": [{"time": start, "speed_in_km_per_hour": 30.0}, {"time": later}],
@@ -128,10 +131,10 @@ fn the_fleets_analytics() {
 
 #[test]
 fn the_fleets_latency_is_that_of_the_last_seconds() {
-    let world = World::new();
-    let gateway = world.gateway();
+    let backend = Backend::new();
+    let gateway = backend.gateway();
     let latency = eventually(|| {
-        world.rows(&[at("7", 0), row("8", 0)]);
+        backend.rows(&[at("7", 0), row("8", 0)]);
         let latency = gateway.json("/api/analytics/fleet")["data"]["fleet_event_latency_trend"].take();
         (latency["max"]["latency_in_seconds"] == 0.25).then_some(latency)
     });
@@ -140,7 +143,8 @@ fn the_fleets_latency_is_that_of_the_last_seconds() {
 
 #[test]
 fn the_fleet_socket_repeats_at_its_interval_and_ignores_pings() {
-    let (gateway, began) = (fleet(), Instant::now());
+    let gateway = fleet();
+    let began = Instant::now();
     let count = |count| json!({"count": count, "change_from_last_hour": 0.0});
     let expected = json!({"taxi_fleet_metrics": {
         "active_taxis": count(3), "inactive_taxis": count(1), "trip_ended_taxis": count(4), "in_transit_taxis": count(2),
@@ -148,7 +152,7 @@ fn the_fleet_socket_repeats_at_its_interval_and_ignores_pings() {
     }});
     let mut socket = gateway.socket("/ws/taxi_fleet_metrics?ws_interval=2");
     assert_has(&socket.next(), &expected);
-    socket.say(json!({"type": "ping"}));
+    socket.send_text(json!({"type": "ping"}));
     assert_has(&socket.next(), &expected);
     assert!(began.elapsed() >= Duration::from_secs(2));
     assert_eq!(gateway.try_socket("/ws/taxis?ws_interval=11", &[]).err(), Some(400));
@@ -158,11 +162,11 @@ fn the_fleet_socket_repeats_at_its_interval_and_ignores_pings() {
 fn the_taxi_socket_sends_batches_of_a_thousand() {
     assert_has(&fleet().socket("/ws/taxis").next(), &json!({"taxis": taxis(), "batch_num": 1, "total_batches": 1}));
 
-    let world = World::new();
-    assert_eq!(world.gateway().socket("/ws/taxis").next(), json!({"taxis": [], "batch_num": 1, "total_batches": 1}));
+    let backend = Backend::new();
+    assert_eq!(backend.gateway().socket("/ws/taxis").next(), json!({"taxis": [], "batch_num": 1, "total_batches": 1}));
     let ids: Vec<_> = (0..=1000).map(|id| id.to_string()).collect();
-    world.rows(&ids.iter().map(|id| row(id, 0)).collect::<Vec<_>>());
-    let gateway = world.gateway();
+    backend.rows(&ids.iter().map(|id| row(id, 0)).collect::<Vec<_>>());
+    let gateway = backend.gateway();
     let mut socket = gateway.socket("/ws/taxis");
     assert_eq!(column(&socket.next()["taxis"], "taxi_id").len(), 1000);
     assert_has(&socket.next(), &json!({"taxis": [{"taxi_id": 1000}], "batch_num": 2, "total_batches": 2}));

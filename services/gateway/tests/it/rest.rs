@@ -4,15 +4,15 @@ use taxiflow_stream::topics;
 
 use crate::harness::*;
 
-fn small_fleet() -> World {
-    let world = World::new();
-    world.rows(&[
+fn small_fleet() -> Backend {
+    let backend = Backend::new();
+    backend.rows(&[
         Row { latitude: 39.91, ..row("10", 0) },
         Row { latitude: 39.92, speed_kmh: 0.0, ..row("9", 0) },
         Row { latitude: 39.90, ended: true, ..row("Cab-109", 0) },
         Row { longitude: -179.5, in_range: false, ..row("far", 0) },
     ]);
-    world
+    backend
 }
 
 #[test]
@@ -28,11 +28,11 @@ fn taxis_are_filtered_and_paged() {
 
 #[test]
 fn a_taxi_has_its_trips_totals() {
-    let world = World::new();
+    let backend = Backend::new();
     let sent =
         Row { avg_speed_kmh: 21.5, distance_km: 4.25, centre_distance_km: 1.5, fixes: 9, accepted: 7, ..row("7", 68) };
-    world.rows(&[Row { speed_alerts: 2, geofence_alerts: 1, ..sent }]);
-    let gateway = world.gateway();
+    backend.rows(&[Row { speed_alerts: 2, geofence_alerts: 1, ..sent }]);
+    let gateway = backend.gateway();
     let expected = json!({
         "taxi_id": "7", "timestamp": "2008-02-02 15:01:08", "timestamp_ms": T0 + 68_000, "latitude": 39.9, "longitude": 116.4,
         "status": "moving", "trip_status": "active", "speed": 30.0, "avg_speed": 21.5, "total_distance_km": 4.25,
@@ -70,10 +70,10 @@ fn search_puts_the_best_match_first() {
 
 #[test]
 fn a_track_follows_the_data_and_marks_late_points() {
-    let world = World::new();
-    world.rows(&(0..7).map(|minute| row("7", minute * 60)).collect::<Vec<_>>());
-    world.rows(&[Row { outcome: Outcome::Late, ..row("7", 90) }, Row { outcome: Outcome::Jump, ..row("7", 400) }]);
-    let gateway = world.gateway();
+    let backend = Backend::new();
+    backend.rows(&(0..7).map(|minute| row("7", minute * 60)).collect::<Vec<_>>());
+    backend.rows(&[Row { outcome: Outcome::Late, ..row("7", 90) }, Row { outcome: Outcome::Jump, ..row("7", 400) }]);
+    let gateway = backend.gateway();
     let points = |query: &str| gateway.all_pages(&format!("/api/v1/taxis/7/track?{query}"), "points");
     let seconds = |query| {
         column(&points(query), "timestamp_ms").iter().map(|ms| (ms.as_i64().unwrap() - T0) / 1000).collect::<Vec<_>>()
@@ -89,11 +89,11 @@ fn a_track_follows_the_data_and_marks_late_points() {
 
 #[test]
 fn alerts_at_the_same_time_are_paged_without_loss() {
-    let world = World::new();
-    let mut raised: Vec<_> = ["1", "2", "3"].map(|id| world.alert(row(id, 60), AlertKind::Speed).id).into();
+    let backend = Backend::new();
+    let mut raised: Vec<_> = ["1", "2", "3"].map(|id| backend.alert(row(id, 60), AlertKind::Speed).id).into();
     raised.sort_by(|a, b| b.cmp(a));
-    raised.push(world.alert(Row { centre_distance_km: 10.5, ..row("2", 0) }, AlertKind::Geofence).id);
-    let gateway = world.gateway();
+    raised.push(backend.alert(Row { centre_distance_km: 10.5, ..row("2", 0) }, AlertKind::Geofence).id);
+    let gateway = backend.gateway();
     let alerts = |query: &str| gateway.all_pages(&format!("/api/v1/alerts?limit=2&{query}"), "alerts");
 
     assert_eq!(column(&alerts(""), "id"), raised);
@@ -104,14 +104,14 @@ fn alerts_at_the_same_time_are_paged_without_loss() {
 
 #[test]
 fn series_of_old_data_need_no_range() {
-    let world = World::new();
-    world.rows(&[row("7", 0), Row { speed_kmh: 60.0, distance_km: 2.0, ..row("7", 30) }, row("7", 130)]);
-    world.alert(row("7", 30), AlertKind::Speed);
-    world.alert(row("8", 130), AlertKind::Geofence);
+    let backend = Backend::new();
+    backend.rows(&[row("7", 0), Row { speed_kmh: 60.0, distance_km: 2.0, ..row("7", 30) }, row("7", 130)]);
+    backend.alert(row("7", 30), AlertKind::Speed);
+    backend.alert(row("8", 130), AlertKind::Geofence);
     for (seconds, active_taxis) in [(0, 1), (30, 2), (130, 3)] {
-        world.fleet(seconds, Totals { active_taxis, ..Totals::default() });
+        backend.fleet(seconds, Totals { active_taxis, ..Totals::default() });
     }
-    let gateway = world.gateway();
+    let gateway = backend.gateway();
 
     let trends = gateway.json("/api/v1/taxis/7/trends?step_s=60");
     assert_eq!((&trends["from_ms"], &trends["to_ms"]), (&json!(T0), &json!(T0 + 130_000)));
@@ -128,13 +128,13 @@ fn series_of_old_data_need_no_range() {
 
 #[test]
 fn the_fleet_is_zero_until_the_first_totals() {
-    let world = World::new();
-    let gateway = world.gateway();
+    let backend = Backend::new();
+    let gateway = backend.gateway();
     let empty = gateway.json("/api/v1/fleet");
     assert_eq!((&empty["active_taxis"], &empty["event_time_ms"]), (&json!(0), &Value::Null));
 
     let fixes = Totals { invalid: 1, duplicate: 2, late: 3, thinned: 4, jump: 5, accepted: 6, ..Totals::default() };
-    world.fleet(0, Totals { active_taxis: 9, in_transit_taxis: 7, ended_trips: 8, distance_mm: 1_500_000, ..fixes });
+    backend.fleet(0, Totals { active_taxis: 9, in_transit_taxis: 7, ended_trips: 8, distance_mm: 1_500_000, ..fixes });
     let fleet = gateway.json("/api/v1/fleet");
     assert_eq!(
         fleet["fixes"],
@@ -146,16 +146,16 @@ fn the_fleet_is_zero_until_the_first_totals() {
 
 #[test]
 fn rejects_are_listed_and_counted_once() {
-    let world = World::new();
+    let backend = Backend::new();
     let reject = |reason, at_ms| Reject {
-        version: Some(world.version()),
+        version: Some(backend.version()),
         ..Reject::new(reason, "why", &[b'x'; 2000], "here".into(), at_ms)
     };
     let late = reject(RejectReason::Late, 1);
     for reject in [&late, &late, &reject(RejectReason::Future, 2), &reject(RejectReason::Late, 3)] {
-        world.send(&topics::REJECTED, &reject.encode_to_vec());
+        backend.send(&topics::REJECTED, &reject.encode_to_vec());
     }
-    let gateway = world.gateway();
+    let gateway = backend.gateway();
     let rejects = gateway.all_pages("/api/v1/rejects?limit=1", "rejects");
     assert_eq!(column(&rejects, "rejected_at_ms"), [3, 2, 1]);
     assert_eq!((rejects[0]["original"].as_str().unwrap().len(), &rejects[0]["original_size"]), (1024, &json!(2000)));
@@ -165,18 +165,18 @@ fn rejects_are_listed_and_counted_once() {
 
 #[test]
 fn the_pipeline_shows_latency_and_lag() {
-    let world = World::new();
-    world.send(&topics::RAW, b"a shard has read this");
-    world.send(&topics::RAW, b"nobody has read this");
+    let backend = Backend::new();
+    backend.send(&topics::RAW, b"a shard has read this");
+    backend.send(&topics::RAW, b"nobody has read this");
     let read = taxiflow_proto::ShardTotals {
         format: FORMAT,
         version: Some(taxiflow_proto::Version { epoch: 1, offset: 1, place: 0 }),
         ..Default::default()
     };
-    world.send(&topics::SHARD_TOTALS, &read.encode_to_vec());
-    let gateway = world.gateway();
+    backend.send(&topics::SHARD_TOTALS, &read.encode_to_vec());
+    let gateway = backend.gateway();
     assert_eq!(gateway.json("/api/v1/pipeline")["latency"]["processed"], Value::Null);
-    world.rows(&[row("7", 0), row("8", 0)]);
+    backend.rows(&[row("7", 0), row("8", 0)]);
     let pipeline =
         eventually(|| Some(gateway.json("/api/v1/pipeline")).filter(|now| now["latency"]["processed"]["count"] == 2));
     assert_eq!([&pipeline["latency"]["processed"]["p99_ms"], &pipeline["lag"]["processor"]], [2, 1]);
@@ -184,11 +184,11 @@ fn the_pipeline_shows_latency_and_lag() {
 
 #[test]
 fn the_run_is_the_newest_with_its_latest_progress() {
-    let world = World::new();
-    let gateway = world.gateway();
+    let backend = Backend::new();
+    let gateway = backend.gateway();
     assert_eq!(gateway.json("/api/v1/run"), json!({"run": null}));
     for (id, sent_fixes) in [(2, 10), (1, 99), (2, 20)] {
-        world.send(&topics::RUNS, &Run { format: FORMAT, id, sent_fixes, ..Run::default() }.encode_to_vec());
+        backend.send(&topics::RUNS, &Run { format: FORMAT, id, sent_fixes, ..Run::default() }.encode_to_vec());
     }
     let run = eventually(|| Some(gateway.json("/api/v1/run")["run"].take()).filter(|run| run["sent_fixes"] == 20));
     assert_eq!((&run["id"], &run["total_fixes"]), (&json!("2"), &Value::Null));
@@ -196,16 +196,17 @@ fn the_run_is_the_newest_with_its_latest_progress() {
 
 #[test]
 fn the_config_follows_the_settings() {
-    let world = World::new();
+    let backend = Backend::new();
     assert!(
-        world.gateway().json("/api/v1/config")["base_map"]["attribution"].as_str().unwrap().contains("OpenStreetMap")
+        backend.gateway().json("/api/v1/config")["base_map"]["attribution"].as_str().unwrap().contains("OpenStreetMap")
     );
     assert_eq!(
-        world.gateway_with(|settings| settings.gateway.base_map = "off".into()).json("/api/v1/config")["base_map"],
+        backend.gateway_with(|settings| settings.gateway.base_map = "off".into()).json("/api/v1/config")["base_map"],
         Value::Null
     );
-    let rome = world.gateway_with(|settings| {
-        (settings.rules.centre_lat, settings.timezone) = (41.9, "Europe/Rome".parse().unwrap());
+    let rome = backend.gateway_with(|settings| {
+        settings.rules.centre_lat = 41.9;
+        settings.timezone = "Europe/Rome".parse().unwrap();
         settings.gateway.base_map = "/tiles/{z}/{x}/{y}.png".into();
     });
     let config = rome.json("/api/v1/config");
@@ -244,15 +245,32 @@ fn a_bad_parameter_is_named() {
 
 #[test]
 fn the_pages_are_served_and_the_docs_show_every_route() {
-    let gateway = World::new().gateway();
+    let gateway = Backend::new().gateway();
     let docs = gateway.get("/api/v1/docs").text().unwrap();
     let document = gateway.json("/api/v1/openapi.json");
-    assert!(document["paths"].as_object().unwrap().keys().all(|path| docs.contains(path)));
+    let paths = document["paths"].as_object().unwrap();
+    assert!(paths.contains_key("/api/v1/taxis") && paths.keys().all(|path| docs.contains(path)));
     assert!(!docs.contains("<script") && !docs.contains("://"));
+}
 
+#[test]
+fn the_dashboard_is_served_plain_or_gzipped_and_only_its_assets_are_cached() {
+    let gateway = Backend::new().gateway();
     let plain = gateway.get("/");
     assert_eq!(plain.headers()["content-type"], "text/html; charset=utf-8");
-    assert!(plain.text().unwrap().to_lowercase().starts_with("<!doctype html>"));
-    let packed = gateway.request("GET", "/").header("accept-encoding", "gzip, br").send().unwrap();
-    assert!(packed.bytes().unwrap().starts_with(b"\x1f\x8b"));
+    assert_eq!(plain.headers()["cache-control"], "no-cache");
+    assert!(plain.headers().contains_key("content-security-policy"));
+    let page = plain.text().unwrap();
+    assert!(page.to_lowercase().starts_with("<!doctype html>"));
+
+    let gzipped = gateway.request("GET", "/").header("accept-encoding", "gzip, br").send().unwrap();
+    assert_eq!(gzipped.headers()["content-encoding"], "gzip");
+    assert_eq!(std::io::read_to_string(flate2::read::GzDecoder::new(gzipped)).unwrap(), page);
+
+    let script = page.split('"').find(|text| text.contains("assets/") && text.ends_with(".js")).unwrap();
+    let script = gateway.get(script.trim_start_matches('.'));
+    assert_eq!(script.headers()["content-type"], "text/javascript; charset=utf-8");
+    assert_eq!(script.headers()["cache-control"], "public, max-age=31536000, immutable");
+    problem(gateway.get("/assets/missing.js"), 404);
+    problem(gateway.post("/", ""), 404);
 }

@@ -1,4 +1,5 @@
-//! A log or a store that can be turned off. The end-to-end tests stop the real servers; this reaches every route cheaply.
+//! A log or a store that can be turned off. The end-to-end tests stop the real servers; a switch is cheap enough
+//! to try on every route.
 
 use std::{
     ops::Range,
@@ -77,7 +78,7 @@ switched!(HistoryStore for MemoryHistoryStore {
     fn write(write: &HistoryWrite) -> Written;
 });
 
-/// While it is down, its writers take records and never confirm them, as Kafka's do.
+/// While the log is down, its writers take records and never confirm them, as Kafka's do.
 impl Log for Switch<SharedLog> {
     fn writer(&self) -> stream::Result<Box<dyn stream::Writer>> {
         self.up().map_or_else(|_| Ok(Box::new(Unanswered) as _), |log| log.writer())

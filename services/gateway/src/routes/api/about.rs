@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use crate::{auth::Reader, http::Answer, model::Fleet};
 
-/// What goes with the default `gateway.base_map`.
+/// The dark style and the attribution that belong to the default `gateway.base_map`.
 const DEFAULT_DARK_MAP: &str = "https://tiles.openfreemap.org/styles/dark";
 const DEFAULT_ATTRIBUTION: &str = "OpenFreeMap © OpenMapTiles, data from OpenStreetMap";
 
@@ -69,9 +69,9 @@ struct Config<'a> {
     geofence_km: f64,
     range_km: f64,
     speed_limit_kmh: f64,
-    /// The IANA zone of every `timestamp`.
+    /// The IANA time zone of every `timestamp`.
     timezone: &'a str,
-    /// The caller's: `read` or `admin`.
+    /// The caller's role: `read` or `admin`.
     role: &'a str,
     #[schema(required)]
     base_map: Option<BaseMap<'a>>,
@@ -83,7 +83,7 @@ struct Centre {
     longitude: f64,
 }
 
-/// Its addresses are MapLibre styles, or raster tiles if they contain `{z}`.
+/// Each address is a MapLibre style, or a template for raster tiles if it contains `{z}`.
 #[derive(Serialize, ToSchema)]
 struct BaseMap<'a> {
     url: &'a str,
@@ -114,7 +114,8 @@ pub async fn config(gateway: Reader) -> Answer {
 fn base_map(settings: &GatewaySettings) -> Option<BaseMap<'_>> {
     let url = settings.base_map.as_str();
     let is_default = url == GatewaySettings::default().base_map;
-    let (dark_url, attribution) = if is_default { (DEFAULT_DARK_MAP, DEFAULT_ATTRIBUTION) } else { (url, "") };
+    let dark_url = if is_default { DEFAULT_DARK_MAP } else { url };
+    let attribution = if is_default { DEFAULT_ATTRIBUTION } else { "" };
     (url != "off").then(|| BaseMap {
         url,
         dark_url: settings.base_map_dark.as_deref().unwrap_or(dark_url),

@@ -22,7 +22,7 @@ struct AlertPage<'a> {
 
 /// List alerts
 ///
-/// Newest first, by the time of the fix. With no range, of all time.
+/// Newest first, by the time of the fix. With no range, the list covers all time.
 #[utoipa::path(
     get, path = "/api/v1/alerts", tag = "History", operation_id = "listAlerts",
     params(
@@ -39,7 +39,7 @@ struct AlertPage<'a> {
         content((AlertPage = "application/json"), (String = "text/csv")))),
 )]
 pub async fn list(gateway: Reader, params: Params) -> Answer {
-    let as_csv = params.choice("format", &[("json", false), ("csv", true)])?.unwrap_or(false);
+    let as_csv = export::wants_csv(&params)?;
     let query = AlertQuery {
         taxi_id: params.taxi_id()?.map(str::to_owned),
         kind: params.choice("type", &AlertKind::ALL.map(|kind| (kind.name(), kind)))?,

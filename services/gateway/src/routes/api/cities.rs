@@ -9,7 +9,7 @@ use taxiflow_hex::{CellIndex, Grid, LatLng, Resolution, reach_km, tile_of};
 use taxiflow_service::Settings;
 use taxiflow_store::BoundingBox;
 
-/// Rounded down.
+/// This is rounded down, so that a radius in degrees is never too small.
 const KM_PER_DEGREE: f64 = 111.0;
 
 /// `[longitude, latitude]`.
@@ -37,21 +37,21 @@ impl Cities {
         Self { resolution, by_name: cities.collect() }
     }
 
-    /// Of two cities that share a cell on their edges, the one that it is deeper in.
+    /// Returns the name of the cell's city. If two cities overlap there, it is the city whose edge is further away.
     pub fn of(&self, cell: CellIndex) -> Option<&str> {
-        let place = LatLng::from(cell);
-        let beyond = self.by_name.iter().map(|(name, city)| (city.centre.distance_km(place) - city.radius_km, name));
+        let position = LatLng::from(cell);
+        let beyond = self.by_name.iter().map(|(name, city)| (city.centre.distance_km(position) - city.radius_km, name));
         let (beyond_km, name) = beyond.min_by(|a, b| a.0.total_cmp(&b.0))?;
         (beyond_km <= reach_km(self.resolution)).then_some(name)
     }
 
-    /// The names of those that may have a cell in the box, in order.
+    /// Returns the sorted names of the cities that may have a cell in the box.
     pub fn touching(&self, within: Option<BoundingBox>) -> Vec<String> {
         let reaches = |city: &City| touches(within, city.centre, city.radius_km + reach_km(self.resolution));
         self.by_name.iter().filter(|(_, city)| reaches(city)).map(|(name, _)| name.clone()).collect()
     }
 
-    /// Rising. The first call for a city takes a while.
+    /// Returns a city's tiles in ascending order. The first call for a city is slow, and later calls use its result.
     pub fn tiles(&self, name: &str) -> Arc<[CellIndex]> {
         let list = |city: &City| {
             let mut tiles: Vec<_> =
@@ -63,19 +63,22 @@ impl Cities {
     }
 }
 
-/// Whether a circle may reach into the box. It errs towards yes.
+/// Returns whether a circle may reach into the box. It can also return `true` for a circle that is just outside.
 pub fn touches(within: Option<BoundingBox>, centre: LatLng, radius_km: f64) -> bool {
     let Some(BoundingBox { west, south, east, north }) = within else { return true };
-    let tall = radius_km / KM_PER_DEGREE;
-    let wide = tall / (centre.lat().abs() + tall).min(90.0).to_radians().cos();
+    let lat_margin = radius_km / KM_PER_DEGREE;
+    let lon_margin = lat_margin / (centre.lat().abs() + lat_margin).min(90.0).to_radians().cos();
     let width = if west <= east { east - west } else { east - west + 360.0 };
-    (south - tall..=north + tall).contains(&centre.lat())
-        && (centre.lng() - west + wide).rem_euclid(360.0) <= width + 2.0 * wide
+    (south - lat_margin..=north + lat_margin).contains(&centre.lat())
+        && (centre.lng() - west + lon_margin).rem_euclid(360.0) <= width + 2.0 * lon_margin
 }
 
-/// To about a metre. Across the antimeridian, longitudes go on beyond ±180, so that a map draws one small shape.
+/// Returns a cell's corners, rounded to about a metre.
+///
+/// Across the antimeridian, longitudes continue beyond ±180, so that a map draws one small shape.
 pub fn boundary(cell: CellIndex) -> Vec<Corner> {
-    let (middle, round) = (LatLng::from(cell).lng(), |degrees: f64| (degrees * 1e5).round() / 1e5);
+    let middle = LatLng::from(cell).lng();
+    let round = |degrees: f64| (degrees * 1e5).round() / 1e5;
     let unwrapped = |corner: &LatLng| middle + (corner.lng() - middle + 180.0).rem_euclid(360.0) - 180.0;
     cell.boundary().iter().map(|corner| [round(unwrapped(corner)), round(corner.lat())]).collect()
 }

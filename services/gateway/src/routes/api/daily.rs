@@ -11,7 +11,10 @@ use taxiflow_proto::{
 use taxiflow_store::TimeRange;
 use utoipa::ToSchema;
 
-use super::{Period, export};
+use super::{
+    Period, ResolvedRange,
+    export::{self, wants_csv},
+};
 use crate::{
     auth::Reader,
     http::{self, Answer, Params, Problem},
@@ -36,11 +39,10 @@ impl DayFigures {
         let mut sum = DaySum::default();
         parts.iter().for_each(|part| sum.add(part));
         let DaySum { top_speed_kmh, speed_alerts, geofence_alerts, zone_alerts, .. } = sum;
-        let (driving_s, standing_s) = (sum.driving_ms as f64 / 1e3, sum.standing_ms as f64 / 1e3);
         Self {
             distance_km: sum.distance_mm as f64 / 1e6,
-            driving_s,
-            standing_s,
+            driving_s: sum.driving_ms as f64 / 1e3,
+            standing_s: sum.standing_ms as f64 / 1e3,
             top_speed_kmh,
             speed_alerts,
             geofence_alerts,
@@ -70,7 +72,7 @@ struct TaxiDays<'a> {
 struct FleetDay {
     /// `YYYY-MM-DD` in the configured time zone.
     date: String,
-    /// How many reported on that day.
+    /// The number of taxis that reported on that day.
     taxis: usize,
     #[serde(flatten)]
     figures: DayFigures,
@@ -81,7 +83,7 @@ struct FleetDays {
     days: Vec<FleetDay>,
 }
 
-/// The whole local days that a range touches, each with its date.
+/// Returns the whole local days that a range touches, each with its date.
 fn days_of(range: TimeRange, time_zone: Tz) -> impl Iterator<Item = (String, TimeRange)> {
     let date = move |time_ms| LocalTime::new(time_ms, time_zone).date();
     let first_ms = from_local(date(range.from_ms).and_time(NaiveTime::MIN), time_zone).unwrap_or(range.from_ms);
@@ -96,10 +98,7 @@ fn by_taxi(parts: &[Day]) -> impl Iterator<Item = &[Day]> {
     parts.chunk_by(|a, b| a.taxi_id == b.taxi_id)
 }
 
-fn wants_csv(params: &Params) -> Result<bool, Problem> {
-    Ok(params.choice("format", &[("json", false), ("csv", true)])?.unwrap_or(false))
-}
-
+/// Answers with a CSV file. Each row has the two columns that `keys` names, and then the figures of a day.
 fn csv(
     mut response: HttpResponseBuilder,
     name: &str,
@@ -129,11 +128,13 @@ fn csv(
         content((TaxiDays = "application/json"), (String = "text/csv")))),
 )]
 pub async fn taxis(gateway: Reader, params: Params) -> Answer {
-    let (taxi_id, as_csv, limit) =
-        (params.taxi_id()?, wants_csv(&params)?, params.count("limit", 1..=100_000)?.unwrap_or(20_000));
+    let taxi_id = params.taxi_id()?;
+    let as_csv = wants_csv(&params)?;
+    let limit = params.count("limit", 1..=100_000)?.unwrap_or(20_000);
     let (after_date, after_id) = params.cursor::<(String, String)>("cursor")?.unwrap_or_default();
-    let (range, _) = Period::read(&params, &gateway)?.resolve(&gateway, taxi_id).await?;
-    let (_permit, mut days) = (gateway.large_answer_permit().await?, Vec::new());
+    let ResolvedRange { range, .. } = Period::read(&params, &gateway)?.resolve(&gateway, taxi_id).await?;
+    let _permit = gateway.large_answer_permit().await?;
+    let mut days = Vec::new();
     for (date, day) in days_of(range, gateway.time_zone()).filter(|(date, _)| *date >= after_date) {
         let parts = gateway.history.days(taxi_id, day).await?;
         let fresh = by_taxi(&parts).filter(|parts| date > after_date || parts[0].taxi_id > after_id);
@@ -171,8 +172,9 @@ pub async fn taxis(gateway: Reader, params: Params) -> Answer {
 )]
 pub async fn fleet(gateway: Reader, params: Params) -> Answer {
     let as_csv = wants_csv(&params)?;
-    let (range, _) = Period::read(&params, &gateway)?.resolve(&gateway, None).await?;
-    let (_permit, mut days) = (gateway.large_answer_permit().await?, Vec::new());
+    let ResolvedRange { range, .. } = Period::read(&params, &gateway)?.resolve(&gateway, None).await?;
+    let _permit = gateway.large_answer_permit().await?;
+    let mut days = Vec::new();
     for (date, day) in days_of(range, gateway.time_zone()) {
         let parts = gateway.history.days(None, day).await?;
         if !parts.is_empty() {

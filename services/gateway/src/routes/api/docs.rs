@@ -20,14 +20,16 @@ pub async fn serve() -> HttpResponse {
 }
 
 fn page(document: &Value) -> String {
-    let (mut contents, mut routes) = (String::new(), String::new());
+    let mut contents = String::new();
+    let mut routes = String::new();
     for tag in items(&document["tags"]) {
         let name = prose(&tag["name"]);
         contents += &format!("<h2>{name}</h2>");
         routes += &format!("<h2>{name}</h2><p>{}</p>", prose(&tag["description"]));
         for (path, methods) in members(&document["paths"]) {
             for (method, operation) in members(methods).filter(|(_, operation)| operation["tags"][0] == tag["name"]) {
-                let (id, title) = (prose(&operation["operationId"]), format!("<b>{method}</b> {}", escape(path)));
+                let id = prose(&operation["operationId"]);
+                let title = format!("<b>{method}</b> {}", escape(path));
                 contents += &format!("<a href='#{id}'>{title}</a>");
                 routes += &format!("<section id='{id}'><h3>{title}</h3>{}</section>", route(operation));
             }
@@ -113,11 +115,11 @@ fn table(heading: &str, rows: impl Iterator<Item = [String; 3]>) -> String {
     }
 }
 
-/// Text as HTML, with what stands between backticks as code.
+/// Escapes text for HTML, and shows the parts between backticks as code.
 fn prose(text: &Value) -> String {
     let escaped = escape(text.as_str().unwrap_or_default());
     let parts = escaped.split('`').enumerate();
-    parts.map(|(place, part)| if place % 2 == 1 { format!("<code>{part}</code>") } else { part.to_owned() }).collect()
+    parts.map(|(index, part)| if index % 2 == 1 { format!("<code>{part}</code>") } else { part.to_owned() }).collect()
 }
 
 fn items(array: &Value) -> impl Iterator<Item = &Value> {

@@ -1,5 +1,7 @@
 //! Tracks and alerts as files for other programs. A taxi's id stays text in each of them.
 
+use std::borrow::Cow;
+
 use chrono::{DateTime, SecondsFormat};
 use quick_xml::events::{BytesDecl, BytesText, Event};
 use serde::Serialize;
@@ -8,17 +10,24 @@ use taxiflow_proto::{
     time::{LocalTime, Tz},
 };
 
-use super::track::{Outcome, Track, TrackPoint};
+use super::track_model::{Outcome, Track, TrackPoint};
+use crate::http::{Params, Problem};
 
 pub const CSV: &str = "text/csv; charset=utf-8";
 
-/// A `Content-Disposition` with a name that is safe in a header and on any file system.
+/// Reads the parameter `format` of a route that gives JSON or CSV.
+pub fn wants_csv(params: &Params) -> Result<bool, Problem> {
+    Ok(params.choice("format", &[("json", false), ("csv", true)])?.unwrap_or(false))
+}
+
+/// Returns a `Content-Disposition` with a name that is safe in a header and on any file system.
 pub fn attachment(name: &str, extension: &str) -> String {
     let name: String =
         name.chars().take(64).map(|c| if c.is_ascii_alphanumeric() || c == '-' { c } else { '_' }).collect();
     format!("attachment; filename=\"{name}.{extension}\"")
 }
 
+/// The columns after `taxi_id` are the fields of [`TrackPoint`]. A new field goes last, and needs a name in the header.
 pub fn track_csv(track: &Track<'_>) -> anyhow::Result<Vec<u8>> {
     let header = "taxi_id,timestamp,timestamp_ms,latitude,longitude,speed,avg_speed,total_distance_km,outcome";
     let taxi_id = cell(track.taxi_id);
@@ -27,27 +36,48 @@ pub fn track_csv(track: &Track<'_>) -> anyhow::Result<Vec<u8>> {
 
 pub fn alerts_csv(alerts: &[Alert], time_zone: Tz) -> anyhow::Result<Vec<u8>> {
     let header = "id,alert_type,taxi_id,timestamp,timestamp_ms,latitude,longitude,speed,distance_km,duration_s,limit_kmh,zone_id,zone_name";
-    let rows = alerts.iter().map(|alert| {
-        let time = (LocalTime::new(alert.time_ms, time_zone), alert.time_ms);
-        (
-            cell(&alert.id),
-            alert.kind().name(),
-            cell(&alert.taxi_id),
-            time,
-            alert.latitude,
-            alert.longitude,
-            (
-                alert.speed_kmh(),
-                alert.distance_km(),
-                alert.duration_s(),
-                Some(alert.limit_kmh).filter(|&limit| limit > 0.0),
-            ),
-            (cell(&alert.zone_id), cell(&alert.zone_name)),
-        )
-    });
-    table(header, rows)
+    table(header, alerts.iter().map(|alert| AlertRow::new(alert, time_zone)))
 }
 
+/// One line of the alerts' CSV. The fields are in the order of the columns.
+#[derive(Serialize)]
+struct AlertRow<'a> {
+    id: Cow<'a, str>,
+    alert_type: &'static str,
+    taxi_id: Cow<'a, str>,
+    timestamp: LocalTime,
+    timestamp_ms: i64,
+    latitude: f64,
+    longitude: f64,
+    speed: Option<f64>,
+    distance_km: Option<f64>,
+    duration_s: Option<f64>,
+    limit_kmh: Option<f64>,
+    zone_id: Cow<'a, str>,
+    zone_name: Cow<'a, str>,
+}
+
+impl<'a> AlertRow<'a> {
+    fn new(alert: &'a Alert, time_zone: Tz) -> Self {
+        Self {
+            id: cell(&alert.id),
+            alert_type: alert.kind().name(),
+            taxi_id: cell(&alert.taxi_id),
+            timestamp: LocalTime::new(alert.time_ms, time_zone),
+            timestamp_ms: alert.time_ms,
+            latitude: alert.latitude,
+            longitude: alert.longitude,
+            speed: alert.speed_kmh(),
+            distance_km: alert.distance_km(),
+            duration_s: alert.duration_s(),
+            limit_kmh: Some(alert.limit_kmh).filter(|&limit| limit > 0.0),
+            zone_id: cell(&alert.zone_id),
+            zone_name: cell(&alert.zone_name),
+        }
+    }
+}
+
+/// Writes a CSV file. It fails if a row has more or fewer cells than the header.
 pub fn table(header: &str, mut rows: impl Iterator<Item: Serialize>) -> anyhow::Result<Vec<u8>> {
     let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
     writer.write_record(header.split(','))?;
@@ -81,14 +111,14 @@ pub fn track_geojson(track: &Track<'_>) -> anyhow::Result<Vec<u8>> {
         |geometry, point| GeoJson::Feature { geometry, properties: Properties { taxi_id: track.taxi_id, point } };
     let position = |point: &TrackPoint| [point.longitude, point.latitude];
     let path: Vec<_> = track.points.iter().filter(|point| point.outcome != Outcome::Jump).map(position).collect();
-    // A LineString must have two positions.
+    // A LineString must have at least two positions.
     let line = (path.len() >= 2).then(|| feature(Geometry::LineString(path), None));
     let points = track.points.iter().map(|point| feature(Geometry::Point(position(point)), Some(point)));
     Ok(serde_json::to_vec(&GeoJson::FeatureCollection { features: line.into_iter().chain(points).collect() })?)
 }
 
 pub fn track_gpx(track: &Track<'_>) -> anyhow::Result<Vec<u8>> {
-    // XML 1.0 has no way to write these, not even escaped.
+    // XML 1.0 has no way to write these characters, not even escaped.
     let is_illegal = |c| matches!(c, '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}');
     let name = track.taxi_id.replace(is_illegal, "\u{fffd}");
 
@@ -109,9 +139,21 @@ pub fn track_gpx(track: &Track<'_>) -> anyhow::Result<Vec<u8>> {
 type Xml = quick_xml::Writer<Vec<u8>>;
 
 fn gpx_point(xml: &mut Xml, point: &TrackPoint) -> std::io::Result<()> {
-    let (latitude, longitude) = (point.latitude.to_string(), point.longitude.to_string());
-    let time = DateTime::from_timestamp_millis(point.timestamp_ms).unwrap_or_default();
-    let mark = match point.outcome {
+    // The pattern has no `..`, so a new field does not compile until it is written or left out here.
+    let TrackPoint {
+        timestamp: _,
+        timestamp_ms,
+        latitude,
+        longitude,
+        speed: _,
+        avg_speed: _,
+        total_distance_km: _,
+        outcome,
+    } = *point;
+    let latitude = latitude.to_string();
+    let longitude = longitude.to_string();
+    let time = DateTime::from_timestamp_millis(timestamp_ms).unwrap_or_default();
+    let point_type = match outcome {
         Outcome::Accepted => None,
         Outcome::Late => Some("late"),
         Outcome::Jump => Some("jump"),
@@ -120,8 +162,8 @@ fn gpx_point(xml: &mut Xml, point: &TrackPoint) -> std::io::Result<()> {
         |xml| {
             xml.create_element("time")
                 .write_text_content(BytesText::new(&time.to_rfc3339_opts(SecondsFormat::AutoSi, true)))?;
-            if let Some(mark) = mark {
-                xml.create_element("type").write_text_content(BytesText::new(mark))?;
+            if let Some(point_type) = point_type {
+                xml.create_element("type").write_text_content(BytesText::new(point_type))?;
             }
             Ok(())
         },

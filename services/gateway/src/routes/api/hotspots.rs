@@ -27,7 +27,7 @@ struct Hotspot {
     /// `YYYY-MM-DD HH:MM:SS` in the configured time zone.
     #[schema(value_type = String)]
     timestamp: LocalTime,
-    /// The end of the five minutes in which it was found.
+    /// The end of the five minutes in which the hotspot was found.
     timestamp_ms: i64,
     latitude: f64,
     longitude: f64,
@@ -35,7 +35,7 @@ struct Hotspot {
     speed: f64,
     surrounding_speed: f64,
     cells: Vec<String>,
-    /// Each cell's corners as `[longitude, latitude]`, not closed.
+    /// Each cell's corners as `[longitude, latitude]`. The first corner is not repeated at the end.
     #[schema(value_type = Vec<Vec<Vec<f64>>>)]
     boundaries: Vec<Vec<Corner>>,
 }
@@ -47,7 +47,7 @@ struct Hotspots {
 
 /// List hotspots
 ///
-/// The current ones, or with `from` or `to` those in history. Newest first, and then slowest first.
+/// The current hotspots, or with `from` or `to` the hotspots in history. Newest first, and then slowest first.
 #[utoipa::path(
     get, path = "/api/v1/hotspots", tag = "Cities", operation_id = "listHotspots",
     params(
@@ -58,12 +58,15 @@ struct Hotspots {
     responses((status = 200, description = "The hotspots.", body = Hotspots)),
 )]
 pub async fn list(gateway: Reader, cities: Data<Cities>, params: Params) -> Answer {
-    let (within, range) = (params.bbox()?, Period::read(&params, &gateway)?.open_ended());
+    let within = params.bbox()?;
+    let range = Period::read(&params, &gateway)?.open_ended();
     let limit = params.count("limit", 1..=10_000)?.unwrap_or(1000);
     let mut found = if range == TimeRange::ALL {
         let summaries = gateway.live.city_views(&cities.touching(within)).await?;
         let current = summaries.into_iter().flat_map(|view| view.summary.unwrap_or_default().hotspots);
-        current.filter(|at| within.is_none_or(|within| within.contains(at.latitude, at.longitude))).collect()
+        current
+            .filter(|hotspot| within.is_none_or(|within| within.contains(hotspot.latitude, hotspot.longitude)))
+            .collect()
     } else {
         gateway.history.hotspots(range, within, limit).await?
     };

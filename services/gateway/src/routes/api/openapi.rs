@@ -1,4 +1,4 @@
-//! The OpenAPI document. `openapi.json` beside this crate's manifest is a copy, from which the dashboard takes its types.
+//! The OpenAPI document. The crate's `openapi.json` is a copy, from which the dashboard takes its types.
 
 use std::sync::LazyLock;
 
@@ -26,7 +26,7 @@ use crate::{
         (name = "Taxis", description = "Where the taxis are now."),
         (name = "History", description = "Tracks, trends and alerts."),
         (name = "Fleet", description = "The fleet as a whole."),
-        (name = "Zones", description = "Areas with alerts of their own. Changing them takes the role `admin`."),
+        (name = "Zones", description = "Areas with alerts of their own. Changing them needs the role `admin`."),
         (name = "Cities", description = "Supply, demand and congestion, by hexagon."),
         (name = "Live", description = "Changes as they happen."),
         (name = "Devices", description = "Sending fixes, with the role `ingest`."),
@@ -47,7 +47,7 @@ use crate::{
 )]
 struct Api;
 
-/// What every route can answer besides its own responses.
+/// The errors that every route can give, besides its own responses.
 const PROBLEMS: [(&str, &str); 5] = [
     ("400", "A parameter is wrong."),
     ("401", "The token is missing or not known."),

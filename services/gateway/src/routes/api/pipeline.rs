@@ -25,19 +25,19 @@ const LAG_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Serialize, ToSchema)]
 struct Pipeline {
-    /// Over the last five seconds, whatever became of them.
+    /// The rate over the last five seconds. It includes the fixes that were not accepted.
     fixes_per_s: f64,
     lag: Lag,
     latency: Latency,
-    /// By reason, of what this gateway has read from the rejected topic.
+    /// The number of rejects that this gateway has read from the rejected topic, by reason.
     rejects: BTreeMap<&'static str, u64>,
-    /// Of this gateway.
+    /// The number of WebSocket clients of this gateway.
     socket_clients: i64,
-    /// Every five seconds of the last five minutes, from the first in which something arrived.
+    /// A point for every five seconds of the last five minutes, starting where something first arrived.
     recent: Vec<PipelinePoint>,
 }
 
-/// In records, each up to a block of fixes. Null where it cannot be had.
+/// How far each reader is behind, in records. A record holds up to a block of fixes. An unknown lag is null.
 #[derive(Clone, Copy, Serialize, ToSchema)]
 struct Lag {
     #[schema(required)]
@@ -48,7 +48,7 @@ struct Lag {
     live_feed: Option<u64>,
 }
 
-/// From when a fix was sent, over the last minute. Null if nothing arrived.
+/// The time since a fix was sent, over the last minute. The values are null if nothing arrived.
 #[derive(Serialize, ToSchema)]
 struct Latency {
     #[schema(required)]
@@ -67,7 +67,7 @@ struct Percentiles {
     max_ms: u64,
 }
 
-/// Its latencies are to the gateway.
+/// The rate and the latencies of five seconds. The latencies are from sending a fix to its arrival at the gateway.
 #[derive(Serialize, ToSchema)]
 struct PipelinePoint {
     timestamp_ms: i64,
@@ -89,26 +89,27 @@ pub async fn pipeline(gateway: Reader, lag_cache: web::Data<LagCache>) -> Answer
     let feed = gateway.loaded_feed()?;
     let lag = lag_cache.get(&gateway).await;
     let rejects = RejectReason::ALL.map(|reason| (reason.name(), feed.rejects.lock().count(reason))).into();
-    let (now_s, latency) = (now_ms() / 1000, feed.latency.lock());
-    let minute = latency.over(now_s - 59..now_s + 1);
+    let now_s = now_ms() / 1000;
+    let window = feed.latency.lock();
+    let minute = window.sum(now_s - 59..now_s + 1);
     Ok(HttpResponse::Ok().json(Pipeline {
-        fixes_per_s: latency.over(now_s - WINDOW_S..now_s).fixes as f64 / WINDOW_S as f64,
+        fixes_per_s: window.sum(now_s - WINDOW_S..now_s).fixes as f64 / WINDOW_S as f64,
         lag,
         latency: Latency { processed: percentiles(&minute.to_processed), gateway: percentiles(&minute.to_gateway) },
         rejects,
         socket_clients: gateway.metrics.socket_clients.get(),
-        recent: recent(&latency, now_s),
+        recent: recent(&window, now_s),
     }))
 }
 
-fn recent(latency: &LatencyWindow, now_s: i64) -> Vec<PipelinePoint> {
-    let starts = (now_s / WINDOW_S - 300 / WINDOW_S..now_s / WINDOW_S).map(|window| window * WINDOW_S);
+fn recent(window: &LatencyWindow, now_s: i64) -> Vec<PipelinePoint> {
+    let starts = (now_s / WINDOW_S - 300 / WINDOW_S..now_s / WINDOW_S).map(|number| number * WINDOW_S);
     let points = starts.map(|start_s| {
-        let stretch = latency.over(start_s..start_s + WINDOW_S);
-        let latency = percentiles(&stretch.to_gateway);
+        let bucket = window.sum(start_s..start_s + WINDOW_S);
+        let latency = percentiles(&bucket.to_gateway);
         PipelinePoint {
             timestamp_ms: start_s * 1000,
-            fixes_per_s: stretch.fixes as f64 / WINDOW_S as f64,
+            fixes_per_s: bucket.fixes as f64 / WINDOW_S as f64,
             p50_ms: latency.map(|latency| latency.p50_ms),
             p95_ms: latency.map(|latency| latency.p95_ms),
             p99_ms: latency.map(|latency| latency.p99_ms),
@@ -128,21 +129,26 @@ fn percentiles(latencies: &Latencies) -> Option<Percentiles> {
     })
 }
 
-/// The lag costs a question to Kafka for each partition, so all callers share one answer.
+/// Measuring the lag costs one request to Kafka for each partition, so all callers share one recent result.
 #[derive(Default)]
-pub struct LagCache(Mutex<Option<(Instant, Lag)>>);
+pub struct LagCache(Mutex<Option<CachedLag>>);
+
+struct CachedLag {
+    measured_at: Instant,
+    lag: Lag,
+}
 
 impl LagCache {
     async fn get(&self, gateway: &Reader) -> Lag {
         let mut cached = self.0.lock().await;
-        if let Some((_, lag)) = cached.filter(|(at, _)| at.elapsed() < LAG_FRESH_FOR) {
-            return lag;
+        if let Some(fresh) = cached.as_ref().filter(|cached| cached.measured_at.elapsed() < LAG_FRESH_FOR) {
+            return fresh.lag;
         }
         let (processor, live_store) =
             tokio::join!(timeout(LAG_TIMEOUT, processor_lag(gateway)), timeout(LAG_TIMEOUT, live_store_lag(gateway)));
         let live_feed = Some(gateway.feed.lag.load(Ordering::Relaxed));
         let lag = Lag { processor: processor.ok().flatten(), live_store: live_store.ok().flatten(), live_feed };
-        *cached = Some((Instant::now(), lag));
+        *cached = Some(CachedLag { measured_at: Instant::now(), lag });
         lag
     }
 }
@@ -156,11 +162,13 @@ async fn live_store_lag(gateway: &Reader) -> Option<u64> {
     let processed = &gateway.topics.get()?.processed;
     let written = sum_of_ends(gateway, processed).await?;
     let offsets = gateway.live.offsets().await.ok()?;
-    Some(written.saturating_sub(offsets.iter().filter(|at| at.topic == processed.name()).map(|at| at.offset).sum()))
+    let read = offsets.iter().filter(|stored| stored.topic == processed.name()).map(|stored| stored.offset).sum();
+    Some(written.saturating_sub(read))
 }
 
 async fn sum_of_ends(gateway: &Reader, topic: &Topic) -> Option<u64> {
-    let (log, topic) = (gateway.topics.get()?.log.clone(), topic.clone());
+    let log = gateway.topics.get()?.log.clone();
+    let topic = topic.clone();
     let sum = move || (0..topic.partitions()).map(|partition| Some(log.offsets(&topic, partition).ok()?.end)).sum();
     web::block(sum).await.ok()?
 }

@@ -4,13 +4,14 @@ use taxiflow_proto::time::now_ms;
 use taxiflow_store::TimeRange;
 use utoipa::IntoParams;
 
+use super::taxis::no_such_taxi;
 use crate::{
     http::{Params, Problem},
     state::Gateway,
 };
 
 const DAY_S: i64 = 86_400;
-/// How far back a range reaches that does not say.
+/// The longest time that a range covers if the caller gives no start.
 const DEFAULT_SPAN_MS: i64 = 31 * DAY_S * 1000;
 const ROUND_STEPS_S: [i64; 16] = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 10_800, 21_600, DAY_S];
 const MAX_BUCKETS: i64 = 10_000;
@@ -19,7 +20,7 @@ const MAX_BUCKETS: i64 = 10_000;
 #[derive(Default, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub struct Period {
-    /// The first time: epoch milliseconds or seconds, RFC 3339, or `YYYY-MM-DD[ HH:MM:SS]` in the configured zone.
+    /// The first time: epoch milliseconds or seconds, RFC 3339, or `YYYY-MM-DD[ HH:MM:SS]` in the configured time zone.
     /// By default it follows the data.
     #[param(value_type = Option<String>, example = "2008-02-02 15:00:00")]
     from: Option<i64>,
@@ -28,9 +29,17 @@ pub struct Period {
     to: Option<i64>,
 }
 
+/// A range with both its ends.
+pub struct ResolvedRange {
+    pub range: TimeRange,
+    /// The history or the live state has data for the taxi or the fleet, inside or outside the range.
+    pub has_data: bool,
+}
+
 impl Period {
     pub fn read(params: &Params, gateway: &Gateway) -> Result<Self, Problem> {
-        let (from, to) = (params.time_ms("from", gateway.time_zone())?, params.time_ms("to", gateway.time_zone())?);
+        let from = params.time_ms("from", gateway.time_zone())?;
+        let to = params.time_ms("to", gateway.time_zone())?;
         let max_range = gateway.settings().max_range;
         match from.zip(to).map(|(from, to)| to - from) {
             Some(..0) => Err(Problem::parameter("from", "must not be after to")),
@@ -42,22 +51,28 @@ impl Period {
         }
     }
 
-    /// With no end where none was given, for a list that its page size bounds.
+    /// Returns the range with no limit where the caller gave none. This suits a list that is bounded by its page size.
     pub fn open_ended(&self) -> TimeRange {
         TimeRange { from_ms: self.from.unwrap_or(i64::MIN), to_ms: self.to.map_or(i64::MAX, |to| to + 1) }
     }
 
-    /// Fills in the missing ends from the data of one taxi or of all. Says too whether there is any.
-    pub async fn resolve(&self, gateway: &Gateway, taxi_id: Option<&str>) -> Result<(TimeRange, bool), Problem> {
+    /// Works like [`Self::resolve`], but gives a 404 for a taxi that has no data.
+    pub async fn resolve_for_taxi(&self, gateway: &Gateway, taxi_id: &str) -> Result<TimeRange, Problem> {
+        let resolved = self.resolve(gateway, Some(taxi_id)).await?;
+        if resolved.has_data { Ok(resolved.range) } else { Err(no_such_taxi()) }
+    }
+
+    /// Fills in the missing ends from the data of one taxi, or of all taxis.
+    pub async fn resolve(&self, gateway: &Gateway, taxi_id: Option<&str>) -> Result<ResolvedRange, Problem> {
         let stored = gateway.history.extent(taxi_id).await?;
-        // This only refines the default, so history stays readable without the live store.
+        // The live time only improves the default. An error is ignored, so history works without the live store.
         let live_ms = match taxi_id {
             _ if stored.is_some() && self.to.is_some() => None,
             Some(id) => gateway.live.taxi(id).await.ok().flatten().map(|taxi| taxi.row().time_ms),
             None => Some(gateway.feed.fleet.read().event_time_ms).filter(|&time_ms| time_ms != 0),
         };
         let range = self.fill(stored, live_ms, gateway.settings().max_range.as_ms());
-        Ok((range, stored.is_some() || live_ms.is_some()))
+        Ok(ResolvedRange { range, has_data: stored.is_some() || live_ms.is_some() })
     }
 
     fn fill(&self, stored: Option<TimeRange>, live_ms: Option<i64>, max_span_ms: i64) -> TimeRange {
@@ -74,10 +89,15 @@ impl Period {
     }
 }
 
+/// Returns the part of a range that is left after the time in a cursor.
+pub fn resume_at(whole: TimeRange, resume_ms: Option<i64>) -> TimeRange {
+    TimeRange { from_ms: resume_ms.unwrap_or(whole.from_ms).clamp(whole.from_ms, whole.to_ms), ..whole }
+}
+
 #[derive(Default, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub struct Step {
-    /// The width of a bucket in seconds. By default a round one that gives at most 300 buckets; it may give 10,000.
+    /// The width of a bucket in seconds. It may give up to 10,000 buckets. The default gives at most 300.
     #[param(minimum = 1, maximum = 31622400)]
     step_s: Option<i64>,
 }
@@ -97,7 +117,7 @@ impl Step {
         }
     }
 
-    /// The narrowest round width that gives at most this many buckets.
+    /// Returns the narrowest round width that gives at most this many buckets.
     pub fn round_ms(range: TimeRange, max_buckets: i64) -> i64 {
         let widths_s = ROUND_STEPS_S.into_iter().chain((2..).map(|days| days * DAY_S));
         widths_s.map(|step_s| step_s * 1000).find(|&step_ms| buckets(range, step_ms) <= max_buckets).unwrap_or(i64::MAX)
@@ -110,34 +130,36 @@ fn buckets(range: TimeRange, step_ms: i64) -> i64 {
 
 #[cfg(test)]
 mod tests {
+    use std::ops::RangeInclusive;
+
     use super::*;
 
     const DAY_MS: i64 = DAY_S * 1000;
 
-    /// In days.
-    fn fill(from: Option<i64>, to: Option<i64>, stored: (i64, i64), live: i64) -> (i64, i64) {
+    /// All times are in days.
+    fn fill(from: Option<i64>, to: Option<i64>, stored: RangeInclusive<i64>, live: i64) -> (i64, i64) {
         let period = Period { from: from.map(|day| day * DAY_MS), to: to.map(|day| day * DAY_MS) };
-        let stored = TimeRange { from_ms: stored.0 * DAY_MS, to_ms: stored.1 * DAY_MS + 1 };
+        let stored = TimeRange { from_ms: stored.start() * DAY_MS, to_ms: stored.end() * DAY_MS + 1 };
         let range = period.fill(Some(stored), Some(live * DAY_MS), 366 * DAY_MS);
         (range.from_ms / DAY_MS, range.to_ms / DAY_MS)
     }
 
     #[test]
     fn the_default_range_is_the_data_up_to_a_month() {
-        assert_eq!(fill(None, None, (100, 107), 106), (100, 107));
-        assert_eq!(fill(None, None, (100, 900), 900), (869, 900));
+        assert_eq!(fill(None, None, 100..=107, 106), (100, 107));
+        assert_eq!(fill(None, None, 100..=900, 900), (869, 900));
     }
 
     #[test]
     fn the_default_range_follows_a_replay_of_old_data() {
-        assert_eq!(fill(None, None, (100, 7000), 103), (100, 103));
+        assert_eq!(fill(None, None, 100..=7000, 103), (100, 103));
     }
 
     #[test]
     fn one_given_end_is_kept_and_the_other_stays_within_the_limit() {
-        assert_eq!(fill(Some(100), None, (100, 7000), 7000), (100, 466));
-        assert_eq!(fill(Some(200), None, (100, 107), 107), (200, 200));
-        assert_eq!(fill(None, Some(50), (100, 107), 107), (50, 50));
+        assert_eq!(fill(Some(100), None, 100..=7000, 7000), (100, 466));
+        assert_eq!(fill(Some(200), None, 100..=107, 107), (200, 200));
+        assert_eq!(fill(None, Some(50), 100..=107, 107), (50, 50));
     }
 
     #[test]

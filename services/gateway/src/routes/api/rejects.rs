@@ -28,9 +28,9 @@ struct Reject<'a> {
     taxi_id: Option<&'a str>,
     /// The first kilobyte of the input, as text.
     original: Cow<'a, str>,
-    /// In bytes.
+    /// The size of the whole input, in bytes.
     original_size: u64,
-    /// A place on the raw topic, or a route of the gateway.
+    /// A partition and offset of the raw topic, or a route of the gateway.
     origin: &'a str,
     rejected_at_ms: i64,
 }
@@ -58,7 +58,7 @@ pub async fn list(gateway: Reader, params: Params) -> Answer {
         .filter(|(_, reject)| reason.is_none_or(|reason| reason == reject.reason()))
         .filter(|(_, reject)| taxi_id.is_none_or(|id| id == reject.taxi_id))
         .take(limit + 1)
-        .map(|(&place, reject)| (place, reject.clone()))
+        .map(|(&key, reject)| (key, reject.clone()))
         .collect();
     let next_cursor = (found.len() > limit).then(|| http::cursor(found[limit - 1].0));
     found.truncate(limit);

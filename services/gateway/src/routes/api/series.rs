@@ -8,7 +8,7 @@ use taxiflow_proto::AlertKind;
 use taxiflow_store::TimeRange;
 use utoipa::ToSchema;
 
-use super::{Period, Step, taxis::no_such_taxi};
+use super::{Period, ResolvedRange, Step};
 use crate::{
     auth::Reader,
     http::{Answer, Params, PathId, Problem},
@@ -37,7 +37,7 @@ pub struct AlertCounts {
     pub silent_alerts: u64,
 }
 
-/// By the start of their bucket.
+/// Returns the counts of alerts, keyed by the start of their bucket.
 pub async fn alert_buckets(
     gateway: &Gateway,
     taxi_id: Option<&str>,
@@ -72,13 +72,13 @@ struct Trends<'a> {
 struct TrendPoint {
     /// The start of the bucket.
     timestamp_ms: i64,
-    /// The mean of the bucket's accepted fixes.
+    /// The mean speed of the bucket's accepted fixes.
     speed: f64,
     max_speed: f64,
-    /// The trip's, at the bucket's last fix.
+    /// The trip's average speed at the bucket's last fix.
     avg_speed: f64,
     total_distance_km: f64,
-    /// The mean, from sending to processing. Null for backfilled fixes.
+    /// The mean latency from sending to processing. Null for backfilled fixes.
     #[schema(required)]
     latency_ms: Option<f64>,
     #[serde(flatten)]
@@ -96,10 +96,7 @@ struct TrendPoint {
 )]
 pub async fn trends(gateway: Reader, PathId(id): PathId, params: Params) -> Answer {
     let step = Step::read(&params)?;
-    let (range, is_known) = Period::read(&params, &gateway)?.resolve(&gateway, Some(&id)).await?;
-    if !is_known {
-        return Err(no_such_taxi());
-    }
+    let range = Period::read(&params, &gateway)?.resolve_for_taxi(&gateway, &id).await?;
     let step_ms = step.ms_for(range)?;
     let alerts = alert_buckets(&gateway, Some(&id), range, step_ms).await?;
     let points = gateway.history.trend(&id, range, step_ms).await?.into_iter().map(|point| TrendPoint {
@@ -143,8 +140,9 @@ struct AlertPoint {
     responses((status = 200, description = "The totals of the range, and of each bucket.", body = AlertTotals)),
 )]
 pub async fn alert_totals(gateway: Reader, params: Params) -> Answer {
-    let (taxi_id, step) = (params.taxi_id()?, Step::read(&params)?);
-    let (range, _) = Period::read(&params, &gateway)?.resolve(&gateway, taxi_id).await?;
+    let taxi_id = params.taxi_id()?;
+    let step = Step::read(&params)?;
+    let ResolvedRange { range, .. } = Period::read(&params, &gateway)?.resolve(&gateway, taxi_id).await?;
     let step_ms = step.ms_for(range)?;
     let buckets = alert_buckets(&gateway, taxi_id, range, step_ms).await?;
     let by_type = AlertCounts {
@@ -189,7 +187,7 @@ struct FleetPoint {
 )]
 pub async fn fleet_history(gateway: Reader, params: Params) -> Answer {
     let step = Step::read(&params)?;
-    let (range, _) = Period::read(&params, &gateway)?.resolve(&gateway, None).await?;
+    let ResolvedRange { range, .. } = Period::read(&params, &gateway)?.resolve(&gateway, None).await?;
     let step_ms = step.ms_for(range)?;
     let points = gateway.history.fleet_history(range, step_ms).await?.into_iter().map(|point| FleetPoint {
         timestamp_ms: point.time_ms,

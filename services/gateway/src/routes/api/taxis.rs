@@ -28,7 +28,7 @@ struct TaxiPage<'a> {
     params(
         ("bbox" = Option<String>, Query, pattern = "^-?[0-9.]+(,-?[0-9.]+){3}$",
             example = "116.3,39.8,116.5,40.0",
-            description = "`west,south,east,north`. West above east crosses the antimeridian."),
+            description = "`west,south,east,north`. If west is greater than east, the box crosses the antimeridian."),
         ("status" = Option<String>, Query, pattern = "^(moving|standing|ended|active)(,(moving|standing|ended|active))*$",
             example = "moving,standing",
             description = "Any of `moving,standing,ended`, or `active` for the first two."),
@@ -79,7 +79,7 @@ struct NearTaxis<'a> {
 struct NearTaxi<'a> {
     #[serde(flatten)]
     taxi: Taxi<'a>,
-    /// From the point that was asked about.
+    /// The distance from the given point.
     distance_km: f64,
 }
 
@@ -89,7 +89,7 @@ struct NearTaxi<'a> {
     params(
         ("lat" = f64, Query, minimum = -90, maximum = 90, example = 39.9163, description = "Latitude in degrees."),
         ("lon" = f64, Query, minimum = -180, maximum = 180, example = 116.3972, description = "Longitude in degrees."),
-        ("k" = Option<u32>, Query, minimum = 1, maximum = 1000, description = "How many. 10 by default."),
+        ("k" = Option<u32>, Query, minimum = 1, maximum = 1000, description = "The number of taxis. 10 by default."),
         ("status" = Option<String>, Query, pattern = "^(moving|standing|ended|active)(,(moving|standing|ended|active))*$",
             description = "Any of `moving,standing,ended`. `active` by default."),
     ),
@@ -98,7 +98,8 @@ struct NearTaxi<'a> {
 pub async fn nearest(gateway: Reader, params: Params) -> Answer {
     let degrees =
         |name, max: f64| params.number(name, -max..=max)?.ok_or_else(|| Problem::parameter(name, "is missing"));
-    let (latitude, longitude) = (degrees("lat", 90.0)?, degrees("lon", 180.0)?);
+    let latitude = degrees("lat", 90.0)?;
+    let longitude = degrees("lon", 180.0)?;
     let k = params.count("k", 1..=1000)?.unwrap_or(10);
     let found = gateway.live.nearest(latitude, longitude, k, statuses(&params)?.unwrap_or(Statuses::ON_A_TRIP)).await?;
     let taxis = found
@@ -112,6 +113,14 @@ struct FoundTaxis<'a> {
     taxis: Vec<Taxi<'a>>,
 }
 
+/// Orders the matches of a search. The best match has the lowest rank.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct SearchRank {
+    is_not_prefix: bool,
+    length: usize,
+    id: String,
+}
+
 /// Search taxis by id
 #[utoipa::path(
     get, path = "/api/v1/search", tag = "Taxis", operation_id = "searchTaxis",
@@ -119,7 +128,7 @@ struct FoundTaxis<'a> {
         ("q" = String, Query, min_length = 1, example = "7", description = "A part of the id, in any letter case."),
         ("limit" = Option<u32>, Query, minimum = 1, maximum = 100, description = "20 by default."),
     ),
-    responses((status = 200, description = "Ids that begin with `q` first, and the shorter first.", body = FoundTaxis)),
+    responses((status = 200, description = "Ids that begin with `q` come first, and then shorter ids.", body = FoundTaxis)),
 )]
 pub async fn search(gateway: Reader, params: Params) -> Answer {
     let part = checked_id("q", params.text("q")?.unwrap_or_default())?.to_lowercase();
@@ -132,7 +141,10 @@ pub async fn search(gateway: Reader, params: Params) -> Answer {
         gateway.feed.each_taxi(
             |id| find(id, &part).is_some(),
             |taxi| {
-                best.insert((find(taxi.id(), &part) != Some(0), taxi.id().len(), taxi.id().to_owned()), taxi);
+                let id = taxi.id();
+                let rank =
+                    SearchRank { is_not_prefix: find(id, &part) != Some(0), length: id.len(), id: id.to_owned() };
+                best.insert(rank, taxi);
                 if best.len() > limit {
                     best.pop_last();
                 }
@@ -144,7 +156,7 @@ pub async fn search(gateway: Reader, params: Params) -> Answer {
     Ok(HttpResponse::Ok().json(FoundTaxis { taxis: best.values().map(|taxi| Taxi::new(taxi, time_zone)).collect() }))
 }
 
-/// Where `part`, which is in lower case and not empty, begins in the id.
+/// Returns the index at which `part` begins in the id. `part` must be in lower case and not empty.
 fn find(id: &str, part: &str) -> Option<usize> {
     if id.is_ascii() {
         return id.as_bytes().windows(part.len()).position(|window| window.eq_ignore_ascii_case(part.as_bytes()));

@@ -2,10 +2,9 @@
 
 use serde::Serialize;
 use taxiflow_proto::{self as proto, SegmentKind};
-use taxiflow_store::TimeRange;
 use utoipa::ToSchema;
 
-use super::{Period, taxis::no_such_taxi};
+use super::{Period, range::resume_at};
 use crate::{
     auth::Reader,
     http::{self, Answer, Params, PathId, Problem},
@@ -21,7 +20,7 @@ struct Timeline<'a> {
     next_cursor: Option<&'a str>,
 }
 
-/// Drives, stops and gaps follow one another. Spells of speeding lie over them.
+/// Drives, stops and gaps follow one another. Periods of speeding overlap them.
 #[derive(Serialize, ToSchema)]
 struct Segment {
     kind: SegmentType,
@@ -31,9 +30,9 @@ struct Segment {
     distance_km: f64,
     /// In km/h.
     top_speed: f32,
-    start: Place,
-    end: Place,
-    /// It had not ended when history last heard of it.
+    start: Position,
+    end: Position,
+    /// The segment had not ended when it was last stored.
     ongoing: bool,
 }
 
@@ -47,7 +46,8 @@ enum SegmentType {
 }
 
 #[derive(Serialize, ToSchema)]
-struct Place {
+#[schema(as = Place)]
+struct Position {
     latitude: f64,
     longitude: f64,
 }
@@ -66,14 +66,14 @@ impl From<&proto::Segment> for Segment {
             duration_s: segment.end_ms.saturating_sub(segment.start_ms) as f64 / 1e3,
             distance_km: segment.distance_mm as f64 / 1e6,
             top_speed: segment.top_speed_kmh,
-            start: Place { latitude: segment.start_latitude, longitude: segment.start_longitude },
-            end: Place { latitude: segment.end_latitude, longitude: segment.end_longitude },
+            start: Position { latitude: segment.start_latitude, longitude: segment.start_longitude },
+            end: Position { latitude: segment.end_latitude, longitude: segment.end_longitude },
             ongoing: segment.open,
         }
     }
 }
 
-/// Get a taxi's stops, drives and spells of speeding
+/// Get a taxi's stops, drives and periods of speeding
 #[utoipa::path(
     get, path = "/api/v1/taxis/{id}/timeline", tag = "History", operation_id = "getTimeline",
     params(
@@ -88,12 +88,10 @@ impl From<&proto::Segment> for Segment {
     ),
 )]
 pub async fn timeline(gateway: Reader, PathId(id): PathId, params: Params) -> Answer {
-    let (limit, resume_ms) = (params.count("limit", 1..=10_000)?.unwrap_or(1000), params.cursor::<i64>("cursor")?);
-    let (whole, is_known) = Period::read(&params, &gateway)?.resolve(&gateway, Some(&id)).await?;
-    if !is_known {
-        return Err(no_such_taxi());
-    }
-    let range = TimeRange { from_ms: resume_ms.unwrap_or(whole.from_ms).clamp(whole.from_ms, whole.to_ms), ..whole };
+    let limit = params.count("limit", 1..=10_000)?.unwrap_or(1000);
+    let resume_ms = params.cursor::<i64>("cursor")?;
+    let whole = Period::read(&params, &gateway)?.resolve_for_taxi(&gateway, &id).await?;
+    let range = resume_at(whole, resume_ms);
     let page = taxiflow_store::timeline(&*gateway.history, &id, range, resume_ms.is_none(), limit).await?;
     let next_cursor = page.next.map(http::cursor);
     Ok(http::page_response(next_cursor.as_deref()).json(Timeline {

@@ -1,12 +1,13 @@
-//! Where a taxi has been.
+//! The route that tells where a taxi has been.
 
 use actix_web::{http::header, web};
-use serde::Serialize;
-use taxiflow_proto::time::{LocalTime, Tz};
-use taxiflow_store::{Point, TimeRange, TrackQuery};
-use utoipa::ToSchema;
+use taxiflow_store::TrackQuery;
 
-use super::{Period, export, taxis::no_such_taxi};
+use super::{
+    Period, export,
+    range::resume_at,
+    track_model::{Track, TrackPoint},
+};
 use crate::{
     auth::Reader,
     http::{self, Answer, Params, PathId, Problem},
@@ -14,62 +15,10 @@ use crate::{
 
 const MAX_POINTS: usize = 100_000;
 
-#[derive(Serialize, ToSchema)]
-pub struct Track<'a> {
-    pub taxi_id: &'a str,
-    from_ms: i64,
-    to_ms: i64,
-    /// Oldest first.
-    pub points: Vec<TrackPoint>,
-    #[schema(required)]
-    next_cursor: Option<&'a str>,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct TrackPoint {
-    #[schema(value_type = String)]
-    pub timestamp: LocalTime,
-    pub timestamp_ms: i64,
-    pub latitude: f64,
-    pub longitude: f64,
-    pub speed: f64,
-    pub avg_speed: f64,
-    pub total_distance_km: f64,
-    pub outcome: Outcome,
-}
-
-/// A late point or a jump has the speeds and the distance that the trip had when it arrived.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Outcome {
-    Accepted,
-    Late,
-    Jump,
-}
-
-impl TrackPoint {
-    fn new(point: &Point, time_zone: Tz) -> Self {
-        Self {
-            timestamp: LocalTime::new(point.time_ms, time_zone),
-            timestamp_ms: point.time_ms,
-            latitude: point.latitude,
-            longitude: point.longitude,
-            speed: point.speed_kmh,
-            avg_speed: point.avg_speed_kmh,
-            total_distance_km: point.distance_km,
-            outcome: match point.outcome {
-                taxiflow_proto::Outcome::Late => Outcome::Late,
-                taxiflow_proto::Outcome::Jump => Outcome::Jump,
-                _ => Outcome::Accepted,
-            },
-        }
-    }
-}
-
 #[derive(Clone, Copy)]
 struct Format {
     media_type: &'static str,
-    /// That of the file, for a format that a browser should save.
+    /// The extension of the file, for a format that a browser should save.
     extension: Option<&'static str>,
     write: fn(&Track<'_>) -> anyhow::Result<Vec<u8>>,
 }
@@ -95,7 +44,7 @@ const FORMATS: [(&str, Format); 4] = [
         ("max_points" = Option<u32>, Query, minimum = 2, maximum = 100000,
             description = "Thins the page evenly to this many points, with its first and last."),
         ("every_s" = Option<u32>, Query, minimum = 1, maximum = 86400,
-            description = "Thins the track to the first point in each stretch of this many seconds."),
+            description = "Thins the track to the first point in each period of this many seconds."),
         ("jumps" = Option<bool>, Query, description = "Include the fixes that the taxi cannot have reached."),
         ("format" = Option<String>, Query, pattern = "^(json|geojson|csv|gpx)$",
             description = "`json` (the default), `geojson`, `csv` or `gpx`."),
@@ -119,12 +68,8 @@ pub async fn track(gateway: Reader, PathId(taxi_id): PathId, params: Params) -> 
     let every_ms = params.count("every_s", 1..=86_400)?.map(|every_s| every_s as i64 * 1000);
     let with_jumps = params.flag("jumps")?.unwrap_or(false);
     let resume_ms: Option<i64> = params.cursor("cursor")?;
-    let (whole, is_known) = Period::read(&params, &gateway)?.resolve(&gateway, Some(&taxi_id)).await?;
-    if !is_known {
-        return Err(no_such_taxi());
-    }
-
-    let range = TimeRange { from_ms: resume_ms.unwrap_or(whole.from_ms).clamp(whole.from_ms, whole.to_ms), ..whole };
+    let whole = Period::read(&params, &gateway)?.resolve_for_taxi(&gateway, &taxi_id).await?;
+    let range = resume_at(whole, resume_ms);
     let query = TrackQuery { taxi_id, range, with_jumps, every_ms, limit };
     let _permit = gateway.large_answer_permit().await?;
     let page = gateway.history.track(&query).await?;
@@ -137,7 +82,7 @@ pub async fn track(gateway: Reader, PathId(taxi_id): PathId, params: Params) -> 
         ));
     }
 
-    // A long track takes long enough to write that it would hold up the sockets on this thread.
+    // Writing a long track on this thread would delay the sockets that the thread also serves.
     let body = web::block(move || {
         let points = spread(&page.items, max_points.unwrap_or(MAX_POINTS))
             .map(|point| TrackPoint::new(point, gateway.time_zone()));
@@ -152,10 +97,10 @@ pub async fn track(gateway: Reader, PathId(taxi_id): PathId, params: Params) -> 
     Ok(response.content_type(format.media_type).body(body.await?.map_err(Problem::internal)?))
 }
 
-/// At most `count` of the items, evenly spaced, with the first and the last.
+/// Returns at most `count` of the items, evenly spaced, including the first and the last.
 fn spread<T>(items: &[T], count: usize) -> impl Iterator<Item = &T> {
     let count = count.min(items.len());
-    (0..count).map(move |place| &items[place * (items.len() - 1) / (count - 1).max(1)])
+    (0..count).map(move |index| &items[index * (items.len() - 1) / (count - 1).max(1)])
 }
 
 #[cfg(test)]

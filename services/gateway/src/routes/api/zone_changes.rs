@@ -20,8 +20,8 @@ use crate::{
     topics::deliver,
 };
 
-/// How long an answer waits for the shards to have the change.
-const SPREAD_WAIT: Duration = Duration::from_secs(2);
+/// The longest time that a response waits for the shards to apply the change.
+const APPLY_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(ToSchema)]
 #[serde(untagged)]
@@ -33,26 +33,27 @@ enum OneOrManyZones {
 
 /// Make zones
 ///
-/// One Feature, or a FeatureCollection. If one is refused, none is made.
+/// One Feature, or a FeatureCollection. If one zone is refused, no zone is made.
 #[utoipa::path(
     post, path = "/api/v1/zones", tag = "Zones", operation_id = "createZones", request_body = OneOrManyZones,
     responses(
         (status = 201, description = "What was sent, with ids.", body = OneOrManyZones),
         (status = 409, description = "An id is taken, or there are too many zones.", body = Problem, content_type = "application/problem+json"),
         (status = 413, description = "Too many bytes.", body = Problem, content_type = "application/problem+json"),
-        (status = 422, description = "A zone is broken.", body = Problem, content_type = "application/problem+json"),
+        (status = 422, description = "A zone is not valid.", body = Problem, content_type = "application/problem+json"),
     ),
 )]
 pub async fn create(gateway: Admin, body: web::Payload) -> Answer {
     let document = read_json(&gateway, body).await?;
     let is_collection = document["type"] == "FeatureCollection";
     let zones = web::block(move || {
-        let numbered = (1..).zip(features_of(document).map_err(broken)?);
+        let numbered = (1..).zip(features_of(document).map_err(invalid)?);
         let check = |(number, feature): (usize, Value)| {
             let id = taxiflow_zones::Zone::id_of(&feature)
                 .unwrap_or_else(|| format!("{:016x}", RandomState::new().hash_one(number)));
-            record(id, feature)
-                .map_err(|problem| if is_collection { broken(format!("feature {number}: {problem}")) } else { problem })
+            record(id, feature).map_err(|problem| {
+                if is_collection { invalid(format!("feature {number}: {problem}")) } else { problem }
+            })
         };
         numbered.map(check).collect::<Result<Vec<_>, _>>()
     })
@@ -71,17 +72,17 @@ pub async fn create(gateway: Admin, body: web::Payload) -> Answer {
     put, path = "/api/v1/zones/{id}", tag = "Zones", operation_id = "putZone", request_body = Zone,
     params(("id" = String, Path, description = "The zone's id, percent-encoded.")),
     responses(
-        (status = 200, description = "It replaced the zone.", body = Zone),
-        (status = 201, description = "There was no such zone.", body = Zone),
+        (status = 200, description = "The zone was replaced.", body = Zone),
+        (status = 201, description = "The zone was made, because it did not exist.", body = Zone),
         (status = 409, description = "The zone is from the file, or there are too many.", body = Problem, content_type = "application/problem+json"),
         (status = 413, description = "Too many bytes.", body = Problem, content_type = "application/problem+json"),
-        (status = 422, description = "The zone is broken.", body = Problem, content_type = "application/problem+json"),
+        (status = 422, description = "The zone is not valid.", body = Problem, content_type = "application/problem+json"),
     ),
 )]
 pub async fn put(gateway: Admin, PathId(id): PathId, body: web::Payload) -> Answer {
     let document = read_json(&gateway, body).await?;
     let zone = web::block(move || record(id, document)).await??;
-    let exists = is_changeable(&gateway, &zone.id)?;
+    let exists = exists_and_may_change(&gateway, &zone.id)?;
     if !exists {
         check_new(&gateway, std::slice::from_ref(&zone))?;
     }
@@ -95,13 +96,13 @@ pub async fn put(gateway: Admin, PathId(id): PathId, body: web::Payload) -> Answ
     delete, path = "/api/v1/zones/{id}", tag = "Zones", operation_id = "deleteZone",
     params(("id" = String, Path, description = "The zone's id, percent-encoded.")),
     responses(
-        (status = 204, description = "It is gone."),
+        (status = 204, description = "The zone was deleted."),
         (status = 404, description = "There is no such zone.", body = Problem, content_type = "application/problem+json"),
         (status = 409, description = "The zone is from the file.", body = Problem, content_type = "application/problem+json"),
     ),
 )]
 pub async fn delete(gateway: Admin, PathId(id): PathId) -> Answer {
-    if !is_changeable(&gateway, &id)? {
+    if !exists_and_may_change(&gateway, &id)? {
         return Err(no_such_zone());
     }
     publish(&gateway, vec![ZoneRecord { format: FORMAT, id, ..ZoneRecord::default() }]).await?;
@@ -118,11 +119,11 @@ fn record(id: String, mut feature: Value) -> Result<ZoneRecord, Problem> {
     if let Some(properties) = feature.get_mut("properties").and_then(Value::as_object_mut) {
         properties.retain(|name, _| name != "occupancy" && name != "from_file");
     }
-    taxiflow_zones::Zone::validated(&id, &feature).map_err(broken)?;
+    taxiflow_zones::Zone::validated(&id, &feature).map_err(invalid)?;
     Ok(ZoneRecord { format: FORMAT, id, feature: feature.to_string(), from_file: false })
 }
 
-fn broken(reason: impl ToString) -> Problem {
+fn invalid(reason: impl ToString) -> Problem {
     Problem::new(StatusCode::UNPROCESSABLE_ENTITY, reason.to_string())
 }
 
@@ -130,8 +131,8 @@ fn conflict(detail: String) -> Problem {
     Problem::new(StatusCode::CONFLICT, detail)
 }
 
-/// `false` if there is no such zone.
-fn is_changeable(gateway: &Admin, id: &str) -> Result<bool, Problem> {
+/// Returns whether the zone exists. Fails if the zone comes from the file, because the API cannot change such a zone.
+fn exists_and_may_change(gateway: &Admin, id: &str) -> Result<bool, Problem> {
     match gateway.loaded_feed()?.zones.read().zones.get(id) {
         Some(zone) if zone.from_file => Err(conflict("this zone comes from zones.file: change it there".to_owned())),
         zone => Ok(zone.is_some()),
@@ -139,22 +140,25 @@ fn is_changeable(gateway: &Admin, id: &str) -> Result<bool, Problem> {
 }
 
 fn check_new(gateway: &Admin, zones: &[ZoneRecord]) -> Result<(), Problem> {
-    let (book, mut seen) = (gateway.loaded_feed()?.zones.read(), HashSet::new());
+    let table = gateway.loaded_feed()?.zones.read();
+    let mut seen = HashSet::new();
     if let Some(ZoneRecord { id, .. }) =
-        zones.iter().find(|zone| book.zones.contains_key(&zone.id) || !seen.insert(&zone.id))
+        zones.iter().find(|zone| table.zones.contains_key(&zone.id) || !seen.insert(&zone.id))
     {
         return Err(conflict(format!("the id {id:?} is taken; change a zone with PUT")));
     }
-    if book.zones.len() + zones.len() > MAX_ZONES {
+    if table.zones.len() + zones.len() > MAX_ZONES {
         return Err(conflict(format!("there can be at most {MAX_ZONES} zones")));
     }
     Ok(())
 }
 
-/// Succeeds once the log has the records. It then waits a little for them to be in force.
+/// Succeeds once the log has the records. Before it returns, it waits a short time for the shards to apply them.
 async fn publish(gateway: &Admin, zones: Vec<ZoneRecord>) -> Result<(), Problem> {
-    let (topics, deadline) = (gateway.topics()?, Instant::now() + gateway.settings().ingest_timeout.get());
-    let (log, topic) = (topics.log.clone(), topics.zones.clone());
+    let topics = gateway.topics()?;
+    let deadline = Instant::now() + gateway.settings().ingest_timeout.get();
+    let log = topics.log.clone();
+    let topic = topics.zones.clone();
     let end = web::block(move || {
         let values: Vec<_> = zones.iter().map(Message::encode_to_vec).collect();
         let records = zones.iter().zip(&values);
@@ -168,7 +172,7 @@ async fn publish(gateway: &Admin, zones: Vec<ZoneRecord>) -> Result<(), Problem>
     })
     .await??;
     let began = Instant::now();
-    while !gateway.feed.zones.read().all_have(end) && began.elapsed() < SPREAD_WAIT {
+    while !gateway.feed.zones.read().all_have(end) && began.elapsed() < APPLY_TIMEOUT {
         rt::time::sleep(Duration::from_millis(10)).await;
     }
     Ok(())

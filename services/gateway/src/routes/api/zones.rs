@@ -25,7 +25,7 @@ const MAX_PAGE_BYTES: usize = 8 << 20;
 pub(super) struct Zone {
     #[schema(pattern = "^Feature$", example = "Feature")]
     r#type: String,
-    /// Made up if a new zone has none.
+    /// The gateway generates an id for a new zone that has none.
     #[schema(nullable = false)]
     id: Option<String>,
     geometry: ZoneGeometry,
@@ -62,9 +62,9 @@ struct ZoneProperties {
     margin_m: Option<f64>,
     #[schema(example = 500)]
     radius_m: Option<f64>,
-    /// The taxis in it. Ignored in a request.
+    /// The number of taxis in the zone. Ignored in a request.
     occupancy: Option<u64>,
-    /// It comes from `zones.file`, and cannot be changed here. Ignored in a request.
+    /// The zone comes from `zones.file`, and cannot be changed here. Ignored in a request.
     from_file: Option<bool>,
 }
 
@@ -101,21 +101,23 @@ pub(super) fn no_such_zone() -> Problem {
     responses((status = 200, description = "A page of zones, by id.", body = Zones)),
 )]
 pub async fn list(gateway: Reader, params: Params) -> Answer {
-    let (limit, after) = (params.count("limit", 1..=10_000)?.unwrap_or(1000), params.cursor::<String>("cursor")?);
-    let (page, more, occupancy) = {
-        let book = gateway.loaded_feed()?.zones.read();
-        let (mut rest, mut page, mut bytes) = (
-            book.zones.range((after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded)).peekable(),
-            Vec::new(),
-            0,
-        );
-        while let Some((_, zone)) = rest.next_if(|_| page.len() < limit && bytes < MAX_PAGE_BYTES) {
-            bytes += zone.feature.len();
-            page.push(zone.clone());
-        }
-        (page, rest.peek().is_some(), book.occupancy())
-    };
-    let next_cursor = page.last().filter(|_| more).map(|last| http::cursor(&last.id));
+    let limit = params.count("limit", 1..=10_000)?.unwrap_or(1000);
+    let start = params.cursor::<String>("cursor")?.map_or(Bound::Unbounded, Bound::Excluded);
+
+    let table = gateway.loaded_feed()?.zones.read();
+    let mut remaining = table.zones.range((start, Bound::Unbounded)).peekable();
+    let mut page = Vec::new();
+    let mut bytes = 0;
+    while let Some((_, zone)) = remaining.next_if(|_| page.len() < limit && bytes < MAX_PAGE_BYTES) {
+        bytes += zone.feature.len();
+        page.push(zone.clone());
+    }
+    let has_more = remaining.peek().is_some();
+    let occupancy = table.occupancy();
+    // The follower must not wait for the lock while the features are parsed.
+    drop(table);
+
+    let next_cursor = page.last().filter(|_| has_more).map(|last| http::cursor(&last.id));
     let features = page.iter().map(|zone| feature(zone, &occupancy)).collect();
     Ok(http::page_response(next_cursor.as_deref()).json(Zones::FeatureCollection { features, next_cursor }))
 }
@@ -130,8 +132,8 @@ pub async fn list(gateway: Reader, params: Params) -> Answer {
     ),
 )]
 pub async fn one(gateway: Reader, PathId(id): PathId) -> Answer {
-    let book = gateway.loaded_feed()?.zones.read();
-    Ok(HttpResponse::Ok().json(feature(book.zones.get(&id).ok_or_else(no_such_zone)?, &book.occupancy())))
+    let table = gateway.loaded_feed()?.zones.read();
+    Ok(HttpResponse::Ok().json(feature(table.zones.get(&id).ok_or_else(no_such_zone)?, &table.occupancy())))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -146,8 +148,8 @@ struct Occupancy<'a> {
     responses((status = 200, description = "The zones that have a taxi in them.", body = Occupancy)),
 )]
 pub async fn occupancy(gateway: Reader) -> Answer {
-    let book = gateway.loaded_feed()?.zones.read();
-    let taxis = book.occupancy();
-    let zones = book.zones.keys().filter_map(|id| Some((id.as_str(), *taxis.get(&key_of(id))?))).collect();
+    let table = gateway.loaded_feed()?.zones.read();
+    let taxis = table.occupancy();
+    let zones = table.zones.keys().filter_map(|id| Some((id.as_str(), *taxis.get(&key_of(id))?))).collect();
     Ok(HttpResponse::Ok().json(Occupancy { zones }))
 }

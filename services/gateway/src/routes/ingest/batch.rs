@@ -1,11 +1,11 @@
-//! The records that one request gives rise to.
+//! Collects the records for one request. The fixes of every route enter through [`IngestBatch::add_fix`].
 
 mod ride_requests;
 
 use std::{collections::BTreeMap, convert::Infallible};
 
 use serde::Serialize;
-use taxiflow_fleet::Rules;
+use taxiflow_fleet::{Invalid, Rules};
 use taxiflow_proto::{
     DecodeError, Fix, FixBlockBuilder, Reject, RejectReason, Wire,
     time::{Tz, now_ms},
@@ -19,11 +19,11 @@ use crate::{state::Gateway, topics::Topics};
 /// The most fixes in a request. Each fix can cost a record and a line of the response, however short it is.
 pub const MAX_FIXES: usize = 50_000;
 
-/// The week counter of GPS has ten bits, and old receivers date their fixes this much too early.
+/// The week counter of GPS has only ten bits, so old receivers date their fixes this much too early.
 const ROLLOVER_MS: i64 = 1024 * 7 * 86_400_000;
 /// A corrected fix may be this old, since such a receiver buffers too.
 const ROLLOVER_SLACK_MS: i64 = 86_400_000;
-/// What fits on the raw topic as it came.
+/// The largest unreadable input that is forwarded unchanged to the raw topic.
 const MAX_FORWARDED_BYTES: usize = 64 * 1024;
 
 pub struct Record<'a> {
@@ -43,7 +43,7 @@ impl Record<'_> {
 #[derive(Default, Serialize, ToSchema)]
 #[schema(as = Receipt)]
 pub struct IngestReceipt {
-    /// Fixes that were taken. The rules may yet find one to be a duplicate, late or a jump.
+    /// Fixes that were taken. The rules may still find that a fix is a duplicate, late or a jump.
     pub accepted: usize,
     pub rejected: usize,
     pub rejects: Vec<Refusal>,
@@ -51,7 +51,7 @@ pub struct IngestReceipt {
 
 #[derive(Serialize, ToSchema)]
 pub struct Refusal {
-    /// The fix's place in the request, from 0.
+    /// The fix's index in the request, from 0.
     index: usize,
     /// `undecodable`, `out_of_range`, `null_island` or `future`.
     reason: &'static str,
@@ -64,7 +64,7 @@ pub struct IngestBatch<'a> {
     origin: &'static str,
     wire: Wire,
     rules: Rules,
-    /// It is the fixes' sending time, since a device's own clock is what has to be checked.
+    /// The time of the request. It serves as the fixes' sending time, because a device's own clock cannot be trusted.
     pub now_ms: i64,
     blocks: BTreeMap<u32, FixBlockBuilder>,
     records: Vec<Record<'a>>,
@@ -91,8 +91,10 @@ impl<'a> IngestBatch<'a> {
         self.wire.zone
     }
 
-    /// A fix that the rules will refuse goes to the processor all the same, which counts it, puts it on the rejected
-    /// topic and honours its `end`. The device is told now.
+    /// Adds a fix, after correcting its date for the GPS rollover. `original` is the input that the fix was read from.
+    ///
+    /// A fix that the rules will refuse is listed as rejected in the receipt, but still goes to the processor. The
+    /// processor counts that fix, puts it on the rejected topic and honours its `end`.
     pub fn add_fix(&mut self, mut fix: Fix<'_>, original: &[u8]) {
         if let Err(error) = fix.check() {
             return self.reject(error, original);
@@ -103,14 +105,14 @@ impl<'a> IngestBatch<'a> {
             self.gateway.metrics.rollovers.inc();
         }
 
-        let Fix { latitude, longitude, end, .. } = fix;
-        let time_ms = if self.gateway.ctx.settings.rules.clock == Clock::Arrival { self.now_ms } else { fix.time_ms };
-        match self.rules.check(&taxiflow_fleet::Fix { time_ms, latitude, longitude, sent_at_ms: self.now_ms, end }) {
+        // The pattern has no `..`, so a new field of `Fix` does not compile until it is checked or left out here.
+        let Fix { taxi_id, time_ms, latitude, longitude, end } = fix;
+        match self.check_rules(self.event_time_ms(time_ms), latitude, longitude, end) {
             Ok(()) => self.receipt.accepted += 1,
             Err(invalid) => self.refuse(invalid.into(), invalid.to_string()),
         }
 
-        let partition = self.topics.raw.partition_for(fix.taxi_id.as_bytes());
+        let partition = self.topics.raw.partition_for(taxi_id.as_bytes());
         let block = self.blocks.entry(partition).or_default();
         block.push(fix);
         if block.is_full() {
@@ -118,7 +120,7 @@ impl<'a> IngestBatch<'a> {
         }
     }
 
-    /// For input that is no fix.
+    /// Adds a reject for input that cannot be read as a fix.
     pub fn reject(&mut self, error: DecodeError, original: &[u8]) {
         let mut reject =
             Reject::new(RejectReason::Undecodable, &error.detail, original, self.origin.to_owned(), self.now_ms);
@@ -126,8 +128,8 @@ impl<'a> IngestBatch<'a> {
         let key = error.taxi_id.clone().map(String::into_bytes);
         let partition = self.topics.raw.partition_for(key.as_deref().unwrap_or_default());
 
-        // An `end` holds however bad the rest is, so the processor has to see this one. It must find it as bad as we
-        // do, and not take it for a control record.
+        // An `end` counts even if the rest of the fix is unreadable, so the processor must see this input. It is
+        // forwarded only if the processor cannot decode it either, so that a device cannot send a control record.
         if error.end && original.len() <= MAX_FORWARDED_BYTES && self.wire.decode_raw(original).is_err() {
             self.close_block(partition);
             self.records.push(Record { topic: &self.topics.raw, partition, key, value: original.to_vec() });
@@ -142,11 +144,22 @@ impl<'a> IngestBatch<'a> {
         });
     }
 
+    /// Returns the records to send, and the receipt for the device.
     pub fn finish(mut self) -> (Vec<Record<'a>>, IngestReceipt) {
         while let Some((&partition, _)) = self.blocks.first_key_value() {
             self.close_block(partition);
         }
         (self.records, self.receipt)
+    }
+
+    /// Returns the time that the rules use: the device's time, or the time of the request with the arrival clock.
+    fn event_time_ms(&self, device_time_ms: i64) -> i64 {
+        if self.gateway.ctx.settings.rules.clock == Clock::Arrival { self.now_ms } else { device_time_ms }
+    }
+
+    /// Checks a time and a position as the processor will.
+    fn check_rules(&self, time_ms: i64, latitude: f64, longitude: f64, end: bool) -> Result<(), Invalid> {
+        self.rules.check(&taxiflow_fleet::Fix { time_ms, latitude, longitude, sent_at_ms: self.now_ms, end })
     }
 
     fn refuse(&mut self, reason: RejectReason, detail: String) {

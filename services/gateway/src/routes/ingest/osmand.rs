@@ -1,7 +1,7 @@
 //! `/osmand`: the protocol of Traccar Client and OsmAnd on a driver's phone.
 //!
-//! These apps delete a fix on a 2xx, and send it again for ever on anything else, while newer fixes wait behind it. So a
-//! fix that can never be good gets 200 too, and goes to the rejected topic.
+//! These apps delete a fix after a 2xx. After any other status they send it again for ever, while newer fixes wait
+//! behind it. So a fix that can never be valid also gets 200, and goes to the rejected topic.
 
 use actix_web::{HttpResponse, ResponseError, http::StatusCode, web};
 use serde_json::Value;
@@ -26,10 +26,10 @@ pub const ROUTE: &str = "/osmand";
 #[utoipa::path(
     post, path = "/osmand", tag = "Devices", operation_id = "osmandPost",
     params(
-        ("id" = Option<String>, Query, example = "7", description = "The taxi's id. `deviceid` does as well."),
+        ("id" = Option<String>, Query, example = "7", description = "The taxi's id. The name `deviceid` works too."),
         ("lat" = Option<f64>, Query, example = 39.92, description = "Latitude in degrees."),
         ("lon" = Option<f64>, Query, example = 116.41, description = "Longitude in degrees."),
-        ("location" = Option<String>, Query, description = "`lat,lon`, in place of those two."),
+        ("location" = Option<String>, Query, description = "`lat,lon`, instead of `lat` and `lon`."),
         ("timestamp" = Option<String>, Query,
             description = "Seconds or milliseconds since 1970, ISO 8601 or `YYYY-MM-DD HH:MM:SS`. Now by default."),
     ),
@@ -42,8 +42,8 @@ pub async fn report(gateway: Ingester, query: Params, body: web::Payload) -> Ans
     };
     let receipt = publish(gateway, ROUTE, Content::Fixes, move |batch| {
         match body {
-            Ok(body) if body.trim_ascii_start().starts_with(b"{") => pack_json(batch, &query, &body),
-            Ok(body) => pack_form(batch, query, &body),
+            Ok(body) if body.trim_ascii_start().starts_with(b"{") => add_json(batch, &query, &body),
+            Ok(body) => add_form(batch, query, &body),
             Err(too_large) => batch.reject(unreadable(too_large.detail, Report::of_form(&query).id), b""),
         }
         Ok(())
@@ -51,21 +51,21 @@ pub async fn report(gateway: Ingester, query: Params, body: web::Payload) -> Ans
     Ok(HttpResponse::Ok().json(receipt.await?))
 }
 
-/// Describes `GET` like `POST`, since an operation's id must be its own.
+/// Copies the description of `POST` for `GET`, and gives the copy its own operation id, as OpenAPI requires.
 pub fn document_get(path: &mut Value) {
     path["get"] = path["post"].clone();
     path["get"]["operationId"] = "osmandGet".into();
 }
 
-fn pack_form(batch: &mut IngestBatch<'_>, mut params: Params, body: &[u8]) {
+fn add_form(batch: &mut IngestBatch<'_>, mut params: Params, body: &[u8]) {
     params.0.extend(Params::parse(body.trim_ascii()).0);
-    // Anyone who may read can see a reject's original.
+    // The token is removed, because anyone who may read can see the original of a reject.
     params.0.retain(|(key, _)| key != "token");
     let original = serde_urlencoded::to_string(&params.0).unwrap_or_default();
-    Report::of_form(&params).pack(batch, original.as_bytes());
+    Report::of_form(&params).add_to(batch, original.as_bytes());
 }
 
-fn pack_json(batch: &mut IngestBatch<'_>, query: &Params, body: &[u8]) {
+fn add_json(batch: &mut IngestBatch<'_>, query: &Params, body: &[u8]) {
     let id_in_url = Report::of_form(query).id;
     let mut json: Value = match serde_json::from_slice(body) {
         Ok(json) => json,
@@ -91,7 +91,7 @@ fn pack_json(batch: &mut IngestBatch<'_>, query: &Params, body: &[u8]) {
             longitude: text(&location["coords"]["longitude"]),
         };
         let original = serde_json::json!({"device_id": id, "location": location});
-        report.pack(batch, original.to_string().as_bytes());
+        report.add_to(batch, original.to_string().as_bytes());
     }
 }
 
@@ -103,7 +103,7 @@ fn text(value: &Value) -> Option<String> {
     }
 }
 
-/// What a phone said, in either form.
+/// The values that a phone sent, as a form or as JSON.
 struct Report {
     id: Option<String>,
     timestamp: Option<String>,
@@ -123,7 +123,7 @@ impl Report {
         }
     }
 
-    fn pack(&self, batch: &mut IngestBatch<'_>, original: &[u8]) {
+    fn add_to(&self, batch: &mut IngestBatch<'_>, original: &[u8]) {
         match self.fix(batch) {
             Ok(Some(fix)) => batch.add_fix(fix, original),
             Ok(None) => {}
@@ -131,7 +131,9 @@ impl Report {
         }
     }
 
-    /// `None` is a heartbeat.
+    /// Returns `None` for a heartbeat.
+    ///
+    /// This is the only place where the gateway builds a fix. A fix of `/api/v1/positions` comes from `JsonFix`.
     fn fix(&self, batch: &IngestBatch<'_>) -> Result<Option<Fix<'_>>, String> {
         let taxi_id = self.id.as_deref().ok_or("the device's id is missing")?;
         if self.latitude.is_none() && self.longitude.is_none() {
@@ -142,7 +144,8 @@ impl Report {
                 .ok_or_else(|| format!("timestamp is not a time: {text:?}"))?,
             None => batch.now_ms,
         };
-        let (latitude, longitude) = (degrees("latitude", &self.latitude)?, degrees("longitude", &self.longitude)?);
+        let latitude = degrees("latitude", &self.latitude)?;
+        let longitude = degrees("longitude", &self.longitude)?;
         Ok(Some(Fix { taxi_id, time_ms, latitude, longitude, end: false }))
     }
 }

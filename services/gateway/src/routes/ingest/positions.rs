@@ -23,10 +23,10 @@ pub const ROUTE: &str = "/api/v1/positions";
 struct Position {
     #[schema(min_length = 1, example = "7")]
     taxi_id: String,
-    /// ISO 8601, `YYYY-MM-DD HH:MM:SS` in the configured zone, or seconds or milliseconds since 1970.
+    /// ISO 8601, `YYYY-MM-DD HH:MM:SS` in the configured time zone, or seconds or milliseconds since 1970.
     #[schema(example = "2008-02-02 15:36:08")]
     timestamp: String,
-    /// It wins over `timestamp`, and may stand in its place.
+    /// This field may be given instead of `timestamp`. If both are given, this field is used.
     timestamp_ms: Option<i64>,
     #[schema(minimum = -90, maximum = 90, example = 39.92)]
     latitude: f64,
@@ -48,7 +48,7 @@ enum Positions {
 /// Send fixes
 ///
 /// One fix, an array or JSON Lines, whatever the `Content-Type`. A bad fix is rejected alone. The answer comes once
-/// Kafka has them all.
+/// Kafka has all the fixes.
 #[utoipa::path(
     post, path = "/api/v1/positions", tag = "Devices", operation_id = "sendPositions",
     request_body(content((Positions = "application/json"), (String = "application/x-ndjson"))),

@@ -22,10 +22,10 @@ pub const ROUTE: &str = "/api/v1/ride-requests";
 struct RideRequest {
     #[schema(min_length = 1, example = "r-17")]
     rider_id: String,
-    /// ISO 8601, `YYYY-MM-DD HH:MM:SS` in the configured zone, or seconds or milliseconds since 1970.
+    /// ISO 8601, `YYYY-MM-DD HH:MM:SS` in the configured time zone, or seconds or milliseconds since 1970.
     #[schema(example = "2008-02-02 15:36:08")]
     timestamp: String,
-    /// It wins over `timestamp`, and may stand in its place.
+    /// This field may be given instead of `timestamp`. If both are given, this field is used.
     timestamp_ms: Option<i64>,
     #[schema(minimum = -90, maximum = 90, example = 39.92)]
     latitude: f64,
@@ -47,7 +47,7 @@ enum RideRequests {
 /// Send ride requests
 ///
 /// One request, an array or JSON Lines, whatever the `Content-Type`. A bad request is rejected alone. The answer comes
-/// once Kafka has them all.
+/// once Kafka has all the requests.
 #[utoipa::path(
     post, path = "/api/v1/ride-requests", tag = "Devices", operation_id = "sendRideRequests",
     request_body(content((RideRequests = "application/json"), (String = "application/x-ndjson"))),

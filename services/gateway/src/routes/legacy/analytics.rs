@@ -10,17 +10,17 @@ use taxiflow_store::{TimeRange, TrendPoint};
 use crate::{
     auth::Reader,
     http::{Answer, Params, Problem},
-    routes::api::{Period, Step, alert_buckets},
+    routes::api::{Period, ResolvedRange, Step, alert_buckets},
     state::Gateway,
 };
 
 const BUCKET_MS: i64 = 5 * 60_000;
-/// A taxi's trends have a point for each fix, as long as that makes no more than this.
+/// A taxi's trends have a point for each fix, as long as that gives at most this many points.
 const MAX_TREND_POINTS: i64 = 2500;
 
 pub async fn taxi(gateway: Reader, params: Params) -> Answer {
     let id = params.taxi_id()?.ok_or_else(|| Problem::parameter("taxi_id", "is missing"))?;
-    let (range, _) = Period::default().resolve(&gateway, Some(id)).await?;
+    let ResolvedRange { range, .. } = Period::default().resolve(&gateway, Some(id)).await?;
     let points = gateway.history.trend(id, range, Step::round_ms(range, MAX_TREND_POINTS)).await?;
     let trend = |name: &str, value: fn(&TrendPoint) -> Option<f64>| -> Value {
         points
@@ -37,7 +37,7 @@ pub async fn taxi(gateway: Reader, params: Params) -> Answer {
 }
 
 pub async fn fleet(gateway: Reader) -> Answer {
-    let (range, _) = Period::default().resolve(&gateway, None).await?;
+    let ResolvedRange { range, .. } = Period::default().resolve(&gateway, None).await?;
     let metrics = gateway.history.fleet_history(range, BUCKET_MS).await?.into_iter().map(|point| {
         json!({
             "time": iso(point.time_ms, &gateway),
@@ -65,12 +65,15 @@ async fn incidents(gateway: &Gateway, taxi_id: Option<&str>, range: TimeRange) -
     Ok(buckets.collect())
 }
 
-/// From sending to processing, in the last five seconds and the five before.
+/// Returns the latency from sending to processing in the last five seconds, and its change from the five before.
 fn latency(gateway: &Gateway) -> Value {
     let end_s = now_ms() / 1000 + 1;
-    let [now, before] = [end_s, end_s - 5].map(|end_s| gateway.feed.latency.lock().over(end_s - 5..end_s).to_processed);
+    let five_seconds_to = |end_s: i64| gateway.feed.latency.lock().sum(end_s - 5..end_s).to_processed;
+    let current = five_seconds_to(end_s);
+    let previous = five_seconds_to(end_s - 5);
     let figure = |ms_of: fn(&Histogram<u64>) -> f64| {
-        let [now, before] = [&now, &before].map(|latencies| latencies.histogram().map_or(0.0, ms_of));
+        let now = current.histogram().map_or(0.0, ms_of);
+        let before = previous.histogram().map_or(0.0, ms_of);
         let change = if before > 0.0 { (now - before) / before * 100.0 } else { 0.0 };
         json!({"latency_in_seconds": now / 1000.0, "change_from_last_5s_percent": change})
     };

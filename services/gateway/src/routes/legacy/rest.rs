@@ -15,7 +15,7 @@ use crate::{
 
 const MAX_INCIDENTS: usize = 10_000;
 
-/// It holds no data, so it needs no token.
+/// This route gives no data, so it needs no token.
 pub async fn health(gateway: web::Data<Gateway>) -> HttpResponse {
     match gateway.live.ping().await {
         Ok(()) => HttpResponse::Ok().json(json!({"status": "ok", "redis": true})),
@@ -33,7 +33,8 @@ struct Taxis<'a> {
 }
 
 pub async fn taxis(gateway: Reader) -> Answer {
-    let (run, time_zone) = (gateway.feed.run.lock().clone(), gateway.time_zone());
+    let run = gateway.feed.run.lock().clone();
+    let time_zone = gateway.time_zone();
     whole_fleet(&gateway, move |taxis| {
         serde_json::to_vec(&Taxis {
             total_taxi_fleet_size: run.as_ref().map_or(0, |run| run.fleet_size).max(taxis.len() as u64),
@@ -50,7 +51,7 @@ pub async fn ids(gateway: Reader) -> Answer {
         .await
 }
 
-/// These answers have no pages, so they are written on a thread that may take its time.
+/// These answers have no pages and can be large, so they are written on a blocking thread.
 async fn whole_fleet(
     gateway: &Gateway,
     write: impl FnOnce(&[Taxi]) -> serde_json::Result<Vec<u8>> + Send + 'static,

@@ -7,7 +7,7 @@ use taxiflow_proto::{
 };
 use taxiflow_store::Taxi;
 
-/// Numbers by value, and then the other ids as text.
+/// Sorts numeric ids by value, and puts the other ids after them in the order of their text.
 pub fn sort_by_id(taxis: &mut [Taxi]) {
     fn key(taxi: &Taxi) -> (u64, &str) {
         (JsonId(taxi.id()).as_number().unwrap_or(u64::MAX), taxi.id())
@@ -15,6 +15,7 @@ pub fn sort_by_id(taxis: &mut [Taxi]) {
     taxis.sort_unstable_by(|a, b| key(a).cmp(&key(b)));
 }
 
+/// Writes the taxis with the encoder of the processed topic, so a new field of a row needs no change here.
 pub fn processed(taxis: &[Taxi], time_zone: Tz) -> Vec<Box<RawValue>> {
     let mut block = RowBlockBuilder::default();
     taxis.iter().for_each(|taxi| block.push(&taxi.row()));
@@ -29,7 +30,7 @@ pub fn incidents<'a>(total: u64, alerts: impl Iterator<Item = &'a Alert>, time_z
         let mut incident: Value = serde_json::from_slice(&json_wire(time_zone).encode_alert(alert)).unwrap_or_default();
         incident["incident_id"] = json!(alert.id);
         incident["updated_at"] = json!(LocalTime::new(alert.processed_at_ms, time_zone));
-        // The one that does not apply is there too, as null.
+        // The predecessor always has both fields. The field that does not apply is null.
         for name in ["speed", "distance_km"] {
             incident[name] = incident[name].take();
         }

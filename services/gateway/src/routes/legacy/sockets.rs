@@ -24,7 +24,7 @@ use crate::{
 
 const TAXIS_PER_BATCH: usize = 1000;
 const INCIDENTS: usize = 50;
-/// Less than the shortest interval, so that no client gets the same snapshot twice.
+/// This is less than the shortest interval, so that no client gets the same snapshot twice.
 const SNAPSHOT_FRESH_FOR: Duration = Duration::from_millis(800);
 
 type Frames = Arc<Vec<ByteString>>;
@@ -74,7 +74,7 @@ fn repeat(
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         ticks.tick().await;
         loop {
-            // Held through the pause, so that other clients can share it.
+            // The frames stay alive during the pause, so that other clients can share them.
             let frames = snapshot(gateway).await?;
             for frame in frames.iter() {
                 socket.send(frame.clone()).await?;
@@ -89,20 +89,26 @@ fn repeat(
     })
 }
 
-/// The frames of `/ws/taxis`, encoded once for all its clients, and freed with the last of them.
+/// The frames of `/ws/taxis`. They are encoded once for all clients, and freed when no client holds them.
 #[derive(Default)]
-pub struct SnapshotCache(Mutex<Option<(Instant, Weak<Vec<ByteString>>)>>);
+pub struct SnapshotCache(Mutex<Option<CachedFrames>>);
+
+struct CachedFrames {
+    made_at: Instant,
+    frames: Weak<Vec<ByteString>>,
+}
 
 impl SnapshotCache {
     async fn get(&self, gateway: &Reader) -> Result<Frames, Problem> {
         let mut cached = self.0.lock().await;
-        let fresh = cached.as_ref().filter(|(at, _)| at.elapsed() < SNAPSHOT_FRESH_FOR);
-        if let Some(frames) = fresh.and_then(|(_, frames)| frames.upgrade()) {
+        let fresh = cached.as_ref().filter(|cached| cached.made_at.elapsed() < SNAPSHOT_FRESH_FOR);
+        if let Some(frames) = fresh.and_then(|cached| cached.frames.upgrade()) {
             return Ok(frames);
         }
-        let (began, gateway) = (Instant::now(), gateway.clone());
+        let made_at = Instant::now();
+        let gateway = gateway.clone();
         let frames = Arc::new(web::block(move || batches(&gateway)).await?);
-        *cached = Some((began, Arc::downgrade(&frames)));
+        *cached = Some(CachedFrames { made_at, frames: Arc::downgrade(&frames) });
         Ok(frames)
     }
 }
@@ -114,7 +120,7 @@ struct Batch {
     total_batches: usize,
 }
 
-/// An empty fleet is one empty batch.
+/// Encodes the whole fleet. An empty fleet gives one empty batch.
 fn batches(gateway: &Gateway) -> Vec<ByteString> {
     let mut taxis = Vec::new();
     gateway.feed.each_taxi(|_| true, |taxi| taxis.push(taxi));

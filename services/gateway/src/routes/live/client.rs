@@ -17,14 +17,14 @@ use crate::{
     auth::Reader,
     feed::{AlertKey, AlertProgress, AlertRing},
     http::{self, Answer, Params, Problem},
-    routes::socket::{End, Socket},
+    routes::socket::{Socket, SocketClosed},
     state::Gateway,
 };
 
 const HEARTBEAT: Duration = Duration::from_secs(5);
-/// What a client with no cursor gets of the alerts from before it came.
+/// The number of earlier alerts that a client with no cursor gets.
 const FIRST_ALERTS: usize = 50;
-/// The timer cannot wait for less.
+/// Tokio's timer cannot wait for a shorter time.
 const MIN_PAUSE: Duration = Duration::from_millis(1);
 
 /// The live feed
@@ -48,7 +48,7 @@ pub async fn connect(reader: Reader, params: Params, request: HttpRequest, body:
     let subscription = Subscription::from_params(&params)?;
     let alerts = params.cursor::<Vec<AlertKey>>("alerts_after")?.map(AlertProgress::after);
     Socket::serve(reader, &request, body, async move |gateway, socket| {
-        Client { gateway, socket, subscription, taxis: View::default(), alerts, greeted: false, fleet: None }
+        Client { gateway, socket, subscription, taxis: View::default(), alerts, has_cursor: false, fleet: None }
             .run()
             .await
     })
@@ -60,14 +60,14 @@ struct Client<'a> {
     subscription: Subscription,
     taxis: View,
     alerts: Option<AlertProgress>,
-    /// It has had an `alerts` message, and so has a cursor.
-    greeted: bool,
-    /// The totals that it was last sent.
+    /// The client has received an `alerts` message, and so has a cursor.
+    has_cursor: bool,
+    /// The totals that were last sent to the client.
     fleet: Option<FleetMetrics>,
 }
 
 impl Client<'_> {
-    async fn run(mut self) -> Result<Infallible, End> {
+    async fn run(mut self) -> Result<Infallible, SocketClosed> {
         let mut changes = self.gateway.feed.subscribe();
         changes.mark_changed();
         let mut heartbeats = interval_at((Instant::now() + HEARTBEAT).into(), HEARTBEAT);
@@ -83,14 +83,14 @@ impl Client<'_> {
             tokio::select! {
                 biased;
                 message = self.socket.receive() => {
-                    if self.obey(&message?).await? {
+                    if self.handle_message(&message?).await? {
                         pause_until = None;
                         changes.mark_changed();
                     }
                 }
                 _ = heartbeats.tick() => self.send(ServerMessage::Heartbeat { time_ms: now_ms() }).await?,
                 Ok(()) = update_is_due => {
-                    // Resting as long as the encoding took leaves the pipeline its share of the machine in a flood.
+                    // Pausing for as long as the encoding took leaves CPU time for the pipeline under heavy load.
                     let pause = self.update().await?.max(self.subscription.interval);
                     pause_until = (pause >= MIN_PAUSE).then(|| Instant::now() + pause);
                 }
@@ -98,16 +98,19 @@ impl Client<'_> {
         }
     }
 
-    /// Says whether the subscription has changed.
-    async fn obey(&mut self, message: &[u8]) -> Result<bool, End> {
+    /// Returns whether the subscription has changed.
+    async fn handle_message(&mut self, message: &[u8]) -> Result<bool, SocketClosed> {
         let message =
             serde_json::from_slice(message).map_err(|error| Problem::bad_request(format!("bad message: {error}")));
         match message.and_then(Subscription::from_message) {
             Ok(Some(subscription)) => {
                 if !subscription.has(Channel::Alerts) {
-                    (self.alerts, self.greeted) = (None, false);
+                    self.alerts = None;
+                    self.has_cursor = false;
                 }
-                (self.subscription, self.taxis, self.fleet) = (subscription, View::default(), None);
+                self.subscription = subscription;
+                self.taxis = View::default();
+                self.fleet = None;
                 return Ok(true);
             }
             Ok(None) => self.send(ServerMessage::Heartbeat { time_ms: now_ms() }).await?,
@@ -116,8 +119,8 @@ impl Client<'_> {
         Ok(false)
     }
 
-    /// Returns the time that went into encoding taxis.
-    async fn update(&mut self) -> Result<Duration, End> {
+    /// Sends everything that the client lacks. Returns the time that was spent on encoding taxis.
+    async fn update(&mut self) -> Result<Duration, SocketClosed> {
         let mut encoding = Duration::ZERO;
         if self.subscription.has(Channel::Taxis) {
             encoding = self.update_taxis().await?;
@@ -127,15 +130,15 @@ impl Client<'_> {
         }
         if self.subscription.has(Channel::Fleet) {
             let fleet = *self.gateway.feed.fleet.read();
-            if self.fleet.replace(fleet).is_none_or(|sent| (sent.totals, sent.changes) != (fleet.totals, fleet.changes))
-            {
+            let previous = self.fleet.replace(fleet);
+            if previous.is_none_or(|sent| sent.totals != fleet.totals || sent.changes != fleet.changes) {
                 self.send(ServerMessage::Fleet { fleet: (&fleet).into() }).await?;
             }
         }
         Ok(encoding)
     }
 
-    async fn update_taxis(&mut self) -> Result<Duration, End> {
+    async fn update_taxis(&mut self) -> Result<Duration, SocketClosed> {
         let mut encoding = Duration::ZERO;
         loop {
             let began = Instant::now();
@@ -145,36 +148,42 @@ impl Client<'_> {
             for frame in frames {
                 self.socket.send(frame).await?;
             }
-            if !self.taxis.is_walking() {
+            if !self.taxis.is_scanning() {
                 return Ok(encoding);
             }
             tokio::task::yield_now().await;
         }
     }
 
-    async fn update_alerts(&mut self) -> Result<(), End> {
+    async fn update_alerts(&mut self) -> Result<(), SocketClosed> {
         let filter = &self.subscription.filter;
         let wanted = |alert: &Alert| filter.passes(&alert.taxi_id, alert.latitude, alert.longitude);
-        // Bounded, so that a flood of alerts does not keep the taxis waiting. Any left over came with a new change.
+        // The loop is bounded, so that a flood of alerts does not delay the taxis. Any alert that is left over arrived
+        // after this update began, and so causes another update.
         for _ in 0..=AlertRing::CAPACITY / MAX_ITEMS {
-            let (alerts, gap, place) = {
+            let mut gap = false;
+            let alerts;
+            let progress = {
                 let ring = self.gateway.feed.alerts.read();
                 match &mut self.alerts {
-                    Some(place) => {
-                        let gap = ring.skip_lost(place);
-                        (ring.take(place, MAX_ITEMS, wanted), gap, place)
+                    Some(progress) => {
+                        gap = ring.skip_lost(progress);
+                        alerts = ring.take(progress, MAX_ITEMS, wanted);
+                        progress
                     }
-                    fresh @ None => (ring.latest(FIRST_ALERTS, wanted), false, fresh.insert(ring.end())),
+                    fresh @ None => {
+                        alerts = ring.latest(FIRST_ALERTS, wanted);
+                        fresh.insert(ring.end())
+                    }
                 }
             };
-            if std::mem::replace(&mut self.greeted, true) && alerts.is_empty() && !gap {
+            if std::mem::replace(&mut self.has_cursor, true) && alerts.is_empty() && !gap {
                 break;
             }
             self.gateway.metrics.alert_gaps.inc_by(gap.into());
             let json = alerts.iter().map(|alert| alert.json(self.gateway.time_zone())).collect();
-            self.socket
-                .send(ServerMessage::Alerts { alerts: json, cursor: http::cursor(&place.marks), gap }.encode())
-                .await?;
+            let cursor = http::cursor(&progress.keys);
+            self.socket.send(ServerMessage::Alerts { alerts: json, cursor, gap }.encode()).await?;
             if alerts.len() < MAX_ITEMS {
                 break;
             }
@@ -182,7 +191,7 @@ impl Client<'_> {
         Ok(())
     }
 
-    async fn send(&mut self, message: ServerMessage<'_>) -> Result<(), End> {
+    async fn send(&mut self, message: ServerMessage<'_>) -> Result<(), SocketClosed> {
         self.socket.send(message.encode()).await
     }
 }

@@ -18,7 +18,7 @@ pub const MAX_ITEMS: usize = 1000;
 const MAX_TAXI_IDS: usize = 1000;
 const RATES: RangeInclusive<f64> = 0.1..=1000.0;
 
-/// What the live feed sends. Ignore types that you do not know.
+/// A message from the live feed. Ignore types that you do not know.
 #[derive(Serialize, ToSchema)]
 #[serde(tag = "type", rename_all = "snake_case")]
 pub enum ServerMessage<'a> {
@@ -39,7 +39,7 @@ pub enum ServerMessage<'a> {
     Alerts {
         #[schema(value_type = Vec<Alert>)]
         alerts: Vec<&'a RawValue>,
-        /// To give as `alerts_after` on a reconnect.
+        /// Give this as `alerts_after` when you reconnect.
         cursor: String,
         /// Some alerts before these were too old to be sent.
         gap: bool,
@@ -58,7 +58,7 @@ impl ServerMessage<'_> {
     }
 }
 
-/// What a client of the live feed may send.
+/// A message that a client of the live feed may send.
 #[derive(Deserialize, ToSchema)]
 #[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
 pub enum ClientMessage {
@@ -72,7 +72,7 @@ pub enum ClientMessage {
         /// The most updates a second.
         max_rate: Option<f64>,
     },
-    /// A heartbeat comes back.
+    /// Asks the server for a heartbeat.
     Ping,
 }
 
@@ -88,7 +88,7 @@ const CHANNELS: [(&str, Channel); 3] =
     [("taxis", Channel::Taxis), ("alerts", Channel::Alerts), ("fleet", Channel::Fleet)];
 
 pub struct Subscription {
-    /// `None` is all of them.
+    /// `None` means all channels.
     channels: Option<Vec<Channel>>,
     pub filter: Filter,
     /// The least time between two updates.
@@ -102,7 +102,7 @@ impl Subscription {
         Self::new(params.choices("channels", &CHANNELS)?, filter, params.number("max_rate", RATES)?)
     }
 
-    /// `None` for a message that subscribes to nothing.
+    /// Returns `None` for a ping.
     pub fn from_message(message: ClientMessage) -> Result<Option<Self>, Problem> {
         let ClientMessage::Subscribe { channels, bbox, taxi_ids, max_rate } = message else { return Ok(None) };
         let filter = Filter::new(bbox.map(bounding_box).transpose()?, "taxi_ids", taxi_ids)?;
@@ -125,7 +125,7 @@ impl Subscription {
     }
 }
 
-/// Passes what is in the viewport or is one of the taxis, and everything if neither is given.
+/// Passes a taxi that is in the viewport or in the list of ids. With neither of the two, it passes every taxi.
 #[derive(Default)]
 pub struct Filter {
     pub viewport: Option<BoundingBox>,

@@ -1,20 +1,26 @@
-//! Ride requests in a batch.
+//! Adds ride requests to a batch.
 
 use std::{collections::BTreeMap, convert::Infallible};
 
-use taxiflow_fleet::Fix;
 use taxiflow_proto::{Event, EventBlock, EventBlockBuilder, Reject, RejectReason, is_protobuf, time::RANGE_MS};
-use taxiflow_service::settings::Clock;
 use taxiflow_stream::Topic;
 
 use super::{IngestBatch, Record};
 
-type Refused = (RejectReason, String);
+struct InvalidRequest {
+    reason: RejectReason,
+    detail: String,
+}
+
+fn undecodable(detail: impl Into<String>) -> InvalidRequest {
+    InvalidRequest { reason: RejectReason::Undecodable, detail: detail.into() }
+}
 
 impl<'a> IngestBatch<'a> {
-    /// Each is the text of a JSON object. One that is bad goes to the rejected topic.
+    /// Each original is the text of a JSON object. An invalid request goes to the rejected topic.
     pub fn add_ride_requests(&mut self, originals: &[&[u8]]) {
-        let (topic, mut blocks) = (&self.topics.ride_requests, BTreeMap::<u32, EventBlockBuilder>::new());
+        let topic = &self.topics.ride_requests;
+        let mut blocks = BTreeMap::<u32, EventBlockBuilder>::new();
         for original in originals {
             let added = self.decode_request(original).and_then(|block| {
                 let request = self.check_request(&block)?;
@@ -25,35 +31,34 @@ impl<'a> IngestBatch<'a> {
             });
             match added {
                 Ok(()) => self.receipt.accepted += 1,
-                Err(refused) => self.reject_request(refused, original),
+                Err(invalid) => self.reject_request(invalid, original),
             }
         }
         blocks.into_iter().for_each(|(partition, mut block)| self.close_requests(topic, partition, block.take()));
     }
 
-    fn decode_request(&self, original: &[u8]) -> Result<EventBlock, Refused> {
+    fn decode_request(&self, original: &[u8]) -> Result<EventBlock, InvalidRequest> {
         if is_protobuf(original) {
-            return Err((RejectReason::Undecodable, "the request is not a JSON object".to_owned()));
+            return Err(undecodable("the request is not a JSON object"));
         }
-        self.wire.decode_events(original).map_err(|error| (RejectReason::Undecodable, error.detail))
+        self.wire.decode_events(original).map_err(|error| undecodable(error.detail))
     }
 
-    /// Only the request is taken from the block, so a caller can neither name a run nor send a mark.
-    fn check_request<'b>(&self, block: &'b EventBlock) -> Result<Event<'b>, Refused> {
-        let undecodable = |detail: &str| (RejectReason::Undecodable, detail.to_owned());
+    /// Only the request is taken from the block, so a caller can neither name a run nor send a watermark.
+    fn check_request<'b>(&self, block: &'b EventBlock) -> Result<Event<'b>, InvalidRequest> {
         let mut request = block.events().next().ok_or_else(|| undecodable("rider_id is missing"))?;
-        if self.gateway.ctx.settings.rules.clock == Clock::Arrival {
-            request.time_ms = self.now_ms;
-        }
+        request.time_ms = self.event_time_ms(request.time_ms);
         let Event { time_ms, latitude, longitude, .. } = request;
         if !RANGE_MS.contains(&time_ms) {
             return Err(undecodable("the time is not between the years 1970 and 9999"));
         }
-        let checked = self.rules.check(&Fix { time_ms, latitude, longitude, sent_at_ms: self.now_ms, end: false });
-        checked.map(|()| request).map_err(|invalid| (invalid.into(), invalid.to_string()))
+        self.check_rules(time_ms, latitude, longitude, false)
+            .map_err(|invalid| InvalidRequest { reason: invalid.into(), detail: invalid.to_string() })?;
+        Ok(request)
     }
 
-    fn reject_request(&mut self, (reason, detail): Refused, original: &[u8]) {
+    fn reject_request(&mut self, invalid: InvalidRequest, original: &[u8]) {
+        let InvalidRequest { reason, detail } = invalid;
         let reject = Reject::new(reason, &detail, original, self.origin.to_owned(), self.now_ms);
         let value = self.wire.encode_reject(&reject);
         self.records.push(Record { topic: &self.topics.rejected, partition: 0, key: None, value });

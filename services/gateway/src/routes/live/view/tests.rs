@@ -7,7 +7,7 @@ use taxiflow_store::BoundingBox;
 
 use super::*;
 
-/// A row whose time is its version, at a whole degree of latitude.
+/// Returns a row whose time is its version, at a whole degree of latitude.
 fn row(taxi_id: &str, offset: u64, latitude: u8) -> Row<'_> {
     let version = Version { epoch: 1, offset, place: 0 };
     Row { taxi_id, time_ms: offset as i64, latitude: latitude.into(), version, ..Row::default() }
@@ -17,7 +17,7 @@ fn viewport() -> Filter {
     Filter { viewport: Some(BoundingBox { west: -1.0, south: 0.0, east: 1.0, north: 1.0 }), taxi_ids: None }
 }
 
-/// Does with the frames what the protocol asks of a client.
+/// Applies the frames as the protocol tells a client to.
 #[derive(Default)]
 struct Client {
     view: View,
@@ -45,21 +45,21 @@ impl Client {
     }
 
     fn catch_up(&mut self, table: &RwLock<FleetTable>) {
-        while !self.step(table).is_empty() || self.view.is_walking() {}
+        while !self.step(table).is_empty() || self.view.is_scanning() {}
     }
 }
 
 #[derive(Debug, Clone)]
 enum Event {
     Move { taxi: u8, latitude: u8 },
-    ChangeSet { watched: bool },
+    CloseChangeSet { watched: bool },
     Step,
 }
 
 fn event() -> impl Strategy<Value = Event> {
     prop_oneof![
         4 => (0..4_u8, 0..3_u8).prop_map(|(taxi, latitude)| Event::Move { taxi, latitude }),
-        2 => prop::bool::weighted(0.9).prop_map(|watched| Event::ChangeSet { watched }),
+        2 => prop::bool::weighted(0.9).prop_map(|watched| Event::CloseChangeSet { watched }),
         2 => Just(Event::Step),
     ]
 }
@@ -68,29 +68,29 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 32, rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn a_client_at_any_pace_ends_with_the_board_and_never_goes_backwards(
+    fn a_client_at_any_pace_ends_with_the_table_and_never_goes_backwards(
         events in prop::collection::vec(event(), 0..60),
         filtered: bool,
     ) {
         let table = RwLock::new(FleetTable::default());
         let mut client = Client { filter: if filtered { viewport() } else { Filter::default() }, ..Client::default() };
-        // Two taxis that move lie on each side of a full frame of others, so that a walk takes several steps.
+        // Two taxis that move lie on each side of a full frame of others, so that a scan takes several steps.
         let ids = ["0", "1"].map(String::from).into_iter().chain((4..MAX_ITEMS + 4).map(|id| id.to_string()));
         ids.for_each(|id| table.write().apply(&row(&id, 0, 0)));
 
         for (offset, event) in (1..).zip(events) {
             match event {
                 Event::Move { taxi, latitude } => table.write().apply(&row(&taxi.to_string(), offset, latitude)),
-                Event::ChangeSet { watched } => table.write().close_round(watched, Instant::now()),
+                Event::CloseChangeSet { watched } => table.write().close_change_set(watched, Instant::now()),
                 Event::Step => drop(client.step(&table)),
             }
         }
-        table.write().close_round(true, Instant::now());
+        table.write().close_change_set(true, Instant::now());
         client.catch_up(&table);
 
         let table = table.read();
-        let rows = table.rows(0..table.len()).filter(|(_, row, _)| passes(&client.filter, row));
-        prop_assert_eq!(&client.times, &rows.map(|(_, row, _)| (row.taxi_id.to_owned(), row.time_ms)).collect());
+        let rows = table.rows(0..table.len()).filter(|stored| passes(&client.filter, &stored.row));
+        prop_assert_eq!(&client.times, &rows.map(|stored| (stored.row.taxi_id.to_owned(), stored.row.time_ms)).collect());
     }
 }
 
@@ -100,27 +100,29 @@ fn clients_that_want_everything_share_one_frame() {
     let mut clients = [Client::default(), Client::default()];
     clients.iter_mut().for_each(|client| client.catch_up(&table));
     table.write().apply(&row("7", 1, 0));
-    table.write().close_round(true, Instant::now());
+    table.write().close_change_set(true, Instant::now());
     let [one, other] = clients.map(|mut client| client.step(&table));
     assert_eq!(one[0].as_ptr(), other[0].as_ptr());
 }
 
 #[test]
 fn a_jump_or_an_older_version_changes_nothing() {
-    let (table, mut client) = (RwLock::new(FleetTable::default()), Client::default());
+    let table = RwLock::new(FleetTable::default());
+    let mut client = Client::default();
     table.write().apply(&row("7", 5, 0));
-    table.write().close_round(true, Instant::now());
+    table.write().close_change_set(true, Instant::now());
     client.catch_up(&table);
     for stale in [row("7", 4, 1), row("7", 5, 1), Row { outcome: Outcome::Jump, ..row("7", 6, 1) }] {
         table.write().apply(&stale);
     }
-    table.write().close_round(true, Instant::now());
+    table.write().close_change_set(true, Instant::now());
     assert!(client.step(&table).is_empty());
 }
 
 #[test]
 fn a_forgotten_taxi_leaves_the_client_too() {
-    let (table, mut client) = (RwLock::new(FleetTable::default()), Client::default());
+    let table = RwLock::new(FleetTable::default());
+    let mut client = Client::default();
     table.write().apply(&Row { ended: true, processed_at_ms: 10, ..row("old", 1, 0) });
     table.write().apply(&Row { ended: true, processed_at_ms: 20, ..row("recent", 2, 0) });
     table.write().apply(&row("driving", 3, 0));
