@@ -16,7 +16,8 @@ from .base import Failure, require, wait_until
 Command = Sequence[str | int | float | Path]
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-_ANNOUNCEMENT = re.compile(r"(?:metrics on|Listening on|Dashboard) +http://(127\.0\.0\.1:\d+)\s")
+# Each binary prints its address on a line with one of these phrases. The white space shows that the port is complete.
+_ANNOUNCEMENT = re.compile(r"(?:probes and metrics|Listening on|Dashboard).*?(127\.0\.0\.1:\d+)\s")
 
 
 def environment(settings: Mapping[str, str] | None = None) -> dict[str, str]:
