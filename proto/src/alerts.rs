@@ -8,12 +8,12 @@ impl AlertKind {
     pub const ALL: [Self; 7] =
         [Self::Speed, Self::Geofence, Self::ZoneEnter, Self::ZoneLeave, Self::ZoneDwell, Self::ZoneSpeed, Self::Silent];
 
-    /// Whether the predecessor's readers know it.
+    /// Returns whether this is one of the two kinds that the predecessor's readers know.
     pub fn is_violation(self) -> bool {
         matches!(self, Self::Speed | Self::Geofence)
     }
 
-    /// Its `alert_type` in JSON.
+    /// Returns the kind's `alert_type` in JSON.
     pub fn name(self) -> &'static str {
         match self {
             Self::Unspecified => "UNKNOWN",
@@ -33,7 +33,7 @@ impl AlertKind {
 }
 
 impl Alert {
-    /// The alert that the fix of this row raised.
+    /// Returns the alert that the fix of this row raised.
     pub fn raised_by(row: &Row<'_>, kind: AlertKind) -> Self {
         Self {
             format: FORMAT,
@@ -52,7 +52,7 @@ impl Alert {
         }
     }
 
-    /// The same alert as raised by a zone, with the id that it then has. An empty `zone_id` changes nothing.
+    /// Returns the alert as raised by a zone, which gives it another id. An empty `zone_id` changes nothing.
     pub fn in_zone(self, zone_id: &str, zone_name: &str) -> Self {
         if zone_id.is_empty() {
             return self;
@@ -61,21 +61,23 @@ impl Alert {
         Self { id: hash(&self.taxi_id, seed), zone_id: zone_id.to_owned(), zone_name: zone_name.to_owned(), ..self }
     }
 
+    /// Returns the speed, if this is a speed alert.
     pub fn speed_kmh(&self) -> Option<f64> {
         matches!(self.kind(), AlertKind::Speed | AlertKind::ZoneSpeed).then_some(self.value)
     }
 
-    /// From the centre.
+    /// Returns the distance from the centre, if this is a geofence alert.
     pub fn distance_km(&self) -> Option<f64> {
         (self.kind() == AlertKind::Geofence).then_some(self.value)
     }
 
-    /// Of the stay in the zone so far, or of the silence.
+    /// Returns the length of the stay in the zone so far, or of the silence, for the other kinds of alert.
     pub fn duration_s(&self) -> Option<f64> {
         self.speed_kmh().or(self.distance_km()).is_none().then_some(self.value)
     }
 
-    /// 32 hexadecimal digits. Stored alerts carry these, so the derivation never changes.
+    /// Returns an alert's id, which is 32 hexadecimal digits. Stored alerts have these ids, so the method must not
+    /// change.
     pub fn id_for(taxi_id: &str, kind: AlertKind, time_ms: i64) -> String {
         hash(taxi_id, seed(kind, time_ms))
     }

@@ -1,6 +1,10 @@
-//! Fixes, and blocks of them.
+//! Fixes, and blocks of fixes.
 
-use crate::{DecodeError, FixBlock, columns, time};
+use crate::{
+    DecodeError, FixBlock,
+    columns::{Deltas, Layout, Plain, check_count, columns},
+    time,
+};
 
 /// The longest taxi id, in bytes of UTF-8.
 pub const MAX_ID_BYTES: usize = 256;
@@ -12,17 +16,51 @@ pub struct Fix<'a> {
     pub time_ms: i64,
     pub latitude: f64,
     pub longitude: f64,
-    /// `trip_status` is `end`.
+    /// The fix ends its taxi's trip. In JSON, its `trip_status` is `end`.
     pub end: bool,
 }
 
+columns! {
+    struct FixColumns: Fix<'a> in FixBlock;
+    texts {
+        taxi_id in ids with id_lengths, "ids";
+    }
+    values {
+        time_ms in time_ms_deltas as Deltas, "times";
+        latitude in latitudes as Plain, "latitudes";
+        longitude in longitudes as Plain, "longitudes";
+        end in statuses as StatusBytes, "statuses";
+    }
+    groups {}
+    others { sent_at_ms, run_id, run_place_deltas, mark }
+}
+
+/// Stores a byte for each fix: 1 if the fix ends its trip, and otherwise 0.
+#[derive(Debug, Default)]
+struct StatusBytes;
+
+impl Layout<u8> for StatusBytes {
+    type Value = bool;
+
+    #[inline]
+    fn push(&mut self, column: &mut Vec<u8>, end: bool) {
+        column.push(u8::from(end));
+    }
+
+    #[inline]
+    fn read(&mut self, column: &[u8], index: usize) -> Option<bool> {
+        column.get(index).map(|&status| status == 1)
+    }
+}
+
 impl Fix<'_> {
-    /// Whether the id and the time can be carried through the system. Coordinates are the rules' business.
+    /// Checks that every part of the system can handle the id and the time. The rules check the coordinates.
     #[inline]
     pub fn check(&self) -> Result<(), DecodeError> {
         check_id(self.taxi_id)?;
         if !time::RANGE_MS.contains(&self.time_ms) {
-            return Err(DecodeError::new("the time is not between the years 1970 and 9999").of(self.taxi_id, self.end));
+            let error = DecodeError::new("the time is not between the years 1970 and 9999");
+            return Err(error.for_taxi(self.taxi_id, self.end));
         }
         Ok(())
     }
@@ -46,25 +84,21 @@ impl FixBlock {
         self.id_lengths.is_empty()
     }
 
+    /// Returns the fixes of a block that [`FixBlockBuilder`] has built or [`crate::Wire`] has read.
     #[inline]
     pub fn fixes(&self) -> impl Iterator<Item = Fix<'_>> {
-        let places = self.latitudes.iter().zip(&self.longitudes);
-        columns::ids(&self.ids, &self.id_lengths)
-            .zip(columns::sums(&self.time_ms_deltas))
-            .zip(places)
-            .zip(&self.statuses)
-            .map(|(((taxi_id, time_ms), (&latitude, &longitude)), &status)| Fix {
-                taxi_id,
-                time_ms,
-                latitude,
-                longitude,
-                end: status == 1,
-            })
+        let mut columns = FixColumns::default();
+        (0..self.len()).map_while(
+            #[inline(always)]
+            move |index| columns.read(self, index),
+        )
     }
 
     /// Returns each fix's sequence number within its run. A block of live fixes has none.
+    #[inline]
     pub fn sequence_numbers(&self) -> impl Iterator<Item = u64> {
-        columns::sums(&self.run_place_deltas).map(i64::cast_unsigned)
+        let mut deltas = Deltas::default();
+        self.run_place_deltas.iter().map(move |&delta| deltas.add(delta).cast_unsigned())
     }
 
     #[deprecated(note = "use `sequence_numbers`")]
@@ -73,15 +107,10 @@ impl FixBlock {
     }
 
     pub(crate) fn check(&self) -> Result<(), DecodeError> {
-        columns::check_ids(&self.ids, &self.id_lengths)?;
-        let lengths = [
-            ("times", self.time_ms_deltas.len()),
-            ("latitudes", self.latitudes.len()),
-            ("longitudes", self.longitudes.len()),
-            ("statuses", self.statuses.len()),
-            ("places in the run", if self.run_id == 0 { self.len() } else { self.run_place_deltas.len() }),
-        ];
-        columns::check_lengths(self.len(), &lengths)?;
+        FixColumns::check(self, self.len())?;
+        if self.run_id != 0 {
+            check_count(self.len(), self.run_place_deltas.len(), "places in the run")?;
+        }
         if self.statuses.iter().any(|&status| status > 1) {
             return Err(DecodeError::new("the block has a status that is neither active nor end"));
         }
@@ -89,19 +118,19 @@ impl FixBlock {
     }
 }
 
-/// Gathers the fixes of one partition.
+/// Collects the fixes of one partition into blocks.
 #[derive(Debug, Default)]
 pub struct FixBlockBuilder {
     block: FixBlock,
-    last_time_ms: i64,
-    last_place: i64,
+    columns: FixColumns,
+    sequence_numbers: Deltas,
 }
 
 impl FixBlockBuilder {
-    /// The size at which a block should be sent.
+    /// The number of fixes at which a block should be sent.
     pub const FULL: usize = 1000;
 
-    /// For the fixes of a run. The default builder is for live fixes.
+    /// Returns a builder for the fixes of a run. The default builder is for live fixes.
     pub fn for_run(run_id: u64) -> Self {
         Self { block: FixBlock { run_id, ..FixBlock::default() }, ..Self::default() }
     }
@@ -109,20 +138,14 @@ impl FixBlockBuilder {
     /// Adds a live fix.
     #[inline]
     pub fn push(&mut self, fix: Fix<'_>) {
-        let block = &mut self.block;
-        block.ids.push_str(fix.taxi_id);
-        block.id_lengths.push(fix.taxi_id.len() as u32);
-        columns::push_delta(&mut block.time_ms_deltas, &mut self.last_time_ms, fix.time_ms);
-        block.latitudes.push(fix.latitude);
-        block.longitudes.push(fix.longitude);
-        block.statuses.push(u8::from(fix.end));
+        self.columns.push(&mut self.block, &fix);
     }
 
-    /// Adds a fix of the run.
+    /// Adds a fix of the run, with its sequence number in that run.
     #[inline]
-    pub fn push_at(&mut self, fix: Fix<'_>, run_place: u64) {
+    pub fn push_at(&mut self, fix: Fix<'_>, sequence: u64) {
         self.push(fix);
-        columns::push_delta(&mut self.block.run_place_deltas, &mut self.last_place, run_place.cast_signed());
+        self.sequence_numbers.push(&mut self.block.run_place_deltas, sequence.cast_signed());
     }
 
     pub fn len(&self) -> usize {
@@ -137,7 +160,7 @@ impl FixBlockBuilder {
         self.len() >= Self::FULL
     }
 
-    /// Takes the block, and begins the next of the same run.
+    /// Takes the block, and begins the next block of the same run.
     pub fn take(&mut self, sent_at_ms: i64) -> FixBlock {
         let taken = std::mem::replace(self, Self::for_run(self.block.run_id));
         FixBlock { sent_at_ms, ..taken.block }

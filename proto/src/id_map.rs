@@ -1,7 +1,7 @@
 //! A map by id, for loops that look up every fix of a block.
 //!
-//! The table holds a print of each id beside its index. An id of up to seven bytes is its own print, so finding it
-//! reads neither the ids nor the values, and compares no text.
+//! The hash table holds an eight-byte fingerprint of each id beside its index. The fingerprint of an id of up to seven
+//! bytes is the id itself, so looking up such an id reads neither the ids nor the values, and compares no text.
 
 use std::hash::BuildHasher;
 
@@ -9,10 +9,11 @@ use compact_str::CompactString;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
-/// The last byte of a print that is a hash. In the others it is the id's length.
+/// The top byte of a fingerprint that is a hash. In the fingerprint of a short id, that byte is the id's length.
 const HASHED: u64 = 0xff << 56;
 
-/// Entries have the indices from 0 up, in the order in which they came, until one is removed.
+/// A map whose entries also have indices. The indices count from 0 in the order of insertion, until an entry is
+/// removed.
 #[derive(Debug)]
 pub struct IdMap<V> {
     table: HashTable<Bucket>,
@@ -21,10 +22,10 @@ pub struct IdMap<V> {
     values: Vec<V>,
 }
 
-/// The print is in bytes, so that a bucket needs no padding.
+/// The fingerprint is an array of bytes, so that a bucket needs no padding.
 #[derive(Debug)]
 struct Bucket {
-    print: [u8; 8],
+    fingerprint: [u8; 8],
     index: u32,
 }
 
@@ -37,11 +38,12 @@ impl<V> Default for IdMap<V> {
 impl<V> IdMap<V> {
     #[inline]
     pub fn index_of(&self, id: &str) -> Option<usize> {
-        let print = self.print(id);
-        let is_it = |bucket: &Bucket| {
-            bucket.print == print.to_le_bytes() && (print < HASHED || self.ids[bucket.index as usize] == id)
+        let fingerprint = self.fingerprint(id);
+        let is_match = |bucket: &Bucket| {
+            bucket.fingerprint == fingerprint.to_le_bytes()
+                && (fingerprint < HASHED || self.ids[bucket.index as usize] == id)
         };
-        self.table.find(self.hasher.hash_one(print), is_it).map(|bucket| bucket.index as usize)
+        self.table.find(self.hasher.hash_one(fingerprint), is_match).map(|bucket| bucket.index as usize)
     }
 
     pub fn get(&self, id: &str) -> Option<&V> {
@@ -57,19 +59,20 @@ impl<V> IdMap<V> {
     /// Adds an id that is not in the map, and returns its index.
     pub fn push(&mut self, id: &str, value: V) -> usize {
         debug_assert!(self.index_of(id).is_none(), "{id} is in the map already");
-        let (print, index) = (self.print(id), self.values.len());
-        let hash = |bucket: &Bucket| self.hasher.hash_one(u64::from_le_bytes(bucket.print));
-        let bucket = Bucket { print: print.to_le_bytes(), index: index as u32 };
+        let fingerprint = self.fingerprint(id);
+        let index = self.values.len();
+        let hash = |bucket: &Bucket| self.hasher.hash_one(u64::from_le_bytes(bucket.fingerprint));
+        let bucket = Bucket { fingerprint: fingerprint.to_le_bytes(), index: index as u32 };
         self.table.insert_unique(hash(&bucket), bucket, hash);
         self.ids.push(id.into());
         self.values.push(value);
         index
     }
 
-    /// The last entry takes the index of the one that is removed.
+    /// Removes the entry at this index. The last entry moves to that index.
     pub fn swap_remove(&mut self, index: usize) -> (CompactString, V) {
         let last = self.len() - 1;
-        let [hash, last_hash] = [index, last].map(|index| self.hasher.hash_one(self.print(&self.ids[index])));
+        let [hash, last_hash] = [index, last].map(|index| self.hasher.hash_one(self.fingerprint(&self.ids[index])));
         if let Ok(bucket) = self.table.find_entry(hash, |bucket| bucket.index as usize == index) {
             bucket.remove();
         }
@@ -79,6 +82,7 @@ impl<V> IdMap<V> {
         (self.ids.swap_remove(index), self.values.swap_remove(index))
     }
 
+    /// Removes the entries that `keep` refuses. The indices of the other entries may change.
     pub fn retain(&mut self, mut keep: impl FnMut(&V) -> bool) {
         for index in (0..self.len()).rev() {
             if !keep(&self.values[index]) {
@@ -87,6 +91,7 @@ impl<V> IdMap<V> {
         }
     }
 
+    /// Returns the ids, in the order of their indices.
     pub fn ids(&self) -> &[CompactString] {
         &self.ids
     }
@@ -110,11 +115,12 @@ impl<V> IdMap<V> {
     }
 
     #[inline]
-    fn print(&self, id: &str) -> u64 {
-        let (bytes, length) = (id.as_bytes(), id.len());
+    fn fingerprint(&self, id: &str) -> u64 {
+        let bytes = id.as_bytes();
+        let length = id.len();
         let packed = match (bytes.first_chunk(), bytes.last_chunk()) {
             _ if length > 7 => return self.hasher.hash_one(bytes) | HASHED,
-            // The two halves overlap, and agree where they do.
+            // The first four bytes and the last four overlap. The shared bytes are equal, so `|` does not change them.
             (Some(&first), Some(&last)) => {
                 u64::from(u32::from_le_bytes(first)) | u64::from(u32::from_le_bytes(last)) << (8 * (length - 4))
             }

@@ -1,194 +1,280 @@
-//! A quick way through the packed columns of a block. The bytes are ordinary Protobuf.
+//! A fast reader and writer for the numeric columns of blocks. The bytes are ordinary Protobuf.
 //!
-//! prost handles a repeated field value by value, into a vector that it grows as it goes, which took a fifth of the
-//! processor's time. This takes the numeric columns whole, and leaves every other field to prost.
+//! prost handles a repeated field value by value, and grows its vector as it reads. That would cost a fifth of the
+//! processor's time. This module handles each numeric column as a whole, and leaves every other field to prost.
+//!
+//! `build.rs` lists the fields of each block from the schema, so a new column needs no change here.
 
-use std::mem::take;
+use prost::Message;
 
-use prost::{
-    Message,
-    encoding::{DecodeContext, WireType, decode_key, decode_varint, encode_key, encode_varint, skip_field},
-};
+use crate::{DecodeError, FORMAT, FixBlock, HistoryBatch, RawRecord, RowBlock};
 
-use crate::{DecodeError, FORMAT, FixBlock, RawRecord, RowBlock};
+// A Protobuf field begins with a varint, its key. The low three bits of the key say how the value is encoded, and the
+// higher bits are the field's number.
+const WIRE_TYPE_BITS: u32 = 3;
+const VARINT: u64 = 0;
+const LENGTH_DELIMITED: u64 = 2;
 
-pub(crate) enum Column<'a> {
-    Doubles(&'a mut Vec<f64>),
-    Counts(&'a mut Vec<u32>),
-    Deltas(&'a mut Vec<i64>),
-    Fixes(&'a mut FixBlock),
+const MAX_VARINT_BYTES: usize = 10;
+
+// The numbers of the fields that hold a block.
+const RAW_RECORD_FIXES: u64 = 2;
+const HISTORY_BATCH_ROWS: u64 = 2;
+
+/// The value of a length-delimited field that this module reads, in place of prost.
+pub(crate) trait Field {
+    /// Adds the content of the bytes to the value.
+    fn merge_bytes(&mut self, bytes: &[u8]) -> Result<(), DecodeError>;
 }
 
-/// A message with fields that are read here, by their numbers in the schema.
+/// A message that has numeric columns, or that holds a block.
 pub(crate) trait Packed: Message + Default {
-    fn column(&mut self, number: u32) -> Option<Column<'_>>;
+    /// Returns the field with this number in the schema, or `None` if prost reads that field.
+    fn field(&mut self, number: u64) -> Option<&mut dyn Field>;
 }
+
+/// A repeated numeric field. `Vec<f64>` stands for `double`, `Vec<u32>` for `uint32`, and `Vec<i64>` for `sint64`.
+trait Column: Field {
+    fn write(&self, number: u64, out: &mut Writer);
+}
+
+/// A block, whose numeric columns are written apart from its other fields.
+trait Block {
+    /// Writes every numeric column, even an empty one.
+    fn write_columns(&self, out: &mut Writer);
+
+    /// Returns a copy in which the numeric columns are empty.
+    fn copy_without_columns(&self) -> Self;
+
+    /// Returns the block with its numeric columns emptied.
+    fn without_columns(self) -> Self;
+}
+
+macro_rules! packed_block {
+    ($block:ident, columns { $($column:ident = $number:literal,)* }, others { $($other:ident,)* }) => {
+        impl Packed for $block {
+            fn field(&mut self, number: u64) -> Option<&mut dyn Field> {
+                match number {
+                    $($number => Some(&mut self.$column),)*
+                    _ => None,
+                }
+            }
+        }
+
+        impl Block for $block {
+            fn write_columns(&self, out: &mut Writer) {
+                $(self.$column.write($number, out);)*
+            }
+
+            fn copy_without_columns(&self) -> Self {
+                Self { $($column: Vec::new(),)* $($other: Clone::clone(&self.$other),)* }
+            }
+
+            fn without_columns(self) -> Self {
+                Self { $($column: Vec::new(),)* ..self }
+            }
+        }
+    };
+}
+
+include!(concat!(env!("OUT_DIR"), "/packed_blocks.rs"));
 
 impl Packed for RawRecord {
-    fn column(&mut self, number: u32) -> Option<Column<'_>> {
-        (number == 2).then(|| Column::Fixes(self.fixes.get_or_insert_default()))
+    fn field(&mut self, number: u64) -> Option<&mut dyn Field> {
+        if number == RAW_RECORD_FIXES { Some(self.fixes.get_or_insert_default()) } else { None }
     }
 }
 
-impl Packed for FixBlock {
-    fn column(&mut self, number: u32) -> Option<Column<'_>> {
-        Some(match number {
-            2 => Column::Counts(&mut self.id_lengths),
-            3 => Column::Deltas(&mut self.time_ms_deltas),
-            4 => Column::Doubles(&mut self.latitudes),
-            5 => Column::Doubles(&mut self.longitudes),
-            9 => Column::Deltas(&mut self.run_place_deltas),
-            _ => return None,
-        })
+impl Packed for HistoryBatch {
+    fn field(&mut self, number: u64) -> Option<&mut dyn Field> {
+        if number == HISTORY_BATCH_ROWS { Some(self.rows.get_or_insert_default()) } else { None }
     }
 }
 
-impl Packed for RowBlock {
-    fn column(&mut self, number: u32) -> Option<Column<'_>> {
-        Some(match number {
-            3 => Column::Counts(&mut self.id_lengths),
-            4 => Column::Deltas(&mut self.time_ms_deltas),
-            5 => Column::Doubles(&mut self.latitudes),
-            6 => Column::Doubles(&mut self.longitudes),
-            8 => Column::Doubles(&mut self.speeds_kmh),
-            9 => Column::Doubles(&mut self.avg_speeds_kmh),
-            10 => Column::Doubles(&mut self.distances_km),
-            11 => Column::Doubles(&mut self.centre_distances_km),
-            12 => Column::Counts(&mut self.fix_counts),
-            13 => Column::Counts(&mut self.accepted_counts),
-            14 => Column::Counts(&mut self.speed_alert_counts),
-            15 => Column::Counts(&mut self.geofence_alert_counts),
-            _ => return None,
-        })
-    }
-}
-
-impl From<prost::DecodeError> for DecodeError {
-    fn from(error: prost::DecodeError) -> Self {
-        Self::new(error.to_string())
-    }
-}
-
-pub(crate) fn merge(message: &mut impl Packed, mut bytes: &[u8]) -> Result<(), DecodeError> {
-    let cut_short = || DecodeError::new("a column of the block is cut short");
-    while !bytes.is_empty() {
-        let field = bytes;
-        let (number, wire_type) = decode_key(&mut bytes)?;
-        let Some(column) = (wire_type == WireType::LengthDelimited).then(|| message.column(number)).flatten() else {
-            skip_field(wire_type, number, &mut bytes, DecodeContext::default())?;
-            message.merge(&field[..field.len() - bytes.len()])?;
-            continue;
-        };
-        let length = usize::try_from(decode_varint(&mut bytes)?).map_err(|_| cut_short())?;
-        let values = bytes.split_off(..length).ok_or_else(cut_short)?;
-        match column {
-            Column::Doubles(column) => {
-                let (doubles, []) = values.as_chunks() else { return Err(cut_short()) };
-                column.extend(doubles.iter().map(|&double| f64::from_le_bytes(double)));
+impl<M: Packed> Field for M {
+    fn merge_bytes(&mut self, mut bytes: &[u8]) -> Result<(), DecodeError> {
+        // The fields between two columns go to prost together, and `for_prost` begins at the first of those fields.
+        let mut for_prost = bytes;
+        while !bytes.is_empty() {
+            let skipped = for_prost.len() - bytes.len();
+            let key = read_varint(&mut bytes)?;
+            let number = key >> WIRE_TYPE_BITS;
+            match key & ((1 << WIRE_TYPE_BITS) - 1) {
+                VARINT => _ = read_varint(&mut bytes)?,
+                LENGTH_DELIMITED => {
+                    let length = usize::try_from(read_varint(&mut bytes)?).unwrap_or(usize::MAX);
+                    let value = bytes.split_off(..length);
+                    if self.field(number).is_some() {
+                        // The earlier fields go first, because they may hold single values of the same column.
+                        if skipped > 0 {
+                            self.merge(&for_prost[..skipped])?;
+                        }
+                        for_prost = bytes;
+                    }
+                    match self.field(number) {
+                        Some(field) => field.merge_bytes(value.ok_or_else(cut_short)?)?,
+                        None if value.is_none() => break,
+                        None => {}
+                    }
+                }
+                // These messages have no field of another wire type, so prost reads the rest or reports the error.
+                _ => break,
             }
-            Column::Counts(column) => read_varints(values, column, |value| value as u32)?,
-            Column::Deltas(column) => {
-                read_varints(values, column, |value| (value >> 1).cast_signed() ^ -(value & 1).cast_signed())?
-            }
-            Column::Fixes(block) => merge(block, values)?,
+        }
+        Ok(self.merge(for_prost)?)
+    }
+}
+
+impl Field for Vec<f64> {
+    fn merge_bytes(&mut self, bytes: &[u8]) -> Result<(), DecodeError> {
+        let (doubles, []) = bytes.as_chunks() else { return Err(cut_short()) };
+        self.extend(doubles.iter().map(|&double| f64::from_le_bytes(double)));
+        Ok(())
+    }
+}
+
+impl Column for Vec<f64> {
+    fn write(&self, number: u64, out: &mut Writer) {
+        out.doubles(number, self);
+    }
+}
+
+impl Field for Vec<u32> {
+    fn merge_bytes(&mut self, bytes: &[u8]) -> Result<(), DecodeError> {
+        read_varints(bytes, self, |value| value as u32)
+    }
+}
+
+impl Column for Vec<u32> {
+    fn write(&self, number: u64, out: &mut Writer) {
+        out.varints(number, self.iter().map(|&value| value.into()));
+    }
+}
+
+// `sint64` uses the zigzag encoding, which moves the sign to the lowest bit.
+impl Field for Vec<i64> {
+    fn merge_bytes(&mut self, bytes: &[u8]) -> Result<(), DecodeError> {
+        read_varints(bytes, self, |value| (value >> 1).cast_signed() ^ -(value & 1).cast_signed())
+    }
+}
+
+impl Column for Vec<i64> {
+    fn write(&self, number: u64, out: &mut Writer) {
+        out.varints(number, self.iter().map(|&value| (value << 1 ^ value >> 63).cast_unsigned()));
+    }
+}
+
+fn cut_short() -> DecodeError {
+    DecodeError::new("a column of the block is cut short")
+}
+
+/// Takes a varint off the front of the bytes. Each byte holds seven bits, and its high bit says that another follows.
+#[inline]
+fn read_varint(bytes: &mut &[u8]) -> Result<u64, DecodeError> {
+    let mut value = 0;
+    for (index, &byte) in bytes.iter().take(MAX_VARINT_BYTES).enumerate() {
+        value |= u64::from(byte & 0x7f) << (7 * index);
+        // Only one bit of a tenth byte fits in 64 bits.
+        if byte < 0x80 && (index < MAX_VARINT_BYTES - 1 || byte < 2) {
+            *bytes = &bytes[index + 1..];
+            return Ok(value);
         }
     }
-    Ok(())
+    Err(DecodeError::new("failed to decode Protobuf message: invalid varint"))
 }
 
 fn read_varints<T>(mut bytes: &[u8], column: &mut Vec<T>, convert: impl Fn(u64) -> T) -> Result<(), DecodeError> {
+    // The last byte of a varint is below 0x80, like an ASCII character. If all bytes are, each is a whole value.
     if bytes.is_ascii() {
         column.extend(bytes.iter().map(|&byte| convert(byte.into())));
         return Ok(());
     }
     column.reserve(bytes.iter().filter(|byte| byte.is_ascii()).count());
     while !bytes.is_empty() {
-        // Most values have one byte or two, in no order that a branch could learn.
+        // Most values have one or two bytes, in an order that the CPU cannot predict, so one branch handles both.
         let value = match *bytes {
             [low, high, ..] if low & high < 0x80 => {
                 let more = low >> 7;
                 bytes = &bytes[1 + usize::from(more)..];
                 u64::from(low & 0x7f) | u64::from(high * more) << 7
             }
-            _ => decode_varint(&mut bytes)?,
+            _ => read_varint(&mut bytes)?,
         };
         column.push(convert(value));
     }
     Ok(())
 }
 
-pub(crate) fn encode_rows(block: &RowBlock) -> Vec<u8> {
-    let RowBlock { format, ids, flags, spans, .. } = block;
-    let rest = RowBlock {
-        format: *format,
-        ids: ids.clone(),
-        flags: flags.clone(),
-        spans: spans.clone(),
-        ..RowBlock::default()
-    };
-    let mut out =
-        Writer { bytes: Vec::with_capacity(rest.encoded_len() + 64 * (block.len() + 1)), scratch: Vec::new() };
-    rest.encode_raw(&mut out.bytes);
-    out.varints(3, block.id_lengths.iter().map(|&length| length.into()));
-    out.varints(4, block.time_ms_deltas.iter().copied().map(zigzag));
-    let doubles = [
-        &block.latitudes,
-        &block.longitudes,
-        &block.speeds_kmh,
-        &block.avg_speeds_kmh,
-        &block.distances_km,
-        &block.centre_distances_km,
-    ];
-    for (number, column) in [5, 6, 8, 9, 10, 11].into_iter().zip(doubles) {
-        out.doubles(number, column);
-    }
-    let counts = [&block.fix_counts, &block.accepted_counts, &block.speed_alert_counts, &block.geofence_alert_counts];
-    for (number, column) in (12..).zip(counts) {
-        out.varints(number, column.iter().map(|&count| count.into()));
-    }
+/// Encodes a message whose size is about `likely_bytes`.
+pub(crate) fn encode(message: &impl Message, likely_bytes: usize) -> Vec<u8> {
+    let mut out = Writer::with_capacity(likely_bytes);
+    out.message(message);
     out.bytes
 }
 
-/// `encode_to_vec`, without its pass over the message to find the size.
-pub(crate) fn encode_sized(message: &impl Message, likely_bytes: usize) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(likely_bytes);
-    message.encode_raw(&mut bytes);
-    bytes
+pub(crate) fn encode_rows(block: &RowBlock) -> Vec<u8> {
+    // The other fields come first, because a record has to begin with `format`.
+    let others = block.copy_without_columns();
+    let mut out = Writer::with_capacity(others.encoded_len() + 64 * (block.len() + 1));
+    out.message(&others);
+    block.write_columns(&mut out);
+    out.bytes
 }
 
-pub(crate) fn encode_fixes(mut block: FixBlock) -> Vec<u8> {
-    let mut out = Writer { bytes: Vec::with_capacity(block.ids.len() + 24 * (block.len() + 2)), scratch: Vec::new() };
-    out.varints(2, take(&mut block.id_lengths).into_iter().map(u64::from));
-    out.varints(3, take(&mut block.time_ms_deltas).into_iter().map(zigzag));
-    out.doubles(4, &take(&mut block.latitudes));
-    out.doubles(5, &take(&mut block.longitudes));
-    out.varints(9, take(&mut block.run_place_deltas).into_iter().map(zigzag));
-    block.encode_raw(&mut out.bytes);
+/// Encodes a [`RawRecord`] that holds the block, and passes its bytes to `send`.
+pub(crate) fn encode_fixes<T>(block: FixBlock, send: impl FnOnce(&[u8]) -> T) -> T {
+    // The record's header contains the length of the block. So the block is written first, after a gap that is large
+    // enough for any header, and the header is then put at the end of that gap.
+    const GAP: usize = 32;
+    let mut out = Writer::with_capacity(GAP + block.ids.len() + 24 * (block.len() + 2));
+    out.bytes.resize(GAP, 0);
+    block.write_columns(&mut out);
+    out.message(&block.without_columns());
 
-    let format = RawRecord { format: FORMAT, ..RawRecord::default() };
-    let mut record = Writer { bytes: encode_sized(&format, out.bytes.len() + 8), scratch: Vec::new() };
-    record.begin(2, out.bytes.len());
-    record.bytes.extend_from_slice(&out.bytes);
-    record.bytes
-}
-
-fn zigzag(value: i64) -> u64 {
-    (value << 1 ^ value >> 63).cast_unsigned()
+    let mut header = Writer::with_capacity(GAP);
+    header.message(&RawRecord { format: FORMAT, ..RawRecord::default() });
+    header.begin_field(RAW_RECORD_FIXES, out.bytes.len() - GAP);
+    let start = GAP - header.bytes.len();
+    out.bytes[start..GAP].copy_from_slice(&header.bytes);
+    send(&out.bytes[start..])
 }
 
 struct Writer {
     bytes: Vec<u8>,
+    /// Holds a column of varints until its length is known.
     scratch: Vec<u8>,
 }
 
 impl Writer {
-    fn begin(&mut self, number: u32, length: usize) {
-        encode_key(number, WireType::LengthDelimited, &mut self.bytes);
-        encode_varint(length as u64, &mut self.bytes);
+    fn with_capacity(bytes: usize) -> Self {
+        Self { bytes: Vec::with_capacity(bytes), scratch: Vec::new() }
     }
 
-    fn doubles(&mut self, number: u32, values: &[f64]) {
-        self.begin(number, size_of_val(values));
+    /// Appends the fields of the message.
+    ///
+    /// This is the project's only call of an API that prost hides from its documentation. The public `encode` would do
+    /// the same, but it first measures the message, which makes alerts and segments 15% to 25% slower to encode.
+    #[inline]
+    fn message(&mut self, message: &impl Message) {
+        message.encode_raw(&mut self.bytes);
+    }
+
+    /// Appends the key and the length of a length-delimited field.
+    fn begin_field(&mut self, number: u64, length: usize) {
+        self.varint(number << WIRE_TYPE_BITS | LENGTH_DELIMITED);
+        self.varint(length as u64);
+    }
+
+    fn varint(&mut self, mut value: u64) {
+        while value >= 0x80 {
+            self.bytes.push(value as u8 | 0x80);
+            value >>= 7;
+        }
+        self.bytes.push(value as u8);
+    }
+
+    fn doubles(&mut self, number: u64, values: &[f64]) {
+        self.begin_field(number, size_of_val(values));
         let start = self.bytes.len();
         self.bytes.resize(start + size_of_val(values), 0);
         for (bytes, value) in self.bytes[start..].as_chunks_mut().0.iter_mut().zip(values) {
@@ -196,20 +282,21 @@ impl Writer {
         }
     }
 
-    fn varints(&mut self, number: u32, values: impl ExactSizeIterator<Item = u64>) {
-        self.scratch.resize(10 * values.len() + 1, 0);
+    fn varints(&mut self, number: u64, values: impl ExactSizeIterator<Item = u64>) {
+        self.scratch.resize(MAX_VARINT_BYTES * values.len() + 1, 0);
         let mut length = 0;
         for mut value in values {
             while value >= 1 << 14 {
                 self.scratch[length] = value as u8 | 0x80;
-                (value, length) = (value >> 7, length + 1);
+                value >>= 7;
+                length += 1;
             }
-            // The last two bytes are both written, and the second is kept if it is needed.
+            // To avoid a branch, two bytes are always written, and the second is kept only if the value needs it.
             let more = u8::from(value >= 0x80);
             self.scratch[length..length + 2].copy_from_slice(&[value as u8 | more << 7, (value >> 7) as u8]);
             length += 1 + usize::from(more);
         }
-        self.begin(number, length);
+        self.begin_field(number, length);
         self.bytes.extend_from_slice(&self.scratch[..length]);
     }
 }

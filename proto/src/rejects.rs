@@ -2,7 +2,7 @@
 
 use crate::{FORMAT, Reject, RejectReason};
 
-/// A reject has to fit in a Kafka record, also as JSON.
+/// These limits make a reject fit in a Kafka record, also as JSON.
 const MAX_ORIGINAL_BYTES: usize = 256 * 1024;
 const MAX_DETAIL_CHARS: usize = 300;
 
@@ -10,7 +10,7 @@ impl RejectReason {
     pub const ALL: [Self; 6] =
         [Self::Undecodable, Self::OutOfRange, Self::NullIsland, Self::Future, Self::Late, Self::Poison];
 
-    /// Its `reason` in JSON and in metrics.
+    /// Returns the name of the reason in JSON and in metrics.
     pub fn name(self) -> &'static str {
         match self {
             Self::Unspecified => "unknown",
@@ -29,7 +29,7 @@ impl RejectReason {
 }
 
 impl Reject {
-    /// A reject with no taxi and no version yet. What is too long is cut.
+    /// Returns a reject with no taxi and no version. A detail or an original that is too long is truncated.
     pub fn new(reason: RejectReason, detail: &str, original: &[u8], origin: String, rejected_at_ms: i64) -> Self {
         Self {
             format: FORMAT,

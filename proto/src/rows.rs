@@ -1,25 +1,23 @@
-//! Rows, which are processed fixes, and blocks of them.
+//! Rows, which are processed fixes, and blocks of rows.
 
-use crate::{DecodeError, FORMAT, RowBlock, RowSpan, Version, columns};
+use crate::{
+    DecodeError, FORMAT, RowBlock, RowSpan, Version,
+    columns::{Deltas, Layout, Plain, columns},
+};
 
-const OUTCOME_BITS: u8 = 0b11;
-const ENDED: u8 = 1 << 2;
-const IN_RANGE: u8 = 1 << 3;
-const SILENT: u8 = 1 << 4;
-
-/// What a row stands for.
+/// What the rules decided about the fix of a row.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Outcome {
-    /// The taxi is here now.
+    /// The fix is the taxi's new position.
     #[default]
     Accepted = 0,
-    /// A fix that the taxi cannot have reached. It never moves the taxi.
+    /// The taxi cannot have reached this position in time, so the fix does not move the taxi.
     Jump = 1,
-    /// A fix older than the taxi's newest. Only history gets these.
+    /// The fix is older than the taxi's newest fix. Such a row goes only to history.
     Late = 2,
-    /// The last accepted position again, because the trip ended, or a silence began or ended, without a new one.
-    /// It is no new point in history.
+    /// The row repeats the last accepted position, because the trip ended, or a silence began or ended, with no new
+    /// position. It adds no point to history.
     Repeat = 3,
 }
 
@@ -33,7 +31,7 @@ impl Outcome {
         }
     }
 
-    /// Whether such a row is the taxi's live state.
+    /// Returns whether a row with this outcome becomes the taxi's live state.
     pub fn is_live(self) -> bool {
         matches!(self, Self::Accepted | Self::Repeat)
     }
@@ -47,7 +45,9 @@ pub struct Row<'a> {
     pub latitude: f64,
     pub longitude: f64,
     pub outcome: Outcome,
+    /// The trip has ended.
     pub ended: bool,
+    /// The position is within the configured range of the city centre.
     pub in_range: bool,
     /// Nothing has come from the taxi for a long time.
     pub silent: bool,
@@ -55,6 +55,7 @@ pub struct Row<'a> {
     pub avg_speed_kmh: f64,
     pub distance_km: f64,
     pub centre_distance_km: f64,
+    /// The number of fixes in the trip so far. The next three fields also count within the trip.
     pub fixes: u32,
     pub accepted: u32,
     pub speed_alerts: u32,
@@ -65,8 +66,34 @@ pub struct Row<'a> {
     pub processed_at_ms: i64,
 }
 
+columns! {
+    struct RowColumns: Row<'a> in RowBlock;
+    texts {
+        taxi_id in ids with id_lengths, "ids";
+    }
+    values {
+        time_ms in time_ms_deltas as Deltas, "times";
+        latitude in latitudes as Plain, "latitudes";
+        longitude in longitudes as Plain, "longitudes";
+        speed_kmh in speeds_kmh as Plain, "speeds";
+        avg_speed_kmh in avg_speeds_kmh as Plain, "average speeds";
+        distance_km in distances_km as Plain, "distances";
+        centre_distance_km in centre_distances_km as Plain, "distances from the centre";
+        fixes in fix_counts as Plain, "fix counts";
+        accepted in accepted_counts as Plain, "accepted counts";
+        speed_alerts in speed_alert_counts as Plain, "speed alert counts";
+        geofence_alerts in geofence_alert_counts as Plain, "geofence alert counts";
+    }
+    groups {
+        Flags { outcome, ended, in_range, silent } in flags as FlagBytes, "flags";
+        Origin { version, sent_at_ms, received_at_ms, processed_at_ms } in spans as Spans, "rows in its spans";
+    }
+    others { format }
+}
+
 impl Row<'_> {
-    /// The same row under another id. `with_id("")` makes a row that borrows nothing, to keep in a map by id.
+    /// Returns the same row with another id. `with_id("")` gives a row that borrows nothing, which a map by id can
+    /// keep.
     #[inline]
     pub fn with_id<'b>(&self, taxi_id: &'b str) -> Row<'b> {
         Row { taxi_id, ..*self }
@@ -82,110 +109,41 @@ impl RowBlock {
         self.id_lengths.is_empty()
     }
 
-    /// The rows of a block that was built by [`RowBlockBuilder`] or read by [`crate::Wire`].
+    /// Returns the rows of a block that [`RowBlockBuilder`] has built or [`crate::Wire`] has read.
     #[inline]
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
-        let places = self.spans.iter().flat_map(|span| (0..span.count).map(move |step| (span, step)));
-        let ids = columns::ids(&self.ids, &self.id_lengths);
-        ids.zip(columns::sums(&self.time_ms_deltas)).zip(places).enumerate().map(
-            |(at, ((taxi_id, time_ms), (span, step)))| {
-                let flags = self.flags[at];
-                let first = span.first.unwrap_or_default();
-                Row {
-                    taxi_id,
-                    time_ms,
-                    latitude: self.latitudes[at],
-                    longitude: self.longitudes[at],
-                    outcome: [Outcome::Accepted, Outcome::Jump, Outcome::Late, Outcome::Repeat]
-                        [usize::from(flags & OUTCOME_BITS)],
-                    ended: flags & ENDED != 0,
-                    in_range: flags & IN_RANGE != 0,
-                    silent: flags & SILENT != 0,
-                    speed_kmh: self.speeds_kmh[at],
-                    avg_speed_kmh: self.avg_speeds_kmh[at],
-                    distance_km: self.distances_km[at],
-                    centre_distance_km: self.centre_distances_km[at],
-                    fixes: self.fix_counts[at],
-                    accepted: self.accepted_counts[at],
-                    speed_alerts: self.speed_alert_counts[at],
-                    geofence_alerts: self.geofence_alert_counts[at],
-                    version: Version { place: first.place.wrapping_add(step), ..first },
-                    sent_at_ms: span.sent_at_ms,
-                    received_at_ms: span.received_at_ms,
-                    processed_at_ms: span.processed_at_ms,
-                }
-            },
+        let mut columns = RowColumns::default();
+        (0..self.len()).map_while(
+            #[inline(always)]
+            move |index| columns.read(self, index),
         )
     }
 
     pub(crate) fn check(&self) -> Result<(), DecodeError> {
-        columns::check_ids(&self.ids, &self.id_lengths)?;
-        let lengths = [
-            ("times", self.time_ms_deltas.len()),
-            ("latitudes", self.latitudes.len()),
-            ("longitudes", self.longitudes.len()),
-            ("flags", self.flags.len()),
-            ("speeds", self.speeds_kmh.len()),
-            ("average speeds", self.avg_speeds_kmh.len()),
-            ("distances", self.distances_km.len()),
-            ("distances from the centre", self.centre_distances_km.len()),
-            ("fix counts", self.fix_counts.len()),
-            ("accepted counts", self.accepted_counts.len()),
-            ("speed alert counts", self.speed_alert_counts.len()),
-            ("geofence alert counts", self.geofence_alert_counts.len()),
-            ("rows in its spans", self.spans.iter().map(|span| span.count as usize).sum()),
-        ];
-        columns::check_lengths(self.len(), &lengths)
+        RowColumns::check(self, self.len())
     }
 }
 
-/// Gathers the rows of one partition. It keeps its memory from one block to the next.
+/// Collects the rows of one partition into blocks.
 #[derive(Debug)]
 pub struct RowBlockBuilder {
     block: RowBlock,
-    last_time_ms: i64,
+    columns: RowColumns,
 }
 
 impl Default for RowBlockBuilder {
     fn default() -> Self {
-        Self { block: RowBlock { format: FORMAT, ..RowBlock::default() }, last_time_ms: 0 }
+        Self { block: RowBlock { format: FORMAT, ..RowBlock::default() }, columns: RowColumns::default() }
     }
 }
 
 impl RowBlockBuilder {
-    /// With the longest ids, this many rows still fit in a Kafka record. More would be no cheaper.
+    /// With the longest ids, this many rows still fit in a Kafka record. Larger blocks would not be faster.
     pub const FULL: usize = 1000;
 
     #[inline(always)]
     pub fn push(&mut self, row: &Row<'_>) {
-        let block = &mut self.block;
-        block.ids.push_str(row.taxi_id);
-        block.id_lengths.push(row.taxi_id.len() as u32);
-        columns::push_delta(&mut block.time_ms_deltas, &mut self.last_time_ms, row.time_ms);
-        block.latitudes.push(row.latitude);
-        block.longitudes.push(row.longitude);
-        let flag = |is_set: bool, bit: u8| if is_set { bit } else { 0 };
-        block
-            .flags
-            .push(row.outcome as u8 | flag(row.ended, ENDED) | flag(row.in_range, IN_RANGE) | flag(row.silent, SILENT));
-        block.speeds_kmh.push(row.speed_kmh);
-        block.avg_speeds_kmh.push(row.avg_speed_kmh);
-        block.distances_km.push(row.distance_km);
-        block.centre_distances_km.push(row.centre_distance_km);
-        block.fix_counts.push(row.fixes);
-        block.accepted_counts.push(row.accepted);
-        block.speed_alert_counts.push(row.speed_alerts);
-        block.geofence_alert_counts.push(row.geofence_alerts);
-        match block.spans.last_mut() {
-            Some(span) if continues(span, row) => span.count += 1,
-            _ => block.spans.push(RowSpan {
-                count: 1,
-                first: Some(row.version),
-                sent_at_ms: row.sent_at_ms,
-                received_at_ms: row.received_at_ms,
-                processed_at_ms: row.processed_at_ms,
-            }),
-        }
+        self.columns.push(&mut self.block, row);
     }
 
     pub fn is_empty(&self) -> bool {
@@ -197,28 +155,125 @@ impl RowBlockBuilder {
         self.block.len() >= Self::FULL
     }
 
-    /// The rows so far.
+    /// Returns the block with the rows that have been added so far.
     pub fn block(&self) -> &RowBlock {
         &self.block
     }
 
-    /// Takes the block, and begins the next.
+    /// Takes the block, and begins the next block.
     pub fn take(&mut self) -> RowBlock {
         std::mem::take(self).block
     }
 
-    /// Begins the next block in the memory of this one.
+    /// Begins the next block, and reuses the memory of the current block.
     pub fn clear(&mut self) {
         prost::Message::clear(&mut self.block);
         self.block.format = FORMAT;
-        self.last_time_ms = 0;
+        self.columns = RowColumns::default();
     }
 }
 
-#[inline]
-fn continues(span: &RowSpan, row: &Row<'_>) -> bool {
-    let next = span.first.map(|first| Version { place: first.place.wrapping_add(span.count), ..first });
-    next == Some(row.version)
-        && (span.sent_at_ms, span.received_at_ms, span.processed_at_ms)
-            == (row.sent_at_ms, row.received_at_ms, row.processed_at_ms)
+/// The fields of a row that share one byte.
+struct Flags {
+    outcome: Outcome,
+    ended: bool,
+    in_range: bool,
+    silent: bool,
+}
+
+/// Stores a byte of flags for each row.
+#[derive(Debug, Default)]
+struct FlagBytes;
+
+impl FlagBytes {
+    const OUTCOME_BITS: u8 = 0b11;
+    const ENDED: u8 = 1 << 2;
+    const IN_RANGE: u8 = 1 << 3;
+    const SILENT: u8 = 1 << 4;
+}
+
+impl Layout<u8> for FlagBytes {
+    type Value = Flags;
+
+    #[inline]
+    fn push(&mut self, column: &mut Vec<u8>, flags: Flags) {
+        let Flags { outcome, ended, in_range, silent } = flags;
+        let bit = |is_set: bool, bit: u8| if is_set { bit } else { 0 };
+        column
+            .push(outcome as u8 | bit(ended, Self::ENDED) | bit(in_range, Self::IN_RANGE) | bit(silent, Self::SILENT));
+    }
+
+    #[inline]
+    fn read(&mut self, column: &[u8], index: usize) -> Option<Flags> {
+        let byte = *column.get(index)?;
+        let outcomes = [Outcome::Accepted, Outcome::Jump, Outcome::Late, Outcome::Repeat];
+        Some(Flags {
+            outcome: outcomes[usize::from(byte & Self::OUTCOME_BITS)],
+            ended: byte & Self::ENDED != 0,
+            in_range: byte & Self::IN_RANGE != 0,
+            silent: byte & Self::SILENT != 0,
+        })
+    }
+}
+
+/// The fields of a row that say which raw record it came from, and when that record was handled.
+#[derive(PartialEq)]
+struct Origin {
+    version: Version,
+    sent_at_ms: i64,
+    received_at_ms: i64,
+    processed_at_ms: i64,
+}
+
+impl Origin {
+    /// Returns the origin of the row that has this index within the span.
+    #[inline]
+    fn in_span(span: &RowSpan, index: u32) -> Self {
+        let RowSpan { count: _, first, sent_at_ms, received_at_ms, processed_at_ms } = *span;
+        let first = first.unwrap_or_default();
+        let version = Version { place: first.place.wrapping_add(index), ..first };
+        Self { version, sent_at_ms, received_at_ms, processed_at_ms }
+    }
+}
+
+/// Stores one [`RowSpan`] for consecutive rows that have the same times and consecutive versions.
+#[derive(Debug, Default)]
+struct Spans {
+    /// The index of the span that is being read.
+    span_index: usize,
+    /// The number of rows of that span that have been read.
+    rows_read: u32,
+}
+
+impl Layout<RowSpan> for Spans {
+    type Value = Origin;
+
+    #[inline]
+    fn push(&mut self, column: &mut Vec<RowSpan>, origin: Origin) {
+        match column.last_mut() {
+            Some(span) if Origin::in_span(span, span.count) == origin => span.count += 1,
+            _ => {
+                let Origin { version, sent_at_ms, received_at_ms, processed_at_ms } = origin;
+                column.push(RowSpan { count: 1, first: Some(version), sent_at_ms, received_at_ms, processed_at_ms });
+            }
+        }
+    }
+
+    #[inline]
+    fn read(&mut self, column: &[RowSpan], _index: usize) -> Option<Origin> {
+        loop {
+            let span = column.get(self.span_index)?;
+            if self.rows_read < span.count {
+                let origin = Origin::in_span(span, self.rows_read);
+                self.rows_read += 1;
+                return Some(origin);
+            }
+            self.span_index += 1;
+            self.rows_read = 0;
+        }
+    }
+
+    fn count(column: &[RowSpan]) -> usize {
+        column.iter().map(|span| span.count as usize).sum()
+    }
 }

@@ -1,8 +1,8 @@
-//! Users' text in a CSV file.
+//! Makes users' text safe to write into a CSV file.
 
 use std::borrow::Cow;
 
-/// Text that a spreadsheet would run as a formula gets a leading apostrophe.
+/// Puts an apostrophe before text that a spreadsheet would run as a formula.
 pub fn spreadsheet_text(text: &str) -> Cow<'_, str> {
     let is_formula = text.starts_with(['\t', '\r', '\n']) || text.trim_start().starts_with(['=', '+', '-', '@']);
     if is_formula { format!("'{text}").into() } else { text.into() }

@@ -1,4 +1,4 @@
-//! Times as messages carry them: milliseconds since 1970, and `YYYY-MM-DD HH:MM:SS` in the configured zone.
+//! Times as messages carry them: milliseconds since 1970, and `YYYY-MM-DD HH:MM:SS` in the configured time zone.
 
 use std::{
     fmt,
@@ -9,22 +9,22 @@ use std::{
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, TimeDelta, TimeZone, Timelike};
 pub use chrono_tz::Tz;
 
-/// The times that a fix may have: from 1970 to the last day but one of 9999, which is a four-digit year in any zone.
+/// The times that a fix may have: from 1970 until 30 December 9999, so that the year has four digits in any time zone.
 pub const RANGE_MS: Range<i64> = 0..253_402_214_400_000;
 
-/// The wall clock.
+/// Returns the current time of the system clock.
 pub fn now_ms() -> i64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
 }
 
-/// A time that shows and serialises as `YYYY-MM-DD HH:MM:SS`.
+/// A time that is displayed and serialised as `YYYY-MM-DD HH:MM:SS`.
 #[derive(Debug, Clone, Copy)]
 pub struct LocalTime(NaiveDateTime);
 
 impl LocalTime {
-    pub fn new(time_ms: i64, zone: Tz) -> Self {
+    pub fn new(time_ms: i64, time_zone: Tz) -> Self {
         let time_ms = time_ms.clamp(RANGE_MS.start, RANGE_MS.end);
-        Self(DateTime::from_timestamp_millis(time_ms).unwrap_or_default().with_timezone(&zone).naive_local())
+        Self(DateTime::from_timestamp_millis(time_ms).unwrap_or_default().with_timezone(&time_zone).naive_local())
     }
 
     pub fn date(&self) -> NaiveDate {
@@ -32,7 +32,8 @@ impl LocalTime {
     }
 
     fn digits(&self) -> [u8; 19] {
-        let (time, year) = (self.0, self.0.year().unsigned_abs());
+        let time = self.0;
+        let year = time.year().unsigned_abs();
         let mut text = *b"0000-00-00 00:00:00";
         let pairs = [year / 100, year % 100, time.month(), time.day(), time.hour(), time.minute(), time.second()];
         for (at, pair) in [0, 2, 5, 8, 11, 14, 17].into_iter().zip(pairs) {
@@ -55,26 +56,27 @@ impl serde::Serialize for LocalTime {
     }
 }
 
-/// A wall-clock time in a zone. When clocks go back it is the earlier of the two, and in the hour that they skip, it
-/// is read on the clock from before the change.
-pub fn from_local(time: NaiveDateTime, zone: Tz) -> Option<i64> {
-    if let Some(found) = zone.from_local_datetime(&time).earliest() {
+/// Converts a local time to milliseconds since 1970. A time that occurs twice, when the clocks go back, means the first
+/// occurrence. A time that is skipped, when the clocks go forward, is read with the offset from before the change.
+pub fn from_local(time: NaiveDateTime, time_zone: Tz) -> Option<i64> {
+    if let Some(found) = time_zone.from_local_datetime(&time).earliest() {
         return Some(found.timestamp_millis());
     }
     let day = TimeDelta::days(1);
-    let day_before = zone.from_local_datetime(&time.checked_sub_signed(day)?).earliest()?;
+    let day_before = time_zone.from_local_datetime(&time.checked_sub_signed(day)?).earliest()?;
     Some(day_before.timestamp_millis() + day.num_milliseconds())
 }
 
-/// The start of the next day in the zone.
-pub fn next_midnight_ms(time_ms: i64, zone: Tz) -> i64 {
-    let tomorrow = LocalTime::new(time_ms, zone).0.date().succ_opt();
-    let midnight_ms = tomorrow.and_then(|date| from_local(date.and_time(chrono::NaiveTime::MIN), zone));
-    // Where clocks go back across midnight, the first one has passed already.
+/// Returns the start of the next day in the time zone.
+pub fn next_midnight_ms(time_ms: i64, time_zone: Tz) -> i64 {
+    let tomorrow = LocalTime::new(time_ms, time_zone).0.date().succ_opt();
+    let midnight_ms = tomorrow.and_then(|date| from_local(date.and_time(chrono::NaiveTime::MIN), time_zone));
+    // Where clocks go back across midnight, the first of the two midnights may have passed already.
     midnight_ms.filter(|&midnight_ms| midnight_ms > time_ms).unwrap_or(time_ms.saturating_add(3_600_000))
 }
 
-/// Seconds, milliseconds or microseconds since 1970, told apart by size. That holds from March 1973 to the year 5138.
+/// Converts seconds, milliseconds or microseconds since 1970 to milliseconds. The size of the number tells its unit,
+/// which works for times from March 1973 to the year 5138.
 pub fn from_epoch(number: f64) -> Option<i64> {
     let ms = match number {
         0.0..1e11 => number * 1e3,
@@ -85,11 +87,11 @@ pub fn from_epoch(number: f64) -> Option<i64> {
     Some(ms.round() as i64)
 }
 
-/// Reads `YYYY-MM-DD HH:MM:SS` or ISO 8601, in `zone` unless it has an offset, or a number as [`from_epoch`] does.
-pub fn parse(text: &str, zone: Tz) -> Option<i64> {
+/// Parses `YYYY-MM-DD HH:MM:SS`, ISO 8601, or a number as [`from_epoch`] does. Text with no offset is in `time_zone`.
+pub fn parse(text: &str, time_zone: Tz) -> Option<i64> {
     let text = text.trim();
-    if let Some(time) = plain(text.as_bytes()) {
-        return from_local(time, zone);
+    if let Some(time) = parse_usual_form(text.as_bytes()) {
+        return from_local(time, time_zone);
     }
     if let Ok(number) = text.parse() {
         return from_epoch(number);
@@ -98,11 +100,11 @@ pub fn parse(text: &str, zone: Tz) -> Option<i64> {
     if let Ok(time) = DateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M:%S%.f%#z") {
         return Some(time.timestamp_millis());
     }
-    from_local(text.parse().ok()?, zone)
+    from_local(text.parse().ok()?, time_zone)
 }
 
-/// The usual form, without the cost of a format string.
-fn plain(text: &[u8]) -> Option<NaiveDateTime> {
+/// Parses the usual form, `YYYY-MM-DD HH:MM:SS`, faster than a format string would.
+fn parse_usual_form(text: &[u8]) -> Option<NaiveDateTime> {
     let [_, _, _, _, b'-', _, _, b'-', _, _, b' ' | b'T', _, _, b':', _, _, b':', _, _] = text else { return None };
     let number =
         |at: Range<usize>| text[at].iter().try_fold(0, |sum, &digit| Some(sum * 10 + char::from(digit).to_digit(10)?));
@@ -135,7 +137,7 @@ mod tests {
     }
 
     #[test]
-    fn what_is_no_time_is_refused() {
+    fn text_that_is_not_a_time_is_refused() {
         for text in ["", "23:50:00", "2024-03-15", "2024-02-30 00:00:00", "NaN", "-5", "2024-03-15 23:50:0x"] {
             assert_eq!(parse(text, Shanghai), None, "{text}");
         }
@@ -143,7 +145,8 @@ mod tests {
 
     #[test]
     fn a_change_of_the_clocks_loses_no_time() {
-        assert_eq!(parse("2024-03-31 02:30:00", Berlin), parse("2024-03-31T01:30:00Z", Berlin));
-        assert_eq!(parse("2024-10-27 02:30:00", Berlin), parse("2024-10-27T00:30:00Z", Berlin));
+        let utc = |text| Some(parse(text, Berlin).unwrap());
+        assert_eq!(parse("2024-03-31 02:30:00", Berlin), utc("2024-03-31T01:30:00Z"));
+        assert_eq!(parse("2024-10-27 02:30:00", Berlin), utc("2024-10-27T00:30:00Z"));
     }
 }

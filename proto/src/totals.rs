@@ -3,7 +3,7 @@
 use crate::Totals;
 
 impl Totals {
-    /// Taxis on a trip that are standing or silent.
+    /// Returns the number of taxis on a trip that are standing or silent.
     pub fn inactive_taxis(&self) -> u64 {
         self.active_taxis.saturating_sub(self.in_transit_taxis)
     }
@@ -12,7 +12,7 @@ impl Totals {
         self.distance_mm as f64 / 1e6
     }
 
-    /// All fixes, whatever became of them.
+    /// Returns the number of fixes of all outcomes together.
     pub fn fixes(&self) -> u64 {
         self.invalid + self.duplicate + self.late + self.thinned + self.jump + self.accepted
     }

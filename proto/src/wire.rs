@@ -1,16 +1,19 @@
-//! Messages to bytes and back.
+//! Encodes messages as the bytes of records, and decodes them.
 
 use prost::Message;
 
 use crate::{
-    Alert, Control, FORMAT, Fix, FixBlock, FleetMetrics, HistoryBatch, RawRecord, Reject, RowBlock, ZoneChanges, json,
-    packed, time::Tz,
+    Alert, Control, DecodeError, EventBlock, FORMAT, Fix, FixBlock, FleetMetrics, HistoryBatch, ProgressMark, Raw,
+    RawRecord, Reject, RowBlock,
+    json::{self, RunSequence},
+    packed::{self, Field, Packed},
+    time::Tz,
 };
 
-/// The tag of `format`, with which every Protobuf record begins and no JSON can.
-const PROTOBUF_MARK: u8 = 0x08;
+/// The Protobuf key of the `format` field. Every Protobuf record begins with this byte, and no JSON text can.
+const PROTOBUF_FIRST_BYTE: u8 = 0x08;
 
-/// What writers send.
+/// The format in which messages are written.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Format {
     #[default]
@@ -18,63 +21,33 @@ pub enum Format {
     Json,
 }
 
-/// Why a record or a fix cannot be read.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{detail}")]
-pub struct DecodeError {
-    pub detail: String,
-    /// The taxi, if that much could be read.
-    pub taxi_id: Option<String>,
-    /// The fix ends its taxi's trip, which holds however bad the rest of it is.
-    pub end: bool,
-}
-
-impl DecodeError {
-    pub(crate) fn new(detail: impl Into<String>) -> Self {
-        Self { detail: detail.into(), taxi_id: None, end: false }
-    }
-
-    pub(crate) fn of(self, taxi_id: &str, end: bool) -> Self {
-        Self { taxi_id: Some(taxi_id.to_owned()), end, ..self }
-    }
-}
-
-/// A record of the raw topic.
-#[derive(Debug, Clone, PartialEq)]
-#[allow(clippy::large_enum_variant, reason = "nearly all records are blocks")]
-pub enum Raw {
-    /// A JSON fix comes as a block of one. `sent_at_ms` is 0 if the record does not say.
-    Fixes(FixBlock),
-    Control(Control),
-    Zones(ZoneChanges),
-}
-
-/// Writes messages in one format, and reads them in either, record by record.
+/// Writes messages in one format. It reads both formats, and detects the format of each record.
 #[derive(Debug, Clone, Copy)]
 pub struct Wire {
     pub format: Format,
-    /// The zone of `timestamp` in JSON.
+    /// The time zone of `timestamp` in JSON.
     pub zone: Tz,
 }
 
 impl Wire {
-    /// Gives `send` the key and value of each record: one for a block, or one for each fix in JSON.
+    /// Calls `send` with the key and value of each record. Protobuf has one record for the block, and JSON one for each
+    /// fix.
     pub fn encode_fixes<E>(
         &self,
         block: FixBlock,
         mut send: impl FnMut(Option<&[u8]>, &[u8]) -> Result<(), E>,
     ) -> Result<(), E> {
         if self.format == Format::Protobuf {
-            return send(None, &packed::encode_fixes(block));
+            return packed::encode_fixes(block, |record| send(None, record));
         }
-        let mut places = block.sequence_numbers();
+        let mut sequence_numbers = block.sequence_numbers();
         block.fixes().try_for_each(|fix| {
-            let run = places.next().map(|place| (block.run_id, place));
+            let run = sequence_numbers.next().map(|sequence| RunSequence { run_id: block.run_id, run_place: sequence });
             send(Some(fix.taxi_id.as_bytes()), &json::write_fix(&fix, block.sent_at_ms, run, self.zone))
         })
     }
 
-    /// One live fix as JSON, whatever the format.
+    /// Encodes one live fix as JSON, whatever the configured format is.
     pub fn fix_as_json(&self, fix: &Fix<'_>, sent_at_ms: i64) -> Vec<u8> {
         json::write_fix(fix, sent_at_ms, None, self.zone)
     }
@@ -86,6 +59,15 @@ impl Wire {
             }
             Format::Json => json::write_control(control),
         }
+    }
+
+    /// Encodes a progress mark as a record of the raw topic. It is read back as a block with no fixes.
+    pub fn encode_raw_mark(&self, mark: ProgressMark) -> Vec<u8> {
+        if self.format == Format::Json {
+            return json::write_mark(mark);
+        }
+        let fixes = Some(FixBlock { mark: Some(mark), ..FixBlock::default() });
+        RawRecord { format: FORMAT, fixes, ..RawRecord::default() }.encode_to_vec()
     }
 
     pub fn decode_raw(&self, bytes: &[u8]) -> Result<Raw, DecodeError> {
@@ -102,7 +84,8 @@ impl Wire {
         }
     }
 
-    /// Gives `send` the key and value of each record: one for a block, or one for each row in JSON.
+    /// Calls `send` with the key and value of each record. Protobuf has one record for the block, and JSON one for each
+    /// row.
     pub fn encode_rows(&self, block: &RowBlock, mut send: impl FnMut(Option<&str>, Vec<u8>)) {
         match self.format {
             Format::Protobuf => send(None, packed::encode_rows(block)),
@@ -110,7 +93,7 @@ impl Wire {
         }
     }
 
-    /// A JSON row comes as a block of one.
+    /// Decodes a record of rows. A JSON row is read as a block with one row.
     pub fn decode_rows(&self, bytes: &[u8]) -> Result<RowBlock, DecodeError> {
         if !is_protobuf(bytes) {
             return json::read_row(bytes, self.zone);
@@ -119,15 +102,40 @@ impl Wire {
         block.check().map(|()| block)
     }
 
-    /// History batches are always Protobuf.
+    /// Encodes a batch for history. Such batches are always Protobuf.
     pub fn encode_history(&self, batch: &HistoryBatch) -> Vec<u8> {
         let entries = batch.rows.as_ref().map_or(0, RowBlock::len) + batch.segments.len() + batch.days.len();
-        packed::encode_sized(batch, 80 * entries)
+        packed::encode(batch, 80 * entries)
     }
 
     pub fn decode_history(&self, bytes: &[u8]) -> Result<HistoryBatch, DecodeError> {
-        let batch: HistoryBatch = decode(bytes)?;
+        let batch: HistoryBatch = decode_packed(bytes)?;
         batch.rows.as_ref().map_or(Ok(()), RowBlock::check).map(|()| batch)
+    }
+
+    /// Calls `send` with the key and value of each record. Protobuf has one record for the block, and JSON one for each
+    /// ride request.
+    pub fn encode_requests<E>(
+        &self,
+        block: &EventBlock,
+        mut send: impl FnMut(Option<&[u8]>, &[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        match (self.format, block.mark) {
+            (Format::Protobuf, _) => send(None, &block.encode_to_vec()),
+            (Format::Json, Some(mark)) => send(None, &json::write_mark(mark)),
+            (Format::Json, None) => block
+                .events()
+                .try_for_each(|event| send(Some(event.id.as_bytes()), &json::write_request(&event, block, self.zone))),
+        }
+    }
+
+    /// Decodes a record of events. A JSON ride request is read as a block with one event.
+    pub fn decode_events(&self, bytes: &[u8]) -> Result<EventBlock, DecodeError> {
+        if !is_protobuf(bytes) {
+            return json::read_request(bytes, self.zone);
+        }
+        let block: EventBlock = decode(bytes)?;
+        block.check().map(|()| block)
     }
 
     pub fn encode_alert(&self, alert: &Alert) -> Vec<u8> {
@@ -156,15 +164,15 @@ impl Wire {
 
     fn encode(&self, message: &impl Message, as_json: impl FnOnce() -> Vec<u8>) -> Vec<u8> {
         match self.format {
-            Format::Protobuf => packed::encode_sized(message, 128),
+            Format::Protobuf => packed::encode(message, 128),
             Format::Json => as_json(),
         }
     }
 }
 
-/// Whether a record is read as Protobuf. Any other is read as JSON.
+/// Returns whether a record is read as Protobuf. Every other record is read as JSON.
 pub fn is_protobuf(bytes: &[u8]) -> bool {
-    bytes.first() == Some(&PROTOBUF_MARK)
+    bytes.first() == Some(&PROTOBUF_FIRST_BYTE)
 }
 
 /// Reads a Protobuf message, after checking that this release knows its format.
@@ -173,16 +181,16 @@ pub fn decode<M: Message + Default>(bytes: &[u8]) -> Result<M, DecodeError> {
     Ok(M::decode(bytes)?)
 }
 
-fn decode_packed<M: packed::Packed>(bytes: &[u8]) -> Result<M, DecodeError> {
+fn decode_packed<M: Packed>(bytes: &[u8]) -> Result<M, DecodeError> {
     check_format(bytes)?;
     let mut message = M::default();
-    packed::merge(&mut message, bytes).map(|()| message)
+    message.merge_bytes(bytes).map(|()| message)
 }
 
 fn check_format(bytes: &[u8]) -> Result<(), DecodeError> {
     match bytes {
-        [PROTOBUF_MARK, format, ..] if (1..=FORMAT).contains(&u32::from(*format)) => Ok(()),
-        [PROTOBUF_MARK, format, ..] => Err(DecodeError::new(format!(
+        [PROTOBUF_FIRST_BYTE, format, ..] if (1..=FORMAT).contains(&u32::from(*format)) => Ok(()),
+        [PROTOBUF_FIRST_BYTE, format, ..] => Err(DecodeError::new(format!(
             "the record has format {format}, and this release reads formats 1 to {FORMAT}"
         ))),
         _ => Err(DecodeError::new("the record is not one of Taxiflow's Protobuf messages")),

@@ -4,12 +4,15 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use super::raw::{FixFields, JsonFix};
+use super::{
+    object,
+    raw::{FixFields, JsonFix},
+};
 use crate::{Alert, AlertKind, DecodeError, FORMAT, Fix, Version, time::Tz};
 
-/// What an alert has besides its fix.
+/// The members that an alert has besides its fix.
 #[derive(Serialize, Deserialize)]
-struct Finding<'a> {
+struct Details<'a> {
     alert_type: Cow<'a, str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     speed: Option<f64>,
@@ -31,43 +34,59 @@ struct Finding<'a> {
     version: Version,
 }
 
-pub(crate) fn write_alert(alert: &Alert, zone: Tz) -> Vec<u8> {
+pub(crate) fn write_alert(alert: &Alert, time_zone: Tz) -> Vec<u8> {
     #[derive(Serialize)]
     struct Whole<'a> {
         id: &'a str,
         #[serde(flatten)]
         fix: FixFields<'a>,
         #[serde(flatten)]
-        finding: Finding<'a>,
+        details: Details<'a>,
     }
-    let Alert { time_ms, latitude, longitude, ended: end, .. } = *alert;
-    super::write(&Whole {
-        id: &alert.id,
-        fix: FixFields::new(
-            &Fix { taxi_id: &alert.taxi_id, time_ms, latitude, longitude, end },
-            alert.sent_at_ms,
-            zone,
-        ),
-        finding: Finding {
+    // JSON has no `format`. Methods give the kind and the value, because the value's name depends on the kind.
+    let Alert {
+        format: _,
+        ref id,
+        kind: _,
+        ref taxi_id,
+        time_ms,
+        latitude,
+        longitude,
+        value: _,
+        ended,
+        version,
+        sent_at_ms,
+        processed_at_ms,
+        ref zone_id,
+        ref zone_name,
+        limit_kmh,
+        ordinal,
+    } = *alert;
+    let fix = Fix { taxi_id, time_ms, latitude, longitude, end: ended };
+    object::write(&Whole {
+        id,
+        fix: FixFields::new(&fix, sent_at_ms, time_zone),
+        details: Details {
             alert_type: alert.kind().name().into(),
             speed: alert.speed_kmh(),
             distance_km: alert.distance_km(),
             duration_s: alert.duration_s(),
-            limit_kmh: (alert.limit_kmh > 0.0).then_some(alert.limit_kmh),
-            ordinal: (alert.ordinal > 0).then_some(alert.ordinal),
-            zone_id: Cow::Borrowed(&alert.zone_id),
-            zone_name: Cow::Borrowed(&alert.zone_name),
-            processed_at_utc_ms: alert.processed_at_ms,
-            version: alert.version.unwrap_or_default(),
+            limit_kmh: (limit_kmh > 0.0).then_some(limit_kmh),
+            ordinal: (ordinal > 0).then_some(ordinal),
+            zone_id: Cow::Borrowed(zone_id),
+            zone_name: Cow::Borrowed(zone_name),
+            processed_at_utc_ms: processed_at_ms,
+            version: version.unwrap_or_default(),
         },
     })
 }
 
-pub(crate) fn read_alert(bytes: &[u8], zone: Tz) -> Result<Alert, DecodeError> {
-    let read = JsonFix::read(bytes, zone)?;
-    let (fix, finding): (_, Finding<'_>) = (read.fix(), super::read(bytes)?);
-    let kind = AlertKind::named(&finding.alert_type)
-        .ok_or_else(|| DecodeError::new(format!("unknown alert_type {:?}", finding.alert_type)))?;
+pub(crate) fn read_alert(bytes: &[u8], time_zone: Tz) -> Result<Alert, DecodeError> {
+    let read = JsonFix::read(bytes, time_zone)?;
+    let fix = read.fix();
+    let details: Details<'_> = object::read(bytes)?;
+    let kind = AlertKind::named(&details.alert_type)
+        .ok_or_else(|| DecodeError::new(format!("unknown alert_type {:?}", details.alert_type)))?;
     let alert = Alert {
         format: FORMAT,
         id: Alert::id_for(fix.taxi_id, kind, fix.time_ms),
@@ -76,18 +95,19 @@ pub(crate) fn read_alert(bytes: &[u8], zone: Tz) -> Result<Alert, DecodeError> {
         time_ms: fix.time_ms,
         latitude: fix.latitude,
         longitude: fix.longitude,
-        value: finding
+        value: details
             .speed
-            .or(finding.distance_km)
-            .or(finding.duration_s)
+            .or(details.distance_km)
+            .or(details.duration_s)
             .ok_or_else(|| DecodeError::new("the alert has no value"))?,
         ended: fix.end,
-        version: Some(finding.version),
+        version: Some(details.version),
         sent_at_ms: read.sent_at_ms,
-        processed_at_ms: finding.processed_at_utc_ms,
-        limit_kmh: finding.limit_kmh.unwrap_or_default(),
-        ordinal: finding.ordinal.unwrap_or_default(),
-        ..Alert::default()
+        processed_at_ms: details.processed_at_utc_ms,
+        limit_kmh: details.limit_kmh.unwrap_or_default(),
+        ordinal: details.ordinal.unwrap_or_default(),
+        zone_id: String::new(),
+        zone_name: String::new(),
     };
-    Ok(alert.in_zone(&finding.zone_id, &finding.zone_name))
+    Ok(alert.in_zone(&details.zone_id, &details.zone_name))
 }

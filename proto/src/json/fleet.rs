@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::object;
 use crate::{Changes, DecodeError, FORMAT, FleetMetrics, Totals, Version};
 
 #[derive(Serialize, Deserialize)]
@@ -30,23 +31,25 @@ struct Fleet {
 }
 
 pub(crate) fn write_fleet(fleet: &FleetMetrics) -> Vec<u8> {
-    let (totals, changes) = (fleet.totals.unwrap_or_default(), fleet.changes.unwrap_or_default());
+    let FleetMetrics { format: _, totals, changes, version, event_time_ms, published_at_ms } = *fleet;
+    let totals = totals.unwrap_or_default();
+    let changes = changes.unwrap_or_default();
     let count = |count, change_from_last_hour| Count { count, change_from_last_hour };
-    super::write(&Fleet {
+    object::write(&Fleet {
         active_taxis: count(totals.active_taxis, changes.active_taxis),
         inactive_taxis: count(totals.inactive_taxis(), changes.inactive_taxis),
         trip_ended_taxis: count(totals.ended_trips, changes.ended_trips),
         in_transit_taxis: count(totals.in_transit_taxis, changes.in_transit_taxis),
         total_distance: Distance { distance: totals.distance_km(), change_from_last_hour: changes.distance },
         totals,
-        timestamp_ms: fleet.event_time_ms,
-        published_at_utc_ms: fleet.published_at_ms,
-        version: fleet.version.unwrap_or_default(),
+        timestamp_ms: event_time_ms,
+        published_at_utc_ms: published_at_ms,
+        version: version.unwrap_or_default(),
     })
 }
 
 pub(crate) fn read_fleet(bytes: &[u8]) -> Result<FleetMetrics, DecodeError> {
-    let fleet: Fleet = super::read(bytes)?;
+    let fleet: Fleet = object::read(bytes)?;
     Ok(FleetMetrics {
         format: FORMAT,
         totals: Some(fleet.totals),

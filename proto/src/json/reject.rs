@@ -3,6 +3,7 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Deserialize, Serialize};
 
+use super::object;
 use crate::{DecodeError, FORMAT, Reject, RejectReason, Version};
 
 #[derive(Serialize, Deserialize)]
@@ -12,7 +13,7 @@ struct Fields {
     taxi_id: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     original: Option<String>,
-    /// In place of `original`, for bytes that are not text.
+    /// Replaces `original` when the bytes are not text.
     #[serde(skip_serializing_if = "Option::is_none")]
     original_base64: Option<String>,
     original_size: u64,
@@ -24,7 +25,7 @@ struct Fields {
 pub(crate) fn write_reject(reject: &Reject) -> Vec<u8> {
     let is_text = |text: &&str| !text.contains(|c: char| c.is_control() && !matches!(c, '\t' | '\r' | '\n'));
     let text = str::from_utf8(&reject.original).ok().filter(is_text);
-    super::write(&Fields {
+    object::write(&Fields {
         reason: reject.reason().name().to_owned(),
         detail: reject.detail.clone(),
         taxi_id: Some(reject.taxi_id.clone()).filter(|id| !id.is_empty()),
@@ -38,7 +39,7 @@ pub(crate) fn write_reject(reject: &Reject) -> Vec<u8> {
 }
 
 pub(crate) fn read_reject(bytes: &[u8]) -> Result<Reject, DecodeError> {
-    let fields: Fields = super::read(bytes)?;
+    let fields: Fields = object::read(bytes)?;
     let original = match fields.original_base64 {
         Some(coded) => BASE64_STANDARD.decode(coded).map_err(|_| DecodeError::new("original_base64 is not Base64"))?,
         None => fields.original.unwrap_or_default().into_bytes(),

@@ -1,43 +1,27 @@
-//! Ride requests and progress marks.
+//! Ride requests.
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-use super::values::{self, Field};
+use super::{
+    object,
+    progress::read_mark,
+    values::{self, Field},
+};
 use crate::{
-    DecodeError, Event, EventBlock, EventBlockBuilder, MAX_ID_BYTES, ProgressMark,
+    DecodeError, Event, EventBlock, EventBlockBuilder, MAX_ID_BYTES,
     time::{LocalTime, Tz},
 };
 
-const MARK: &str = "progress";
-
-#[derive(Serialize, Deserialize)]
-struct Mark<'a> {
-    taxiflow_control: &'a str,
-    #[serde(default)]
-    run_id: u64,
-    timestamp_ms: i64,
-    #[serde(default)]
-    last: bool,
-}
-
-pub(crate) fn write_mark(ProgressMark { run_id, time_ms, last }: ProgressMark) -> Vec<u8> {
-    super::write(&Mark { taxiflow_control: MARK, run_id, timestamp_ms: time_ms, last })
-}
-
-/// `None` for any other record.
-pub(super) fn read_mark(bytes: &[u8]) -> Option<ProgressMark> {
-    let Mark { taxiflow_control, run_id, timestamp_ms, last } = super::read(bytes).ok()?;
-    (taxiflow_control == MARK).then_some(ProgressMark { run_id, time_ms: timestamp_ms, last })
-}
-
-pub(crate) fn write_request(event: &Event<'_>, block: &EventBlock, zone: Tz) -> Vec<u8> {
-    super::write(&serde_json::json!({
-        "rider_id": event.id,
-        "timestamp": LocalTime::new(event.time_ms, zone),
-        "timestamp_ms": event.time_ms,
-        "latitude": event.latitude,
-        "longitude": event.longitude,
-        "product": Some(event.product).filter(|product| !product.is_empty()),
+pub(crate) fn write_request(event: &Event<'_>, block: &EventBlock, time_zone: Tz) -> Vec<u8> {
+    // A rider has no speed.
+    let Event { id, time_ms, latitude, longitude, speed_kmh: _, product } = *event;
+    object::write(&serde_json::json!({
+        "rider_id": id,
+        "timestamp": LocalTime::new(time_ms, time_zone),
+        "timestamp_ms": time_ms,
+        "latitude": latitude,
+        "longitude": longitude,
+        "product": Some(product).filter(|product| !product.is_empty()),
         "sent_at_utc_ms": block.sent_at_ms,
         "run_id": block.run_id,
     }))
@@ -57,8 +41,8 @@ struct Fields<'a> {
     taxiflow_control: Field<'a>,
 }
 
-pub(crate) fn read_request(bytes: &[u8], zone: Tz) -> Result<EventBlock, DecodeError> {
-    let fields: Fields<'_> = super::read(bytes)?;
+pub(crate) fn read_request(bytes: &[u8], time_zone: Tz) -> Result<EventBlock, DecodeError> {
+    let fields: Fields<'_> = object::read(bytes)?;
     if let Some(mark) = fields.taxiflow_control.and_then(|_| read_mark(bytes)) {
         return Ok(EventBlock::of_mark(mark));
     }
@@ -72,7 +56,7 @@ pub(crate) fn read_request(bytes: &[u8], zone: Tz) -> Result<EventBlock, DecodeE
     }
     let event = Event {
         id: &id,
-        time_ms: values::time_ms(fields.timestamp, fields.timestamp_ms, zone)?,
+        time_ms: values::time_ms(fields.timestamp, fields.timestamp_ms, time_zone)?,
         latitude: values::number("latitude", fields.latitude)?,
         longitude: values::number("longitude", fields.longitude)?,
         speed_kmh: 0.0,

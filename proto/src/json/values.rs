@@ -1,4 +1,4 @@
-//! Single values, which other people's programs spell in more than one way.
+//! Reads single values, which other programs write in more than one way.
 
 use std::borrow::Cow;
 
@@ -9,10 +9,10 @@ use crate::{
     time::{self, Tz},
 };
 
-/// JavaScript's numbers hold every integer below this.
+/// JavaScript's numbers represent every integer below this exactly.
 const EXACT_BELOW: u64 = 1 << 53;
 
-/// A field before it is understood. A missing one and `null` are both `None`.
+/// The JSON text of a field, not yet parsed. A missing field and `null` are both `None`.
 pub(super) type Field<'a> = Option<&'a RawValue>;
 
 /// A taxi id that serialises as a number where that loses nothing, as the predecessor's readers expect.
@@ -20,7 +20,7 @@ pub(super) type Field<'a> = Option<&'a RawValue>;
 pub struct JsonId<'a>(pub &'a str);
 
 impl JsonId<'_> {
-    /// `7`, but not `007` or `+7`.
+    /// Returns the id as a number if that number is written the same way: `7`, but not `007` or `+7`.
     pub fn as_number(&self) -> Option<u64> {
         let plain = self.0 == "0" || !self.0.starts_with(['0', '+']);
         self.0.parse().ok().filter(|&number| plain && number < EXACT_BELOW)
@@ -36,7 +36,7 @@ impl serde::Serialize for JsonId<'_> {
     }
 }
 
-/// A string's content, or a number as it is written.
+/// Returns the content of a string, or a number as it is written.
 pub(super) fn text<'a>(name: &str, field: Field<'a>) -> Result<Cow<'a, str>, DecodeError> {
     let json = field.ok_or_else(|| DecodeError::new(format!("{name} is missing")))?.get();
     match json.as_bytes() {
@@ -50,7 +50,7 @@ pub(super) fn text<'a>(name: &str, field: Field<'a>) -> Result<Cow<'a, str>, Dec
 }
 
 pub(super) fn id(field: Field<'_>) -> Result<Cow<'_, str>, DecodeError> {
-    // A data frame turns the id 7 into the number 7.0.
+    // A data frame library may turn the id 7 into the number 7.0.
     let whole = field.and_then(|json| json.get().strip_suffix(".0"));
     let id = whole.map_or_else(|| text("taxi_id", field), |digits| Ok(Cow::Borrowed(digits)))?;
     fixes::check_id(&id).map(|()| id)
@@ -62,18 +62,18 @@ pub(super) fn number(name: &str, field: Field<'_>) -> Result<f64, DecodeError> {
     number.ok_or_else(|| DecodeError::new(format!("{name} is not a number: {text:?}")))
 }
 
-/// `timestamp_ms` wins where it is present.
-pub(super) fn time_ms(timestamp: Field<'_>, timestamp_ms: Field<'_>, zone: Tz) -> Result<i64, DecodeError> {
+/// Returns the time from `timestamp_ms` if that field is present, and otherwise from `timestamp`.
+pub(super) fn time_ms(timestamp: Field<'_>, timestamp_ms: Field<'_>, time_zone: Tz) -> Result<i64, DecodeError> {
     if timestamp_ms.is_some() {
         return Ok(number("timestamp_ms", timestamp_ms)? as i64);
     }
     let text = text("timestamp", timestamp)?;
-    time::parse(&text, zone).ok_or_else(|| {
+    time::parse(&text, time_zone).ok_or_else(|| {
         DecodeError::new(format!("timestamp is not YYYY-MM-DD HH:MM:SS, ISO 8601 or a time since 1970: {text:?}"))
     })
 }
 
-/// Whether `trip_status` is `end`. It may be left out.
+/// Returns whether `trip_status` is `end`. A missing status means `active`.
 pub(super) fn ends(trip_status: Field<'_>) -> Result<bool, DecodeError> {
     if trip_status.is_none() {
         return Ok(false);

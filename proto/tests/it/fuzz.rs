@@ -1,6 +1,7 @@
 //! Damages good records at random, and feeds them to every decoder. `PROPTEST_CASES` makes it run longer.
 
 use proptest::{prelude::*, sample::Index};
+use serde_json::{Map, Value, json};
 use taxiflow_proto::*;
 
 use crate::{JSON, PROTOBUF, fix_records, row, row_records};
@@ -29,31 +30,71 @@ static GOOD: std::sync::LazyLock<Vec<Vec<u8>>> = std::sync::LazyLock::new(|| {
         records.push(wire.encode_fleet(&FleetMetrics { format: FORMAT, ..FleetMetrics::default() }));
         records.push(wire.encode_reject(&Reject::new(RejectReason::Late, "late", b"\xff", String::new(), 1)));
     }
+    let rows = PROTOBUF.decode_rows(&row_records(PROTOBUF, &[row("7", 0), row("京", 5)])[0]).unwrap();
+    records.push(PROTOBUF.encode_history(&HistoryBatch {
+        format: FORMAT,
+        rows: Some(rows),
+        ..HistoryBatch::default()
+    }));
     records
 });
 
-/// Whatever is decoded can be walked through and written again, in both formats.
+/// Checks that the bytes are a JSON object, and returns it.
+fn json_object(bytes: &[u8]) -> Map<String, Value> {
+    serde_json::from_slice(bytes).unwrap()
+}
+
+/// Checks that a JSON record has this taxi and this time.
+fn assert_names(record: &[u8], taxi_id: &str, time_ms: i64) {
+    let object = json_object(record);
+    assert_eq!(object["taxi_id"], json!(JsonId(taxi_id)));
+    assert_eq!(object["timestamp_ms"], time_ms);
+}
+
+fn assert_rows_become_json(block: &RowBlock) {
+    let rows: Vec<_> = block.rows().collect();
+    let records = row_records(JSON, &rows);
+    assert_eq!(records.len(), block.len());
+    for (record, row) in records.iter().zip(rows) {
+        assert_names(record, row.taxi_id, row.time_ms);
+    }
+}
+
+/// Checks that prost reads the same from the bytes as we did. Encodings are compared, because NaN does not equal NaN.
+fn assert_prost_agrees<M: Message + Default>(bytes: &[u8], ours: &M) {
+    if is_protobuf(bytes) {
+        assert_eq!(M::decode(bytes).unwrap().encode_to_vec(), ours.encode_to_vec());
+    }
+}
+
+/// Checks that whatever a decoder accepts can be written again as JSON.
 fn decode_every_way(bytes: &[u8]) {
     if let Ok(Raw::Fixes(block)) = PROTOBUF.decode_raw(bytes) {
         if is_protobuf(bytes) {
             assert_eq!(RawRecord::decode(bytes).unwrap().fixes.unwrap().encode_to_vec(), block.encode_to_vec());
         }
-        assert_eq!(
-            block.fixes().map(|fix| JSON.fix_as_json(&fix, 0)).filter(|json| !json.is_empty()).count(),
-            block.len()
-        );
+        assert_eq!(block.fixes().count(), block.len());
+        for fix in block.fixes() {
+            assert_names(&JSON.fix_as_json(&fix, 0), fix.taxi_id, fix.time_ms);
+        }
     }
-    for block in
-        PROTOBUF.decode_rows(bytes).into_iter().chain(PROTOBUF.decode_history(bytes).ok().and_then(|batch| batch.rows))
-    {
-        assert_eq!(row_records(JSON, &block.rows().collect::<Vec<_>>()).len(), block.len());
+    if let Ok(block) = PROTOBUF.decode_rows(bytes) {
+        assert_prost_agrees(bytes, &block);
+        assert_rows_become_json(&block);
     }
-    let written = [
-        PROTOBUF.decode_alert(bytes).map(|alert| JSON.encode_alert(&alert)),
-        PROTOBUF.decode_fleet(bytes).map(|fleet| JSON.encode_fleet(&fleet)),
-        PROTOBUF.decode_reject(bytes).map(|reject| JSON.encode_reject(&reject)),
-    ];
-    assert!(written.iter().flatten().all(|json| json.starts_with(b"{")));
+    if let Ok(batch) = PROTOBUF.decode_history(bytes) {
+        assert_prost_agrees(bytes, &batch);
+        batch.rows.iter().for_each(assert_rows_become_json);
+    }
+    if let Ok(alert) = PROTOBUF.decode_alert(bytes) {
+        assert_names(&JSON.encode_alert(&alert), &alert.taxi_id, alert.time_ms);
+    }
+    if let Ok(fleet) = PROTOBUF.decode_fleet(bytes) {
+        assert_eq!(json_object(&JSON.encode_fleet(&fleet))["timestamp_ms"], fleet.event_time_ms);
+    }
+    if let Ok(reject) = PROTOBUF.decode_reject(bytes) {
+        assert_eq!(json_object(&JSON.encode_reject(&reject))["detail"], reject.detail);
+    }
 }
 
 proptest! {

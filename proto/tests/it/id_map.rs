@@ -4,15 +4,18 @@ use proptest::prelude::*;
 use taxiflow_proto::IdMap;
 
 proptest! {
-    /// Few letters, so that ids of every length differ in one byte, or only in their length.
+    /// The ids use few letters, so that many of them differ in only one byte, or only in their length.
     #[test]
     fn it_holds_what_a_plain_map_does(steps in prop::collection::vec(("[\0aé]{0,9}", 0..5_u8), 0..300)) {
-        let (mut map, mut plain) = (IdMap::default(), BTreeMap::new());
+        let mut map = IdMap::default();
+        let mut plain = BTreeMap::new();
         for (number, (id, action)) in steps.iter().enumerate() {
             prop_assert_eq!(map.get(id), plain.get(id.as_str()));
             match (map.index_of(id), action) {
                 (None, _) => {
-                    prop_assert_eq!(map.push(id, number), plain.len());
+                    let index = if *action == 0 { map.push(id, number) } else { map.index_or_push(id, || number) };
+                    prop_assert_eq!(index, plain.len());
+                    prop_assert_eq!(map.index_or_push(id, || usize::MAX), index);
                     plain.insert(id.as_str(), number);
                 }
                 (Some(_), 0) => {

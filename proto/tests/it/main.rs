@@ -1,6 +1,7 @@
-//! The messages, through their public interface.
+//! Tests of the messages, through their public interface.
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a panic is how a test fails")]
 
+mod every_field;
 mod fuzz;
 mod id_map;
 mod predecessor;
@@ -11,10 +12,11 @@ use taxiflow_proto::{time::Tz, *};
 const PROTOBUF: Wire = Wire { format: Format::Protobuf, zone: Tz::Asia__Shanghai };
 const JSON: Wire = Wire { format: Format::Json, zone: Tz::Asia__Shanghai };
 
-fn row(taxi_id: &str, place: u32) -> Row<'_> {
+/// Returns an ordinary row. `index` is its index among the rows of one raw record.
+fn row(taxi_id: &str, index: u32) -> Row<'_> {
     Row {
         taxi_id,
-        time_ms: 1_201_937_768_000 + i64::from(place),
+        time_ms: 1_201_937_768_000 + i64::from(index),
         latitude: 39.92123,
         longitude: 116.51172,
         in_range: true,
@@ -26,7 +28,7 @@ fn row(taxi_id: &str, place: u32) -> Row<'_> {
         accepted: 7,
         speed_alerts: 2,
         geofence_alerts: 1,
-        version: Version { epoch: 5, offset: 77, place },
+        version: Version { epoch: 5, offset: 77, place: index },
         sent_at_ms: 100,
         received_at_ms: 102,
         processed_at_ms: 103,
@@ -35,15 +37,17 @@ fn row(taxi_id: &str, place: u32) -> Row<'_> {
 }
 
 fn row_records(wire: Wire, rows: &[Row<'_>]) -> Vec<Vec<u8>> {
-    let (mut block, mut records) = (RowBlockBuilder::default(), Vec::new());
+    let mut block = RowBlockBuilder::default();
+    let mut records = Vec::new();
     rows.iter().for_each(|row| block.push(row));
     wire.encode_rows(block.block(), |_, value| records.push(value));
     records
 }
 
 fn fix_records(wire: Wire, fixes: &[Fix<'_>]) -> Vec<Vec<u8>> {
-    let (mut block, mut records) = (FixBlockBuilder::for_run(9), Vec::new());
-    fixes.iter().zip(40..).for_each(|(fix, place)| block.push_at(*fix, place));
+    let mut block = FixBlockBuilder::for_run(9);
+    let mut records = Vec::new();
+    fixes.iter().zip(40..).for_each(|(fix, sequence)| block.push_at(*fix, sequence));
     let keep = |_: Option<&[u8]>, value: &[u8]| {
         records.push(value.to_vec());
         Ok::<_, ()>(())

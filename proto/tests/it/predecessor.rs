@@ -5,7 +5,7 @@ use taxiflow_proto::*;
 
 use crate::{JSON, fixes_in, row, row_records};
 
-fn has(record: &[u8], expected: Value) {
+fn assert_has(record: &[u8], expected: Value) {
     let found: Value = serde_json::from_slice(record).unwrap();
     for (key, value) in expected.as_object().unwrap() {
         assert_eq!(&found[key], value, "{key}");
@@ -13,7 +13,7 @@ fn has(record: &[u8], expected: Value) {
 }
 
 #[test]
-fn its_raw_fix_is_read() {
+fn the_predecessors_raw_fix_is_read() {
     let record = br#"{"taxi_id": 7, "timestamp": "2008-02-02 15:36:08", "longitude": 116.5, "latitude": "39.9",
         "trip_status": "end", "sent_at_utc_ms": 1700000000000, "unknown": [1]}"#;
     let block = fixes_in(record).unwrap();
@@ -48,21 +48,28 @@ fn an_id_is_a_number_only_if_that_loses_nothing() {
 }
 
 #[test]
-fn its_readers_find_their_fields() {
-    let fix = json!({"taxi_id": 7, "timestamp": "2008-02-02 15:36:08", "longitude": 116.51172, "latitude": 39.92123, "trip_status": "active"});
+fn the_predecessors_readers_find_their_fields() {
+    let fix = json!({
+        "taxi_id": 7,
+        "timestamp": "2008-02-02 15:36:08",
+        "longitude": 116.51172,
+        "latitude": 39.92123,
+        "trip_status": "active",
+    });
     let processed = &row_records(JSON, &[row("7", 0)])[0];
-    has(processed, fix.clone());
-    has(
+    assert_has(processed, fix.clone());
+    assert_has(
         processed,
         json!({
-            "sent_at_utc_ms": 100, "received_at_utc_ms": 102, "processed_at_utc_ms": 103, "speed": 61.123456789, "is_valid_speed": true,
-            "avg_speed": 20.5, "total_distance_km": 3.25, "distance_from_forbidden_city_km": 9.8, "is_in_range": true,
+            "sent_at_utc_ms": 100, "received_at_utc_ms": 102, "processed_at_utc_ms": 103,
+            "speed": 61.123456789, "is_valid_speed": true, "avg_speed": 20.5,
+            "total_distance_km": 3.25, "distance_from_forbidden_city_km": 9.8, "is_in_range": true,
         }),
     );
     let alert = |kind| JSON.encode_alert(&Alert::raised_by(&row("7", 0), kind));
-    has(&alert(AlertKind::Speed), fix);
-    has(&alert(AlertKind::Speed), json!({"alert_type": "SPEED_VIOLATION", "speed": 61.123456789}));
-    has(&alert(AlertKind::Geofence), json!({"alert_type": "GEOFENCE_VIOLATION", "distance_km": 9.8}));
+    assert_has(&alert(AlertKind::Speed), fix);
+    assert_has(&alert(AlertKind::Speed), json!({"alert_type": "SPEED_VIOLATION", "speed": 61.123456789}));
+    assert_has(&alert(AlertKind::Geofence), json!({"alert_type": "GEOFENCE_VIOLATION", "distance_km": 9.8}));
 
     let totals = Some(Totals {
         active_taxis: 5,
@@ -72,10 +79,11 @@ fn its_readers_find_their_fields() {
         ..Totals::default()
     });
     let count = |count| json!({"count": count, "change_from_last_hour": 0.0});
-    has(
+    assert_has(
         &JSON.encode_fleet(&FleetMetrics { totals, ..FleetMetrics::default() }),
         json!({
-            "active_taxis": count(5), "inactive_taxis": count(3), "trip_ended_taxis": count(1), "in_transit_taxis": count(2),
+            "active_taxis": count(5), "inactive_taxis": count(3),
+            "trip_ended_taxis": count(1), "in_transit_taxis": count(2),
             "total_distance": {"distance": 1.5, "change_from_last_hour": 0.0},
         }),
     );

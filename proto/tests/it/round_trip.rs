@@ -4,7 +4,11 @@ use taxiflow_proto::*;
 use crate::{JSON, PROTOBUF, fix_records, fixes_in, row, row_records};
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        rng_seed: prop::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     #[test]
     fn blocks_of_rows_are_the_protobuf_that_prost_reads_and_writes(
@@ -12,9 +16,15 @@ proptest! {
     ) {
         let mut block = RowBlockBuilder::default();
         for (time_ms, time_shift, count, shift) in given {
-            block.push(&Row { time_ms: time_ms >> time_shift, fixes: count >> shift, geofence_alerts: shift, ..row("京B", shift) });
+            block.push(&Row {
+                time_ms: time_ms >> time_shift,
+                fixes: count >> shift,
+                geofence_alerts: shift,
+                ..row("京B", shift)
+            });
         }
-        let (block, mut ours) = (block.take(), Vec::new());
+        let block = block.take();
+        let mut ours = Vec::new();
         PROTOBUF.encode_rows(&block, |_, value| ours = value);
         prop_assert_eq!(&RowBlock::decode(&ours[..]).unwrap(), &block);
         prop_assert_eq!(&PROTOBUF.decode_rows(&block.encode_to_vec()).unwrap(), &block);
@@ -22,9 +32,15 @@ proptest! {
 
     #[test]
     fn fixes_come_back_the_same_in_both_formats(
-        given in prop::collection::vec(("[0-9]{1,20}|(?s).{1,12}", time::RANGE_MS, -200.0..200.0, -200.0..200.0, any::<bool>()), 1..8),
+        given in prop::collection::vec(
+            ("[0-9]{1,20}|(?s).{1,12}", time::RANGE_MS, -200.0..200.0, -200.0..200.0, any::<bool>()),
+            1..8,
+        ),
     ) {
-        let fixes: Vec<_> = given.iter().map(|&(ref id, time_ms, latitude, longitude, end)| Fix { taxi_id: id, time_ms, latitude, longitude, end }).collect();
+        let fixes: Vec<_> = given
+            .iter()
+            .map(|&(ref taxi_id, time_ms, latitude, longitude, end)| Fix { taxi_id, time_ms, latitude, longitude, end })
+            .collect();
         for wire in [PROTOBUF, JSON] {
             let blocks: Vec<_> = fix_records(wire, &fixes).iter().map(|record| fixes_in(record).unwrap()).collect();
             prop_assert_eq!(&blocks.iter().flat_map(FixBlock::fixes).collect::<Vec<_>>(), &fixes);
@@ -93,6 +109,31 @@ fn a_block_whose_columns_disagree_is_refused_whole() {
     };
     assert_eq!(refusal(FixBlock { latitudes: vec![1.0], ..good.clone() }), "the block has 2 ids but 1 latitudes");
     assert!(refusal(FixBlock { id_lengths: vec![2, 4], ..good }).contains("id lengths"));
+}
+
+/// Protobuf lets a writer send a repeated field in several pieces, packed or not, among fields that we do not know.
+#[test]
+fn a_column_in_pieces_among_unknown_fields_is_read_in_order() {
+    let block: &[&[u8]] = &[
+        b"\x0a\x06abbccc",   // The ids.
+        b"\x10\x01",         // The first id length, not packed.
+        b"\xa0\x06\x07",     // Field 100, a varint.
+        b"\x12\x01\x02",     // The second id length, packed.
+        b"\xad\x06\0\0\0\0", // Field 101, four bytes.
+        b"\x12\x01\x03",     // The third id length, packed.
+        &FixBlock {
+            time_ms_deltas: vec![1; 3],
+            latitudes: vec![2.0; 3],
+            longitudes: vec![3.0; 3],
+            statuses: vec![0; 3],
+            ..FixBlock::default()
+        }
+        .encode_to_vec(),
+    ];
+    let block = block.concat();
+    let record = [&[0x08, 1, 0x12, block.len() as u8], &block[..]].concat();
+    let read = fixes_in(&record).unwrap();
+    assert_eq!(read.fixes().map(|fix| fix.taxi_id).collect::<Vec<_>>(), ["a", "bb", "ccc"]);
 }
 
 #[test]
