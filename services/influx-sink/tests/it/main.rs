@@ -1,4 +1,4 @@
-//! The sink between the log in memory and a real InfluxDB, with the test in the processor's place.
+//! Runs the sink between the log in memory and a real InfluxDB. The test writes what the processor would write.
 #![cfg(test)]
 
 use std::{sync::Arc, thread};
@@ -34,27 +34,33 @@ fn block(rows: &[Row<'_>]) -> RowBlock {
 }
 
 fn every_topic_reaches_history_once_through_garbage_and_an_outage(format: WireFormat) {
-    let (mut influx, mut settings) = (Influx::start(), Settings::default());
-    (settings.influx.url, settings.influx.timeout, settings.kafka.format) =
-        (influx.url().parse().ok(), Span::secs(120), format);
+    let mut influx = Influx::start();
+    let mut settings = Settings::default();
+    settings.influx.url = influx.url().parse().ok();
+    settings.influx.timeout = Span::secs(120);
+    settings.kafka.format = format;
     let ctx = Context::new(settings);
-    let (log, wire) = (MemoryLog::new(&ctx), ctx.settings.wire());
+    let log = MemoryLog::new(&ctx);
+    let wire = ctx.settings.wire();
     let store = || InfluxStore::new(&ctx.settings.influx).unwrap();
-    let (sink_ctx, sink_log, sink_store) = (ctx.clone(), log.clone(), Arc::new(store()));
+    let sink_ctx = ctx.clone();
+    let sink_log = log.clone();
+    let sink_store = Arc::new(store());
     let sink = thread::spawn(|| taxiflow_influx_sink::run(sink_ctx, sink_log, sink_store));
     let send = |spec: &TopicSpec, value: &[u8]| {
         let topic = log.ensure(spec).unwrap();
         log.writer().unwrap().send(Outgoing { topic: &topic, partition: 0, key: None, value: Some(value) }).unwrap();
     };
     let send_all = || {
-        let (live, backfilled) = (row(10, Outcome::Accepted), row(1, Outcome::Accepted));
+        let live = row(10, Outcome::Accepted);
+        let backfilled = row(1, Outcome::Accepted);
         let rows = block(&[live, row(11, Outcome::Jump), row(10, Outcome::Repeat)]);
         wire.encode_rows(&rows, |_, value| send(&topics::PROCESSED, &value));
         send(&topics::ALERTS, &wire.encode_alert(&Alert::raised_by(&live, AlertKind::Speed)));
         let fleet = FleetMetrics { format: FORMAT, event_time_ms: live.time_ms, ..FleetMetrics::default() };
         send(&topics::FLEET_METRICS, &wire.encode_fleet(&fleet));
-        let (rows, alerts) =
-            (Some(block(&[backfilled, row(5, Outcome::Late)])), vec![Alert::raised_by(&backfilled, AlertKind::Speed)]);
+        let rows = Some(block(&[backfilled, row(5, Outcome::Late)]));
+        let alerts = vec![Alert::raised_by(&backfilled, AlertKind::Speed)];
         send(
             &topics::HISTORY,
             &HistoryBatch { format: FORMAT, rows, alerts, ..HistoryBatch::default() }.encode_to_vec(),
@@ -79,7 +85,9 @@ fn every_topic_reaches_history_once_through_garbage_and_an_outage(format: WireFo
 
     assert!(ctx.metrics.text().contains("taxiflow_sink_skipped_records_total{stage=\"influx-sink\"} 4\n"));
     tokio::runtime::Runtime::new().unwrap().block_on(async {
-        let (store, range, taxi_id) = (store(), TimeRange::ALL, "a,b c=d\\".to_owned());
+        let store = store();
+        let range = TimeRange::ALL;
+        let taxi_id = "a,b c=d\\".to_owned();
         let track =
             store.track(&TrackQuery { taxi_id, range, with_jumps: true, every_ms: None, limit: 10 }).await.unwrap();
         let outcomes: Vec<_> = track.items.iter().map(|point| point.outcome).collect();

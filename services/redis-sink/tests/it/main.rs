@@ -1,4 +1,4 @@
-//! The sink between the log in memory and a real Redis, with the test in the processor's place.
+//! Runs the sink between the log in memory and a real Redis. The test writes what the processor would write.
 #![cfg(test)]
 
 use std::{
@@ -18,35 +18,45 @@ use taxiflow_stream::{MemoryLog, Outgoing, SharedLog, TopicSpec, topics};
 use taxiflow_testkit::{Redis, eventually, eventually_ok};
 use tokio::runtime::Runtime;
 
-struct Rig {
+struct Harness {
     redis: Redis,
     ctx: Context,
     log: SharedLog,
     store: RedisStore,
     runtime: Runtime,
-    sink: Option<(Context, JoinHandle<anyhow::Result<()>>)>,
+    sink: Option<RunningSink>,
 }
 
-impl Rig {
+struct RunningSink {
+    ctx: Context,
+    thread: JoinHandle<anyhow::Result<()>>,
+}
+
+impl Harness {
     fn new(adjust: impl FnOnce(&mut Settings)) -> Self {
-        let (redis, mut settings) = (Redis::start(), Settings::default());
-        (settings.redis.url, settings.redis.timeout) = (redis.url().parse().ok(), Span::secs(60));
+        let redis = Redis::start();
+        let mut settings = Settings::default();
+        settings.redis.url = redis.url().parse().ok();
+        settings.redis.timeout = Span::secs(60);
         adjust(&mut settings);
-        let (store, ctx) = (RedisStore::new(&settings.redis).unwrap(), Context::new(settings));
-        let mut rig =
+        let store = RedisStore::new(&settings.redis).unwrap();
+        let ctx = Context::new(settings);
+        let mut harness =
             Self { redis, log: MemoryLog::new(&ctx), ctx, store, runtime: Runtime::new().unwrap(), sink: None };
-        rig.start();
-        rig
+        harness.start();
+        harness
     }
 
     fn start(&mut self) {
-        let (ctx, log) = (self.ctx.with_own_shutdown(), self.log.clone());
+        let ctx = self.ctx.with_own_shutdown();
+        let log = self.log.clone();
         let store = Arc::new(RedisStore::new(&ctx.settings.redis).unwrap());
-        self.sink = Some((ctx.clone(), thread::spawn(|| taxiflow_redis_sink::run(ctx, log, store))));
+        self.sink =
+            Some(RunningSink { ctx: ctx.clone(), thread: thread::spawn(|| taxiflow_redis_sink::run(ctx, log, store)) });
     }
 
     fn stop(&mut self) {
-        let (ctx, thread) = self.sink.take().unwrap();
+        let RunningSink { ctx, thread } = self.sink.take().unwrap();
         ctx.shutdown.request();
         thread.join().unwrap().unwrap();
     }
@@ -66,9 +76,10 @@ impl Rig {
         self.ctx.settings.wire().encode_rows(block.block(), |_, value| self.send(spec, &value));
     }
 
-    /// One of everything. Returns the row.
+    /// Sends a row, an alert and totals. Returns the row.
     fn send_sample(&self) -> Row<'static> {
-        let (row, wire) = (row("京B·12345", 1), self.ctx.settings.wire());
+        let row = row("京B·12345", 1);
+        let wire = self.ctx.settings.wire();
         self.send_rows(&topics::PROCESSED, &[row]);
         self.send(&topics::ALERTS, &wire.encode_alert(&Alert::raised_by(&row, AlertKind::Speed)));
         self.send(
@@ -79,19 +90,19 @@ impl Rig {
     }
 
     /// Waits until Redis has these rows, and the sample's alert and totals.
-    fn expect(&self, rows: &[Row<'_>]) -> Snapshot {
+    fn wait_for_rows(&self, rows: &[Row<'_>]) -> Snapshot {
         eventually_ok("Redis to hold the rows", || {
             let mut held = self.runtime.block_on(self.store.snapshot()).map_err(|error| error.to_string())?;
             held.taxis.sort_by(|a, b| a.id().cmp(b.id()));
-            let whole = held.taxis.iter().map(Taxi::row).eq(rows.iter().copied())
+            let complete = held.taxis.iter().map(Taxi::row).eq(rows.iter().copied())
                 && held.alerts.len() == 1
                 && held.fleet.is_some();
-            if whole { Ok(held) } else { Err(format!("{held:?}")) }
+            if complete { Ok(held) } else { Err(format!("{held:?}")) }
         })
     }
 
     /// Waits until Redis says that it has all of the processed topic.
-    fn settle(&self) {
+    fn wait_until_caught_up(&self) {
         let topic = self.log.ensure(&topics::PROCESSED).unwrap();
         let end =
             Offset { topic: topic.name().to_owned(), partition: 0, offset: self.log.offsets(&topic, 0).unwrap().end };
@@ -99,7 +110,8 @@ impl Rig {
     }
 
     fn requests_to_republish(&self) -> usize {
-        let (raw, mut requests) = (self.log.ensure(&topics::RAW).unwrap(), 0);
+        let raw = self.log.ensure(&topics::RAW).unwrap();
+        let mut requests = 0;
         let is_request = |raw| matches!(raw, Ok(Raw::Control(control)) if control.kind() == ControlKind::Republish);
         let wire = self.ctx.settings.wire();
         self.log
@@ -125,74 +137,78 @@ fn row(taxi_id: &str, offset: u64) -> Row<'_> {
 #[test]
 fn redelivery_jumps_and_garbage_change_nothing_in_either_format() {
     for format in [WireFormat::Protobuf, WireFormat::Json] {
-        let mut rig = Rig::new(|settings| settings.kafka.format = format);
+        let mut harness = Harness::new(|settings| settings.kafka.format = format);
         for topic in [topics::PROCESSED, topics::ALERTS, topics::FLEET_METRICS, topics::ROWS] {
-            rig.send(&topic, b"\x08\x01\xff garbage");
+            harness.send(&topic, b"\x08\x01\xff garbage");
         }
-        let (sample, newest) = (rig.send_sample(), row("7", 5));
-        rig.send_rows(&topics::PROCESSED, &[row("7", 2), newest, Row { outcome: Outcome::Jump, ..row("7", 6) }]);
-        rig.expect(&[newest, sample]);
+        let sample = harness.send_sample();
+        let newest = row("7", 5);
+        harness.send_rows(&topics::PROCESSED, &[row("7", 2), newest, Row { outcome: Outcome::Jump, ..row("7", 6) }]);
+        harness.wait_for_rows(&[newest, sample]);
 
-        rig.send_sample();
-        rig.send_rows(&topics::PROCESSED, &[row("7", 2)]);
-        rig.settle();
-        rig.stop();
-        rig.expect(&[newest, sample]);
-        assert!(rig.ctx.metrics.text().contains("taxiflow_sink_skipped_records_total{stage=\"redis-sink\"} 4\n"));
-        assert_eq!(rig.requests_to_republish(), 0);
+        harness.send_sample();
+        harness.send_rows(&topics::PROCESSED, &[row("7", 2)]);
+        harness.wait_until_caught_up();
+        harness.stop();
+        harness.wait_for_rows(&[newest, sample]);
+        assert!(harness.ctx.metrics.text().contains("taxiflow_sink_skipped_records_total{stage=\"redis-sink\"} 4\n"));
+        assert_eq!(harness.requests_to_republish(), 0);
     }
 }
 
 #[test]
 fn an_emptied_redis_is_refilled_though_nothing_new_comes() {
     for while_stopped in [false, true] {
-        let mut rig = Rig::new(|_| {});
-        let sample = rig.send_sample();
-        rig.expect(&[sample]);
-        rig.settle();
+        let mut harness = Harness::new(|_| {});
+        let sample = harness.send_sample();
+        harness.wait_for_rows(&[sample]);
+        harness.wait_until_caught_up();
         if while_stopped {
-            rig.stop();
-            rig.redis.flush_all();
-            rig.start();
+            harness.stop();
+            harness.redis.flush_all();
+            harness.start();
         } else {
-            rig.redis.flush_all();
+            harness.redis.flush_all();
         }
-        eventually("the shard to be asked", || rig.requests_to_republish() > 0);
-        rig.send_rows(&topics::ROWS, &[sample]);
-        rig.expect(&[sample]);
-        assert_eq!(rig.runtime.block_on(rig.store.nearest(39.9, 116.4, 1, Statuses::ALL)).unwrap().len(), 1);
-        rig.settle();
-        rig.stop();
-        assert_eq!(rig.requests_to_republish(), 1);
+        eventually("the shard to be asked", || harness.requests_to_republish() > 0);
+        harness.send_rows(&topics::ROWS, &[sample]);
+        harness.wait_for_rows(&[sample]);
+        assert_eq!(harness.runtime.block_on(harness.store.nearest(39.9, 116.4, 1, Statuses::ALL)).unwrap().len(), 1);
+        harness.wait_until_caught_up();
+        harness.stop();
+        assert_eq!(harness.requests_to_republish(), 1);
     }
 }
 
 #[test]
 fn a_redis_that_comes_back_with_an_older_copy_is_caught_up() {
-    let mut rig = Rig::new(|_| {});
-    let sample = rig.send_sample();
-    rig.expect(&[sample]);
-    rig.settle();
-    redis::cmd("SAVE").exec(&mut redis::Client::open(rig.redis.url()).unwrap()).unwrap();
-    let (lost, meanwhile) = (row("7", 2), row("8", 3));
-    rig.send_rows(&topics::PROCESSED, &[lost]);
-    rig.settle();
+    let mut harness = Harness::new(|_| {});
+    let sample = harness.send_sample();
+    harness.wait_for_rows(&[sample]);
+    harness.wait_until_caught_up();
+    redis::cmd("SAVE").exec(&mut redis::Client::open(harness.redis.url()).unwrap()).unwrap();
+    let lost = row("7", 2);
+    let meanwhile = row("8", 3);
+    harness.send_rows(&topics::PROCESSED, &[lost]);
+    harness.wait_until_caught_up();
 
-    rig.redis.kill();
-    rig.send_rows(&topics::PROCESSED, &[meanwhile]);
-    eventually("the outage to show", || rig.ctx.health.unready().iter().any(|why| why.starts_with("Redis")));
-    rig.redis.start_again();
-    rig.expect(&[lost, meanwhile, sample]);
-    rig.stop();
-    assert_eq!(rig.requests_to_republish(), 0);
+    harness.redis.kill();
+    harness.send_rows(&topics::PROCESSED, &[meanwhile]);
+    eventually("the outage to show", || harness.ctx.health.unready().iter().any(|why| why.starts_with("Redis")));
+    harness.redis.start_again();
+    harness.wait_for_rows(&[lost, meanwhile, sample]);
+    harness.stop();
+    assert_eq!(harness.requests_to_republish(), 0);
 }
 
 #[test]
 fn ended_taxis_leave_when_their_shard_forgets_them() {
-    let mut rig = Rig::new(|settings| settings.processor.sweep_interval = Span::millis(100));
-    let (sample, today) = (rig.send_sample(), Row { ended: true, ..row("7", 2) });
-    rig.send_rows(&topics::PROCESSED, &[today, Row { taxi_id: "8", processed_at_ms: now_ms() - 90_000_000, ..today }]);
-    rig.settle();
-    rig.expect(&[today, sample]);
-    rig.stop();
+    let mut harness = Harness::new(|settings| settings.processor.sweep_interval = Span::millis(100));
+    let sample = harness.send_sample();
+    let today = Row { ended: true, ..row("7", 2) };
+    harness
+        .send_rows(&topics::PROCESSED, &[today, Row { taxi_id: "8", processed_at_ms: now_ms() - 90_000_000, ..today }]);
+    harness.wait_until_caught_up();
+    harness.wait_for_rows(&[today, sample]);
+    harness.stop();
 }

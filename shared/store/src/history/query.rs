@@ -1,8 +1,8 @@
-//! What a reader asks of history, and what it gets.
+//! Queries on history, and their results.
 
 use taxiflow_proto::{Alert, AlertKind, Outcome, Row, Totals};
 
-/// Event times from `from_ms` up to, but without, `to_ms`.
+/// Event times from `from_ms` up to, but not including, `to_ms`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct TimeRange {
     pub from_ms: i64,
@@ -16,10 +16,12 @@ impl TimeRange {
         (self.from_ms..self.to_ms).contains(&time_ms)
     }
 
+    /// Returns the range that contains only this time.
     pub(super) fn at(time_ms: i64) -> Self {
         Self { from_ms: time_ms, to_ms: time_ms.saturating_add(1) }
     }
 
+    /// Returns the smallest range that contains both ranges.
     pub(super) fn union(self, other: Self) -> Self {
         Self { from_ms: self.from_ms.min(other.from_ms), to_ms: self.to_ms.max(other.to_ms) }
     }
@@ -47,15 +49,37 @@ pub struct Point {
     pub speed_kmh: f64,
     pub avg_speed_kmh: f64,
     pub distance_km: f64,
-    /// From sending to processing. A backfilled fix has none.
+    /// The time from sending to processing. A backfilled fix has none.
     pub latency_ms: Option<u32>,
 }
 
 impl Point {
     pub(super) fn of(row: &Row<'_>) -> Self {
-        let Row { time_ms, latitude, longitude, outcome, speed_kmh, avg_speed_kmh, distance_km, .. } = *row;
-        let latency_ms = row.processed_at_ms.saturating_sub(row.sent_at_ms).clamp(0, u32::MAX.into()) as u32;
-        let latency_ms = (row.sent_at_ms != 0).then_some(latency_ms);
+        // History does not store the fields that are ignored here.
+        let Row {
+            taxi_id: _,
+            time_ms,
+            latitude,
+            longitude,
+            outcome,
+            ended: _,
+            in_range: _,
+            silent: _,
+            speed_kmh,
+            avg_speed_kmh,
+            distance_km,
+            centre_distance_km: _,
+            fixes: _,
+            accepted: _,
+            speed_alerts: _,
+            geofence_alerts: _,
+            version: _,
+            sent_at_ms,
+            received_at_ms: _,
+            processed_at_ms,
+        } = *row;
+        let latency_ms = processed_at_ms.saturating_sub(sent_at_ms).clamp(0, u32::MAX.into()) as u32;
+        let latency_ms = (sent_at_ms != 0).then_some(latency_ms);
         Self { time_ms, latitude, longitude, outcome, speed_kmh, avg_speed_kmh, distance_km, latency_ms }
     }
 }
@@ -67,11 +91,11 @@ pub struct TrendPoint {
     pub fixes: u64,
     pub speed_kmh: f64,
     pub max_speed_kmh: f64,
-    /// The trip's average at the bucket's last fix.
+    /// The trip's average speed at the bucket's last fix.
     pub avg_speed_kmh: f64,
     /// The trip's distance at the bucket's last fix.
     pub distance_km: f64,
-    /// From sending to processing, unless all the bucket's fixes were backfilled.
+    /// The mean time from sending to processing, unless all the bucket's fixes were backfilled.
     pub latency_ms: Option<f64>,
 }
 
@@ -80,13 +104,13 @@ pub struct AlertQuery {
     pub taxi_id: Option<String>,
     pub kind: Option<AlertKind>,
     pub range: TimeRange,
-    /// The cursor of the page before.
+    /// The cursor of the previous page.
     pub after: Option<AlertCursor>,
     pub limit: usize,
 }
 
 impl AlertQuery {
-    /// The part of the range that can hold alerts after the cursor.
+    /// Returns the part of the range that can hold alerts after the cursor.
     pub(super) fn remaining(&self) -> TimeRange {
         let cursor_ms = self.after.as_ref().map_or(i64::MAX, |after| after.time_ms.saturating_add(1));
         TimeRange { to_ms: self.range.to_ms.min(cursor_ms), ..self.range }
@@ -97,7 +121,7 @@ impl AlertQuery {
     }
 }
 
-/// An alert's place in history.
+/// The sort key of an alert in history.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct AlertCursor {
     pub time_ms: i64,
@@ -110,7 +134,7 @@ impl AlertCursor {
     }
 }
 
-/// How many alerts of one kind a bucket has. Within a bucket, they come in the order of the kinds.
+/// How many alerts of one kind a bucket has. Within a bucket, the counts are ordered by kind.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct AlertCounts {
     /// The start of the bucket.

@@ -2,7 +2,7 @@
 
 use taxiflow_proto::Outcome;
 
-use super::{Point, TrackQuery, bucket_of};
+use super::{Point, TrackQuery, buckets::bucket_of};
 use crate::Page;
 
 pub(super) struct TrackPage<'a> {
@@ -15,20 +15,20 @@ impl<'a> TrackPage<'a> {
         Self { query, points: Vec::new() }
     }
 
-    /// Takes the taxi's positions in the order of their times.
+    /// Adds a position. The positions must be given in the order of their times.
     pub(super) fn push(&mut self, point: Point) {
         if self.is_full() || (point.outcome == Outcome::Jump && !self.query.with_jumps) {
             return;
         }
         let bucket = |point: &Point| bucket_of(point.time_ms, self.query.every_ms.unwrap_or(1));
         match self.points.last_mut() {
-            Some(last) if last.time_ms == point.time_ms && trust(&point) > trust(last) => *last = point,
+            Some(last) if last.time_ms == point.time_ms && priority(&point) > priority(last) => *last = point,
             Some(last) if bucket(last) == bucket(&point) => {}
             _ => self.points.push(point),
         }
     }
 
-    /// Whether the first point of the next page has come.
+    /// Returns whether the first point of the next page has been added.
     pub(super) fn is_full(&self) -> bool {
         self.points.len() > self.query.limit
     }
@@ -40,7 +40,8 @@ impl<'a> TrackPage<'a> {
     }
 }
 
-fn trust(point: &Point) -> u8 {
+/// Of the points with the same time, the track shows the point with the highest priority.
+fn priority(point: &Point) -> u8 {
     match point.outcome {
         Outcome::Jump => 0,
         Outcome::Late => 1,

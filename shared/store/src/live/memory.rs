@@ -21,31 +21,31 @@ pub struct MemoryLiveStore {
 
 #[derive(Default)]
 struct State {
-    /// A taxi has the same index in both.
+    /// A taxi has the same index in `taxis` and in `search_entries`.
     taxis: Taxis,
-    spots: Vec<Spot>,
+    search_entries: Vec<SearchEntry>,
     alerts: AlertList,
     fleet: Option<FleetMetrics>,
     views: Views,
     offsets: BTreeMap<(String, u32), u64>,
 }
 
-/// What a search looks at. It is so small that reading every taxi's costs less than keeping an index would.
+/// The fields of a taxi that a search reads. They are so small that scanning all taxis costs less than an index would.
 #[derive(Clone, Copy)]
-struct Spot {
+struct SearchEntry {
     latitude: f64,
     longitude: f64,
     status: Status,
 }
 
 impl MemoryLiveStore {
-    /// A store that lists this many recent alerts.
+    /// Returns a store that lists this many recent alerts.
     pub fn new(recent_alerts: usize) -> Self {
         Self { state: RwLock::new(State { alerts: AlertList::new(recent_alerts), ..State::default() }) }
     }
 }
 
-impl Spot {
+impl SearchEntry {
     fn of(taxi: &Taxi) -> Self {
         let row = taxi.row();
         Self { latitude: row.latitude, longitude: row.longitude, status: taxi.status() }
@@ -55,14 +55,16 @@ impl Spot {
 impl State {
     fn put_taxi(&mut self, taxi: &Taxi) {
         let index = self.taxis.add(&taxi.row());
-        let spot = Spot::of(&self.taxis[index]);
-        match self.spots.get_mut(index) {
-            Some(held) => *held = spot,
-            None => self.spots.push(spot),
+        let entry = SearchEntry::of(&self.taxis[index]);
+        match self.search_entries.get_mut(index) {
+            Some(held) => *held = entry,
+            None => self.search_entries.push(entry),
         }
     }
 
-    fn advance(&mut self, Progress { from, to }: &Progress) -> bool {
+    /// Advances a partition's offset. Returns `false` if the stored offset has not reached the start of the write.
+    fn advance(&mut self, progress: &Progress) -> bool {
+        let Progress { from, to } = progress;
         match self.offsets.get_mut(&(from.topic.clone(), from.partition)) {
             Some(stored) if *stored >= from.offset => {
                 *stored = (*stored).max(*to);
@@ -96,10 +98,10 @@ impl LiveStore for MemoryLiveStore {
 
     async fn taxis(&self, query: &TaxiQuery) -> Result<Page<Taxi, String>> {
         let state = self.state.read();
-        // The matches with the lowest ids so far, the highest on top.
+        // The heap holds the matches with the lowest ids so far. The highest of those ids is on top.
         let mut found = BinaryHeap::new();
-        for (index, (spot, id)) in state.spots.iter().zip(state.taxis.ids()).enumerate() {
-            if query.within.is_none_or(|within| within.contains(spot.latitude, spot.longitude))
+        for (index, (entry, id)) in state.search_entries.iter().zip(state.taxis.ids()).enumerate() {
+            if query.within.is_none_or(|within| within.contains(entry.latitude, entry.longitude))
                 && (found.len() <= query.limit || found.peek().is_some_and(|&(highest, _)| id < highest))
                 && query.is_past_cursor(id)
                 && query.matches(&state.taxis[index])
@@ -118,11 +120,11 @@ impl LiveStore for MemoryLiveStore {
         let state = self.state.read();
         let mut found = Vec::new();
         let mut bound_km = f64::INFINITY;
-        for (spot, taxi) in state.spots.iter().zip(state.taxis.iter()) {
-            // The difference in latitude alone rules out nearly all, with no trigonometry.
-            if (spot.latitude - latitude).abs() * KM_PER_DEGREE > bound_km
-                || !statuses.contains(spot.status)
-                || taxiflow_fleet::distance_km((latitude, longitude), (spot.latitude, spot.longitude)) > bound_km
+        for (entry, taxi) in state.search_entries.iter().zip(state.taxis.iter()) {
+            // The difference in latitude alone rules out nearly all taxis, with no trigonometry.
+            if (entry.latitude - latitude).abs() * KM_PER_DEGREE > bound_km
+                || !statuses.contains(entry.status)
+                || taxiflow_fleet::distance_km((latitude, longitude), (entry.latitude, entry.longitude)) > bound_km
             {
                 continue;
             }
@@ -152,7 +154,8 @@ impl LiveStore for MemoryLiveStore {
 
     async fn snapshot(&self) -> Result<Snapshot> {
         let state = self.state.read();
-        let (taxis, alerts) = (state.taxis.to_vec(), state.newest_alerts(usize::MAX));
+        let taxis = state.taxis.to_vec();
+        let alerts = state.newest_alerts(usize::MAX);
         Ok(Snapshot { taxis, alerts, fleet: state.fleet, offsets: state.offsets() })
     }
 
@@ -167,7 +170,7 @@ impl LiveStore for MemoryLiveStore {
     }
 
     async fn write(&self, write: &LiveWrite, progress: &[Progress]) -> Result<bool> {
-        // Readers get their turn between the parts of a large write.
+        // The lock is released between the parts of a large write, so that readers do not wait long.
         for taxis in write.taxis.chunks(4096) {
             let mut state = self.state.write();
             taxis.iter().for_each(|taxi| state.put_taxi(taxi));
@@ -184,9 +187,11 @@ impl LiveStore for MemoryLiveStore {
         let mut state = self.state.write();
         let mut forgotten = 0;
         for index in (0..state.taxis.len()).rev() {
-            if state.spots[index].status == Status::Ended && state.taxis[index].row().processed_at_ms < before_ms {
+            if state.search_entries[index].status == Status::Ended
+                && state.taxis[index].row().processed_at_ms < before_ms
+            {
                 state.taxis.swap_remove(index);
-                state.spots.swap_remove(index);
+                state.search_entries.swap_remove(index);
                 forgotten += 1;
             }
         }

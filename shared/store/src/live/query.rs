@@ -1,22 +1,13 @@
-//! Which taxis a reader asks for.
+//! Queries for taxis, and their results.
 
 use std::cmp::Ordering;
 
-use super::Taxi;
+use super::{Status, Taxi};
 
 /// The length of a degree of latitude, rounded down.
 pub(super) const KM_PER_DEGREE: f64 = 111.19;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Status {
-    /// On a trip, with a latest speed above 0.
-    Moving,
-    /// On a trip, with a latest speed of 0.
-    Standing,
-    Ended,
-}
-
-/// A set of statuses. The default is all of them.
+/// A set of statuses. The default set has every status.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Statuses(u8);
 
@@ -41,7 +32,7 @@ impl FromIterator<Status> for Statuses {
     }
 }
 
-/// In degrees, edges included. If `west` is greater than `east`, it crosses the antimeridian.
+/// An area in degrees, including its edges. If `west` is greater than `east`, the area crosses the antimeridian.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct BoundingBox {
     pub west: f64,
@@ -52,7 +43,8 @@ pub struct BoundingBox {
 
 impl BoundingBox {
     pub fn contains(&self, latitude: f64, longitude: f64) -> bool {
-        let (past_west, before_east) = (longitude >= self.west, longitude <= self.east);
+        let past_west = longitude >= self.west;
+        let before_east = longitude <= self.east;
         let between = if self.west <= self.east { past_west & before_east } else { past_west | before_east };
         between & (latitude >= self.south) & (latitude <= self.north)
     }
@@ -62,9 +54,9 @@ impl BoundingBox {
 pub struct TaxiQuery {
     pub within: Option<BoundingBox>,
     pub statuses: Statuses,
-    /// Only taxis that are in range, or only those that are not.
+    /// Selects only the taxis that are in range, or only the taxis that are not.
     pub in_range: Option<bool>,
-    /// The cursor of the page before.
+    /// The cursor of the previous page.
     pub after: Option<String>,
     pub limit: usize,
 }
@@ -100,7 +92,7 @@ impl Nearby {
         self.distance_km.total_cmp(&other.distance_km).then_with(|| self.taxi.id().cmp(other.taxi.id()))
     }
 
-    /// Leaves the `k` nearest, nearest first.
+    /// Keeps only the `k` nearest taxis, nearest first.
     pub(super) fn keep_nearest(found: &mut Vec<Self>, k: usize) {
         found.sort_by(Self::order);
         found.truncate(k);

@@ -1,17 +1,23 @@
-//! A taxi's newest row, and a table of them.
+//! A taxi's newest row, and a table of taxis.
 
 use std::ops::Deref;
 
 use compact_str::CompactString;
-use indexmap::IndexSet;
-use taxiflow_proto::Row;
+use taxiflow_proto::{IdMap, Row};
 
-use super::Status;
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Status {
+    /// The taxi is on a trip, its latest speed is above 0, and it is not silent.
+    Moving,
+    /// The taxi is on a trip, and its latest speed is 0 or it is silent.
+    Standing,
+    Ended,
+}
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Taxi {
     id: CompactString,
-    /// With an empty id.
+    /// The row, with an empty id.
     row: Row<'static>,
 }
 
@@ -35,7 +41,7 @@ impl Taxi {
         }
     }
 
-    /// Takes a row of this taxi, if its version is higher.
+    /// Replaces the stored row if this row, which must be of the same taxi, has a higher version.
     #[inline]
     pub fn keep_newer(&mut self, row: &Row<'_>) {
         if row.version > self.row.version {
@@ -50,39 +56,31 @@ impl From<Row<'_>> for Taxi {
     }
 }
 
-/// The row with the highest version for each taxi. As a slice, it is in no order.
+/// The row with the highest version for each taxi. It can be used as a slice, which is in no particular order.
 #[derive(Debug, Default)]
-pub(super) struct Taxis {
-    /// A taxi has the same index in both.
-    ids: IndexSet<CompactString, foldhash::fast::RandomState>,
-    taxis: Vec<Taxi>,
-}
+pub(super) struct Taxis(IdMap<Taxi>);
 
 impl Taxis {
-    /// Returns the index of the row's taxi.
+    /// Keeps the row if it is its taxi's newest. Returns the index of that taxi.
     #[inline]
     pub(super) fn add(&mut self, row: &Row<'_>) -> usize {
-        if let Some(index) = self.ids.get_index_of(row.taxi_id) {
-            self.taxis[index].keep_newer(row);
-            return index;
-        }
-        self.taxis.push(Taxi::from(*row));
-        self.ids.insert_full(row.taxi_id.into()).0
+        let index = self.0.index_or_push(row.taxi_id, || Taxi::from(*row));
+        self.0.values_mut()[index].keep_newer(row);
+        index
     }
 
-    /// In the order of the slice, and quicker to go through.
+    /// Returns the ids in the order of the slice. This is faster than reading the id of each taxi.
     pub(super) fn ids(&self) -> impl Iterator<Item = &str> {
-        self.ids.iter().map(CompactString::as_str)
+        self.0.ids().iter().map(CompactString::as_str)
     }
 
     pub(super) fn find(&self, id: &str) -> Option<&Taxi> {
-        self.ids.get_index_of(id).map(|index| &self.taxis[index])
+        self.0.get(id)
     }
 
-    /// The last taxi takes this one's index.
+    /// Removes the taxi at this index. The last taxi moves to that index.
     pub(super) fn swap_remove(&mut self, index: usize) {
-        self.ids.swap_remove_index(index);
-        self.taxis.swap_remove(index);
+        self.0.swap_remove(index);
     }
 }
 
@@ -90,6 +88,6 @@ impl Deref for Taxis {
     type Target = [Taxi];
 
     fn deref(&self) -> &[Taxi] {
-        &self.taxis
+        self.0.values()
     }
 }

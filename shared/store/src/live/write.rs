@@ -1,5 +1,5 @@
-//! What goes into one write to the live store. It folds as it gathers, by the rules that the store applies, so that a
-//! write costs by the number of taxis and not by the number of fixes.
+//! The content of one write to the live store. Like the store, a write keeps only the newest row of each taxi, so its
+//! cost depends on the number of taxis and not on the number of fixes.
 
 use std::collections::BTreeMap;
 
@@ -16,12 +16,12 @@ pub struct LiveWrite {
 }
 
 impl LiveWrite {
-    /// For a store that lists this many recent alerts.
+    /// Returns an empty write for a store that lists this many recent alerts.
     pub fn new(recent_alerts: usize) -> Self {
         Self { taxis: Taxis::default(), alerts: AlertList::new(recent_alerts), fleet: None, views: Vec::new() }
     }
 
-    /// Jumps and late fixes are passed over.
+    /// Adds the rows of the block, except for jumps and late fixes.
     pub fn add_rows(&mut self, block: &RowBlock) {
         block.rows().for_each(|row| self.add_row(&row));
     }
@@ -50,19 +50,20 @@ impl LiveWrite {
     }
 }
 
-/// Totals of one version differ only in their changes, and the later ones hold.
+/// Keeps the newer totals. Totals of the same version differ only in their changes, and the later message wins.
 pub(super) fn keep_newer_fleet(held: &mut Option<FleetMetrics>, fleet: FleetMetrics) {
     if held.is_none_or(|held| (fleet.version, fleet.published_at_ms) >= (held.version, held.published_at_ms)) {
         *held = Some(fleet);
     }
 }
 
-/// Orders the recent alerts. The sending time is the same on a redelivery, but a clock that is ahead is not believed.
+/// Returns the time by which recent alerts are ordered. It is the sending time, which stays the same on a redelivery,
+/// unless the sender's clock was ahead of ours.
 pub(super) fn recency_ms(alert: &Alert) -> i64 {
     alert.sent_at_ms.min(alert.processed_at_ms)
 }
 
-/// The most recent alerts, each id once and in its highest version.
+/// The most recent alerts. Each id occurs once, with its highest version.
 #[derive(Debug, Default)]
 pub(super) struct AlertList {
     limit: usize,
@@ -70,8 +71,13 @@ pub(super) struct AlertList {
     ranks: foldhash::HashMap<String, Rank>,
 }
 
-/// An alert's recency, event time and id.
-type Rank = (i64, i64, String);
+/// The sort key of an alert. The fields are compared in this order.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    recency_ms: i64,
+    time_ms: i64,
+    id: String,
+}
 
 impl AlertList {
     pub(super) fn new(limit: usize) -> Self {
@@ -85,7 +91,7 @@ impl AlertList {
             }
             self.alerts.remove(rank);
         }
-        let rank = (recency_ms(&alert), alert.time_ms, alert.id.clone());
+        let rank = Rank { recency_ms: recency_ms(&alert), time_ms: alert.time_ms, id: alert.id.clone() };
         self.ranks.insert(alert.id.clone(), rank.clone());
         self.alerts.insert(rank, alert);
         if self.alerts.len() > self.limit

@@ -7,8 +7,8 @@ contract!(taxiflow_store::MemoryLiveStore::new(10), crate::redis::start();
     the_highest_version_of_each_view_holds, a_view_expires);
 
 fn view(ancestor: u64, offset: u64, keep_ms: i64) -> CityView {
-    let (tile, version) =
-        (Some(CellTile { ancestor, ..CellTile::default() }), Some(Version { epoch: 1, offset, place: 0 }));
+    let tile = Some(CellTile { ancestor, ..CellTile::default() });
+    let version = Some(Version { epoch: 1, offset, place: 0 });
     CityView { city: "rome".to_owned(), version, keep_ms, tile, ..CityView::default() }
 }
 
@@ -29,7 +29,8 @@ async fn the_highest_version_of_each_view_holds(store: &dyn LiveStore) {
 async fn a_view_expires(store: &dyn LiveStore) {
     let views = [view(1, 1, 1), view(2, 1, 3_600_000)];
     write(store, views.clone()).await;
-    let (keys, began) = (views.each_ref().map(CityView::key), std::time::Instant::now());
+    let keys = views.each_ref().map(CityView::key);
+    let began = std::time::Instant::now();
     while store.city_views(&keys).await.unwrap() != views[1..] {
         assert!(began.elapsed() < taxiflow_testkit::DEADLINE);
     }

@@ -10,6 +10,7 @@ use crate::samples::*;
 contract!(
     taxiflow_store::MemoryHistoryStore::new(100_000), crate::influx::start();
     an_empty_store_has_nothing,
+    every_field_of_a_point_comes_back,
     a_position_comes_back_once_and_exactly,
     a_jump_or_a_late_fix_never_replaces_an_accepted_one,
     any_id_stays_text,
@@ -17,7 +18,7 @@ contract!(
     trends_cover_accepted_fixes,
     pages_of_alerts_survive_equal_times,
     a_newer_replay_hides_the_totals_of_an_older,
-    hotspots_come_back_once_by_time_and_place,
+    hotspots_come_back_once_by_time_and_position,
 );
 
 fn seconds(from: i64, to: i64) -> TimeRange {
@@ -32,6 +33,7 @@ pub fn unversioned(alert: Alert) -> Alert {
     Alert { version: None, ..alert }
 }
 
+/// Returns the point that history should keep for a sample row.
 pub fn point(row: Row<'_>) -> Point {
     let Row { time_ms, latitude, longitude, outcome, speed_kmh, avg_speed_kmh, distance_km, .. } = row;
     Point { time_ms, latitude, longitude, outcome, speed_kmh, avg_speed_kmh, distance_km, latency_ms: Some(4) }
@@ -57,6 +59,12 @@ async fn an_empty_store_has_nothing(store: &dyn HistoryStore) {
     assert_eq!(store.fleet_history(TimeRange::ALL, 1000).await.unwrap(), []);
 }
 
+async fn every_field_of_a_point_comes_back(store: &dyn HistoryStore) {
+    let row = row_with_every_field(Outcome::Late);
+    store.write(&positions(&[row])).await.unwrap();
+    assert_eq!(store.track(&whole_track(row.taxi_id)).await.unwrap().items, [point(row)]);
+}
+
 async fn a_position_comes_back_once_and_exactly(store: &dyn HistoryStore) {
     let before_1970 = Row { time_ms: -1500, ..row("8", 1) };
     let write = positions(&[row("7", 5), before_1970, row("7", 1), row("8", 9)]);
@@ -73,7 +81,8 @@ async fn a_position_comes_back_once_and_exactly(store: &dyn HistoryStore) {
 
 async fn a_jump_or_a_late_fix_never_replaces_an_accepted_one(store: &dyn HistoryStore) {
     let with = |outcome, second| Row { outcome, latitude: 1.0, ..row("7", second) };
-    let (late, jump) = (with(Outcome::Late, 2), with(Outcome::Jump, 3));
+    let late = with(Outcome::Late, 2);
+    let jump = with(Outcome::Jump, 3);
     store.write(&positions(&[row("7", 1), with(Outcome::Jump, 2), jump])).await.unwrap();
     let others =
         [with(Outcome::Late, 1), with(Outcome::Jump, 1), with(Outcome::Repeat, 1), with(Outcome::Repeat, 4), late];
@@ -131,7 +140,8 @@ async fn pages_of_alerts_survive_equal_times(store: &dyn HistoryStore) {
     for _ in 0..2 {
         store.write(&HistoryWrite { alerts: alerts.clone(), ..HistoryWrite::default() }).await.unwrap();
     }
-    let (mut query, mut found) = (AlertQuery { limit: 30, ..all_alerts() }, Vec::new());
+    let mut query = AlertQuery { limit: 30, ..all_alerts() };
+    let mut found = Vec::new();
     loop {
         let page = store.alerts(&query).await.unwrap();
         found.extend(page.items);
@@ -185,7 +195,7 @@ async fn a_full_memory_store_drops_what_came_first_and_counts_it() {
     assert_eq!(store.alerts(&all_alerts()).await.unwrap().items, kept);
 }
 
-async fn hotspots_come_back_once_by_time_and_place(store: &dyn HistoryStore) {
+async fn hotspots_come_back_once_by_time_and_position(store: &dyn HistoryStore) {
     let hotspot = |second: i64, longitude| taxiflow_proto::Hotspot {
         city: "rome".to_owned(),
         time_ms: T0 + second * 1000,

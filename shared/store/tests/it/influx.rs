@@ -1,4 +1,4 @@
-//! What only the real InfluxDB can show.
+//! Tests that need the real InfluxDB.
 
 use taxiflow_proto::{Outcome, Row};
 use taxiflow_service::settings::{InfluxSettings, Span};
@@ -66,8 +66,8 @@ async fn an_outage_or_a_missing_database_is_never_an_empty_answer() {
 #[tokio::test]
 async fn points_that_no_line_can_hold_are_counted_and_the_rest_is_stored() {
     let (_influx, store) = start();
-    let unfit = [Row { speed_kmh: f64::NAN, ..row("7", 2) }, Row { time_ms: i64::MIN, ..row("7", 3) }, row("", 4)];
-    let written = store.write(&positions(&[&unfit[..], &[row("7", 1)]].concat())).await.unwrap();
+    let invalid = [Row { speed_kmh: f64::NAN, ..row("7", 2) }, Row { time_ms: i64::MIN, ..row("7", 3) }, row("", 4)];
+    let written = store.write(&positions(&[&invalid[..], &[row("7", 1)]].concat())).await.unwrap();
     assert_eq!((written.stored, written.refused), (1, 3));
     assert_eq!(store.track(&whole_track("7")).await.unwrap().items, [point(row("7", 1))]);
 }

@@ -1,6 +1,6 @@
-//! The API of InfluxDB 2.x, through a proxy that puts it in front of a real 1.x.
+//! Tests the API of InfluxDB 2.x, through a proxy that puts it in front of a real 1.x.
 //!
-//! The proxy insists on what InfluxDB's documentation asks for: `Authorization: Token …` on both routes, `org`, `bucket`
+//! The proxy requires what InfluxDB's documentation asks for: `Authorization: Token …` on both routes, `org`, `bucket`
 //! and `precision` on `/api/v2/write`, and the bucket's name as `db` on `/query`. It answers a partial write with 422.
 
 use std::{collections::HashMap, net::TcpListener};
@@ -23,7 +23,8 @@ async fn forward(upstream: web::Data<String>, request: HttpRequest, body: web::B
     if request.headers().get("authorization").is_none_or(|header| header != "Token s3cret==") {
         return HttpResponse::Unauthorized().body(r#"{"code":"unauthorized","message":"unauthorized access"}"#);
     }
-    let (http, upstream) = (reqwest::Client::new(), upstream.as_str());
+    let http = reqwest::Client::new();
+    let upstream = upstream.as_str();
     let forwarded = match (request.method().as_str(), request.path()) {
         ("POST", "/api/v2/write") if has("org", "city cabs") && has("bucket", "fleet") && has("precision", "ms") => {
             http.post(format!("{upstream}/write?db=fleet&precision=ms")).body(body)
@@ -32,12 +33,13 @@ async fn forward(upstream: web::Data<String>, request: HttpRequest, body: web::B
         _ => return HttpResponse::NotFound().body(r#"{"code":"not found","message":"bucket not found"}"#),
     };
     let answer = forwarded.send().await.unwrap();
-    let (status, text) = (answer.status().as_u16(), answer.text().await.unwrap());
+    let status = answer.status().as_u16();
+    let text = answer.text().await.unwrap();
     let status = if text.contains("partial write") { 422 } else { status };
     HttpResponse::build(StatusCode::from_u16(status).unwrap()).body(text)
 }
 
-/// The proxy lives as long as the test's runtime.
+/// Starts InfluxDB and the proxy. The proxy lives as long as the test's runtime.
 async fn start(bucket_options: &str) -> (Influx, InfluxSettings) {
     let influx = Influx::start();
     post(&influx, "/query", &[("q", &format!("CREATE DATABASE fleet {bucket_options}"))], "").await;

@@ -10,6 +10,7 @@ use crate::samples::*;
 contract!(
     taxiflow_store::MemoryLiveStore::new(super::RECENT_ALERTS), crate::redis::start();
     an_empty_store_has_nothing,
+    every_field_of_a_row_comes_back,
     the_highest_version_wins_whatever_its_time,
     jumps_and_late_fixes_move_no_taxi,
     any_id_stays_text,
@@ -52,11 +53,17 @@ async fn an_empty_store_has_nothing(store: &dyn LiveStore) {
     assert_eq!(store.snapshot().await.unwrap(), Default::default());
 }
 
+async fn every_field_of_a_row_comes_back(store: &dyn LiveStore) {
+    let row = row_with_every_field(Outcome::Repeat);
+    put(store, &[row]).await;
+    assert_eq!(store.taxi(row.taxi_id).await.unwrap().unwrap().row(), row);
+}
+
 async fn the_highest_version_wins_whatever_its_time(store: &dyn LiveStore) {
     let big = 1 << 60;
     let rising = [(1, 0, 0), (1, 0, 255), (1, 0, 256), (1, big, 7), (1, big + 1, 0), (big, 0, 0), (big + 1, 0, 0)];
-    let rows = (0..).zip(rising).map(|(step, (epoch, offset, place))| Row {
-        version: Version { epoch, offset, place },
+    let rows = (0..).zip(rising).map(|(step, (epoch, offset, index))| Row {
+        version: Version { epoch, offset, place: index },
         ..row("7", 100 - step)
     });
     let rows: Vec<_> = rows.collect();
@@ -126,26 +133,29 @@ async fn pages_hold_each_match_once(store: &dyn LiveStore) {
 }
 
 async fn searches_agree_with_arithmetic_all_over_the_earth(store: &dyn LiveStore) {
-    let places = [(39.9, 116.4), (-17.0, 180.0), (90.0, 0.0), (85.05, 20.0), (-89.0, -70.0), (74.0, 25.0), (0.0, 0.0)];
+    let centres = [(39.9, 116.4), (-17.0, 180.0), (90.0, 0.0), (85.05, 20.0), (-89.0, -70.0), (74.0, 25.0), (0.0, 0.0)];
     let mut random = SmallRng::seed_from_u64(1);
-    let mut near = |(latitude, longitude): (f64, f64)| {
+    let mut near = |centre: usize| {
+        let (latitude, longitude) = centres[centre % centres.len()];
         let spread = 10f64.powf(random.random_range(-3.0..0.8));
-        let (north, east) = (random.random_range(-spread..spread), random.random_range(-spread..spread));
+        let north = random.random_range(-spread..spread);
+        let east = random.random_range(-spread..spread);
         ((latitude + north).clamp(-90.0, 90.0), (longitude + east + 540.0) % 360.0 - 180.0)
     };
     let ids: Vec<_> = (0..700).map(|number| number.to_string()).collect();
     // Each taxi has been somewhere else before, and must not be found there.
     let mut rows = Vec::new();
     for second in [1, 2] {
-        let placed = ids.iter().enumerate().map(|(n, id)| {
-            let (latitude, longitude) = near(places[(n + second) % places.len()]);
+        let moved = ids.iter().enumerate().map(|(n, id)| {
+            let (latitude, longitude) = near(n + second);
             Row { latitude, longitude, ended: n % 5 != 0, ..row(id, second as i64) }
         });
-        rows = placed.collect();
+        rows = moved.collect();
         put(store, &rows).await;
     }
     for round in 0..140 {
-        let (a, b) = (near(places[round % places.len()]), near(places[round % places.len()]));
+        let a = near(round);
+        let b = near(round);
         let within = BoundingBox { west: a.1, south: a.0.min(b.0), east: b.1, north: a.0.max(b.0) };
         let inside = |row: &&Row<'_>| {
             (within.south..=within.north).contains(&row.latitude)
@@ -200,7 +210,7 @@ async fn offsets_move_only_without_a_gap(store: &dyn LiveStore) {
     assert!(!write(0, 10).await, "the partition is unknown");
     store.begin(&[at(0)]).await.unwrap();
     assert!(write(0, 10).await);
-    assert!(write(2, 5).await, "a copy that woke up late");
+    assert!(write(2, 5).await, "a copy of the sink that was paused repeats an old write");
     assert!(!write(11, 20).await, "offset 10 is missing");
     assert_eq!(store.snapshot().await.unwrap().offsets, [at(10)]);
     store.begin(&[at(1)]).await.unwrap();

@@ -1,4 +1,4 @@
-//! One contract for each store, run against memory and against the real server, and what only a server can show.
+//! The contract of each store, which runs against memory and against the real server, and tests that need the server.
 
 /// Makes two tests of each function: one on a memory store, one on a server of its own.
 macro_rules! contract {
@@ -22,8 +22,6 @@ macro_rules! contract {
 #[cfg(test)]
 mod cities;
 #[cfg(test)]
-mod diary;
-#[cfg(test)]
 mod history;
 #[cfg(test)]
 mod influx;
@@ -35,3 +33,5 @@ mod live;
 mod redis;
 #[cfg(test)]
 mod samples;
+#[cfg(test)]
+mod segments_and_days;

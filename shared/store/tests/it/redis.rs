@@ -1,4 +1,4 @@
-//! What only the real Redis can show.
+//! Tests that need the real Redis.
 
 use taxiflow_proto::{Outcome, Row};
 use taxiflow_service::settings::{RedisSettings, Span};
@@ -8,7 +8,8 @@ use taxiflow_testkit::{Redis, Signal};
 use crate::samples::*;
 
 fn settings(url: &str) -> RedisSettings {
-    let (url, timeout) = (Some(url.parse().unwrap()), Span::secs(60));
+    let url = Some(url.parse().unwrap());
+    let timeout = Span::secs(60);
     RedisSettings { url, timeout, recent_alerts: RECENT_ALERTS, ..RedisSettings::default() }
 }
 
@@ -51,8 +52,9 @@ async fn an_outage_is_an_error_and_the_first_call_after_it_works() {
     assert_eq!(store.taxi("7").await.unwrap(), None);
 
     redis.signal(Signal::STOP);
-    let impatient = RedisStore::new(&RedisSettings { timeout: Span::millis(50), ..settings(&redis.url()) }).unwrap();
-    assert!(matches!(impatient.ping().await, Err(Error::Unavailable(_))));
+    let with_short_timeout =
+        RedisStore::new(&RedisSettings { timeout: Span::millis(50), ..settings(&redis.url()) }).unwrap();
+    assert!(matches!(with_short_timeout.ping().await, Err(Error::Unavailable(_))));
 }
 
 #[tokio::test]

@@ -1,9 +1,11 @@
 //! Rows, alerts and totals for the tests.
 
-use taxiflow_proto::{Alert, AlertKind, FORMAT, FleetMetrics, Row, RowBlock, RowBlockBuilder, Totals, Version};
+use taxiflow_proto::{
+    Alert, AlertKind, FORMAT, FleetMetrics, Outcome, Row, RowBlock, RowBlockBuilder, Totals, Version,
+};
 use taxiflow_store::{HistoryWrite, LiveWrite, TimeRange, TrackQuery};
 
-/// In February 2008, at the start of an hour.
+/// A time in February 2008, at the start of an hour.
 pub const T0: i64 = 1_201_939_200_000;
 pub const SENT: i64 = 1_790_000_000_000;
 pub const RECENT_ALERTS: usize = 5;
@@ -31,7 +33,7 @@ pub fn version(offset: u64) -> Version {
     Version { epoch: 1, offset, place: 0 }
 }
 
-/// A moving taxi's row, `second` seconds after [`T0`], with that as its version.
+/// Returns a moving taxi's row, `second` seconds after [`T0`]. `second` is also the offset in its version.
 pub fn row(taxi_id: &str, second: i64) -> Row<'_> {
     Row {
         taxi_id,
@@ -52,6 +54,33 @@ pub fn row(taxi_id: &str, second: i64) -> Row<'_> {
         received_at_ms: SENT + second + 3,
         processed_at_ms: SENT + second + 4,
         ..Row::default()
+    }
+}
+
+/// Returns a row in which no field has its default value, so that a store cannot lose a field unnoticed. It names every
+/// field, with no `..`, so a new field does not compile until it has a value here.
+pub fn row_with_every_field(outcome: Outcome) -> Row<'static> {
+    Row {
+        taxi_id: "京B",
+        time_ms: T0 + 250,
+        latitude: 39.92123,
+        longitude: 116.51172,
+        outcome,
+        ended: true,
+        in_range: true,
+        silent: true,
+        speed_kmh: 61.5,
+        avg_speed_kmh: 20.25,
+        distance_km: 3.125,
+        centre_distance_km: 9.8,
+        fixes: 90_000,
+        accepted: 700,
+        speed_alerts: 2,
+        geofence_alerts: 1,
+        version: Version { epoch: 5, offset: 77, place: 3 },
+        sent_at_ms: SENT,
+        received_at_ms: SENT + 3,
+        processed_at_ms: SENT + 4,
     }
 }
 

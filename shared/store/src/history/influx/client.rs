@@ -1,5 +1,5 @@
-//! HTTP to InfluxDB. With a token it writes through the API of 2.x, which 3 has too, and otherwise through that of 1.x.
-//! Queries are InfluxQL on `/query`, which every version has.
+//! The HTTP client for InfluxDB. With a token it writes through the API of 2.x, which version 3 has too. Otherwise it
+//! writes through the API of 1.x. Queries are InfluxQL on `/query`, which every version has.
 
 use std::error::Error as _;
 
@@ -58,15 +58,15 @@ pub(super) struct Series {
 
 impl Client {
     pub(super) fn new(settings: &InfluxSettings) -> Result<Self> {
-        let unfit = |problem: &dyn std::fmt::Display| Error::Unfit(format!("no client for InfluxDB: {problem}"));
-        let url =
-            settings.url.as_ref().ok_or_else(|| Error::Unfit("influx.url is not set".to_owned()))?.expose().clone();
+        let no_client =
+            |problem: &dyn std::fmt::Display| Error::permanent(format!("no client for InfluxDB: {problem}"));
+        let url = settings.url.as_ref().ok_or_else(|| Error::permanent("influx.url is not set"))?.expose().clone();
         let builder = || reqwest::Client::builder().timeout(settings.timeout.get());
         let access = if let Some(token) = &settings.token {
             let writer = influxdb2::ClientBuilder::with_builder(builder(), url.as_str(), &settings.org, token.expose());
             Access::Token {
                 token: token.expose().to_owned(),
-                writer: Box::new(writer.build().map_err(|error| unfit(&error))?),
+                writer: Box::new(writer.build().map_err(|error| no_client(&error))?),
             }
         } else if let (Some(username), Some(password)) = (&settings.username, &settings.password) {
             Access::Password { username: username.clone(), password: password.expose().to_owned() }
@@ -74,7 +74,7 @@ impl Client {
             Access::Open
         };
         Ok(Self {
-            http: builder().build().map_err(|error| unfit(&error))?,
+            http: builder().build().map_err(|error| no_client(&error))?,
             url,
             database: settings.database.clone(),
             access,
@@ -85,16 +85,16 @@ impl Client {
     pub(super) async fn query(&self, statements: &str, taxi_id: Option<&str>) -> Result<Vec<Series>> {
         let mut request = self.http.get(self.endpoint("/query"));
         request = request.query(&[("db", self.database.as_str()), ("epoch", "ms"), ("q", statements)]);
-        // In one piece, 1.x marks every answer of over 10,000 rows as partial, and `max-row-limit` may cut it.
+        // Without chunks, 1.x marks every answer of over 10,000 rows as partial, and `max-row-limit` may cut it.
         request = request.query(&[("chunked", "true")]);
         if let Some(id) = taxi_id {
-            request = request.query(&[("params", serde_json::json!({ "taxi": schema::taxi_tag(id) }).to_string())]);
+            request = request.query(&[("params", serde_json::json!({ "taxi": schema::encode_text(id) }).to_string())]);
         }
         self.series(request).await
     }
 
-    /// Runs an action, and once more after creating the database if that was missing. Only 1.x allows that: later versions
-    /// have theirs made by an operator, along with the token.
+    /// Runs an action. If the database is missing, it creates the database and runs the action again. Only 1.x allows
+    /// that. In later versions, an operator creates the database along with the token.
     pub(super) async fn with_database<T, F: Future<Output = Result<T>>>(&self, action: impl Fn() -> F) -> Result<T> {
         match action().await {
             Err(Error::Unavailable(problem))
@@ -103,13 +103,14 @@ impl Client {
                 let statement =
                     format!("CREATE DATABASE \"{}\"", self.database.replace('\\', "\\\\").replace('"', "\\\""));
                 self.series(self.http.post(self.endpoint("/query")).query(&[("q", statement)])).await?;
-                tracing::info!("created the database {} in InfluxDB", self.database);
+                tracing::info!(database = %self.database, "created the database in InfluxDB");
                 action().await
             }
             outcome => outcome,
         }
     }
 
+    /// Writes line protocol. Returns the points that the server refused, if it stored the other points.
     pub(super) async fn write(&self, lines: String) -> Result<Option<Refusal>> {
         let (status, text) = if let Access::Token { writer, .. } = &self.access {
             let precision = TimestampPrecision::Milliseconds;
@@ -168,7 +169,7 @@ impl Client {
         url
     }
 
-    /// The error's own text would repeat the whole query.
+    /// Describes a failed request by its cause, because the error's own text would repeat the whole query.
     fn unreachable(&self, error: reqwest::Error) -> Error {
         self.unavailable(&error.source().map(ToString::to_string).unwrap_or_else(|| error.without_url().to_string()))
     }
@@ -182,7 +183,7 @@ fn excerpt(text: &str) -> String {
     text.trim().chars().take(400).collect()
 }
 
-/// The count in an answer such as `partial write: points beyond retention policy dropped=3`.
+/// Returns the count in an answer such as `partial write: points beyond retention policy dropped=3`.
 fn dropped(text: &str) -> Option<u64> {
     text.rsplit_once("dropped=")?.1.split(|character: char| !character.is_ascii_digit()).next()?.parse().ok()
 }

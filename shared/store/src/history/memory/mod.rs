@@ -1,72 +1,60 @@
-//! The history store of the embedded system. When it is full, what was written first goes first.
+//! The history store of the embedded system. When it is full, it drops what was written first.
 
-mod diary;
 mod positions;
+mod segments;
+mod time_map;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 
 use async_trait::async_trait;
 use parking_lot::RwLock;
 use taxiflow_proto::{Alert, Day, FleetMetrics, Hotspot, Outcome, Segment};
 
-use self::{diary::Segments, positions::Positions};
+use self::{positions::Positions, segments::Segments, time_map::TimeMap};
 use super::{
     AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryStore, HistoryWrite, Point, TimeRange, TrackQuery,
-    TrendPoint, Written, bucket_of, diary::settled_days, track::TrackPage, without_older_replays,
+    TrendPoint, Written,
+    buckets::{PublishedTotals, bucket_of, without_older_replays},
+    days::current_days,
+    track::TrackPage,
+    write::positions_in,
 };
 use crate::{BoundingBox, Page, Result};
 
 pub struct MemoryHistoryStore {
     positions: RwLock<Positions>,
-    alerts: RwLock<Timeline<String, Alert>>,
-    fleet: RwLock<Timeline<(), FleetMetrics>>,
-    hotspots: RwLock<Timeline<(String, usize), Hotspot>>,
+    alerts: RwLock<TimeMap<String, Alert>>,
+    fleet: RwLock<TimeMap<(), FleetMetrics>>,
+    hotspots: RwLock<TimeMap<HotspotKey, Hotspot>>,
     segments: RwLock<Segments>,
-    days: RwLock<Timeline<(String, bool), Day>>,
+    days: RwLock<TimeMap<DayKey, Day>>,
+}
+
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct HotspotKey {
+    city: String,
+    /// The hotspot's index among the hotspots of its city and time.
+    index: usize,
+}
+
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct DayKey {
+    taxi_id: String,
+    open: bool,
 }
 
 impl MemoryHistoryStore {
-    /// A store of this many positions, with an eighth as many segments, a sixteenth as many alerts and days, and a
+    /// Returns a store for this many positions, an eighth as many segments, a sixteenth as many alerts and days, and a
     /// sixty-fourth as many totals and hotspots.
     pub fn new(positions: usize) -> Self {
         Self {
             positions: RwLock::new(Positions::new(positions)),
-            alerts: RwLock::new(Timeline::new(positions / 16)),
-            fleet: RwLock::new(Timeline::new(positions / 64)),
-            hotspots: RwLock::new(Timeline::new(positions / 64)),
+            alerts: RwLock::new(TimeMap::new(positions / 16)),
+            fleet: RwLock::new(TimeMap::new(positions / 64)),
+            hotspots: RwLock::new(TimeMap::new(positions / 64)),
             segments: RwLock::new(Segments::new(positions / 8)),
-            days: RwLock::new(Timeline::new(positions / 16)),
+            days: RwLock::new(TimeMap::new(positions / 16)),
         }
-    }
-}
-
-/// A bounded map by time and key.
-struct Timeline<K, V> {
-    capacity: usize,
-    entries: BTreeMap<(i64, K), V>,
-    arrivals: VecDeque<(i64, K)>,
-}
-
-impl<K: Ord + Clone + Default, V> Timeline<K, V> {
-    fn new(capacity: usize) -> Self {
-        Self { capacity: capacity.max(1), entries: BTreeMap::new(), arrivals: VecDeque::new() }
-    }
-
-    fn insert(&mut self, key: (i64, K), value: V, written: &mut Written) {
-        written.stored += 1;
-        if self.entries.insert(key.clone(), value).is_none() {
-            self.arrivals.push_back(key);
-        }
-        if self.arrivals.len() > self.capacity
-            && let Some(oldest) = self.arrivals.pop_front()
-        {
-            self.entries.remove(&oldest);
-            written.evicted += 1;
-        }
-    }
-
-    fn within(&self, TimeRange { from_ms, to_ms }: TimeRange) -> impl DoubleEndedIterator<Item = &V> {
-        self.entries.range((from_ms, K::default())..(to_ms.max(from_ms), K::default())).map(|(_, value)| value)
     }
 }
 
@@ -140,8 +128,9 @@ impl HistoryStore for MemoryHistoryStore {
                 *held = *fleet;
             }
         }
-        Ok(without_older_replays(buckets.into_iter().map(|(time_ms, fleet)| {
-            (FleetPoint { time_ms, totals: fleet.totals.unwrap_or_default() }, fleet.published_at_ms)
+        Ok(without_older_replays(buckets.into_iter().map(|(time_ms, fleet)| PublishedTotals {
+            point: FleetPoint { time_ms, totals: fleet.totals.unwrap_or_default() },
+            published_at_ms: fleet.published_at_ms,
         })))
     }
 
@@ -163,37 +152,38 @@ impl HistoryStore for MemoryHistoryStore {
     async fn days(&self, taxi_id: Option<&str>, range: TimeRange) -> Result<Vec<Day>> {
         let found =
             self.days.read().within(range).filter(|day| taxi_id.is_none_or(|id| id == day.taxi_id)).cloned().collect();
-        Ok(settled_days(found))
+        Ok(current_days(found))
     }
 
     async fn write(&self, write: &HistoryWrite) -> Result<Written> {
         let mut written = Written::default();
         for block in &write.rows {
-            // Readers get their turn between the blocks.
+            // The lock is released between the blocks, so that readers do not wait long.
             let mut positions = self.positions.write();
             let evicted = positions.evicted();
-            super::positions_in(block).for_each(|(taxi_id, point)| {
+            positions_in(block).for_each(|(taxi_id, point)| {
                 positions.push(taxi_id, point);
                 written.stored += 1;
             });
             written.evicted += positions.evicted() - evicted;
         }
         for alert in &write.alerts {
-            let key = (alert.time_ms, alert.id.clone());
-            self.alerts.write().insert(key, Alert { version: None, ..alert.clone() }, &mut written);
+            let unversioned = Alert { version: None, ..alert.clone() };
+            self.alerts.write().insert(alert.time_ms, alert.id.clone(), unversioned, &mut written);
         }
-        for (place, hotspot) in write.placed_hotspots() {
-            let key = (hotspot.time_ms, (hotspot.city.clone(), place));
-            self.hotspots.write().insert(key, hotspot.clone(), &mut written);
+        for (index, hotspot) in write.indexed_hotspots() {
+            let key = HotspotKey { city: hotspot.city.clone(), index };
+            self.hotspots.write().insert(hotspot.time_ms, key, hotspot.clone(), &mut written);
         }
         for segment in &write.segments {
             self.segments.write().insert(segment, &mut written);
         }
         for day in &write.days {
-            self.days.write().insert((day.start_ms, (day.taxi_id.clone(), day.open)), day.clone(), &mut written);
+            let key = DayKey { taxi_id: day.taxi_id.clone(), open: day.open };
+            self.days.write().insert(day.start_ms, key, day.clone(), &mut written);
         }
         for fleet in write.dated_totals() {
-            self.fleet.write().insert((fleet.event_time_ms, ()), *fleet, &mut written);
+            self.fleet.write().insert(fleet.event_time_ms, (), *fleet, &mut written);
         }
         Ok(written)
     }

@@ -1,5 +1,5 @@
--- Adds alerts to the recent ones, and drops the oldest beyond the limit.
--- The limit, then three arguments an alert: its name, its value and its rank.
+-- Adds alerts to the list of recent alerts, and drops the oldest alerts beyond the limit.
+-- ARGV has the limit, and then three arguments for each alert: its name, its value and its rank.
 local alerts, order = unpack(KEYS)
 
 for i = 2, #ARGV, 3 do

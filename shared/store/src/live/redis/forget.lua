@@ -1,4 +1,5 @@
--- Removes taxis whose trip ended before a time, up to a limit, and returns how many.
+-- Removes taxis whose trip ended before a time, and returns how many it removed.
+-- ARGV has that time, and the highest number of taxis to remove.
 local taxis, ids, geo, ended = unpack(KEYS)
 
 local due = redis.call('ZRANGEBYSCORE', ended, '-inf', '(' .. ARGV[1], 'LIMIT', 0, ARGV[2])

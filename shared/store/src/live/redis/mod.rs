@@ -1,7 +1,9 @@
 //! The live store in Redis 6.2 or later. `docs/storage.md` lists its keys.
 
 mod read;
+mod scripts;
 mod search;
+mod session;
 mod value;
 mod views;
 mod write;
@@ -10,14 +12,15 @@ use std::{sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use redis::{AsyncConnectionConfig, Client, IntoConnectionInfo, RedisError, aio::MultiplexedConnection};
+use redis::{AsyncConnectionConfig, Client, IntoConnectionInfo, aio::MultiplexedConnection};
 use taxiflow_proto::{CityView, FleetMetrics};
 use taxiflow_service::settings::RedisSettings;
 
+use self::session::{Attempt, Failure, Keys, Session};
 use super::{LiveStore, LiveWrite, Nearby, Offset, Progress, RecentAlerts, Snapshot, Statuses, Taxi, TaxiQuery};
 use crate::{Error, Page, Result};
 
-/// It connects on first use, on the caller's runtime, so give each service one of its own.
+/// The live store in Redis. It connects on first use, on the caller's runtime, so each service needs its own instance.
 pub struct RedisStore {
     client: Client,
     timeout: Duration,
@@ -26,94 +29,51 @@ pub struct RedisStore {
     connection: Mutex<Option<MultiplexedConnection>>,
 }
 
-struct Keys {
-    taxis: String,
-    ids: String,
-    geo: String,
-    ended: String,
-    alerts: String,
-    alert_order: String,
-    fleet: String,
-    offsets: String,
-    view_prefix: String,
-}
-
-/// One operation's hold on one connection. If Redis restarts midway, the operation fails as a whole.
-struct Session {
-    connection: MultiplexedConnection,
-    keys: Arc<Keys>,
-}
-
-/// Why an operation failed.
-enum Failure {
-    Redis(RedisError),
-    Value(Error),
-}
-
-type Attempt<T> = std::result::Result<T, Failure>;
-
-impl From<RedisError> for Failure {
-    fn from(error: RedisError) -> Self {
-        Self::Redis(error)
-    }
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        Self::Value(error)
-    }
-}
-
 impl RedisStore {
     pub fn new(settings: &RedisSettings) -> Result<Self> {
-        let url = settings.url.as_ref().ok_or_else(|| Error::Unfit("redis.url is not set".to_owned()))?;
-        let unfit = |error| Error::Unfit(format!("redis.url: {error}"));
-        let mut server = url.expose().as_str().into_connection_info().map_err(unfit)?;
+        let url = settings.url.as_ref().ok_or_else(|| Error::permanent("redis.url is not set"))?;
+        let bad_url = |error| Error::permanent(format!("redis.url: {error}"));
+        let mut server = url.expose().as_str().into_connection_info().map_err(bad_url)?;
         if let Some(password) = &settings.password {
             let login = server.redis_settings().clone().set_password(password.expose());
             server = server.set_redis_settings(login);
         }
-        let client = Client::open(server).map_err(unfit)?;
-        let key = |name| format!("{}{name}", settings.key_prefix);
-        let keys = Keys {
-            taxis: key("taxis"),
-            ids: key("ids"),
-            geo: key("geo"),
-            ended: key("ended"),
-            alerts: key("alerts"),
-            alert_order: key("alert_order"),
-            fleet: key("fleet"),
-            offsets: key("offsets"),
-            view_prefix: key("city:"),
-        };
-        let (timeout, recent_alerts) = (settings.timeout.get(), settings.recent_alerts);
-        Ok(Self { client, timeout, keys: Arc::new(keys), recent_alerts, connection: Mutex::default() })
+        let client = Client::open(server).map_err(bad_url)?;
+        Ok(Self {
+            client,
+            timeout: settings.timeout.get(),
+            keys: Arc::new(Keys::new(&settings.key_prefix)),
+            recent_alerts: settings.recent_alerts,
+            connection: Mutex::default(),
+        })
     }
 
-    /// Runs an operation on the shared connection. If that turns out to have closed, it runs again on a new one.
+    /// Runs an operation on the shared connection. If that connection has closed, the operation runs again on a new
+    /// connection.
     async fn run<T, F: Future<Output = Attempt<T>>>(&self, operation: impl Fn(Session) -> F) -> Result<T> {
         let session = |connection| Session { connection, keys: Arc::clone(&self.keys) };
         let held = self.connection.lock().clone();
         if let Some(connection) = held {
             match operation(session(connection)).await {
                 Err(Failure::Redis(error)) if error.is_connection_dropped() => *self.connection.lock() = None,
-                outcome => return outcome.map_err(|failure| self.explain(failure)),
+                outcome => return outcome.map_err(|failure| self.handle_failure(failure)),
             }
         }
         let config = AsyncConnectionConfig::new()
             .set_connection_timeout(Some(self.timeout))
             .set_response_timeout(Some(self.timeout));
         let connection = self.client.get_multiplexed_async_connection_with_config(&config).await;
-        let connection = connection.map_err(|error| self.explain(error.into()))?;
+        let connection = connection.map_err(|error| self.handle_failure(error.into()))?;
         *self.connection.lock() = Some(connection.clone());
-        operation(session(connection)).await.map_err(|failure| self.explain(failure))
+        operation(session(connection)).await.map_err(|failure| self.handle_failure(failure))
     }
 
-    fn explain(&self, failure: Failure) -> Error {
+    /// Turns a failure into an error. After a failure of Redis, the next operation connects again.
+    fn handle_failure(&self, failure: Failure) -> Error {
         match failure {
             Failure::Value(error) => error,
             Failure::Redis(error) => {
-                // The connection may be dead without knowing it, or lead to a server that has become a replica.
+                // The connection may have broken unnoticed, or may lead to a server that has become a replica.
                 *self.connection.lock() = None;
                 Error::Unavailable(format!("Redis at {}: {error}", self.client.get_connection_info().addr()))
             }

@@ -1,5 +1,5 @@
--- Whether value a has a higher version than b. A version is the 20 bytes after the format byte, big-endian.
--- It is compared in pieces, since Lua's numbers are floats and its strings are ordered by the server's locale.
+-- Returns whether value a has a higher version than b. A version is the 20 bytes after the format byte, big-endian.
+-- Versions are compared in pieces, since Lua's numbers are floats and its strings are ordered by the server's locale.
 local function newer(a, b)
   local a1, a2, a3, a4 = struct.unpack('>I5I5I5I5', a, 2)
   local b1, b2, b3, b4 = struct.unpack('>I5I5I5I5', b, 2)

@@ -1,16 +1,19 @@
-//! Reading by key.
+//! Reads from Redis by key.
 
 use redis::cmd;
 use taxiflow_proto::FleetMetrics;
 
-use super::{Attempt, Session, value};
+use super::{
+    session::{Attempt, Session},
+    value,
+};
 use crate::{Error, Offset, RecentAlerts, Result, Snapshot, Taxi, live::taxi::Taxis};
 
-/// Keeps each command short, so that other clients get their turn.
+/// Keeps each command short, so that other clients do not wait long.
 pub(super) const ENTRIES_PER_READ: usize = 1000;
 
 impl Session {
-    /// The values of those of these fields that exist, in the same order.
+    /// Returns the values of these fields of the hash, in the same order. Missing fields are left out.
     async fn values<T>(
         &mut self,
         hash: &str,
@@ -32,7 +35,7 @@ impl Session {
         self.values(&self.keys.taxis.clone(), ids, value::decode_taxi).await
     }
 
-    /// Shows every taxi to `each`, and perhaps some twice.
+    /// Calls `each` with every taxi. Redis may return a taxi more than once.
     pub(super) async fn scan(&mut self, mut each: impl FnMut(Taxi)) -> Attempt<()> {
         let mut cursor = 0;
         loop {
@@ -68,17 +71,18 @@ impl Session {
     pub(super) async fn offsets(&mut self) -> Attempt<Vec<Offset>> {
         let fields: Vec<(String, u64)> =
             cmd("HGETALL").arg(&self.keys.offsets).query_async(&mut self.connection).await?;
-        let parse = |(name, offset): (String, u64)| {
+        let parse = |name: &str, offset| {
             let (topic, partition) = name.rsplit_once('/')?;
             Some(Offset { topic: topic.to_owned(), partition: partition.parse().ok()?, offset })
         };
-        let offsets: Option<Vec<_>> = fields.into_iter().map(parse).collect();
-        let mut offsets = offsets.ok_or_else(|| Error::Unfit(format!("{} in Redis is damaged", self.keys.offsets)))?;
+        let offsets: Option<Vec<_>> = fields.into_iter().map(|(name, offset)| parse(&name, offset)).collect();
+        let mut offsets =
+            offsets.ok_or_else(|| Error::permanent(format!("{} in Redis is damaged", self.keys.offsets)))?;
         offsets.sort();
         Ok(offsets)
     }
 
-    /// The offsets are read first, so everything else is at least as new as they say.
+    /// The offsets are read first, so everything else is at least as new as the offsets say.
     pub(super) async fn snapshot(&mut self) -> Attempt<Snapshot> {
         let offsets = self.offsets().await?;
         let mut taxis = Taxis::default();

@@ -1,11 +1,14 @@
-//! Finding taxis. The geo index only proposes candidates: their rows decide.
+//! Searches for taxis. The geo index only proposes candidates, and the stored rows decide which of them match.
 //!
 //! Redis indexes nothing near the poles. A search that could reach them, or that is too wide for the index to help,
-//! goes through the rows.
+//! scans the rows instead.
 
 use redis::{Cmd, cmd};
 
-use super::{Attempt, Session, read::ENTRIES_PER_READ};
+use super::{
+    read::ENTRIES_PER_READ,
+    session::{Attempt, Session},
+};
 use crate::{BoundingBox, Nearby, Statuses, Taxi, TaxiQuery, live::query::KM_PER_DEGREE};
 
 /// A search begins within this latitude and reaches this far, so it stays inside the index.
@@ -22,15 +25,16 @@ fn is_searchable(latitude: f64, longitude: f64) -> bool {
     latitude.abs() <= SEARCH_LATITUDE && longitude.abs() <= 180.0
 }
 
-/// Redis has a slightly larger earth than we do, and rounds positions to about half a metre.
+/// Widens a length, because Redis assumes a slightly larger earth than we do and rounds positions to about half a
+/// metre.
 fn with_margin(length_km: f64) -> f64 {
     length_km * 1.01 + 0.01
 }
 
 impl Session {
-    /// More than `query.limit` taxis if there are that many, in the order of their ids.
+    /// Returns the first matches in the order of their ids. It returns more than `query.limit` if that many match.
     pub(super) async fn first_matches(&mut self, query: &TaxiQuery) -> Attempt<Vec<Taxi>> {
-        let step = query.limit.saturating_add(1).clamp(16, ENTRIES_PER_READ);
+        let mut step = query.limit.saturating_add(1).clamp(16, ENTRIES_PER_READ);
         let mut found = Vec::new();
         if let Some(within) = query.within
             && let Some(mut ids) = self.ids_within(within, query.limit).await?
@@ -45,14 +49,15 @@ impl Session {
             }
             return Ok(found);
         }
-        let (mut after, mut step) = (query.after.clone(), step);
+        let mut after = query.after.clone();
         while found.len() <= query.limit {
             let mut ids = self.ids_after(after.as_deref(), step).await?;
             found.extend(self.taxis(&ids).await?.into_iter().filter(|taxi| query.matches(taxi)));
             if ids.len() < step {
                 break;
             }
-            (after, step) = (ids.pop(), ENTRIES_PER_READ.min(step * 2));
+            after = ids.pop();
+            step = ENTRIES_PER_READ.min(step * 2);
         }
         Ok(found)
     }
@@ -64,10 +69,12 @@ impl Session {
         Ok(range.query_async(&mut self.connection).await?)
     }
 
-    /// The taxis in and just around a box. `None` if it is quicker to go through the ids until the page is full.
+    /// Returns the ids of the taxis in and just around a box, or `None` if it is faster to scan the ids until the page
+    /// is full.
     async fn ids_within(&mut self, within: BoundingBox, page: usize) -> Attempt<Option<Vec<String>>> {
         let BoundingBox { west, south, east, north } = within;
-        let (latitude, longitude) = (south.midpoint(north), west.midpoint(east));
+        let latitude = south.midpoint(north);
+        let longitude = west.midpoint(east);
         let widest_latitude = south.max(0.0).min(north);
         let width_km = (east - west) * KM_PER_DEGREE * widest_latitude.to_radians().cos();
         let height_km = (north - south) * KM_PER_DEGREE;
@@ -84,7 +91,7 @@ impl Session {
         Ok((ids.len() < too_many).then_some(ids))
     }
 
-    /// Widens the circle until it holds enough taxis, and asks for more of them while too few have the right status.
+    /// Widens the circle until it holds enough taxis, and asks for more candidates while too few have the right status.
     pub(super) async fn nearest(
         &mut self,
         latitude: f64,
@@ -93,8 +100,9 @@ impl Session {
         statuses: Statuses,
     ) -> Attempt<Vec<Nearby>> {
         let nearby = |taxi: Taxi| statuses.contains(taxi.status()).then(|| Nearby::new(taxi, latitude, longitude));
-        // The spare candidates make up for the index's rounding.
-        let (mut radius_km, mut count) = (FIRST_RADIUS_KM, k.saturating_mul(2).saturating_add(8));
+        let mut radius_km = FIRST_RADIUS_KM;
+        // The extra candidates make up for the index's rounding.
+        let mut count = k.saturating_mul(2).saturating_add(8);
         while is_searchable(latitude, longitude) && radius_km <= SEARCH_KM && count <= MAX_CANDIDATES {
             let mut search = self.search_from(latitude, longitude);
             search.arg("BYRADIUS").arg(radius_km).arg("km").arg("ASC").arg("COUNT").arg(count);
@@ -115,9 +123,9 @@ impl Session {
         let mut found: Vec<Nearby> = Vec::new();
         self.scan(|taxi| {
             if let Some(candidate) = nearby(taxi) {
-                let place = found.partition_point(|held| held.order(&candidate).is_lt());
-                if place < k && found.iter().all(|held| held.taxi.id() != candidate.taxi.id()) {
-                    found.insert(place, candidate);
+                let index = found.partition_point(|held| held.order(&candidate).is_lt());
+                if index < k && found.iter().all(|held| held.taxi.id() != candidate.taxi.id()) {
+                    found.insert(index, candidate);
                     found.truncate(k);
                 }
             }

@@ -1,6 +1,6 @@
 //! The values in Redis: a format byte, the version as 20 big-endian bytes, and a Protobuf message.
 //!
-//! The scripts read only the version, which stays where it is in every format.
+//! The scripts read only the version, which has the same offset in every format.
 
 use prost::Message;
 use taxiflow_proto::{Outcome, Row, Version};
@@ -10,7 +10,8 @@ use crate::{Error, Result, Taxi};
 const FORMAT: u8 = 1;
 const HEADER_BYTES: usize = 21;
 
-/// A row without its id, which is the value's name. Fields may be added; none may change its number or meaning.
+/// A row without its id, which names the value, and without its version, which is in the header. Fields may be added,
+/// but no field may change its number or meaning.
 #[derive(Message)]
 struct StoredRow {
     #[prost(sint64, tag = "1")]
@@ -58,67 +59,122 @@ pub(super) fn encode(version: Version, message: &impl Message) -> Vec<u8> {
 }
 
 pub(super) fn decode<M: Message + Default>(value: &[u8]) -> Result<M> {
-    let unfit = |what: String| Error::Unfit(format!("a value in Redis {what}; empty Redis, and the sink refills it"));
+    let unreadable =
+        |what: String| Error::permanent(format!("a value in Redis {what}; empty Redis, and the sink refills it"));
     match value.split_at_checked(HEADER_BYTES) {
-        Some(([FORMAT, ..], message)) => M::decode(message).map_err(|error| unfit(format!("is damaged ({error})"))),
-        Some(([format, ..], _)) => Err(unfit(format!("has format {format}, and this release reads format {FORMAT}"))),
-        _ => Err(unfit("is cut short".to_owned())),
+        Some(([FORMAT, ..], message)) => {
+            M::decode(message).map_err(|error| unreadable(format!("is damaged ({error})")))
+        }
+        Some(([format, ..], _)) => {
+            Err(unreadable(format!("has format {format}, and this release reads format {FORMAT}")))
+        }
+        _ => Err(unreadable("is cut short".to_owned())),
     }
 }
 
 fn version_of(value: &[u8]) -> Option<Version> {
     let (epoch, rest) = value.get(1..)?.split_first_chunk()?;
     let (offset, rest) = rest.split_first_chunk()?;
-    let place = u32::from_be_bytes(*rest.first_chunk()?);
-    Some(Version { epoch: u64::from_be_bytes(*epoch), offset: u64::from_be_bytes(*offset), place })
+    let index = rest.first_chunk()?;
+    Some(Version {
+        epoch: u64::from_be_bytes(*epoch),
+        offset: u64::from_be_bytes(*offset),
+        place: u32::from_be_bytes(*index),
+    })
 }
 
 pub(super) fn encode_row(row: &Row<'_>) -> Vec<u8> {
-    let stored = StoredRow {
-        time_ms: row.time_ms,
-        latitude: row.latitude,
-        longitude: row.longitude,
-        repeat: row.outcome == Outcome::Repeat,
-        ended: row.ended,
-        in_range: row.in_range,
-        silent: row.silent,
-        speed_kmh: row.speed_kmh,
-        avg_speed_kmh: row.avg_speed_kmh,
-        distance_km: row.distance_km,
-        centre_distance_km: row.centre_distance_km,
-        fixes: row.fixes,
-        accepted: row.accepted,
-        speed_alerts: row.speed_alerts,
-        geofence_alerts: row.geofence_alerts,
-        sent_at_ms: row.sent_at_ms,
-        received_at_ms: row.received_at_ms,
-        processed_at_ms: row.processed_at_ms,
-    };
-    encode(row.version, &stored)
+    let Row {
+        taxi_id: _,
+        version,
+        outcome,
+        time_ms,
+        latitude,
+        longitude,
+        ended,
+        in_range,
+        silent,
+        speed_kmh,
+        avg_speed_kmh,
+        distance_km,
+        centre_distance_km,
+        fixes,
+        accepted,
+        speed_alerts,
+        geofence_alerts,
+        sent_at_ms,
+        received_at_ms,
+        processed_at_ms,
+    } = *row;
+    let repeat = outcome == Outcome::Repeat;
+    encode(
+        version,
+        &StoredRow {
+            repeat,
+            time_ms,
+            latitude,
+            longitude,
+            ended,
+            in_range,
+            silent,
+            speed_kmh,
+            avg_speed_kmh,
+            distance_km,
+            centre_distance_km,
+            fixes,
+            accepted,
+            speed_alerts,
+            geofence_alerts,
+            sent_at_ms,
+            received_at_ms,
+            processed_at_ms,
+        },
+    )
 }
 
 pub(super) fn decode_taxi(taxi_id: &str, value: &[u8]) -> Result<Taxi> {
-    let stored: StoredRow = decode(value)?;
+    let StoredRow {
+        repeat,
+        time_ms,
+        latitude,
+        longitude,
+        ended,
+        in_range,
+        silent,
+        speed_kmh,
+        avg_speed_kmh,
+        distance_km,
+        centre_distance_km,
+        fixes,
+        accepted,
+        speed_alerts,
+        geofence_alerts,
+        sent_at_ms,
+        received_at_ms,
+        processed_at_ms,
+    } = decode(value)?;
+    let version = version_of(value).unwrap_or_default();
+    let outcome = if repeat { Outcome::Repeat } else { Outcome::Accepted };
     Ok(Taxi::from(Row {
         taxi_id,
-        time_ms: stored.time_ms,
-        latitude: stored.latitude,
-        longitude: stored.longitude,
-        outcome: if stored.repeat { Outcome::Repeat } else { Outcome::Accepted },
-        ended: stored.ended,
-        in_range: stored.in_range,
-        speed_kmh: stored.speed_kmh,
-        avg_speed_kmh: stored.avg_speed_kmh,
-        distance_km: stored.distance_km,
-        centre_distance_km: stored.centre_distance_km,
-        fixes: stored.fixes,
-        accepted: stored.accepted,
-        speed_alerts: stored.speed_alerts,
-        geofence_alerts: stored.geofence_alerts,
-        version: version_of(value).unwrap_or_default(),
-        sent_at_ms: stored.sent_at_ms,
-        received_at_ms: stored.received_at_ms,
-        processed_at_ms: stored.processed_at_ms,
-        silent: stored.silent,
+        version,
+        outcome,
+        time_ms,
+        latitude,
+        longitude,
+        ended,
+        in_range,
+        silent,
+        speed_kmh,
+        avg_speed_kmh,
+        distance_km,
+        centre_distance_km,
+        fixes,
+        accepted,
+        speed_alerts,
+        geofence_alerts,
+        sent_at_ms,
+        received_at_ms,
+        processed_at_ms,
     }))
 }

@@ -1,6 +1,8 @@
--- Stores each view whose version is higher, to expire. ARGV has a value and its milliseconds for each key.
+-- Stores each view that has a higher version than the stored view.
+-- ARGV has two arguments for each key: the value, and the milliseconds after which it expires.
 for i, key in ipairs(KEYS) do
-  local value, old = ARGV[2 * i - 1], redis.call('GETRANGE', key, 0, 20)
+  local value = ARGV[2 * i - 1]
+  local old = redis.call('GETRANGE', key, 0, 20)
   if old == '' or newer(value, old) then
     redis.call('SET', key, value, 'PX', ARGV[2 * i])
   end

@@ -1,17 +1,16 @@
-//! What cities last looked like: a key for each tile of cells, and one for each city's summary.
+//! The newest views of the cities. There is a key for each tile of cells, and a key for each city's summary.
 
-use std::sync::LazyLock;
-
-use redis::Script;
 use taxiflow_proto::CityView;
 
-use super::{Attempt, Session, value, write::versioned};
+use super::{
+    scripts::VIEWS,
+    session::{Attempt, Session},
+    value,
+};
 use crate::live::views::keep_ms;
 
-/// A tile is about 10 kB, and this many take Redis about a millisecond.
+/// A tile is about 10 kB, and this many tiles take Redis about a millisecond.
 const VIEWS_PER_COMMAND: usize = 32;
-
-static VIEWS: LazyLock<Script> = LazyLock::new(|| versioned(include_str!("views.lua")));
 
 impl Session {
     fn view_key(&self, key: &str) -> String {

@@ -1,25 +1,17 @@
-//! Writing. Versions are compared in scripts, so that any number of sinks may write at once.
+//! Writes to Redis. Versions are compared in scripts, so that any number of sinks may write at once.
 
-use std::sync::LazyLock;
-
-use redis::Script;
 use taxiflow_proto::{Alert, FleetMetrics};
 
-use super::{Attempt, Session, search::is_indexed, value};
+use super::{
+    scripts::{ALERTS, FLEET, FORGET, OFFSETS, TAXIS},
+    search::is_indexed,
+    session::{Attempt, Session},
+    value,
+};
 use crate::{LiveWrite, Offset, Progress, Taxi, live::write::recency_ms};
 
 /// Redis serves nobody else while it runs a script. This many entries take it about a millisecond.
 const ENTRIES_PER_SCRIPT: usize = 128;
-
-static TAXIS: LazyLock<Script> = LazyLock::new(|| versioned(include_str!("taxis.lua")));
-static ALERTS: LazyLock<Script> = LazyLock::new(|| versioned(include_str!("alerts.lua")));
-static FLEET: LazyLock<Script> = LazyLock::new(|| versioned(include_str!("fleet.lua")));
-static OFFSETS: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("offsets.lua")));
-static FORGET: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("forget.lua")));
-
-pub(super) fn versioned(script: &str) -> Script {
-    Script::new(&[include_str!("newer.lua"), script].concat())
-}
 
 fn partition_name(at: &Offset) -> String {
     format!("{}/{}", at.topic, at.partition)
@@ -34,7 +26,7 @@ impl Session {
         Ok(())
     }
 
-    /// The offsets go last, and only if all else succeeded, so they never claim more than Redis holds.
+    /// The offsets are written last, and only if everything else succeeded, so they never claim more than Redis holds.
     pub(super) async fn write(
         &mut self,
         write: &LiveWrite,
@@ -82,7 +74,7 @@ impl Session {
         let mut script = ALERTS.key(&self.keys.alerts);
         script.key(&self.keys.alert_order).arg(recent_alerts);
         for &alert in alerts {
-            // Redis orders members of one rank by name. With its sign bit flipped, the event time sorts as text.
+            // Redis orders members with equal scores by name. With its sign bit flipped, the event time sorts as text.
             let name = format!("{:016x}:{}", alert.time_ms ^ i64::MIN, alert.id);
             script.arg(name).arg(value::encode(alert.version.unwrap_or_default(), alert)).arg(recency_ms(alert));
         }

@@ -1,15 +1,15 @@
-//! Segments in memory. A replay writes millions and few are ever read, so they are only indexed by reading them all.
+//! Segments in memory. A replay writes millions of them and few are ever read, so there is no index: a query scans all.
 
 use std::collections::{HashMap, VecDeque};
 
 use taxiflow_proto::Segment;
 
-use crate::{TimeRange, Written, history::diary::is_speeding};
+use crate::{TimeRange, Written, history::timeline::is_speeding};
 
 pub(super) struct Segments {
     capacity: usize,
     complete: VecDeque<Segment>,
-    /// A taxi has at most one of the trip under way, and one of speeding.
+    /// Each taxi's open segments. Slot 0 is for the drive, stop or gap, and slot 1 is for speeding.
     open: HashMap<String, [Option<Segment>; 2], foldhash::fast::RandomState>,
 }
 
@@ -19,15 +19,15 @@ impl Segments {
     }
 
     pub fn insert(&mut self, segment: &Segment, written: &mut Written) {
-        let lane = usize::from(is_speeding(segment));
+        let slot = usize::from(is_speeding(segment));
         written.stored += 1;
         if segment.open {
-            self.open.entry(segment.taxi_id.clone()).or_default()[lane] = Some(segment.clone());
+            self.open.entry(segment.taxi_id.clone()).or_default()[slot] = Some(segment.clone());
             return;
         }
-        if let Some(lanes) = self.open.get_mut(&segment.taxi_id) {
-            lanes[lane].take_if(|open| open.start_ms == segment.start_ms);
-            if lanes.iter().all(Option::is_none) {
+        if let Some(slots) = self.open.get_mut(&segment.taxi_id) {
+            slots[slot].take_if(|open| open.start_ms == segment.start_ms);
+            if slots.iter().all(Option::is_none) {
                 self.open.remove(&segment.taxi_id);
             }
         }
@@ -38,6 +38,8 @@ impl Segments {
         self.complete.push_back(segment.clone());
     }
 
+    /// Returns the segments of a taxi that start in the range. Of equal segments, the last that was written is
+    /// returned.
     pub fn of(&self, taxi_id: &str, range: TimeRange, newest_first: bool, limit: usize) -> Vec<Segment> {
         let all = self.complete.iter().rev().chain(self.open.get(taxi_id).into_iter().flatten().flatten());
         let mut found: Vec<_> =

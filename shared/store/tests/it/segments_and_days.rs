@@ -19,15 +19,16 @@ contract!(
 const TAXI: &str = "a,b c=d\\";
 
 fn segment(kind: SegmentKind, from_s: i64, to_s: i64, open: bool) -> Segment {
-    let (start_ms, end_ms) = (T0 + from_s * 1000, T0 + to_s * 1000);
-    let place = Segment {
+    let start_ms = T0 + from_s * 1000;
+    let end_ms = T0 + to_s * 1000;
+    let measures = Segment {
         start_latitude: 39.9,
         end_longitude: -116.123_456_7,
         distance_mm: 1_234_567,
         top_speed_kmh: 61.3,
         ..Segment::default()
     };
-    Segment { taxi_id: TAXI.to_owned(), kind: kind.into(), start_ms, end_ms, as_of_ms: end_ms, open, ..place }
+    Segment { taxi_id: TAXI.to_owned(), kind: kind.into(), start_ms, end_ms, as_of_ms: end_ms, open, ..measures }
 }
 
 async fn put(store: &dyn HistoryStore, segments: &[Segment]) {
@@ -35,18 +36,19 @@ async fn put(store: &dyn HistoryStore, segments: &[Segment]) {
 }
 
 async fn a_complete_segment_hides_the_open_one_in_any_order(store: &dyn HistoryStore) {
-    let (stop, spell) = (segment(SegmentKind::Stop, 0, 400, false), segment(SegmentKind::Speeding, 0, 9, true));
+    let stop = segment(SegmentKind::Stop, 0, 400, false);
+    let speeding = segment(SegmentKind::Speeding, 0, 9, true);
     for written in [
         segment(SegmentKind::Drive, 0, 100, true),
         stop.clone(),
         segment(SegmentKind::Drive, 0, 200, true),
-        spell.clone(),
+        speeding.clone(),
         stop.clone(),
     ] {
         put(store, &[written]).await;
     }
     put(store, &[Segment { taxi_id: "another".to_owned(), ..stop.clone() }]).await;
-    assert_eq!(timeline(store, TAXI, TimeRange::ALL, false, 10).await.unwrap().items, [stop, spell]);
+    assert_eq!(timeline(store, TAXI, TimeRange::ALL, false, 10).await.unwrap().items, [stop, speeding]);
 }
 
 async fn a_timeline_is_paged_and_begins_with_what_is_under_way(store: &dyn HistoryStore) {
@@ -55,7 +57,8 @@ async fn a_timeline_is_paged_and_begins_with_what_is_under_way(store: &dyn Histo
     let all: Vec<_> = (0..20).flat_map(pair).collect();
     put(store, &all).await;
     for limit in [1, 3, 100] {
-        let (mut found, mut from_ms) = (Vec::new(), Some(T0 + 15_000));
+        let mut found = Vec::new();
+        let mut from_ms = Some(T0 + 15_000);
         while let Some(range) = from_ms.map(|from_ms| TimeRange { from_ms, to_ms: T0 + 100_000 }) {
             let page = timeline(store, TAXI, range, found.is_empty(), limit).await.unwrap();
             found.extend(page.items);

@@ -1,0 +1,48 @@
+//! Builds and runs `SELECT` statements.
+//!
+//! InfluxDB returns each row as an array: the time, and then the selected columns. A row is read into a struct whose
+//! fields are in that order.
+
+use std::time::Duration;
+
+use serde::de::DeserializeOwned;
+use taxiflow_service::Transient;
+
+use super::{
+    client::{Client, Series},
+    schema::MAX_TIME_MS,
+};
+use crate::{Error, Result, TimeRange};
+
+/// Runs the statements, and returns the rows of all their series.
+pub(super) async fn select<T: DeserializeOwned>(
+    client: &Client,
+    statements: &str,
+    taxi_id: Option<&str>,
+) -> Result<Vec<T>> {
+    let attempt = async || client.query(statements, taxi_id).await?.into_iter().flat_map(rows).collect();
+    // InfluxDB stores a write field by field, so a query during a write can see an incomplete point.
+    for _ in 0..3 {
+        match attempt().await {
+            Err(error) if !error.is_transient() => tokio::time::sleep(Duration::from_millis(30)).await,
+            outcome => return outcome,
+        }
+    }
+    attempt().await
+}
+
+pub(super) fn rows<T: DeserializeOwned>(series: Series) -> impl Iterator<Item = Result<T>> {
+    let unreadable = |error| Error::permanent(format!("InfluxDB holds a point that this release cannot read: {error}"));
+    series.values.into_iter().map(move |row| serde_json::from_value(row).map_err(unreadable))
+}
+
+/// Returns the text of a `WHERE` clause for the range, and for the taxi if there is one.
+pub(super) fn condition(taxi_id: Option<&str>, range: TimeRange) -> String {
+    let [from_ns, to_ns] = [range.from_ms, range.to_ms].map(|ms| ms.clamp(-MAX_TIME_MS, MAX_TIME_MS) * 1_000_000);
+    format!("time >= {from_ns} AND time < {to_ns}{}", if taxi_id.is_some() { " AND taxi = $taxi" } else { "" })
+}
+
+/// Returns the text of a `GROUP BY` clause for buckets of this length.
+pub(super) fn buckets(bucket_ms: i64) -> String {
+    format!("time({}ms)", bucket_ms.clamp(1, MAX_TIME_MS))
+}

@@ -1,0 +1,57 @@
+//! The interface of the history store.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use taxiflow_proto::{Alert, Day, Hotspot, Segment};
+
+use super::{
+    AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryWrite, Point, TimeRange, TrackQuery, TrendPoint, Written,
+};
+use crate::{BoundingBox, Page, Result};
+
+pub type SharedHistoryStore = Arc<dyn HistoryStore>;
+
+/// Some queries group their results into buckets of time, which begin at multiples of `bucket_ms` since 1970. Buckets
+/// are returned oldest first, and empty buckets are left out.
+#[async_trait]
+pub trait HistoryStore: Send + Sync {
+    /// Succeeds if the store answers.
+    async fn ping(&self) -> Result<()>;
+
+    /// Returns the time from the oldest position to just after the newest, of one taxi or of all taxis. Returns `None`
+    /// if there is no position.
+    async fn extent(&self, taxi_id: Option<&str>) -> Result<Option<TimeRange>>;
+
+    /// Returns a taxi's positions, oldest first, with one point for each time: an accepted fix hides a late fix, and a
+    /// late fix hides a jump. The cursor is the `range.from_ms` of the next page.
+    async fn track(&self, query: &TrackQuery) -> Result<Page<Point, i64>>;
+
+    /// Summarises a taxi's accepted fixes in each bucket.
+    async fn trend(&self, taxi_id: &str, range: TimeRange, bucket_ms: i64) -> Result<Vec<TrendPoint>>;
+
+    /// Returns alerts newest first, by event time and then by id. History keeps no versions, so these alerts have none.
+    async fn alerts(&self, query: &AlertQuery) -> Result<Page<Alert, AlertCursor>>;
+
+    /// Counts the alerts in each bucket, of one taxi or of all taxis.
+    async fn alert_counts(&self, taxi_id: Option<&str>, range: TimeRange, bucket_ms: i64) -> Result<Vec<AlertCounts>>;
+
+    /// Returns the last totals of each bucket. Where replays cover the same times, the newer replay hides the older.
+    async fn fleet_history(&self, range: TimeRange, bucket_ms: i64) -> Result<Vec<FleetPoint>>;
+
+    /// Returns the newest hotspots whose centre is within the box, newest first.
+    async fn hotspots(&self, range: TimeRange, within: Option<BoundingBox>, limit: usize) -> Result<Vec<Hotspot>>;
+
+    /// Returns a taxi's segments that start in the range, ordered by their start. The result may include open segments
+    /// that have since been completed. [`crate::timeline`] removes those, and makes a page.
+    async fn segments(&self, taxi_id: &str, range: TimeRange, newest_first: bool, limit: usize)
+    -> Result<Vec<Segment>>;
+
+    /// Returns the parts of days that start in the range, of one taxi or of all taxis, ordered by taxi and then by
+    /// start.
+    async fn days(&self, taxi_id: Option<&str>, range: TimeRange) -> Result<Vec<Day>>;
+
+    /// Stores the points. A position replaces the position with the same taxi, time and outcome, and an alert replaces
+    /// the alert with the same taxi, time and kind. An empty write checks that the store is ready for writes.
+    async fn write(&self, write: &HistoryWrite) -> Result<Written>;
+}
