@@ -60,6 +60,7 @@ macro_rules! columns {
             /// Checks that every column holds exactly `items` items.
             fn check(block: &$block, items: usize) -> Result<(), $crate::DecodeError> {
                 use $crate::columns::{Layout, Texts, check_count};
+                // If the compiler asks for `..` here, the list lacks a field of the block. Add that field to the list.
                 let $block { $($joined, $lengths,)* $($column,)* $($shared,)* $($other: _,)* } = block;
                 $(Texts::check($joined, $lengths)?;)*
                 $(check_count(items, <$layout>::count($column), $noun)?;)*
