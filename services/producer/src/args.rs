@@ -1,4 +1,5 @@
-//! The command line's options for input. Each but `--from-start` stands for a setting.
+//! The command line's options for input. Every option that says how to read or send stands for a setting, except
+//! `--from-start`.
 
 use std::{env, path::PathBuf, str::FromStr};
 
@@ -25,8 +26,8 @@ struct ReadArgs {
     #[arg(long, value_name = "PATTERN")]
     time_format: Option<String>,
 
-    /// The zone of times that name none [default: Asia/Shanghai]
-    #[arg(long, value_name = "ZONE", value_parser = zone)]
+    /// The time zone of times that name none [default: Asia/Shanghai]
+    #[arg(long, value_name = "ZONE", value_parser = parse_time_zone)]
     timezone: Option<Tz>,
 
     /// The date of rows that have only a time of day
@@ -38,7 +39,7 @@ struct ReadArgs {
     encoding: Option<String>,
 }
 
-fn zone(name: &str) -> Result<Tz, &'static str> {
+fn parse_time_zone(name: &str) -> Result<Tz, &'static str> {
     name.parse().map_err(|_| "not a time zone, such as Europe/Rome or UTC")
 }
 
@@ -94,7 +95,7 @@ pub struct InputArgs {
     #[arg(long, value_name = "N", conflicts_with = "paths", value_parser = value_parser!(u32).range(..=1_000_000))]
     simulate: Option<u32>,
 
-    /// Files of pick-ups, with a time and a place, to replay as ride requests; may be repeated
+    /// Files of pick-ups, with a time and a position, to replay as ride requests; may be repeated
     #[arg(long, value_name = "PATH", conflicts_with = "simulate")]
     requests: Vec<PathBuf>,
 
@@ -115,8 +116,8 @@ pub struct InputArgs {
 }
 
 impl InputArgs {
-    /// Puts the options into the settings, and before them `DATA_REPLAY_MODE`, `DATA_REPLAY_SPEED` and
-    /// `DATASET_SIZE_LIMIT`, which older deployments set.
+    /// Puts the options into the settings. It first applies `DATA_REPLAY_MODE`, `DATA_REPLAY_SPEED` and
+    /// `DATASET_SIZE_LIMIT`, which older deployments set, so that an option wins over them.
     pub fn apply(&self, settings: &mut Settings) -> anyhow::Result<()> {
         apply_older_variables(settings, &|name| env::var(name).ok().filter(|value| !value.trim().is_empty()))?;
         self.read.apply(&self.paths, settings);
@@ -125,7 +126,8 @@ impl InputArgs {
         }
         if let Some(taxis) = self.simulate {
             settings.input.requests = List::default();
-            (settings.simulator.taxis, settings.input.paths) = (taxis, List::default());
+            settings.input.paths = List::default();
+            settings.simulator.taxis = taxis;
         }
         settings.producer.speed = self.speed.unwrap_or(settings.producer.speed);
         settings.producer.mode = self.mode.unwrap_or(settings.producer.mode);
@@ -133,7 +135,7 @@ impl InputArgs {
     }
 }
 
-/// Each gives way to our own variable for the same setting.
+/// Applies each older variable, unless the `TAXIFLOW_` variable for the same setting is set too.
 fn apply_older_variables(settings: &mut Settings, variable: &dyn Fn(&str) -> Option<String>) -> anyhow::Result<()> {
     let older = |name, ours| variable(name).filter(|_| variable(ours).is_none());
     if let Some(mode) = older("DATA_REPLAY_MODE", "TAXIFLOW_PRODUCER__MODE") {
@@ -167,7 +169,7 @@ mod tests {
     }
 
     #[test]
-    fn older_variables_still_steer_a_replay() {
+    fn older_variables_still_control_a_replay() {
         let variables = [("DATA_REPLAY_MODE", "Simulated"), ("DATA_REPLAY_SPEED", "2.5"), ("DATA_SIZE_LIMIT", "7")];
         let settings = with_variables(&variables).unwrap();
         assert_eq!((settings.producer.mode, settings.producer.speed), (ReplayMode::Simulated, ReplaySpeed::Times(2.5)));

@@ -1,60 +1,59 @@
-//! Files of pick-ups, as ride requests in the order of time.
+//! Turns the rows of files of pick-ups into ride requests, in the order of time.
 
 use std::fmt::Write;
 
-use taxiflow_fleet::Fix;
 use taxiflow_proto::Event;
-use taxiflow_service::Context;
 
 use crate::{
-    read::{ANONYMOUS, Files, Fleet, Order},
-    runs::RunSender,
+    fix::{InputFix, Measurement},
+    read::{ANONYMOUS, SortedInput},
+    run_sender::RunSender,
 };
 
 pub struct PickUps {
-    riders: Fleet,
-    next: Option<(usize, Fix)>,
-    /// How many have been taken.
-    taken: u64,
-    id: String,
+    /// The pick-ups were read like fixes, with a rider in the role of the taxi.
+    input: SortedInput,
+    next: Option<InputFix>,
+    /// The number of the pick-up in `next`, counted from 1.
+    number: u64,
+    /// A buffer for the rider's id, which saves an allocation for each request.
+    rider_id: String,
 }
 
 impl PickUps {
-    /// Reads the files, and logs what was found. Meanwhile the producer is not ready.
-    pub fn read(ctx: &Context, files: &Files) -> anyhow::Result<Self> {
-        let probe = ctx.health.probe("pick-ups");
-        probe.not_ready("reading the files");
-        let riders = files.read(Order::Time, &ctx.shutdown)?;
-        crate::input::report_findings(ctx, &riders);
-        tracing::info!("read {} ride requests", riders.fixes);
-        let mut pick_ups = Self { riders, next: None, taken: 0, id: String::new() };
-        pick_ups.skip()?;
+    pub fn new(input: SortedInput) -> anyhow::Result<Self> {
+        let mut pick_ups = Self { input, next: None, number: 0, rider_id: String::new() };
+        pick_ups.advance()?;
         Ok(pick_ups)
     }
 
     pub fn fingerprint(&self) -> u64 {
-        self.riders.fingerprint
+        self.input.fingerprint
     }
 
-    pub fn next_ms(&self) -> Option<i64> {
-        self.next.map(|(_, request)| request.time_ms)
+    /// Returns the time of the next pick-up, if there is one at or before `time_ms`.
+    #[inline]
+    pub fn next_time_until(&self, time_ms: i64) -> Option<i64> {
+        self.next.map(|pick_up| pick_up.measurement.time_ms).filter(|&next_ms| next_ms <= time_ms)
     }
 
-    pub fn skip(&mut self) -> anyhow::Result<()> {
-        self.next = self.riders.lanes.first_mut().map(|lane| lane.next(0)).transpose()?.flatten();
-        self.taken += 1;
+    /// Moves past the next pick-up without sending it.
+    pub fn advance(&mut self) -> anyhow::Result<()> {
+        self.next = self.input.streams.first_mut().map(|stream| stream.next()).transpose()?.flatten();
+        self.number += 1;
         Ok(())
     }
 
-    /// In a file that names no riders, each row is a rider of its own.
+    /// Sends the next pick-up as a ride request. In a file that names no riders, each row is a different rider.
     pub fn send_next(&mut self, sender: &mut RunSender) -> anyhow::Result<()> {
-        let Some((rider, Fix { time_ms, latitude, longitude, .. })) = self.next else { return Ok(()) };
-        self.id.clear();
-        match &*self.riders.ids[rider] {
-            ANONYMOUS => write!(self.id, "pick-up {}", self.taken)?,
-            id => self.id.push_str(id),
+        let Some(InputFix { taxi: rider, measurement, .. }) = self.next else { return Ok(()) };
+        self.rider_id.clear();
+        match &*self.input.ids[rider] {
+            ANONYMOUS => write!(self.rider_id, "pick-up {}", self.number)?,
+            id => self.rider_id.push_str(id),
         }
-        sender.request(&Event { id: &self.id, time_ms, latitude, longitude, ..Event::default() })?;
-        self.skip()
+        let Measurement { time_ms, latitude, longitude, .. } = measurement;
+        sender.push_request(&Event { id: &self.rider_id, time_ms, latitude, longitude, ..Event::default() })?;
+        self.advance()
     }
 }

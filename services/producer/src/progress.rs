@@ -2,9 +2,9 @@
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-/// It clears itself when it is dropped.
-pub fn bar(doing: &str, total: u64, unit: &str) -> ProgressBar {
-    let template = format!("{doing} {{wide_bar}} {{human_pos}} of {{human_len}} {unit} {{msg}}");
+/// Creates a bar on standard error. The bar clears itself when it is dropped.
+pub fn bar(activity: &str, total: u64, unit: &str) -> ProgressBar {
+    let template = format!("{activity} {{wide_bar}} {{human_pos}} of {{human_len}} {unit} {{msg}}");
     let style = ProgressStyle::with_template(&template).unwrap_or_else(|_| ProgressStyle::default_bar());
     ProgressBar::new(total).with_style(style).with_finish(ProgressFinish::AndClear)
 }

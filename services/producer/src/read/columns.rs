@@ -1,9 +1,10 @@
-//! Which column holds what: the usual names, and the `--columns` option that overrides them.
+//! Finds which column holds what, from the usual names and from the `--columns` option that overrides them.
 
 use std::str::FromStr;
 
-use super::rows::{Axes, AxisOptions, Fields, Place};
+use super::rows::{Axes, AxisOptions, Fields, Position};
 
+/// What a column holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
     Id,
@@ -16,32 +17,44 @@ pub enum Role {
     Polyline,
 }
 
-/// Each role with its key in `--columns`, and its names as `normalise` leaves them, the most telling first.
+struct RoleNames {
+    role: Role,
+    /// The role's key in `--columns`.
+    key: &'static str,
+    /// The role's names in a header, in the form that [`normalise`] gives. An earlier name wins over a later name.
+    names: &'static [&'static str],
+}
+
+/// The names of all roles, in the order in which [`Role`] lists them.
 #[rustfmt::skip]
-const ROLES: [(Role, &str, &[&str]); 8] = [
-    (Role::Id, "id", &[
+const ROLES: [RoleNames; 8] = [
+    RoleNames { role: Role::Id, key: "id", names: &[
         "taxiid", "vehicleid", "deviceid", "cabid", "carid", "taxi", "vehicle", "cab", "taxino", "vehiclenum",
         "vehicleno", "vehiclenumber", "carno", "vehid", "busid", "truckid", "unitid", "trackerid", "assetid", "plate",
         "plateno", "platenumber", "licenseplate", "licenceplate", "medallion", "imei", "uniqueid", "device",
         "devicename", "driverid", "userid", "车辆编号", "车辆id", "出租车id", "出租车编号", "车牌号", "车牌号码", "车牌",
         "车号", "车辆", "车辆标识", "设备id", "设备编号", "设备号", "终端号", "id", "编号",
-    ]),
-    (Role::Date, "date", &["date", "gpsdate", "日期"]),
-    (Role::Time, "time", &[
+    ] },
+    RoleNames { role: Role::Date, key: "date", names: &["date", "gpsdate", "日期"] },
+    RoleNames { role: Role::Time, key: "time", names: &[
         "timestampms", "fixtime", "gpstime", "timestamp", "datetime", "timestamputc", "datetimeutc", "timeutc",
         "utctime", "time", "ts", "epoch", "epochms", "timems", "unixtime", "unixtimestamp", "recordedat", "devicetime",
         "localtime", "stime", "定位时间", "gps时间", "时间", "时间戳", "日期时间", "采集时间", "记录时间",
-    ]),
-    (Role::Lat, "lat", &["latitude", "lat", "gpslatitude", "gpslat", "latdeg", "纬度", "gps纬度", "y"]),
-    (Role::Lon, "lon", &[
+    ] },
+    RoleNames { role: Role::Lat, key: "lat", names: &[
+        "latitude", "lat", "gpslatitude", "gpslat", "latdeg", "纬度", "gps纬度", "y",
+    ] },
+    RoleNames { role: Role::Lon, key: "lon", names: &[
         "longitude", "lon", "lng", "long", "gpslongitude", "gpslon", "gpslng", "londeg", "经度", "gps经度", "x",
-    ]),
-    (Role::LatLon, "latlon", &["latlon", "latlng", "latlong"]),
-    (Role::LonLat, "lonlat", &["lonlat", "lnglat", "wkt", "geometry", "geom", "point", "position", "经纬度"]),
-    (Role::Polyline, "polyline", &["polyline"]),
+    ] },
+    RoleNames { role: Role::LatLon, key: "latlon", names: &["latlon", "latlng", "latlong"] },
+    RoleNames { role: Role::LonLat, key: "lonlat", names: &[
+        "lonlat", "lnglat", "wkt", "geometry", "geom", "point", "position", "经纬度",
+    ] },
+    RoleNames { role: Role::Polyline, key: "polyline", names: &["polyline"] },
 ];
 
-/// The names in trip records, which go before the usual ones. The id is a rider's, and never a taxi's.
+/// The names in files of pick-ups, which win over the usual names. The id there is a rider's, and never a taxi's.
 #[rustfmt::skip]
 const PICK_UP_NAMES: [(Role, &[&str]); 4] = [
     (Role::Id, &["riderid", "rider", "passengerid", "customerid", "userid"]),
@@ -55,32 +68,35 @@ const PICK_UP_NAMES: [(Role, &[&str]); 4] = [
     ]),
 ];
 
-const PLACE_ROLES: [Role; 5] = [Role::Lat, Role::Lon, Role::LatLon, Role::LonLat, Role::Polyline];
+const POSITION_ROLES: [Role; 5] = [Role::Lat, Role::Lon, Role::LatLon, Role::LonLat, Role::Polyline];
 
-/// `GPS Time (local)` becomes `gpstime`.
+/// Drops the unit, the punctuation and the letter case of a name. `GPS Time (local)` becomes `gpstime`.
 fn normalise(name: &str) -> String {
     let before_unit = name.split(['(', '[', '（']).next().unwrap_or_default();
     before_unit.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
-/// The value of `--columns`: `id=13,time=1,lon=9,lat=10`. A column is a number from 1, or a name in the header.
+/// The value of `--columns`, such as `id=13,time=1,lon=9,lat=10`.
+///
+/// A column is a number from 1, or a name in the header.
 #[derive(Debug, Clone, Default)]
-pub struct Given {
+pub struct ColumnOverrides {
     columns: Vec<(Role, String)>,
-    /// The files hold pick-ups, and not fixes.
+    /// Whether the files hold pick-ups instead of fixes.
     pub of_pick_ups: bool,
 }
 
-impl FromStr for Given {
+impl FromStr for ColumnOverrides {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
         let mut given: Vec<(Role, String)> = Vec::new();
         for part in text.split(',').filter(|part| !part.trim().is_empty()) {
             let (key, column) = part.split_once('=').ok_or_else(|| format!("{part:?} is not like lat=3"))?;
-            let (key, column) = (key.trim(), column.trim());
-            let Some((role, ..)) = ROLES.iter().find(|(_, known, _)| key.eq_ignore_ascii_case(known)) else {
-                return Err(format!("{key:?} is not one of {}", ROLES.map(|(_, key, _)| key).join(", ")));
+            let key = key.trim();
+            let column = column.trim();
+            let Some(RoleNames { role, .. }) = ROLES.iter().find(|known| key.eq_ignore_ascii_case(known.key)) else {
+                return Err(format!("{key:?} is not one of {}", ROLES.map(|known| known.key).join(", ")));
             };
             if column.is_empty() || column.parse() == Ok(0_usize) {
                 return Err(format!("{key} needs a column's name, or its number counted from 1"));
@@ -94,18 +110,18 @@ impl FromStr for Given {
     }
 }
 
-impl Given {
+impl ColumnOverrides {
     pub fn has(&self, role: Role) -> bool {
         self.columns.iter().any(|(given, _)| *given == role)
     }
 
-    /// The columns that were given by name.
+    /// Returns the columns that were given by name, and not by number.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.columns.iter().map(|(_, column)| column.as_str()).filter(|column| column.parse::<usize>().is_err())
     }
 
-    fn has_place(&self) -> bool {
-        PLACE_ROLES.into_iter().any(|role| self.has(role))
+    fn has_position(&self) -> bool {
+        POSITION_ROLES.into_iter().any(|role| self.has(role))
     }
 }
 
@@ -122,10 +138,11 @@ impl Columns {
         all
     }
 
-    pub fn named(header: &[String], given: &Given) -> Self {
+    /// Recognises the columns by their names in the header.
+    pub fn named(header: &[String], given: &ColumnOverrides) -> Self {
         let header: Vec<_> = header.iter().map(|name| normalise(name)).collect();
         let find = |names: &[&str]| names.iter().find_map(|name| header.iter().position(|found| found == name));
-        let mut columns = ROLES.map(|(_, _, names)| find(names));
+        let mut columns = ROLES.map(|known| find(known.names));
         for (role, names) in PICK_UP_NAMES.into_iter().filter(|_| given.of_pick_ups) {
             columns[role as usize] = find(names).or(columns[role as usize].filter(|_| role != Role::Id));
         }
@@ -137,14 +154,14 @@ impl Columns {
     }
 
     /// Whether these look like the columns of fixes, even if some are missing.
-    pub fn are_promising(&self) -> bool {
-        PLACE_ROLES.into_iter().any(|role| self.get(role).is_some()) && self.0.iter().flatten().count() >= 2
+    pub fn look_like_fixes(&self) -> bool {
+        POSITION_ROLES.into_iter().any(|role| self.get(role).is_some()) && self.0.iter().flatten().count() >= 2
     }
 
-    /// Puts the user's choices over what was recognised.
-    pub fn overridden(mut self, given: &Given, header: &[String]) -> Result<Self, String> {
+    /// Replaces the recognised columns with those that the user has given.
+    pub fn overridden(mut self, given: &ColumnOverrides, header: &[String]) -> Result<Self, String> {
         if [Role::LatLon, Role::LonLat, Role::Polyline].into_iter().any(|role| given.has(role)) {
-            PLACE_ROLES.into_iter().for_each(|role| self.0[role as usize] = None);
+            POSITION_ROLES.into_iter().for_each(|role| self.0[role as usize] = None);
         }
         for (role, column) in &given.columns {
             let exact = header.iter().position(|name| name == column);
@@ -157,15 +174,15 @@ impl Columns {
         Ok(self)
     }
 
-    /// The fields of a row, or what is missing for them.
+    /// Returns the columns of a row's fields, or a message that says which column is missing.
     pub fn complete(&self) -> Result<Fields<usize>, String> {
         let missing = |what: &str, key: &str| format!("found no column for the {what}; name it with --columns {key}=…");
-        let in_one_cell = (self.get(Role::Polyline).map(Place::Polyline))
-            .or(self.get(Role::LatLon).map(Place::LatLon))
-            .or(self.get(Role::LonLat).map(Place::LonLat));
-        let place = match (self.get(Role::Lat), self.get(Role::Lon), in_one_cell) {
-            (Some(lat), Some(lon), _) => Place::Apart { lat, lon },
-            (_, _, Some(place)) => place,
+        let in_one_cell = (self.get(Role::Polyline).map(Position::Polyline))
+            .or(self.get(Role::LatLon).map(Position::LatLon))
+            .or(self.get(Role::LonLat).map(Position::LonLat));
+        let position = match (self.get(Role::Lat), self.get(Role::Lon), in_one_cell) {
+            (Some(lat), Some(lon), _) => Position::Apart { lat, lon },
+            (_, _, Some(position)) => position,
             (None, ..) => return Err(missing("latitude", "lat")),
             (_, None, _) => return Err(missing("longitude", "lon")),
         };
@@ -174,12 +191,12 @@ impl Columns {
             (Some(date), None) => (None, date),
             (None, None) => return Err(missing("time", "time")),
         };
-        Ok(Fields { id: self.get(Role::Id), date, time, place })
+        Ok(Fields { id: self.get(Role::Id), date, time, position })
     }
 
-    /// Refuses a header in which a column that we picked by its name has a twin.
-    pub fn check_unique(&self, given: &Given, header: &[String]) -> Result<(), String> {
-        for (role, key, _) in ROLES.iter().filter(|(role, ..)| !given.has(*role)) {
+    /// Refuses a header that has two columns with a name that we recognised.
+    pub fn check_unique(&self, given: &ColumnOverrides, header: &[String]) -> Result<(), String> {
+        for RoleNames { role, key, .. } in ROLES.iter().filter(|known| !given.has(known.role)) {
             let Some(name) = self.get(*role).and_then(|column| header.get(column)) else { continue };
             if header.iter().filter(|other| normalise(other) == normalise(name)).count() > 1 {
                 return Err(format!("two columns are named like {name:?}; pick one by number with --columns {key}=…"));
@@ -190,26 +207,26 @@ impl Columns {
 }
 
 impl Fields<usize> {
-    /// As `--columns` would say it, with the header's names if there are any.
+    /// Describes the columns in the form of `--columns`, with the header's names if there are any.
     pub fn describe(self, header: &[String]) -> String {
         let labels = self.labels(header);
         let id = labels.id.map(|id| format!("id={id},")).unwrap_or_default();
         let date = labels.date.map(|date| format!("date={date},")).unwrap_or_default();
-        format!("{id}{date}time={},{}", labels.time, labels.place.describe())
+        format!("{id}{date}time={},{}", labels.time, labels.position.describe())
     }
 
-    /// How sure the order of the coordinates is, and how to change it.
-    pub fn axes(self, given: &Given, header: &[String]) -> Axes {
-        let place = self.labels(header).place;
-        let swapped = match place.clone() {
-            _ if given.has_place() => return Axes::Certain,
-            Place::Polyline(_) => return Axes::Certain,
-            Place::Apart { lat, lon } => Place::Apart { lat: lon, lon: lat },
-            Place::LatLon(cell) => Place::LonLat(cell),
-            Place::LonLat(cell) => Place::LatLon(cell),
+    /// Returns how certain the order of the coordinates is, and the options that keep or swap that order.
+    pub fn axes(self, given: &ColumnOverrides, header: &[String]) -> Axes {
+        let position = self.labels(header).position;
+        let swapped = match position.clone() {
+            _ if given.has_position() => return Axes::Certain,
+            Position::Polyline(_) => return Axes::Certain,
+            Position::Apart { lat, lon } => Position::Apart { lat: lon, lon: lat },
+            Position::LatLon(cell) => Position::LonLat(cell),
+            Position::LonLat(cell) => Position::LatLon(cell),
         };
-        let options = AxisOptions { keep: place.describe(), swap: swapped.describe() };
-        if header.is_empty() || matches!(place, Place::LonLat(_)) {
+        let options = AxisOptions { keep: position.describe(), swap: swapped.describe() };
+        if header.is_empty() || matches!(position, Position::LonLat(_)) {
             Axes::Assumed(options)
         } else {
             Axes::Named(options)
@@ -225,23 +242,23 @@ impl Fields<usize> {
         header.get(self.time).is_some_and(names_utc)
     }
 
-    /// How many cells a row needs.
+    /// Returns how many cells a row needs.
     pub fn width(self) -> usize {
-        let place = match self.place {
-            Place::Apart { lat, lon } => lat.max(lon),
-            Place::LatLon(cell) | Place::LonLat(cell) | Place::Polyline(cell) => cell,
+        let position = match self.position {
+            Position::Apart { lat, lon } => lat.max(lon),
+            Position::LatLon(cell) | Position::LonLat(cell) | Position::Polyline(cell) => cell,
         };
-        place.max(self.time).max(self.id.unwrap_or(0)).max(self.date.unwrap_or(0)).saturating_add(1)
+        position.max(self.time).max(self.id.unwrap_or(0)).max(self.date.unwrap_or(0)).saturating_add(1)
     }
 
-    /// A column's name if that can be typed into a shell as it is, and otherwise its number.
+    /// Labels each column with its name if that can be typed into a shell as it is, and otherwise with its number.
     fn labels(self, header: &[String]) -> Fields<String> {
         let is_plain = |name: &&String| !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_');
         self.map(|column| header.get(column).filter(is_plain).cloned().unwrap_or_else(|| (column + 1).to_string()))
     }
 }
 
-impl Place<String> {
+impl Position<String> {
     fn describe(&self) -> String {
         match self {
             Self::Apart { lat, lon } => format!("lat={lat},lon={lon}"),

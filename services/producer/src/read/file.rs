@@ -1,4 +1,4 @@
-//! Reads one file: turns the text of its rows into fixes, and judges the file as a whole.
+//! Reads one file. It turns the text of each row into a fix, and at the end checks the file as a whole.
 
 use std::borrow::Cow;
 
@@ -6,17 +6,17 @@ use anyhow::{anyhow, bail};
 use taxiflow_proto::{MAX_ID_BYTES, time::RANGE_MS};
 
 use super::{
-    Options,
-    clock::{Clock, Fault},
-    findings::{Findings, shown},
-    formats,
-    geography::Geography,
-    numbers,
-    rows::{Fields, Layout, Place, Rows, Stop, quoted},
+    findings::{Findings, printable},
+    formats, numbers,
+    options::Options,
+    position_stats::PositionStats,
+    row_time::{RowTimes, TimeError},
+    rows::{EarlyExit, Fields, Layout, Position, RowSink, quoted},
     source::Source,
     text,
-    time::Problem,
+    time::ParseError,
 };
+use crate::{coordinates::Coordinates, fix::Measurement};
 
 /// The time between the points of a polyline, as the Porto data set defines it.
 const POLYLINE_STEP_MS: i64 = 15_000;
@@ -24,34 +24,42 @@ const POLYLINE_STEP_MS: i64 = 15_000;
 /// The id of the rows in a file of pick-ups that names no riders.
 pub const ANONYMOUS: &str = "\0";
 
-/// Takes a fix: taxi id, time, latitude and longitude.
-pub trait Fixes {
-    fn push(&mut self, id: &str, time_ms: i64, lat: f64, lon: f64) -> Result<(), Stop>;
+/// Receives the fixes of a file, in the order of its rows.
+pub trait FixSink {
+    fn push(&mut self, id: &str, measurement: Measurement) -> Result<(), EarlyExit>;
 }
 
-pub fn read(source: &Source, options: &Options, fixes: &mut impl Fixes, findings: &mut Findings) -> anyhow::Result<()> {
+/// Passes the file's fixes to `fixes`, and its notes and bad rows to `findings`. Fails if the file is refused.
+pub fn read(
+    source: &Source,
+    options: &Options,
+    fixes: &mut impl FixSink,
+    findings: &mut Findings,
+) -> anyhow::Result<()> {
     let mut file = FileReader {
         source,
         options,
         fixes,
         findings,
         layout: Layout::default(),
-        clock: Clock::new(source, options),
-        geography: Geography::default(),
+        times: RowTimes::new(source, options),
+        positions: PositionStats::default(),
         good_rows: 0,
         bad_rows: 0,
         incomplete_time: None,
         guessed_encoding: None,
     };
     let outcome = match formats::read(source, options, &mut file) {
-        Ok(()) | Err(Stop::Enough) => file.finish(),
+        Ok(()) | Err(EarlyExit::Enough) => file.finish(),
         stopped => stopped,
     };
     match outcome {
-        Ok(()) | Err(Stop::Enough) => {}
-        Err(Stop::Skip(why)) => findings.note(&source.path, format!("skipped: {why}")),
-        Err(Stop::Refuse(why)) => bail!("{}: {why}", shown(&source.path)),
-        Err(Stop::Io(error)) => return Err(anyhow!(error).context(format!("cannot read {}", shown(&source.path)))),
+        Ok(()) | Err(EarlyExit::Enough) => {}
+        Err(EarlyExit::Skip(why)) => findings.note(&source.path, format!("skipped: {why}")),
+        Err(EarlyExit::Refuse(why)) => bail!("{}: {why}", printable(&source.path)),
+        Err(EarlyExit::Io(error)) => {
+            return Err(anyhow!(error).context(format!("cannot read {}", printable(&source.path))));
+        }
     }
     Ok(())
 }
@@ -62,38 +70,39 @@ struct FileReader<'a, F> {
     fixes: &'a mut F,
     findings: &'a mut Findings,
     layout: Layout,
-    clock: Clock<'a>,
-    geography: Geography,
+    times: RowTimes<'a>,
+    positions: PositionStats,
     good_rows: u64,
     bad_rows: u64,
-    /// About the first row that had only a date or only a time of day.
+    /// The message for the first row that had only a date or only a time of day.
     incomplete_time: Option<String>,
-    /// For ids that are not UTF-8, in a file whose head was.
+    /// The encoding of ids that are not UTF-8, in a file whose head looked like UTF-8.
     guessed_encoding: Option<&'static encoding_rs::Encoding>,
 }
 
-impl<F: Fixes> FileReader<'_, F> {
-    fn finish(mut self) -> Result<(), Stop> {
+impl<F: FixSink> FileReader<'_, F> {
+    /// Checks the file as a whole, and records what had to be assumed.
+    fn finish(mut self) -> Result<(), EarlyExit> {
         if self.good_rows == 0 {
             return match self.incomplete_time {
-                Some(why) => Err(Stop::Refuse(why)),
-                None if self.bad_rows == 0 => Err(Stop::Skip("no rows".into())),
+                Some(why) => Err(EarlyExit::Refuse(why)),
+                None if self.bad_rows == 0 => Err(EarlyExit::Skip("no rows".into())),
                 None => Ok(()),
             };
         }
-        if let Some(doubt) = self.geography.check_axes(&self.layout.axes)? {
+        if let Some(doubt) = self.positions.check_axes(&self.layout.axes)? {
             self.findings.doubt_about_axes(&self.source.path, doubt);
         }
         let notes = [
             self.guessed_encoding.map(text::guessed_note),
-            (self.clock.assumed_day_first)
+            (self.times.assumed_day_first)
                 .then(|| "dates with dots were read as day.month.year; give --time-format if that is wrong".into()),
-            self.clock.assumed_earlier_hour.then(|| {
+            self.times.assumed_earlier_hour.then(|| {
                 "some times occur twice, as the clocks went back, and were read as the earlier; check --timezone".into()
             }),
         ];
         notes.into_iter().flatten().for_each(|note| self.note(note));
-        self.findings.geography.add_file(&self.geography);
+        self.findings.positions.add_file(&self.positions);
         self.findings.layout(&self.source.path, self.layout.description);
         Ok(())
     }
@@ -107,42 +116,44 @@ impl<F: Fixes> FileReader<'_, F> {
         }
     }
 
-    fn bad_time(&mut self, line: u64, fields: &Fields<&[u8]>, fault: Fault) -> Result<(), Stop> {
+    fn bad_time(&mut self, line: u64, fields: &Fields<&[u8]>, error: TimeError) -> Result<(), EarlyExit> {
         let options = self.options;
         let cell = &fields.date.map_or_else(|| fields.time.to_vec(), |date| [date, fields.time].join(&b' '));
-        match fault {
-            Fault::File(stop) => return Err(stop),
-            Fault::Row(Problem::NoDate | Problem::NoTimeOfDay) if self.incomplete_time.is_none() => {
-                self.incomplete_time = Some(format!("line {line}: {}", fault.explain(cell, options)));
+        match error {
+            TimeError::File(exit) => return Err(exit),
+            TimeError::Row(ParseError::NoDate | ParseError::NoTimeOfDay) if self.incomplete_time.is_none() => {
+                self.incomplete_time = Some(format!("line {line}: {}", error.explain(cell, options)));
             }
             _ => {}
         }
-        self.skip(line, &|| fault.explain(cell, options))
+        self.skip(line, &|| error.explain(cell, options))
     }
 
-    fn skip(&mut self, line: u64, why: &dyn Fn() -> String) -> Result<(), Stop> {
+    fn skip(&mut self, line: u64, why: &dyn Fn() -> String) -> Result<(), EarlyExit> {
         self.bad_row(line, why);
         Ok(())
     }
 
+    /// Builds a fix and passes it on. The fixes of all formats are built here.
     #[inline]
-    fn push(&mut self, id: Option<&str>, time_ms: i64, lat: f64, lon: f64) -> Result<(), Stop> {
+    fn push(&mut self, id: Option<&str>, time_ms: i64, coordinates: Coordinates) -> Result<(), EarlyExit> {
         self.good_rows += 1;
-        self.geography.add(lat, lon, self.options.centre);
-        self.fixes.push(id.unwrap_or(&self.layout.taxi), time_ms, lat, lon)
+        self.positions.add(coordinates, self.options.centre);
+        let Coordinates { latitude, longitude } = coordinates;
+        self.fixes.push(id.unwrap_or(&self.layout.taxi), Measurement { time_ms, latitude, longitude })
     }
 }
 
-impl<F: Fixes> Rows for FileReader<'_, F> {
+impl<F: FixSink> RowSink for FileReader<'_, F> {
     fn layout(&mut self, layout: Layout) {
-        self.clock.set_utc(layout.utc);
+        self.times.set_utc(layout.utc);
         self.layout = layout;
         if self.options.columns.of_pick_ups {
             self.layout.taxi = ANONYMOUS.to_owned();
         }
     }
 
-    fn row(&mut self, line: u64, fields: Fields<&[u8]>) -> Result<(), Stop> {
+    fn row(&mut self, line: u64, fields: Fields<&[u8]>) -> Result<(), EarlyExit> {
         let id = fields.id.map(|cell| self.id(cell));
         let id = id.as_deref();
         match id.unwrap_or(&self.layout.taxi).len() {
@@ -150,25 +161,26 @@ impl<F: Fixes> Rows for FileReader<'_, F> {
             1..=MAX_ID_BYTES => {}
             _ => return self.skip(line, &|| format!("the taxi id is longer than {MAX_ID_BYTES} bytes")),
         }
-        let time_ms = match self.clock.time_ms(fields.date, fields.time) {
+        let time_ms = match self.times.time_ms(fields.date, fields.time) {
             Ok(time_ms) if RANGE_MS.contains(&time_ms) => time_ms,
             Ok(_) => return self.skip(line, &|| format!("the time {} is not from 1970 to 9999", quoted(fields.time))),
-            Err(fault) => return self.bad_time(line, &fields, fault),
+            Err(error) => return self.bad_time(line, &fields, error),
         };
-        match fields.place {
-            Place::Apart { lat, lon } => match (numbers::degrees(lat), numbers::degrees(lon)) {
-                (Some(lat), Some(lon)) => self.push(id, time_ms, lat, lon),
+        match fields.position {
+            Position::Apart { lat, lon } => match (numbers::degrees(lat), numbers::degrees(lon)) {
+                (Some(latitude), Some(longitude)) => self.push(id, time_ms, Coordinates { latitude, longitude }),
                 (None, _) => self.skip(line, &|| format!("the latitude {} is not a number", quoted(lat))),
                 (_, None) => self.skip(line, &|| format!("the longitude {} is not a number", quoted(lon))),
             },
-            Place::LatLon(cell) | Place::LonLat(cell) => match (numbers::pair(cell), fields.place) {
-                (Some((lat, lon)), Place::LatLon(_)) | (Some((lon, lat)), _) => self.push(id, time_ms, lat, lon),
+            Position::LatLon(cell) | Position::LonLat(cell) => match (numbers::pair(cell), fields.position) {
+                (Some(pair), Position::LatLon(_)) => self.push(id, time_ms, pair),
+                (Some(pair), _) => self.push(id, time_ms, pair.swapped()),
                 (None, _) => self.skip(line, &|| format!("the position {} is not two numbers", quoted(cell))),
             },
-            Place::Polyline(cell) => match numbers::polyline(cell) {
+            Position::Polyline(cell) => match numbers::polyline(cell) {
                 Some(points) => (0..)
                     .zip(points)
-                    .try_for_each(|(step, (lon, lat))| self.push(id, time_ms + step * POLYLINE_STEP_MS, lat, lon)),
+                    .try_for_each(|(index, point)| self.push(id, time_ms + index * POLYLINE_STEP_MS, point)),
                 None => self.skip(line, &|| format!("the polyline {} is not a list of [lon,lat]", quoted(cell))),
             },
         }

@@ -1,36 +1,47 @@
-//! What the user should hear about the input, in a bounded number of lines.
+//! Collects notes on the input for the user, in a bounded number of lines.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
     path::{Path, PathBuf},
 };
 
-use super::geography::Geography;
+use super::position_stats::PositionStats;
 
-/// Bad rows beyond these are counted but not named.
+/// Bad rows beyond this number are counted but not named.
 const NAMED_BAD_ROWS: usize = 100;
+/// A note names at most this many of its files.
 const NAMED_FILES: usize = 5;
-const SHOWN_TOPICS: usize = 50;
+/// At most this many different notes are shown, and as many layouts.
+const SHOWN_MESSAGES: usize = 50;
 
 #[derive(Debug, Clone, Default)]
 pub struct Findings {
     pub bad_rows: u64,
-    named_bad_rows: BTreeSet<(PathBuf, u64, String)>,
-    /// The files of each note, and of each layout.
-    notes: BTreeMap<String, Files>,
-    layouts: BTreeMap<String, Files>,
-    /// Notes that the other files answer, if most fixes are near the centre.
-    doubts: BTreeMap<String, Files>,
-    pub geography: Geography,
+    named_bad_rows: BTreeSet<BadRow>,
+    /// The files that each note applies to.
+    notes: BTreeMap<String, FileList>,
+    /// The files that have each layout.
+    layouts: BTreeMap<String, FileList>,
+    /// Notes that coordinates could be swapped. They are left out if most fixes of all files are near the centre.
+    doubts: BTreeMap<String, FileList>,
+    pub positions: PositionStats,
 }
 
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct BadRow {
+    path: PathBuf,
+    line: u64,
+    why: String,
+}
+
+/// A number of files, and the names of the first few.
 #[derive(Debug, Clone, Default)]
-struct Files {
+struct FileList {
     count: usize,
     first: BTreeSet<PathBuf>,
 }
 
-impl Files {
+impl FileList {
     fn add(&mut self, count: usize, paths: impl IntoIterator<Item = PathBuf>) {
         self.count += count;
         self.first.extend(paths);
@@ -38,11 +49,17 @@ impl Files {
     }
 
     fn names(&self) -> String {
-        let names: Vec<_> = self.first.iter().map(|path| shown(path)).collect();
+        let names: Vec<_> = self.first.iter().map(|path| printable(path)).collect();
         match self.count - self.first.len() {
             0 => names.join(", "),
             more => format!("{} and {more} more", names.join(", ")),
         }
+    }
+}
+
+fn merge_messages(messages: &mut BTreeMap<String, FileList>, others: BTreeMap<String, FileList>) {
+    for (message, files) in others {
+        messages.entry(message).or_default().add(files.count, files.first);
     }
 }
 
@@ -52,8 +69,8 @@ fn keep_first<T: Ord>(set: &mut BTreeSet<T>, count: usize) {
     }
 }
 
-/// A file's name may hold anything, and must not steer the terminal.
-pub fn shown(path: &Path) -> String {
+/// Returns the path without control characters, with which a file's name could control the terminal.
+pub fn printable(path: &Path) -> String {
     path.to_string_lossy().replace(char::is_control, "\u{fffd}")
 }
 
@@ -73,7 +90,7 @@ impl Findings {
     pub fn bad_row(&mut self, path: &Path, line: u64, why: &dyn Fn() -> String) {
         self.bad_rows += 1;
         if self.named_bad_rows.len() < NAMED_BAD_ROWS {
-            self.named_bad_rows.insert((path.to_owned(), line, why()));
+            self.named_bad_rows.insert(BadRow { path: path.to_owned(), line, why: why() });
         }
     }
 
@@ -81,21 +98,20 @@ impl Findings {
         self.bad_rows += other.bad_rows;
         self.named_bad_rows.extend(other.named_bad_rows);
         keep_first(&mut self.named_bad_rows, NAMED_BAD_ROWS);
-        let ours = [&mut self.notes, &mut self.layouts, &mut self.doubts];
-        for (ours, theirs) in ours.into_iter().zip([other.notes, other.layouts, other.doubts]) {
-            for (topic, files) in theirs {
-                ours.entry(topic).or_default().add(files.count, files.first);
-            }
-        }
-        self.geography.merge(other.geography);
+        merge_messages(&mut self.notes, other.notes);
+        merge_messages(&mut self.layouts, other.layouts);
+        merge_messages(&mut self.doubts, other.doubts);
+        self.positions.merge(other.positions);
     }
 
-    /// Skipped files, bad rows and assumptions, a line each.
+    /// Returns a line for each kind of skipped file, each assumption and each named bad row.
     pub fn warnings(&self) -> Vec<String> {
-        let doubts = self.doubts.iter().filter(|_| !self.geography.is_mostly_near_centre());
+        let doubts = self.doubts.iter().filter(|_| !self.positions.is_mostly_near_centre());
         let notes: Vec<_> = self.notes.iter().chain(doubts).collect();
         let mut lines = capped(notes.iter().map(|(note, files)| format!("{}: {note}", files.names())), "notes");
-        lines.extend(self.named_bad_rows.iter().map(|(path, line, why)| format!("{}:{line}: {why}", shown(path))));
+        lines.extend(
+            self.named_bad_rows.iter().map(|BadRow { path, line, why }| format!("{}:{line}: {why}", printable(path))),
+        );
         match (self.bad_rows, self.bad_rows - self.named_bad_rows.len() as u64) {
             (0, _) => {}
             (1, _) => lines.push("skipped 1 bad row".into()),
@@ -105,7 +121,7 @@ impl Findings {
         lines
     }
 
-    /// The columns that were recognised, a line for each layout.
+    /// Returns the columns that were recognised, with a line for each layout.
     pub fn layouts(&self) -> Vec<String> {
         let lines = self.layouts.iter().map(|(layout, files)| match files.count {
             1 => format!("{layout} in {}", files.names()),
@@ -116,6 +132,6 @@ impl Findings {
 }
 
 fn capped(lines: impl ExactSizeIterator<Item = String>, what: &str) -> Vec<String> {
-    let more = lines.len().saturating_sub(SHOWN_TOPICS);
-    lines.take(SHOWN_TOPICS).chain((more > 0).then(|| format!("and {more} more {what}"))).collect()
+    let more = lines.len().saturating_sub(SHOWN_MESSAGES);
+    lines.take(SHOWN_MESSAGES).chain((more > 0).then(|| format!("and {more} more {what}"))).collect()
 }

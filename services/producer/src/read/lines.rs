@@ -1,4 +1,4 @@
-//! Numbered lines in bounded memory. A line ends with LF, CR LF or CR.
+//! Reads numbered lines in bounded memory. A line ends with LF, CR LF or CR.
 
 use std::io::{self, Read};
 
@@ -6,14 +6,14 @@ use memchr::{memchr, memchr_iter, memchr2};
 
 pub const MAX_LINE_BYTES: usize = 1024 * 1024;
 const BLOCK_BYTES: usize = 64 * 1024;
-/// A quote that is still open this far on was a stray one.
+/// A quote that is still open after this many bytes is taken as a mistake, and not as the start of a quoted cell.
 const MAX_QUOTED_BYTES: usize = 16 * 1024;
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
 pub struct Line<'a> {
-    /// From 1.
+    /// The line's number, counted from 1.
     pub number: u64,
-    /// `None` for a line over the limit.
+    /// The text without its line end, or `None` if the line is longer than the limit.
     pub text: Option<&'a [u8]>,
 }
 
@@ -36,12 +36,12 @@ impl<'a> Lines<'a> {
         Self { reader: rest, buffer: head, start, exhausted: false, number: 0 }
     }
 
-    /// What is buffered and not yet read. Before the first line, that is the head of the file.
+    /// Returns the bytes that are buffered and not yet read. Before the first line, that is the head of the file.
     pub fn unread(&self) -> &[u8] {
         &self.buffer[self.start..]
     }
 
-    /// The lines of the head, without reading them.
+    /// Returns the lines of the head, and leaves them unread.
     pub fn preview(&self) -> impl Iterator<Item = &[u8]> {
         let mut rest = self.unread();
         std::iter::from_fn(move || {
@@ -52,14 +52,14 @@ impl<'a> Lines<'a> {
         })
     }
 
-    /// Hands over what is buffered, for a format that does not go by lines. Empty at the end of the file.
+    /// Takes all buffered bytes, for a format that is not made of lines. The result is empty at the end of the file.
     pub fn next_block(&mut self) -> io::Result<&[u8]> {
-        self.want(1)?;
+        self.fill_to(1)?;
         let start = std::mem::replace(&mut self.start, self.buffer.len());
         Ok(&self.buffer[start..])
     }
 
-    /// The next line. With a delimiter, a quoted cell may carry it on over line ends.
+    /// Returns the next line. If a delimiter is given, a quoted cell may continue the line past a line end.
     pub fn next(&mut self, delimiter: Option<u8>) -> io::Result<Option<Line<'_>>> {
         let (mut end, fits) = self.find_line_end()?;
         if fits && self.unread().is_empty() {
@@ -68,7 +68,7 @@ impl<'a> Lines<'a> {
         self.number += 1;
         let number = self.number;
         if let Some(delimiter) = delimiter.filter(|_| fits && has_open_quote(&self.unread()[..end])) {
-            self.want(end + MAX_QUOTED_BYTES + 2)?;
+            self.fill_to(end + MAX_QUOTED_BYTES + 2)?;
             if let Some(joined) = end_of_quoted_lines(self.unread(), end, delimiter) {
                 self.number += count_line_ends(&self.unread()[..joined]);
                 end = joined;
@@ -77,33 +77,37 @@ impl<'a> Lines<'a> {
         let start = self.start;
         self.start += after_line_end(self.unread(), end);
         let text = &self.buffer[start..start + end];
-        // Files that were joined with `cat` have a mark at each seam.
+        // Files that were joined with `cat` have a byte-order mark where each part begins.
         let text = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text);
         Ok(Some(Line { number, text: fits.then_some(text) }))
     }
 
-    /// Where the line ends in the unread bytes, and whether it is within the limit. If not, its start is dropped.
+    /// Returns where the line ends in the unread bytes, and whether the line is within the limit. The start of a longer
+    /// line is dropped.
     fn find_line_end(&mut self) -> io::Result<(usize, bool)> {
-        let (mut searched, mut dropped) = (0, false);
+        let mut searched = 0;
+        let mut dropped = false;
         loop {
             let length = self.unread().len();
             let found = memchr2(b'\n', b'\r', &self.unread()[searched..]).map(|at| searched + at);
             if let Some(end) = found.or(self.exhausted.then_some(length)) {
                 // The byte after a CR decides whether the line end goes on.
-                self.want(end + 2)?;
+                self.fill_to(end + 2)?;
                 return Ok((end, !dropped && end <= MAX_LINE_BYTES));
             }
             searched = length;
             if length > MAX_LINE_BYTES {
-                (self.start, searched, dropped) = (self.buffer.len(), 0, true);
+                self.start = self.buffer.len();
+                searched = 0;
+                dropped = true;
             }
-            self.want(searched + 1)?;
+            self.fill_to(searched + 1)?;
         }
     }
 
-    /// Reads on until so many bytes are unread, or the file ends.
+    /// Reads until the buffer has `count` unread bytes, or the file ends.
     #[inline]
-    fn want(&mut self, count: usize) -> io::Result<()> {
+    fn fill_to(&mut self, count: usize) -> io::Result<()> {
         while self.buffer.len() - self.start < count && !self.exhausted {
             self.buffer.drain(..self.start);
             self.start = 0;
@@ -126,8 +130,8 @@ fn has_open_quote(line: &[u8]) -> bool {
     memchr(b'"', line).is_some() && memchr_iter(b'"', line).count() % 2 == 1
 }
 
-/// The end of a row that runs past `first_end`, if all its quotes stand where CSV puts them. Being strict here keeps
-/// a stray quote from swallowing the good rows after it.
+/// Returns the end of a row that continues past `first_end`, if all its quotes stand where CSV puts them. The check is
+/// strict, so that a stray quote does not join the good rows after it into one bad row.
 fn end_of_quoted_lines(bytes: &[u8], first_end: usize, delimiter: u8) -> Option<usize> {
     let is_edge = |byte: Option<&u8>| byte.is_none_or(|byte| [delimiter, b'"', b'\n', b'\r'].contains(byte));
     let mut in_quotes = false;
@@ -184,7 +188,7 @@ mod tests {
     }
 
     #[test]
-    fn stray_quote_swallows_nothing() {
+    fn stray_quote_joins_no_lines() {
         assert_eq!(lines(b"1,\"a\n2,b\n3,\"c\"\n").len(), 3);
         assert_eq!(lines(b"1,5\" nail\n2,6\"\n").len(), 2);
     }

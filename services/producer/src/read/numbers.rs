@@ -1,29 +1,33 @@
-//! Coordinates as people write them.
+//! Parses coordinates in the forms in which people write them.
 
-/// Degrees, with a decimal point or comma, and perhaps a degree sign and a hemisphere: `39,9`, `73.98° W`.
+use crate::coordinates::Coordinates;
+
+/// Parses degrees. They may have a decimal comma, a degree sign and a hemisphere, as in `39,9` or `73.98° W`.
 #[inline]
 pub fn degrees(cell: &[u8]) -> Option<f64> {
-    fast_float2::parse(cell).ok().or_else(|| decorated(cell)).filter(|value: &f64| value.is_finite())
+    fast_float2::parse(cell).ok().or_else(|| degrees_with_symbols(cell)).filter(|value: &f64| value.is_finite())
 }
 
 #[cold]
-fn decorated(cell: &[u8]) -> Option<f64> {
+fn degrees_with_symbols(cell: &[u8]) -> Option<f64> {
     let text = str::from_utf8(cell).ok()?.trim();
     let number = text.strip_suffix(['N', 'E', 'S', 'W']).unwrap_or(text).trim_end();
     let value: f64 = number.trim_end_matches('°').replace(',', ".").replace('−', "-").parse().ok()?;
     Some(if text.ends_with(['S', 'W']) { -value.abs() } else { value })
 }
 
-/// The two numbers of `POINT(41.9 12.5)`, `[41.9,12.5]` or `41.9, 12.5`.
-pub fn pair(cell: &[u8]) -> Option<(f64, f64)> {
+/// Parses `POINT(41.9 12.5)`, `[41.9,12.5]` or `41.9, 12.5`, and takes the first number as the latitude.
+pub fn pair(cell: &[u8]) -> Option<Coordinates> {
     let is_point = cell.get(..5).is_some_and(|start| start.eq_ignore_ascii_case(b"point"));
     let numbers = if is_point { &cell[5..] } else { cell };
     let mut parts = numbers.split(|byte| b" ,()[]".contains(byte)).filter(|part| !part.is_empty());
-    let pair = (degrees(parts.next()?)?, degrees(parts.next()?)?);
-    parts.next().is_none().then_some(pair)
+    let latitude = degrees(parts.next()?)?;
+    let longitude = degrees(parts.next()?)?;
+    parts.next().is_none().then_some(Coordinates { latitude, longitude })
 }
 
-/// The points of `[[lon,lat],…]`.
-pub fn polyline(cell: &[u8]) -> Option<Vec<(f64, f64)>> {
-    serde_json::from_slice(cell).ok()
+/// Parses the points of `[[lon,lat],…]`.
+pub fn polyline(cell: &[u8]) -> Option<Vec<Coordinates>> {
+    let points: Vec<[f64; 2]> = serde_json::from_slice(cell).ok()?;
+    Some(points.into_iter().map(|[longitude, latitude]| Coordinates { latitude, longitude }).collect())
 }

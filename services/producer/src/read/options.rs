@@ -1,4 +1,4 @@
-//! The settings that bear on reading, checked and parsed.
+//! The settings that affect reading, checked and parsed.
 
 use std::path::PathBuf;
 
@@ -8,17 +8,17 @@ use chrono_tz::Tz;
 use encoding_rs::Encoding;
 use taxiflow_service::Settings;
 
-use super::{columns::Given, time::Format};
+use super::{columns::ColumnOverrides, time::TimeFormat};
+use crate::coordinates::Coordinates;
 
 #[derive(Debug, Clone)]
 pub struct Options {
-    pub columns: Given,
-    pub time_format: Option<Format>,
+    pub columns: ColumnOverrides,
+    pub time_format: Option<TimeFormat>,
     pub date: Option<String>,
     pub encoding: Option<&'static Encoding>,
-    pub timezone: Tz,
-    /// Latitude and longitude.
-    pub centre: (f64, f64),
+    pub time_zone: Tz,
+    pub centre: Coordinates,
     pub max_taxis: usize,
     pub sort_memory_bytes: usize,
     pub max_unpacked_bytes: u64,
@@ -29,7 +29,7 @@ impl Options {
     pub fn new(settings: &Settings) -> anyhow::Result<Self> {
         let input = &settings.input;
         let columns = input.columns.as_deref().unwrap_or_default().parse();
-        let time_format = input.time_format.as_deref().map(Format::new).transpose();
+        let time_format = input.time_format.as_deref().map(TimeFormat::new).transpose();
         let encoding = input.encoding.as_deref().map(|label| {
             Encoding::for_label_no_replacement(label.as_bytes())
                 .with_context(|| format!("bad --encoding (input.encoding): {label:?} is not one we know, such as gbk"))
@@ -43,8 +43,8 @@ impl Options {
             time_format: time_format.map_err(|why| anyhow!("bad --time-format (input.time_format): {why}"))?,
             date: input.date.clone(),
             encoding: encoding.transpose()?,
-            timezone: settings.timezone,
-            centre: (settings.rules.centre_lat, settings.rules.centre_lon),
+            time_zone: settings.timezone,
+            centre: Coordinates { latitude: settings.rules.centre_lat, longitude: settings.rules.centre_lon },
             max_taxis: input.taxis.map_or(usize::MAX, |taxis| taxis as usize),
             sort_memory_bytes: (input.sort_memory_mb as usize).saturating_mul(1 << 20),
             max_unpacked_bytes: u64::from(input.max_unpacked_mb) << 20,

@@ -1,11 +1,11 @@
-//! What passes between a file format, which finds the text of each row, and whoever makes sense of that text.
+//! The interface between a file format, which finds the text of each row, and the code that parses that text.
 
 use std::io;
 
 /// Why a file was not read to its end.
 #[derive(Debug)]
-pub enum Stop {
-    /// The file holds no fixes. It is passed over with a note.
+pub enum EarlyExit {
+    /// The file holds no fixes. It is skipped with a note.
     Skip(String),
     /// The file holds fixes, but reading them would be a guess. The message names the option that settles it.
     Refuse(String),
@@ -14,56 +14,56 @@ pub enum Stop {
     Enough,
 }
 
-impl From<io::Error> for Stop {
+impl From<io::Error> for EarlyExit {
     fn from(error: io::Error) -> Self {
         Self::Io(error)
     }
 }
 
-/// The parts of a row: as column numbers, or as the text in those columns.
+/// The fields of a row. `T` is a column's index, or the text in that column.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Fields<T> {
-    /// Without one, the file's name is the id.
+    /// If a row has no id, the file's name is the id.
     pub id: Option<T>,
     pub date: Option<T>,
     pub time: T,
-    pub place: Place<T>,
+    pub position: Position<T>,
 }
 
+/// The ways in which a row can hold its position.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Place<T> {
-    Apart {
-        lat: T,
-        lon: T,
-    },
-    /// Two numbers in one cell, such as `POINT(41.9 12.5)`.
+pub enum Position<T> {
+    /// The latitude and the longitude have a cell each.
+    Apart { lat: T, lon: T },
+    /// One cell has both numbers with the latitude first, such as `POINT(41.9 12.5)`.
     LatLon(T),
+    /// One cell has both numbers with the longitude first.
     LonLat(T),
-    /// `[[lon,lat],…]`, with a point every 15 seconds.
+    /// One cell has a whole trip as `[[lon,lat],…]`, with a point every 15 seconds.
     Polyline(T),
 }
 
 impl<T> Fields<T> {
     #[inline(always)]
     pub fn map<U>(self, pick: impl Fn(T) -> U) -> Fields<U> {
-        let place = match self.place {
-            Place::Apart { lat, lon } => Place::Apart { lat: pick(lat), lon: pick(lon) },
-            Place::LatLon(cell) => Place::LatLon(pick(cell)),
-            Place::LonLat(cell) => Place::LonLat(pick(cell)),
-            Place::Polyline(cell) => Place::Polyline(pick(cell)),
+        let position = match self.position {
+            Position::Apart { lat, lon } => Position::Apart { lat: pick(lat), lon: pick(lon) },
+            Position::LatLon(cell) => Position::LatLon(pick(cell)),
+            Position::LonLat(cell) => Position::LonLat(pick(cell)),
+            Position::Polyline(cell) => Position::Polyline(pick(cell)),
         };
-        Fields { id: self.id.map(&pick), date: self.date.map(&pick), time: pick(self.time), place }
+        Fields { id: self.id.map(&pick), date: self.date.map(&pick), time: pick(self.time), position }
     }
 }
 
 /// What a format has recognised in a file.
 #[derive(Debug, Clone, Default)]
 pub struct Layout {
-    /// For a person: `T-Drive (id=1,time=2,lat=4,lon=3)`.
+    /// A description for the user, such as `T-Drive (id=1,time=2,lat=4,lon=3)`.
     pub description: String,
-    /// The taxi of rows that have no id.
+    /// The id of the taxi for rows that have no id.
     pub taxi: String,
-    /// The format defines times without a zone as UTC.
+    /// Whether times without an offset are in UTC, whatever the configured time zone is.
     pub utc: bool,
     pub axes: Axes,
 }
@@ -71,12 +71,12 @@ pub struct Layout {
 /// How we know which number is the latitude.
 #[derive(Debug, Clone, Default)]
 pub enum Axes {
-    /// The user or the format has settled it.
+    /// The user or the format defines the order.
     #[default]
     Certain,
-    /// The header says so.
+    /// The header names the two columns.
     Named(AxisOptions),
-    /// It is only the custom for this layout.
+    /// The order is only the usual order for this layout.
     Assumed(AxisOptions),
 }
 
@@ -88,14 +88,14 @@ pub struct AxisOptions {
 }
 
 /// Receives a file's rows. A format calls `layout` before its first `row`.
-pub trait Rows {
+pub trait RowSink {
     fn layout(&mut self, layout: Layout);
-    fn row(&mut self, line: u64, fields: Fields<&[u8]>) -> Result<(), Stop>;
+    fn row(&mut self, line: u64, fields: Fields<&[u8]>) -> Result<(), EarlyExit>;
     fn bad_row(&mut self, line: u64, why: &dyn Fn() -> String);
     fn note(&mut self, note: String);
 }
 
-/// A cell as a message shows it: in quotes, short, and with no control characters.
+/// Formats a cell for a message. The result is short, is in quotes, and has no control characters.
 pub fn quoted(cell: &[u8]) -> String {
     const SHOWN: usize = 60;
     let ellipsis = if cell.len() > SHOWN { "…" } else { "" };

@@ -1,4 +1,4 @@
-//! Turns paths into a list of files to read: folders are walked, ZIP archives listed, and pipes saved to disk.
+//! Turns paths into a list of files to read. It walks folders, lists ZIP archives, and saves pipes to disk.
 //!
 //! A source can be read more than once, and holds no file open in between.
 
@@ -13,32 +13,36 @@ use anyhow::Context;
 use walkdir::WalkDir;
 use zip::ZipArchive;
 
-use super::{Options, findings::Findings, rows::Stop, temp::TempFile, text::Limited};
+use super::{findings::Findings, limit::LimitedReader, options::Options, rows::EarlyExit, temp::TempFile};
 
 pub struct Source {
-    /// Where a person finds it: a path, which may lead on into an archive.
+    /// The path that messages show. For a file in an archive, it is the archive's path followed by the file's name.
     pub path: PathBuf,
     bytes: Bytes,
 }
 
 enum Bytes {
     Plain(Handle),
-    Zipped(ZipArchive<Handle>, usize),
+    Zipped { archive: ZipArchive<Handle>, index: usize },
 }
 
 impl Source {
-    pub fn read<T>(&self, options: &Options, read: impl FnOnce(&mut dyn Read) -> Result<T, Stop>) -> Result<T, Stop> {
+    pub fn read<T>(
+        &self,
+        options: &Options,
+        read: impl FnOnce(&mut dyn Read) -> Result<T, EarlyExit>,
+    ) -> Result<T, EarlyExit> {
         match &self.bytes {
             Bytes::Plain(handle) => read(&mut handle.clone()),
-            Bytes::Zipped(archive, index) => {
+            Bytes::Zipped { archive, index } => {
                 let mut archive = archive.clone();
                 let entry = archive.by_index(*index).map_err(io::Error::other)?;
-                read(&mut Limited::new(entry, options.max_unpacked_bytes))
+                read(&mut LimitedReader::new(entry, options.max_unpacked_bytes))
             }
         }
     }
 
-    /// The file's name without its extension, or without both in `7.csv.gz`.
+    /// Returns the file's name without its extension. For `7.csv.gz`, that is `7`.
     pub fn stem(&self) -> String {
         let path = if has_extension(&self.path, &["gz"]) { self.path.with_extension("") } else { self.path.clone() };
         path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
@@ -75,8 +79,8 @@ impl Listing<'_> {
         } else if !metadata.is_file() {
             self.add_pipe(path, &mut File::open(path)?)
         } else if is_readme(path) {
-            // A shell's `data/*` names these too.
-            self.skip_clutter(path);
+            // A README is skipped even when it is named, because a shell expands `data/*` to include it.
+            self.note_ignored(path);
             Ok(())
         } else {
             self.add_file_or_archive(path, Handle::on_disk(path))
@@ -85,8 +89,8 @@ impl Listing<'_> {
 
     fn add_pipe(&mut self, path: &Path, pipe: &mut dyn Read) -> anyhow::Result<()> {
         let mut saved = TempFile::new(&self.options.temp_dir)?;
-        io::copy(&mut Limited::new(pipe, self.options.max_unpacked_bytes), &mut saved)?;
-        self.add_file_or_archive(path, Handle::Saved { file: Arc::new(saved), position: 0 })
+        io::copy(&mut LimitedReader::new(pipe, self.options.max_unpacked_bytes), &mut saved)?;
+        self.add_file_or_archive(path, Handle::Saved { file: Arc::new(saved), offset: 0 })
     }
 
     fn add_folder(&mut self, folder: &Path) -> anyhow::Result<()> {
@@ -99,12 +103,13 @@ impl Listing<'_> {
                     continue;
                 }
                 // Editors leave their locks as hidden links that lead nowhere.
-                Err(error) if error.path().is_some_and(is_clutter) => continue,
+                Err(error) if error.path().is_some_and(is_ignored) => continue,
                 Err(error) => return Err(error.into()),
             };
-            let (path, kind) = (entry.path(), entry.file_type());
-            if is_clutter(path) || !(kind.is_dir() || kind.is_file()) {
-                self.skip_clutter(path);
+            let path = entry.path();
+            let kind = entry.file_type();
+            if is_ignored(path) || !(kind.is_dir() || kind.is_file()) {
+                self.note_ignored(path);
                 if kind.is_dir() {
                     walk.skip_current_dir();
                 }
@@ -122,6 +127,7 @@ impl Listing<'_> {
         handle.clone().take(4).read_to_end(&mut magic)?;
         if magic == b"PK\x03\x04" {
             let archive = ZipArchive::new(handle.clone()).context("the ZIP archive is damaged or incomplete")?;
+            // Office documents are ZIP archives too. They stay whole, so that the reader can say what they are.
             let is_document = archive.file_names().any(|name| matches!(name, "[Content_Types].xml" | "mimetype"));
             if !is_document {
                 self.add_entries(path, &archive);
@@ -140,15 +146,15 @@ impl Listing<'_> {
         entries.sort();
         for (name, index) in entries {
             let path = path.join(name.trim_start_matches('/'));
-            if Path::new(&name).ancestors().any(is_clutter) {
-                self.skip_clutter(&path);
+            if Path::new(&name).ancestors().any(is_ignored) {
+                self.note_ignored(&path);
             } else {
-                self.sources.push(Source { path, bytes: Bytes::Zipped(archive.clone(), index) });
+                self.sources.push(Source { path, bytes: Bytes::Zipped { archive: archive.clone(), index } });
             }
         }
     }
 
-    fn skip_clutter(&mut self, path: &Path) {
+    fn note_ignored(&mut self, path: &Path) {
         self.findings.note(path, "skipped: a README, or a hidden or system file".into());
     }
 }
@@ -158,7 +164,8 @@ fn is_readme(path: &Path) -> bool {
     ["readme", "license", "licence"].into_iter().any(|name| stem.eq_ignore_ascii_case(name))
 }
 
-fn is_clutter(path: &Path) -> bool {
+/// Whether the file is a README, or a hidden or system file.
+fn is_ignored(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     name.starts_with('.')
         || name.starts_with("~$")
@@ -166,10 +173,17 @@ fn is_clutter(path: &Path) -> bool {
         || matches!(name.as_str(), "__macosx" | "thumbs.db" | "desktop.ini" | "lost+found")
 }
 
-/// A reader of a file whose clone is closed, and opens the file for itself when it is first used.
+/// A reader of a file. A clone starts at the beginning, and opens the file only when it is first used.
 enum Handle {
-    OnDisk { path: Arc<Path>, open: Option<File> },
-    Saved { file: Arc<TempFile>, position: u64 },
+    OnDisk {
+        path: Arc<Path>,
+        open: Option<File>,
+    },
+    /// A pipe that was saved to a temporary file.
+    Saved {
+        file: Arc<TempFile>,
+        offset: u64,
+    },
 }
 
 impl Handle {
@@ -182,12 +196,12 @@ impl Clone for Handle {
     fn clone(&self) -> Self {
         match self {
             Self::OnDisk { path, .. } => Self::OnDisk { path: path.clone(), open: None },
-            Self::Saved { file, .. } => Self::Saved { file: file.clone(), position: 0 },
+            Self::Saved { file, .. } => Self::Saved { file: file.clone(), offset: 0 },
         }
     }
 }
 
-fn opened<'a>(path: &Path, open: &'a mut Option<File>) -> io::Result<&'a mut File> {
+fn open_once<'a>(path: &Path, open: &'a mut Option<File>) -> io::Result<&'a mut File> {
     match open {
         Some(file) => Ok(file),
         None => Ok(open.insert(File::open(path)?)),
@@ -197,10 +211,10 @@ fn opened<'a>(path: &Path, open: &'a mut Option<File>) -> io::Result<&'a mut Fil
 impl Read for Handle {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match self {
-            Self::OnDisk { path, open } => opened(path, open)?.read(buffer),
-            Self::Saved { file, position } => {
-                let count = file.read_at(*position, buffer)?;
-                *position += count as u64;
+            Self::OnDisk { path, open } => open_once(path, open)?.read(buffer),
+            Self::Saved { file, offset } => {
+                let count = file.read_at(*offset, buffer)?;
+                *offset += count as u64;
                 Ok(count)
             }
         }
@@ -210,15 +224,15 @@ impl Read for Handle {
 impl Seek for Handle {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         match self {
-            Self::OnDisk { path, open } => opened(path, open)?.seek(to),
-            Self::Saved { file, position } => {
+            Self::OnDisk { path, open } => open_once(path, open)?.seek(to),
+            Self::Saved { file, offset } => {
                 let target = match to {
-                    SeekFrom::Start(offset) => Some(offset),
-                    SeekFrom::Current(step) => position.checked_add_signed(step),
+                    SeekFrom::Start(target) => Some(target),
+                    SeekFrom::Current(step) => offset.checked_add_signed(step),
                     SeekFrom::End(step) => file.size()?.checked_add_signed(step),
                 };
-                *position = target.ok_or(io::ErrorKind::InvalidInput)?;
-                Ok(*position)
+                *offset = target.ok_or(io::ErrorKind::InvalidInput)?;
+                Ok(*offset)
             }
         }
     }

@@ -19,20 +19,20 @@ impl TempFile {
         Ok(Self { file: Mutex::new(file), folder: folder.to_owned() })
     }
 
-    /// Returns the position at which the bytes begin.
+    /// Writes the bytes at the end of the file, and returns the offset at which they begin.
     pub fn append(&self, bytes: &[u8]) -> io::Result<u64> {
         let mut file = self.file.lock();
-        let position = file.seek(SeekFrom::End(0))?;
+        let offset = file.seek(SeekFrom::End(0))?;
         file.write_all(bytes).map_err(|error| explain(&self.folder, &error))?;
-        Ok(position)
+        Ok(offset)
     }
 
-    /// Fills the buffer, unless the file ends first.
-    pub fn read_at(&self, position: u64, buffer: &mut [u8]) -> io::Result<usize> {
-        let left = self.size()?.saturating_sub(position);
+    /// Fills the buffer, unless the file ends first. Returns how many bytes were read.
+    pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        let left = self.size()?.saturating_sub(offset);
         let count = left.min(buffer.len() as u64) as usize;
         let mut file = self.file.lock();
-        file.seek(SeekFrom::Start(position))?;
+        file.seek(SeekFrom::Start(offset))?;
         file.read_exact(&mut buffer[..count])?;
         Ok(count)
     }

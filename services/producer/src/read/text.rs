@@ -1,4 +1,4 @@
-//! From a file's bytes to lines of UTF-8: unpacks gzip, turns away what is not text, and finds the encoding.
+//! Turns a file's bytes into lines of UTF-8. It unpacks gzip, skips files that are not text, and finds the encoding.
 
 use std::{
     io::{self, Cursor, Read},
@@ -10,13 +10,14 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
 use super::{
-    Options,
+    limit::LimitedReader,
     lines::Lines,
-    rows::{Rows, Stop},
+    options::Options,
+    rows::{EarlyExit, RowSink},
     source::has_extension,
 };
 
-/// How much of a file decides its encoding and its layout.
+/// The size of a file's head, which is the first part of the file. The head decides the encoding and the layout.
 const HEAD_BYTES: usize = 64 * 1024;
 
 type Reader<'a> = Box<dyn Read + 'a>;
@@ -25,19 +26,19 @@ pub fn open<'a>(
     bytes: &'a mut dyn Read,
     path: &Path,
     options: &Options,
-    rows: &mut dyn Rows,
-) -> Result<Lines<'a>, Stop> {
+    rows: &mut dyn RowSink,
+) -> Result<Lines<'a>, EarlyExit> {
     let (mut head, mut rest) = split_head(Box::new(bytes))?;
     if head.starts_with(b"\x1f\x8b") {
         let unpacked = MultiGzDecoder::new(Cursor::new(head).chain(rest));
-        (head, rest) = split_head(Box::new(Limited::new(unpacked, options.max_unpacked_bytes)))?;
+        (head, rest) = split_head(Box::new(LimitedReader::new(unpacked, options.max_unpacked_bytes)))?;
     }
     refuse_containers(&head, path)?;
 
     let marked = Encoding::for_bom(&head).map(|(encoding, _)| encoding);
     let encoding = marked.or(options.encoding).or_else(|| unmarked_utf16(&head)).unwrap_or_else(|| guess(&head));
     if encoding.is_ascii_compatible() && is_binary(&head) {
-        return Err(Stop::Skip("not a text file".into()));
+        return Err(EarlyExit::Skip("not a text file".into()));
     }
     if options.encoding.is_none() && [GBK, WINDOWS_1252].contains(&encoding) {
         rows.note(guessed_note(encoding));
@@ -50,39 +51,42 @@ pub fn open<'a>(
     Ok(Lines::new(head, rest))
 }
 
+/// Reads the head, and returns it with a reader of the rest.
 fn split_head(mut reader: Reader<'_>) -> io::Result<(Vec<u8>, Reader<'_>)> {
     let mut head = Vec::with_capacity(HEAD_BYTES);
     reader.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut head)?;
     Ok((head, reader))
 }
 
-/// These may well hold fixes, so they get a message of their own.
-fn refuse_containers(head: &[u8], path: &Path) -> Result<(), Stop> {
+/// Skips or refuses workbooks and archives. They may hold fixes, so each kind gets a message that says what to do.
+fn refuse_containers(head: &[u8], path: &Path) -> Result<(), EarlyExit> {
     let contains = |part: &[u8]| memchr::memmem::find(head, part).is_some();
     let is_zip = head.starts_with(b"PK\x03\x04");
     let is_office = head.starts_with(b"\xd0\xcf\x11\xe0")
         || is_zip && (contains(b"[Content_Types].xml") || contains(b"xl/work") || contains(b"opendocument"));
     if is_office && has_extension(path, &["csv", "tsv", "txt"]) {
-        Err(Stop::Refuse("this is a spreadsheet workbook, whatever its name says; open it and save it as CSV".into()))
+        Err(EarlyExit::Refuse(
+            "this is a spreadsheet workbook, whatever its name says; open it and save it as CSV".into(),
+        ))
     } else if is_office {
-        Err(Stop::Skip("a workbook or other office document; save it as CSV if it holds fixes".into()))
+        Err(EarlyExit::Skip("a workbook or other office document; save it as CSV if it holds fixes".into()))
     } else if is_zip {
-        Err(Stop::Skip("a ZIP archive inside another archive, or not named .zip; unpack it first".into()))
+        Err(EarlyExit::Skip("a ZIP archive inside another archive, or not named .zip; unpack it first".into()))
     } else if head.get(257..).is_some_and(|rest| rest.starts_with(b"ustar")) {
-        Err(Stop::Skip("a tar archive; unpack it first".into()))
+        Err(EarlyExit::Skip("a tar archive; unpack it first".into()))
     } else {
         Ok(())
     }
 }
 
-/// Looks only at the start: a logger that lost power leaves zeros further on, and those are one bad row.
+/// Looks only at the first bytes. A logger that lost power leaves zeros further on, and they count as one bad row.
 fn is_binary(head: &[u8]) -> bool {
     let start = &head[..head.len().min(256)];
     let controls = start.iter().filter(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()).count();
     start.starts_with(b"%PDF") || controls * 20 > start.len()
 }
 
-/// Digits and separators have a zero in every other byte.
+/// Recognises UTF-16 without a byte-order mark. In UTF-16, digits and separators have a zero in every other byte.
 fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
     let units = head[..head.len().min(256)].as_chunks::<2>().0;
     let mostly =
@@ -90,46 +94,32 @@ fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
     [(1, UTF_16LE), (0, UTF_16BE)].into_iter().find(|(high, _)| mostly(*high)).map(|(_, encoding)| encoding)
 }
 
-/// UTF-8 if the bytes are that but for some damage, and otherwise the likelier of GBK and Windows-1252.
+/// Returns UTF-8 if the bytes are UTF-8 with at most a little damage, and otherwise the likelier of GBK and
+/// Windows-1252.
 pub fn guess(bytes: &[u8]) -> &'static Encoding {
+    // A full head may end in the middle of a character.
     if str::from_utf8(bytes).map_or_else(|error| error.error_len().is_none() && bytes.len() >= HEAD_BYTES, |_| true) {
         return UTF_8;
     }
-    let (mut sound, mut damaged) = (0, 0);
+    let mut valid_characters = 0;
+    let mut invalid_bytes = 0;
     for chunk in bytes.utf8_chunks() {
-        sound += chunk.valid().chars().filter(|letter| !letter.is_ascii()).count();
-        damaged += chunk.invalid().len();
+        valid_characters += chunk.valid().chars().filter(|letter| !letter.is_ascii()).count();
+        invalid_bytes += chunk.invalid().len();
     }
-    if sound > 4 * damaged {
+    if valid_characters > 4 * invalid_bytes {
         return UTF_8;
     }
     // A common Chinese character is two high bytes, while an accented letter mostly stands alone.
-    let runs = bytes.split(u8::is_ascii).map(<[u8]>::len);
-    let (paired, single) = runs.fold((0, 0), |(paired, single), run| (paired + run / 2, single + run % 2));
+    let mut paired = 0;
+    let mut single = 0;
+    for high_bytes in bytes.split(u8::is_ascii) {
+        paired += high_bytes.len() / 2;
+        single += high_bytes.len() % 2;
+    }
     if paired > 4 * single { GBK } else { WINDOWS_1252 }
 }
 
 pub fn guessed_note(encoding: &'static Encoding) -> String {
     format!("not UTF-8, so read as {}; if ids look wrong, name the encoding with --encoding", encoding.name())
-}
-
-/// Fails where `Read::take` would end quietly.
-pub struct Limited<R> {
-    reader: R,
-    left: u64,
-}
-
-impl<R> Limited<R> {
-    pub fn new(reader: R, limit: u64) -> Self {
-        Self { reader, left: limit }
-    }
-}
-
-impl<R: Read> Read for Limited<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.reader.read(buffer)?;
-        let too_large = || io::Error::other("it is larger than input.max_unpacked_mb; raise that if this is expected");
-        self.left = self.left.checked_sub(count as u64).ok_or_else(too_large)?;
-        Ok(count)
-    }
 }

@@ -1,7 +1,10 @@
-//! Sends a simulated fleet onto the raw topic: first its head start, as fast as it goes, and then in step with the clock.
+//! Sends a simulated fleet onto the raw topic.
 //!
-//! The fleet is a function of its settings and of the time since its run began. So a restarted simulator resumes by
-//! driving the same fleet up to the present, and sending what its last run had not.
+//! The simulation begins some time in the past. This head start is sent as fast as possible, and after it the simulator
+//! follows the clock.
+//!
+//! The fleet depends only on its settings and on the time since its run began. So a restarted simulator resumes by
+//! simulating the same fleet up to the present, and sending the fixes that the run has not sent yet.
 
 mod city;
 mod riders;
@@ -10,7 +13,7 @@ mod traffic;
 
 use std::time::Duration;
 
-use taxiflow_proto::{Event, Fix, Run, time::now_ms};
+use taxiflow_proto::{Event, Run, time::now_ms};
 use taxiflow_service::{
     Context, Settings,
     settings::{ReplayMode, ReplaySpeed},
@@ -18,52 +21,56 @@ use taxiflow_service::{
 use taxiflow_stream::Log;
 use xxhash_rust::xxh3::xxh3_64;
 
-use self::traffic::{Report, Traffic, Turn};
-use crate::runs::{RunSender, Runs};
+use self::traffic::{Step, Traffic};
+use crate::{coordinates::Coordinates, run_sender::RunSender, runs::StoredRuns};
 
 const INPUT_PREFIX: &str = "simulator ";
-/// A run that would take more turns than this to drive up to the present, some seconds' work, is not resumed.
-const MAX_RESUMED_TURNS: i64 = 100_000_000;
-/// A large fleet leaves out rounds of its head start, so as to send no more fixes than this for it.
+/// A run is not resumed if it would take more steps than this to reach the present. That many take some seconds.
+const MAX_RESUMED_STEPS: i64 = 100_000_000;
+/// A large fleet leaves out rounds of its head start, so that the head start has no more fixes than this.
 const MAX_HEAD_START_FIXES: u64 = 5_000_000;
-const TURNS_BETWEEN_NAPS: u64 = 1 << 15;
+/// After this many steps, even a simulator that is behind the clock sends its blocks and checks for a shutdown.
+const STEPS_BETWEEN_SENDS: u64 = 1 << 15;
 
-/// Goes on until a shutdown. Resumes the last simulation, unless it began before `resume_since_ms`.
+/// Simulates until a shutdown. The last simulation is resumed, unless it began before `resume_since_ms`.
 pub fn simulate(ctx: &Context, log: &dyn Log, taxis: u32, resume_since_ms: i64) -> anyhow::Result<()> {
-    let (settings, runs) = (&*ctx.settings, Runs::load(ctx, log)?);
-    let (input, head_start_ms) = (input_name(settings, taxis), settings.simulator.head_start.as_ms());
-    let turns_so_far = |run: &Run| {
+    let settings = &*ctx.settings;
+    let runs = StoredRuns::load(ctx, log)?;
+    let input = input_name(settings, taxis);
+    let head_start_ms = settings.simulator.head_start.as_ms();
+    let steps_so_far = |run: &Run| {
         let age_ms = now_ms().saturating_sub(run.started_at_ms).saturating_add(head_start_ms);
         (age_ms / settings.simulator.interval.as_ms()).saturating_mul(taxis.into())
     };
     let resumable = |run: &&Run| {
         run.input == input
             && run.started_at_ms >= resume_since_ms
-            && (0..MAX_RESUMED_TURNS).contains(&turns_so_far(run))
+            && (0..MAX_RESUMED_STEPS).contains(&steps_so_far(run))
     };
 
-    if (settings.producer.mode, settings.producer.speed) != (ReplayMode::Actual, ReplaySpeed::Times(1.0)) {
+    if settings.producer.mode != ReplayMode::Actual || settings.producer.speed != ReplaySpeed::Times(1.0) {
         tracing::info!("the simulator follows the clock; the replay's speed and mode apply only to files");
     }
 
     let mut send_from_ms = now_ms() - head_start_ms;
     let run = if let Some(run) = runs.newest("").filter(resumable) {
-        tracing::info!("resuming the simulation of {taxis} taxis; --from-start begins anew");
+        tracing::info!(taxis, "resuming the simulation; --from-start begins anew");
         run.clone()
     } else {
-        tracing::info!("simulating {taxis} taxis");
-        // History has the drives of the last simulation until it stopped, and two at once would zigzag.
-        send_from_ms = send_from_ms.max(runs.last_heard_ms(INPUT_PREFIX).unwrap_or(0));
+        tracing::info!(taxis, "simulating");
+        // History holds the last simulation up to its stop. A second track for the same time would zigzag on the map.
+        send_from_ms = send_from_ms.max(runs.last_stored_ms(INPUT_PREFIX).unwrap_or(0));
         Run { mode: "actual".into(), speed: "1".into(), fleet_size: taxis.into(), ..runs.new_run(input) }
     };
 
-    let window = Window { begins_at_ms: run.started_at_ms - head_start_ms, first_place: run.sent_fixes, send_from_ms };
+    let window =
+        Window { begins_at_ms: run.started_at_ms - head_start_ms, first_sequence: run.sent_fixes, send_from_ms };
     let mut sender = RunSender::open(ctx, log, runs, run)?;
     let outcome = send(settings, taxis, &window, &mut sender);
     sender.close(outcome).map(drop)
 }
 
-/// Differs whenever the fixes would.
+/// Returns the name of the run's input. The name changes with every setting that changes the fixes.
 fn input_name(settings: &Settings, taxis: u32) -> String {
     let fleet = format!("{taxis} {:?} {} {}", settings.simulator, settings.rules.centre_lat, settings.rules.centre_lon);
     format!("{INPUT_PREFIX}{:016x}", xxh3_64(fleet.as_bytes()))
@@ -72,42 +79,53 @@ fn input_name(settings: &Settings, taxis: u32) -> String {
 /// When the simulation begins, and which part of it is still to be sent.
 struct Window {
     begins_at_ms: i64,
-    first_place: u64,
+    /// A resumed run has already sent the steps before this sequence number.
+    first_sequence: u64,
+    /// Steps that are due before this time are simulated but not sent.
     send_from_ms: i64,
 }
 
 fn send(settings: &Settings, taxis: u32, window: &Window, sender: &mut RunSender) -> anyhow::Result<()> {
-    let mut traffic = Traffic::new(settings, taxis);
+    let mut traffic = Traffic::new(settings, taxis, window.begins_at_ms);
     let ids: Vec<_> = (1..=taxis).map(|number| number.to_string()).collect();
     let partitions: Vec<_> = ids.iter().map(|id| sender.partition_of(id)).collect();
     let head_start_rounds =
         (settings.simulator.head_start.as_ms() / settings.simulator.interval.as_ms()).unsigned_abs();
     let rounds_per_fix = (head_start_rounds * u64::from(taxis)).div_ceil(MAX_HEAD_START_FIXES).max(1);
 
-    let (started_ms, mut clock_ms) = (now_ms(), now_ms());
-    for place in 0_u64.. {
-        let due_ms = window.begins_at_ms + traffic.next_after_ms();
-        sender.reach(due_ms);
-        if place.is_multiple_of(TURNS_BETWEEN_NAPS) {
-            sender.nap(Duration::ZERO)?;
+    let started_ms = now_ms();
+    let mut clock_ms = started_ms;
+    for sequence in 0_u64.. {
+        let due_ms = traffic.next_step_at_ms();
+        sender.set_watermark(due_ms);
+        if sequence.is_multiple_of(STEPS_BETWEEN_SENDS) {
+            sender.send_and_sleep(Duration::ZERO)?;
         }
         while due_ms > clock_ms {
-            sender.nap(Duration::from_millis((due_ms - now_ms()).try_into().unwrap_or(0)))?;
+            sender.send_and_sleep(Duration::from_millis((due_ms - now_ms()).try_into().unwrap_or(0)))?;
             clock_ms = now_ms();
         }
-        let Turn { taxi, round, report } = traffic.take_turn();
-        let is_unsent = place >= window.first_place && due_ms >= window.send_from_ms;
-        while let Some((rider, (latitude, longitude))) = traffic.next_rider() {
+        let Step { round, fix } = traffic.step();
+        let is_unsent = sequence >= window.first_sequence && due_ms >= window.send_from_ms;
+        while let Some(rider) = traffic.next_rider() {
             if is_unsent {
-                let (id, product) = (&format!("rider-{}", rider.number), rider.product);
-                sender.request(&Event { id, time_ms: due_ms, latitude, longitude, product, ..Event::default() })?;
+                let id = &format!("rider-{}", rider.number);
+                let product = rider.product;
+                let Coordinates { latitude, longitude } = traffic.coordinates(rider.position);
+                sender.push_request(&Event {
+                    id,
+                    time_ms: due_ms,
+                    latitude,
+                    longitude,
+                    product,
+                    ..Event::default()
+                })?;
             }
         }
-        let Some(Report { after_ms, latitude, longitude, end }) = report else { continue };
-        let is_left_out = due_ms < started_ms && !round.is_multiple_of(rounds_per_fix) && !end;
+        let Some(fix) = fix else { continue };
+        let is_left_out = due_ms < started_ms && !round.is_multiple_of(rounds_per_fix) && !fix.end;
         if is_unsent && !is_left_out {
-            let fix = Fix { taxi_id: &ids[taxi], time_ms: window.begins_at_ms + after_ms, latitude, longitude, end };
-            sender.push(partitions[taxi], fix, place)?;
+            sender.push(partitions[fix.taxi], &ids[fix.taxi], fix, sequence)?;
         }
     }
     Ok(())

@@ -1,4 +1,4 @@
-//! The binary, as far as `--check` goes, which needs no Kafka.
+//! Tests the binary with `--check`, which needs no Kafka.
 
 use std::{
     io::Write,
@@ -7,7 +7,7 @@ use std::{
 
 use crate::support::*;
 
-/// Whether it succeeded, and what it said.
+/// Runs the binary with `--check`. Returns whether it succeeded, and its standard error.
 fn check(words: &[&str], variables: &[(&str, &str)], stdin: &[u8]) -> (bool, String) {
     let mut command = Command::new(env!("CARGO_BIN_EXE_taxiflow-producer"));
     command.arg("--check").args(words).env_clear().env("TAXIFLOW_KAFKA__BROKERS", "127.0.0.1:9092");
@@ -21,20 +21,20 @@ fn check(words: &[&str], variables: &[(&str, &str)], stdin: &[u8]) -> (bool, Str
 #[test]
 fn standard_input_may_be_text_gzip_or_zip() {
     for name in ["header.csv", "header.csv.gz", "archive.zip"] {
-        let (succeeded, said) = check(&["-"], &[], &std::fs::read(data("inputs/formats").join(name)).unwrap());
-        assert!(succeeded, "{name}: {said}");
+        let (succeeded, stderr) = check(&["-"], &[], &std::fs::read(data("inputs/formats").join(name)).unwrap());
+        assert!(succeeded, "{name}: {stderr}");
     }
-    let (succeeded, said) = check(&["-"], &[], b"id,time,lat,lon\n7,noon,39.9,116.4\n");
+    let (succeeded, stderr) = check(&["-"], &[], b"id,time,lat,lon\n7,noon,39.9,116.4\n");
     assert!(!succeeded);
-    assert_says(&said, &["stdin:2: "]);
+    assert_says(&stderr, &["stdin:2: "]);
 }
 
 #[test]
 fn mistakes_fail_and_are_named() {
     let fails = |words: &[&str], variables: &[(&str, &str)], named: &str| {
-        let (succeeded, said) = check(words, variables, b"");
+        let (succeeded, stderr) = check(words, variables, b"");
         assert!(!succeeded, "{words:?} {variables:?}");
-        assert_says(&said, &[named]);
+        assert_says(&stderr, &[named]);
     };
     fails(&["missing"], &[], "cannot read missing");
     fails(&["--backfill"], &[], "PATH");
@@ -50,6 +50,6 @@ fn mistakes_fail_and_are_named() {
 #[test]
 fn settings_file_may_give_the_speed_as_a_number() {
     let input = folder(&[("a.toml", "[producer]\nspeed = 60\nmode = 'simulated'\n")]);
-    let (succeeded, said) = check(&["--config", input.path().join("a.toml").to_str().unwrap()], &[], b"");
-    assert!(succeeded, "{said}");
+    let (succeeded, stderr) = check(&["--config", input.path().join("a.toml").to_str().unwrap()], &[], b"");
+    assert!(succeeded, "{stderr}");
 }

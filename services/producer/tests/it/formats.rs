@@ -8,7 +8,7 @@ use crate::support::*;
 
 struct Row {
     id: String,
-    /// In Beijing.
+    /// The local time in Beijing.
     time: NaiveDateTime,
     lat: String,
     lon: String,
@@ -57,7 +57,8 @@ fn every_sample_gives_the_same_report() {
 
 #[test]
 fn text_as_editors_and_spreadsheets_save_it() {
-    let (header, body) = plain().split_once('\n').map(|(header, body)| (header.to_owned(), body.to_owned())).unwrap();
+    let text = plain();
+    let (header, body) = text.split_once('\n').unwrap();
     let quoted =
         |separator: &str| plain().lines().map(|line| format!("\"{}\"\n", line.replace(',', separator))).collect();
     let texts: [String; _] = [
@@ -80,7 +81,7 @@ fn text_as_editors_and_spreadsheets_save_it() {
 }
 
 #[test]
-fn utf16_with_and_without_a_mark() {
+fn utf16_with_and_without_a_byte_order_mark() {
     for text in [plain(), format!("\u{feff}{}", plain())] {
         for to_bytes in [u16::to_le_bytes, u16::to_be_bytes] {
             assert_is_the_fleet(report_on(
@@ -194,15 +195,4 @@ fn archives_in_folders_and_gzip_in_archives() {
     let report = report(input.path(), &[]);
     assert_says(&report.as_ref().unwrap().notes, &["README.md", "guide.pdf", "_cabs.txt", ".DS_Store"]);
     assert_is_the_fleet(report);
-}
-
-#[test]
-fn gpx_takes_only_the_time_of_each_track_point() {
-    let gpx = r#"<gpx><metadata><time>2000-01-01T00:00:00Z</time></metadata><wpt lat="1" lon="2"/><trk><trkseg>
-        <trkpt lon='116.4' lat='39.9'><time> 2024-03-15T15:50:00 </time><extensions><x:time>5</x:time></extensions></trkpt>
-        <trkpt lat="39.9" lon="116.4"/>
-        </trkseg></trk></gpx>"#;
-    let report = report_on("van 3.gpx", gpx, &[]).unwrap();
-    assert_says(&report.csv, &["\nvan 3,1,1,"]);
-    assert_says(&report.notes, &["times: 2024-03-15 23:50:00 to", "van 3.gpx:3: the track point has no <time>"]);
 }

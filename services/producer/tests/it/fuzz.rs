@@ -8,7 +8,7 @@ use rand::{Rng, SeedableRng, rngs::SmallRng, seq::IndexedRandom};
 
 use crate::support::*;
 
-/// Pieces that mean something to one reader or another.
+/// Pieces of text that have a meaning in at least one format.
 #[rustfmt::skip]
 const PIECES: &[&str] = &[
     "\"", ",", ";", "\t", " ", "\r", "\n", "\0", "\u{feff}", "-", "+", ".", ":", "/", "e", "年", "°", "{", "}", "[", "]", "\\",
@@ -41,22 +41,22 @@ fn samples() -> Vec<Vec<u8>> {
 
 fn damage(bytes: &mut Vec<u8>, samples: &[Vec<u8>], random: &mut SmallRng) {
     // The start of a file decides the most, so it gets most of the damage.
-    let reach = if random.random() { bytes.len() } else { bytes.len().min(200) };
-    let start = random.random_range(0..=reach);
+    let last_start = if random.random() { bytes.len() } else { bytes.len().min(200) };
+    let start = random.random_range(0..=last_start);
     let end = bytes.len().min(start + random.random_range(0..6));
-    let donor = samples.choose(random).unwrap();
+    let other_sample = samples.choose(random).unwrap();
     let replacement = match random.random_range(0..10) {
         0 => return bytes.truncate(start),
         1 => vec![],
         2 | 3 => vec![random.random()],
-        4 => donor.iter().skip(random.random_range(0..200)).take(random.random_range(0..80)).copied().collect(),
+        4 => other_sample.iter().skip(random.random_range(0..200)).take(random.random_range(0..80)).copied().collect(),
         5 => PIECES.choose(random).unwrap().repeat(random.random_range(2..300)).into_bytes(),
         _ => PIECES.choose(random).unwrap().as_bytes().to_vec(),
     };
     bytes.splice(start..end, replacement);
 }
 
-/// Whether the file was read.
+/// Checks the report on these bytes. Returns whether the file was read, and not refused.
 fn check(bytes: &[u8], options: &[&str]) -> bool {
     match report_on("fuzz.csv", bytes, options) {
         Ok(report) => {
@@ -82,8 +82,11 @@ fn check(bytes: &[u8], options: &[&str]) -> bool {
 #[test]
 fn damaged_files_are_read_or_refused() {
     let setting = |name, default| env::var(name).map_or(default, |value| value.parse::<u64>().unwrap());
-    let (cases, seed) = (setting("FUZZ_CASES", 1500), setting("FUZZ_SEED", 1));
-    let (samples, mut random, mut read) = (samples(), SmallRng::seed_from_u64(seed), 0);
+    let cases = setting("FUZZ_CASES", 1500);
+    let seed = setting("FUZZ_SEED", 1);
+    let samples = samples();
+    let mut random = SmallRng::seed_from_u64(seed);
+    let mut read = 0;
     for case in 0..cases {
         let mut bytes = samples.choose(&mut random).unwrap().clone();
         (0..random.random_range(1..6)).for_each(|_| damage(&mut bytes, &samples, &mut random));

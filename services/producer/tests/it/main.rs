@@ -1,10 +1,11 @@
-//! The producer through its public functions: the report for the readers, and the in-memory log for the rest.
+//! Tests the producer through its public functions. The report tests the readers, and an in-memory log tests the rest.
 #![cfg(test)]
 
 mod backfill;
 mod command;
 mod formats;
 mod fuzz;
+mod gpx;
 mod mistakes;
 mod replay;
 mod report;

@@ -47,7 +47,7 @@ fn a_flood_of_bad_rows_is_counted_in_few_lines() {
 }
 
 #[test]
-fn broken_json_line_spoils_no_other() {
+fn broken_json_line_does_not_affect_other_lines() {
     let good = r#"{"id":7,"time":1710517800,"lat":39.9,"lon":116.4}"#;
     let text = format!("{}\n{good}\n{}\n{good}\n", &good[..20], good.replace("\"id\":7,", ""));
     let report = report_on("a.jsonl", text, &[]).unwrap();
@@ -116,14 +116,16 @@ fn another_city_is_pointed_out_and_needs_only_settings() {
         &report_with(&settings).unwrap().notes,
         &["could be swapped", "--columns", "rules.centre_lat", "41.9028"],
     );
-    (settings.rules.centre_lat, settings.rules.centre_lon) = (41.9, 12.5);
+    settings.rules.centre_lat = 41.9;
+    settings.rules.centre_lon = 12.5;
     assert!(!report_with(&settings).unwrap().notes.contains("note:"));
-    (settings.rules.centre_lat, settings.rules.centre_lon) = (12.5, 41.9);
+    settings.rules.centre_lat = 12.5;
+    settings.rules.centre_lon = 41.9;
     assert_says(&report_with(&settings).unwrap_err(), &["swapped"]);
 }
 
 #[test]
-fn one_lost_taxi_casts_no_doubt_on_the_fleet() {
+fn one_far_away_taxi_causes_no_note_about_swapped_coordinates() {
     let input =
         folder(&[("1.txt", "1,1710517800,116.4,39.9\n".repeat(9)), ("2.txt", "2,1710517800,60.1,20.2\n".into())]);
     assert!(!report(input.path(), &[]).unwrap().notes.contains("note:"));

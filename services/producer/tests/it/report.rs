@@ -1,3 +1,5 @@
+//! The rows and the notes of `taxiflow report`.
+
 use std::{fmt::Write as _, fs, io};
 
 use crate::support::*;
@@ -63,7 +65,7 @@ fn closed_pipe_is_no_error_but_a_full_disk_is() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn odd_file_names_are_read_and_cannot_steer_the_terminal() {
+fn odd_file_names_are_read_and_cannot_control_the_terminal() {
     use std::{ffi::OsStr, os::unix::ffi::OsStrExt};
 
     let input = folder(&[("-x \u{1b}[2J\n.txt", "")]);
@@ -78,7 +80,8 @@ fn spilling_to_disk_changes_nothing() {
     // Each taxi's rows are spread over both files, newest first, and every time comes twice.
     let file = |half: u32| {
         (0..40_000).rev().fold(String::new(), |mut rows, row: u32| {
-            let (taxi, time) = (row % 50, 1_700_000_000 + row / 50 * 10);
+            let taxi = row % 50;
+            let time = 1_700_000_000 + row / 50 * 10;
             writeln!(rows, "{taxi},{time},116.4,{}", 39.5 + f64::from(row + half * (row % 7)) * 2e-5).unwrap();
             rows
         })
@@ -111,7 +114,8 @@ fn the_days_of_a_drive_across_midnight_add_up_to_its_total() {
     let sum = |rows: &[Vec<String>], column: usize| {
         (rows.iter().map(|row| row[column].parse::<f64>().unwrap()).sum::<f64>() * 100.0).round() / 100.0
     };
-    let (taxis, fleet) = (lines(taxiflow_producer::Rows::TaxiDays), lines(taxiflow_producer::Rows::FleetDays));
+    let taxis = lines(taxiflow_producer::Rows::TaxiDays);
+    let fleet = lines(taxiflow_producer::Rows::FleetDays);
     assert_eq!(
         [&taxis[0][..3], &taxis[1][..2], &taxis[2][..2]].concat(),
         ["taxi_id", "date", "distance_km", "7", "2024-03-15", "7", "2024-03-16"]

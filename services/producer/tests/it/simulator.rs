@@ -1,3 +1,5 @@
+//! The simulated fleet follows the clock, drives like a real fleet, and resumes after a restart.
+
 use std::collections::{BTreeSet, HashMap};
 
 use taxiflow_fleet::{Fix, Rules, Trip};
@@ -7,14 +9,14 @@ use taxiflow_service::settings::Span;
 use crate::support::*;
 
 /// Runs the simulator until it has caught up with the clock.
-fn caught_up(bench: &mut Bench, words: &[&str]) -> Vec<Sent> {
+fn caught_up(harness: &mut Harness, words: &[&str]) -> Vec<SentFix> {
     let started_ms = now_ms();
-    bench.run(words, |fix| fix.time_ms > started_ms)
+    harness.run(words, |fix| fix.time_ms > started_ms)
 }
 
 #[test]
 fn begins_half_an_hour_back_and_never_runs_ahead_of_the_clock() {
-    let sent = caught_up(&mut Bench::new(), &["--simulate", "50"]);
+    let sent = caught_up(&mut Harness::new(), &["--simulate", "50"]);
     assert!(sent[0].sent_at_ms - sent[0].time_ms >= 30 * 60_000);
     assert!(sent.iter().all(|fix| fix.time_ms <= fix.sent_at_ms));
     assert_eq!(sent.iter().map(|fix| fix.id.parse().unwrap()).collect::<BTreeSet<u32>>(), (1..=50).collect());
@@ -22,10 +24,13 @@ fn begins_half_an_hour_back_and_never_runs_ahead_of_the_clock() {
 
 #[test]
 fn fleet_behaves_like_a_city_of_taxis() {
-    let (rules, mut totals, mut trips) = (Rules::default(), Totals::default(), HashMap::<_, Trip>::new());
-    let (mut standing, mut furthest_km) = (0, 0.0_f64);
-    for Sent { id, time_ms, position: (latitude, longitude), end, sent_at_ms, .. } in
-        caught_up(&mut Bench::new(), &["--simulate", "500"])
+    let rules = Rules::default();
+    let mut totals = Totals::default();
+    let mut trips = HashMap::<_, Trip>::new();
+    let mut standing = 0;
+    let mut furthest_km = 0.0_f64;
+    for SentFix { id, time_ms, latitude, longitude, end, sent_at_ms, .. } in
+        caught_up(&mut Harness::new(), &["--simulate", "500"])
     {
         let trip = trips.entry(id).or_default();
         let step = trip.step(&rules, &Fix { time_ms, latitude, longitude, sent_at_ms, end });
@@ -48,10 +53,11 @@ fn fleet_behaves_like_a_city_of_taxis() {
 #[test]
 fn seed_decides_the_drives() {
     let drives = |seed| {
-        let (mut bench, (args, mut settings)) = (Bench::new(), parse(&["--simulate", "20"]));
+        let mut harness = Harness::new();
+        let (args, mut settings) = parse(&["--simulate", "20"]);
         settings.simulator.seed = seed;
-        let sent = bench.collect(bench.start(&args, settings), |fix| fix.place > 1000);
-        sent[..1000].iter().map(|fix| fix.position).collect::<Vec<_>>()
+        let sent = harness.collect(harness.start(&args, settings), |fix| fix.sequence > 1000);
+        sent[..1000].iter().map(|fix| (fix.latitude, fix.longitude)).collect::<Vec<_>>()
     };
     assert_eq!(drives(1), drives(1));
     assert_ne!(drives(1), drives(2));
@@ -59,33 +65,37 @@ fn seed_decides_the_drives() {
 
 #[test]
 fn restarted_simulator_goes_on_as_if_nothing_had_happened() {
-    let run_past = |bench: &mut Bench, place: u64| {
+    let run_past = |harness: &mut Harness, sequence: u64| {
         let (args, mut settings) = parse(&["--simulate", "20"]);
-        (settings.simulator.interval, settings.simulator.head_start) = (Span::millis(100), Span::secs(60));
-        bench.collect(bench.start(&args, settings), |fix| fix.place > place)
+        settings.simulator.interval = Span::millis(100);
+        settings.simulator.head_start = Span::secs(60);
+        harness.collect(harness.start(&args, settings), |fix| fix.sequence > sequence)
     };
-    let mut bench = Bench::new();
-    let before = run_past(&mut bench, 0);
-    let after = run_past(&mut bench, before.last().unwrap().place + 40);
+    let mut harness = Harness::new();
+    let before = run_past(&mut harness, 0);
+    let after = run_past(&mut harness, before.last().unwrap().sequence + 40);
     assert_eq!(after[0].run, before[0].run);
 
-    let undisturbed = run_past(&mut Bench::new(), after.last().unwrap().place);
-    let drive = |fixes: &[Sent]| {
-        fixes.iter().map(|fix| (fix.place, fix.time_ms - fixes[0].time_ms, fix.position)).collect::<Vec<_>>()
+    let undisturbed = run_past(&mut Harness::new(), after.last().unwrap().sequence);
+    let drive = |fixes: &[SentFix]| {
+        fixes
+            .iter()
+            .map(|fix| (fix.sequence, fix.time_ms - fixes[0].time_ms, fix.latitude, fix.longitude))
+            .collect::<Vec<_>>()
     };
     assert!(drive(&undisturbed).starts_with(&drive(&[before, after].concat())));
 }
 
 #[test]
 fn another_fleet_begins_where_the_last_one_stopped() {
-    let mut bench = Bench::new();
-    let before = caught_up(&mut bench, &["--simulate", "50"]);
-    let after = caught_up(&mut bench, &["--simulate", "60"]);
+    let mut harness = Harness::new();
+    let before = caught_up(&mut harness, &["--simulate", "50"]);
+    let after = caught_up(&mut harness, &["--simulate", "60"]);
     assert!(after[0].run > before[0].run);
     assert!(after[0].time_ms >= before.last().unwrap().time_ms);
 }
 
 #[test]
 fn no_taxis_means_no_input() {
-    assert_eq!(Bench::new().run(&["--simulate", "0"], |_| false), []);
+    assert_eq!(Harness::new().run(&["--simulate", "0"], |_| false), []);
 }

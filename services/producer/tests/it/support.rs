@@ -1,3 +1,5 @@
+//! Sample files, and a producer on an in-memory log.
+
 use std::{
     fs,
     io::{Cursor, Write},
@@ -21,7 +23,7 @@ pub fn data_text(path: &str) -> String {
     fs::read_to_string(data(path)).unwrap()
 }
 
-/// A folder with these files in it.
+/// Creates a temporary folder with these files in it.
 pub fn folder(files: &[(&str, impl AsRef<[u8]>)]) -> TempDir {
     let folder = tempfile::Builder::new().prefix("input").tempdir().unwrap();
     for (name, content) in files {
@@ -53,7 +55,7 @@ struct Command {
     input: InputArgs,
 }
 
-/// The options of a command line, and the settings that they make.
+/// Parses a command line. Returns its options, and the settings with those options applied.
 pub fn parse(words: &[&str]) -> (InputArgs, Settings) {
     let args = Command::parse_from(["taxiflow"].iter().chain(words)).input;
     let mut settings = Settings::default();
@@ -71,9 +73,10 @@ pub struct Report {
     pub notes: String,
 }
 
-/// The report, or the error as the user would see it.
+/// Returns the report, or the error as the user would see it.
 pub fn report_with(settings: &Settings) -> Result<Report, String> {
-    let (mut csv, mut notes) = (Vec::new(), Vec::new());
+    let mut csv = Vec::new();
+    let mut notes = Vec::new();
     taxiflow_producer::write_report(settings, taxiflow_producer::Rows::Taxis, &mut csv, &mut notes)
         .map_err(|error| format!("{error:#}"))?;
     Ok(Report { csv: String::from_utf8(csv).unwrap(), notes: String::from_utf8(notes).unwrap() })
@@ -83,7 +86,7 @@ pub fn report(path: &Path, options: &[&str]) -> Result<Report, String> {
     report_with(&settings_for(path, options))
 }
 
-/// The report on one file with this name and content.
+/// Returns the report on one file with this name and content.
 pub fn report_on(name: &str, content: impl AsRef<[u8]>, options: &[&str]) -> Result<Report, String> {
     report(&folder(&[(name, content)]).path().join(name), options)
 }
@@ -97,18 +100,19 @@ pub fn assert_says(text: &str, parts: &[&str]) {
 
 /// A fix as it came off the raw topic.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Sent {
+pub struct SentFix {
     pub run: u64,
-    pub place: u64,
+    pub sequence: u64,
     pub id: String,
     pub time_ms: i64,
-    pub position: (f64, f64),
+    pub latitude: f64,
+    pub longitude: f64,
     pub end: bool,
     pub sent_at_ms: i64,
 }
 
 /// An in-memory log, and a reader of its raw topic.
-pub struct Bench {
+pub struct Harness {
     pub log: SharedLog,
     reader: Box<dyn Reader>,
 }
@@ -118,23 +122,27 @@ pub struct Running {
     thread: JoinHandle<anyhow::Result<()>>,
 }
 
-impl Bench {
+impl Harness {
     pub fn new() -> Self {
         let log = MemoryLog::new(&Context::new(Settings::default()));
-        let (raw, mut reader) = (log.ensure(&topics::RAW).unwrap(), log.reader().unwrap());
+        let raw = log.ensure(&topics::RAW).unwrap();
+        let mut reader = log.reader().unwrap();
         (0..raw.partitions()).for_each(|partition| reader.start(&raw, partition, Start::Oldest).unwrap());
         Self { log, reader }
     }
 
     pub fn start(&self, args: &InputArgs, settings: Settings) -> Running {
         let input = Input::check(args, &settings).unwrap();
-        let (ctx, log) = (Context::new(settings), self.log.clone());
+        let ctx = Context::new(settings);
+        let log = self.log.clone();
         Running { ctx: ctx.clone(), thread: thread::spawn(move || taxiflow_producer::run(ctx, log, input)) }
     }
 
-    /// Runs a producer until it ends, or until `enough` holds for a fix. Returns all that it sent, by place.
-    pub fn collect(&mut self, running: Running, mut enough: impl FnMut(&Sent) -> bool) -> Vec<Sent> {
-        let (deadline, mut all) = (Instant::now() + Duration::from_secs(120), Vec::new());
+    /// Runs a producer until it ends, or until `enough` holds for a fix. Returns its fixes in the order of their
+    /// sequence numbers.
+    pub fn collect(&mut self, running: Running, mut enough: impl FnMut(&SentFix) -> bool) -> Vec<SentFix> {
+        let deadline = Instant::now() + Duration::from_secs(120);
+        let mut all = Vec::new();
         loop {
             assert!(Instant::now() < deadline, "the producer did not get there");
             let had_ended = running.thread.is_finished();
@@ -148,42 +156,51 @@ impl Bench {
             all.extend(fixes.into_iter().flatten());
         }
         running.thread.join().unwrap().unwrap();
-        all.sort_by_key(|fix| fix.place);
+        all.sort_by_key(|fix| fix.sequence);
         all
     }
 
-    pub fn run(&mut self, words: &[&str], enough: impl FnMut(&Sent) -> bool) -> Vec<Sent> {
+    pub fn run(&mut self, words: &[&str], enough: impl FnMut(&SentFix) -> bool) -> Vec<SentFix> {
         let (args, settings) = parse(words);
         self.collect(self.start(&args, settings), enough)
     }
 
-    fn poll(&mut self) -> Option<Vec<Sent>> {
-        let (wire, mut fixes) = (Settings::default().wire(), Vec::new());
+    fn poll(&mut self) -> Option<Vec<SentFix>> {
+        let wire = Settings::default().wire();
+        let mut fixes = Vec::new();
         for batch in self.reader.poll(Duration::from_millis(20)).unwrap() {
             for record in &batch.records {
                 let Raw::Fixes(block) = wire.decode_raw(record.bytes()).unwrap() else { panic!("not a block") };
                 assert!(block.len() <= 1000);
-                for (fix, place) in block.fixes().zip(block.run_places()) {
+                for (fix, sequence) in block.fixes().zip(block.sequence_numbers()) {
                     assert_eq!(batch.partition, batch.topic.partition_for(fix.taxi_id.as_bytes()));
-                    let (id, position) = (fix.taxi_id.to_owned(), (fix.latitude, fix.longitude));
-                    let (run, sent_at_ms) = (block.run_id, block.sent_at_ms);
-                    fixes.push(Sent { run, place, id, time_ms: fix.time_ms, position, end: fix.end, sent_at_ms });
+                    fixes.push(SentFix {
+                        run: block.run_id,
+                        sequence,
+                        id: fix.taxi_id.to_owned(),
+                        time_ms: fix.time_ms,
+                        latitude: fix.latitude,
+                        longitude: fix.longitude,
+                        end: fix.end,
+                        sent_at_ms: block.sent_at_ms,
+                    });
                 }
             }
         }
         (!fixes.is_empty()).then_some(fixes)
     }
 
-    /// The values on a topic, partition after partition.
+    /// Returns the values on a topic, one partition after another.
     pub fn values(&self, spec: &TopicSpec) -> Vec<Vec<u8>> {
-        let (topic, mut values) = (self.log.ensure(spec).unwrap(), Vec::new());
+        let topic = self.log.ensure(spec).unwrap();
+        let mut values = Vec::new();
         for partition in 0..topic.partitions() {
             self.log.read_to_end(&topic, partition, 0, &mut |record| values.push(record.bytes().to_vec())).unwrap();
         }
         values
     }
 
-    /// What the runs topic last said.
+    /// Returns the last record of the runs topic.
     pub fn last_run(&self) -> Run {
         taxiflow_proto::decode(self.values(&topics::RUNS).last().unwrap()).unwrap()
     }

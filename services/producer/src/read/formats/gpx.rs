@@ -1,71 +1,74 @@
-//! GPX: the track points of a file are the fixes of one taxi, which is named after the file.
+//! Reads GPX. The track points of a file are the fixes of one taxi, which is named after the file.
 
 use std::io::{self, BufRead, Read};
 
+use encoding_rs::{Decoder, UTF_8};
 use quick_xml::events::{BytesStart, Event};
 
 use crate::read::{
     lines::{Lines, MAX_LINE_BYTES, count_line_ends, too_long},
-    rows::{Axes, Fields, Layout, Place, Rows, Stop},
+    rows::{Axes, EarlyExit, Fields, Layout, Position, RowSink},
     source::Source,
 };
 
-#[derive(Default)]
+/// The parser remembers each open element, so their number needs a limit.
+const MAX_DEPTH: usize = 64;
+
+/// The text of a `<trkpt>` element that is being read.
 struct TrackPoint {
     line: u64,
     depth: usize,
-    lat: Vec<u8>,
-    lon: Vec<u8>,
-    time: Vec<u8>,
+    lat: String,
+    lon: String,
+    time: String,
 }
 
-/// The parser remembers each open element, so their number needs a limit too.
-const MAX_DEPTH: usize = 64;
-
-/// Whether the head of a file has the root element. An id at the start of a table may look like markup too.
-pub fn is_in(head: &[u8]) -> bool {
+/// Whether the head of a file has GPX's root element. A `<` alone proves nothing, because an id may begin with it.
+pub fn has_root(head: &[u8]) -> bool {
     [b"<gpx", b":gpx"].into_iter().any(|root| memchr::memmem::find(head, root).is_some())
 }
 
-pub fn read(lines: Lines<'_>, source: &Source, rows: &mut dyn Rows) -> Result<(), Stop> {
+pub fn read(lines: Lines<'_>, source: &Source, rows: &mut dyn RowSink) -> Result<(), EarlyExit> {
     let description = "GPX (track points, the file's name as id)".into();
     rows.layout(Layout { description, taxi: source.stem(), utc: true, axes: Axes::Certain });
 
-    let mut xml = quick_xml::Reader::from_reader(Counted::new(lines));
+    let mut xml = quick_xml::Reader::from_reader(XmlInput::new(lines));
     xml.config_mut().expand_empty_elements = true;
-    let (mut buffer, mut depth, mut is_gpx) = (Vec::new(), 0, false);
-    let (mut point, mut in_time) = (None::<TrackPoint>, false);
+    let mut buffer = Vec::new();
+    let mut depth = 0;
+    let mut is_gpx = false;
+    let mut point = None::<TrackPoint>;
+    // Only a track point's own `<time>` counts. Its extensions may have elements of the same name.
+    let mut is_in_time = false;
     loop {
         buffer.clear();
         let line = xml.get_mut().begin_event();
-        let broken = |why: String| Stop::Refuse(format!("line {line}: the XML is broken: {why}"));
-        let not_gpx = || Stop::Skip("markup, but not GPX".into());
+        let broken = |why: String| EarlyExit::Refuse(format!("line {line}: the XML is broken: {why}"));
+        let not_gpx = || EarlyExit::Skip("markup, but not GPX".into());
         match xml.read_event_into(&mut buffer) {
             Ok(Event::Start(element)) => {
                 depth += 1;
                 let name = element.local_name();
                 is_gpx |= name.as_ref() == "gpx";
-                in_time = name.as_ref() == "time" && point.as_ref().is_some_and(|point| point.depth + 1 == depth);
+                is_in_time = name.as_ref() == "time" && point.as_ref().is_some_and(|point| point.depth + 1 == depth);
                 if !is_gpx {
                     return Err(not_gpx());
                 } else if depth > MAX_DEPTH {
                     return Err(broken(format!("elements are nested more than {MAX_DEPTH} deep")));
                 } else if name.as_ref() == "trkpt" {
-                    let (lat, lon) = (attribute(&element, "lat"), attribute(&element, "lon"));
-                    point = Some(TrackPoint { line, depth, lat, lon, time: Vec::new() });
+                    let lat = attribute(&element, "lat");
+                    let lon = attribute(&element, "lon");
+                    point = Some(TrackPoint { line, depth, lat, lon, time: String::new() });
                 }
             }
-            Ok(Event::Text(text)) if in_time => {
-                point.iter_mut().for_each(|point| point.time = text.as_bytes().to_vec())
-            }
-            Ok(Event::CData(text)) if in_time => {
-                point.iter_mut().for_each(|point| point.time = text.as_bytes().to_vec())
-            }
+            Ok(Event::Text(text)) if is_in_time => set_time(&mut point, &text),
+            Ok(Event::CData(text)) if is_in_time => set_time(&mut point, &text),
             Ok(Event::End(_)) => {
                 if let Some(point) = point.take_if(|point| point.depth == depth) {
                     emit(&point, rows)?;
                 }
-                (depth, in_time) = (depth.saturating_sub(1), false);
+                depth = depth.saturating_sub(1);
+                is_in_time = false;
             }
             Ok(Event::Eof) | Err(_) if !is_gpx => return Err(not_gpx()),
             Ok(Event::Eof) if depth > 0 => return Err(broken("it ends before </gpx>".into())),
@@ -76,61 +79,93 @@ pub fn read(lines: Lines<'_>, source: &Source, rows: &mut dyn Rows) -> Result<()
     }
 }
 
-fn attribute(element: &BytesStart<'_>, name: &str) -> Vec<u8> {
-    element.try_get_attribute(name).ok().flatten().map(|found| found.value.as_bytes().to_vec()).unwrap_or_default()
+/// Returns an empty text if the attribute is missing or broken.
+fn attribute(element: &BytesStart<'_>, name: &str) -> String {
+    element.try_get_attribute(name).ok().flatten().map(|found| found.value.into_owned()).unwrap_or_default()
 }
 
-fn emit(point: &TrackPoint, rows: &mut dyn Rows) -> Result<(), Stop> {
+fn set_time(point: &mut Option<TrackPoint>, text: &str) {
+    if let Some(point) = point {
+        text.clone_into(&mut point.time);
+    }
+}
+
+fn emit(point: &TrackPoint, rows: &mut dyn RowSink) -> Result<(), EarlyExit> {
     if point.time.is_empty() {
         rows.bad_row(point.line, &|| "the track point has no <time>".into());
         return Ok(());
     }
-    let fields =
-        Fields { id: None, date: None, time: &point.time, place: Place::Apart { lat: &point.lat, lon: &point.lon } };
-    rows.row(point.line, fields.map(|text| text.trim_ascii()))
+    let position = Position::Apart { lat: &point.lat, lon: &point.lon };
+    let fields = Fields { id: None, date: None, time: &point.time, position };
+    rows.row(point.line, fields.map(|text| text.as_bytes().trim_ascii()))
 }
 
-/// Feeds the parser, counts lines for messages, and fails when one piece of markup outgrows the limit.
-struct Counted<'a> {
+/// The parser's input. It counts lines for messages, and fails when one tag or text is longer than the limit.
+struct XmlInput<'a> {
     lines: Lines<'a>,
-    block: Vec<u8>,
+    /// Replaces bytes that are not UTF-8. The parser would refuse the whole file for one such byte, even in a name that
+    /// we never read. They get here because a file's encoding is judged by its head alone.
+    decoder: Decoder,
+    is_at_end: bool,
+    block: String,
+    /// How many bytes of `block` the parser has read.
     consumed: usize,
     line: u64,
+    /// How many bytes the parser has read for the current event.
     event_bytes: usize,
 }
 
-impl<'a> Counted<'a> {
+impl<'a> XmlInput<'a> {
     fn new(lines: Lines<'a>) -> Self {
-        Self { lines, block: Vec::new(), consumed: 0, line: 1, event_bytes: 0 }
+        Self {
+            lines,
+            decoder: UTF_8.new_decoder_without_bom_handling(),
+            is_at_end: false,
+            block: String::new(),
+            consumed: 0,
+            line: 1,
+            event_bytes: 0,
+        }
     }
 
-    /// Returns the line on which the event begins.
+    /// Returns the line on which the next event begins.
     fn begin_event(&mut self) -> u64 {
         self.event_bytes = 0;
         self.line
     }
+
+    /// The new block can be empty before the end of the file, if the decoder holds back the start of a character.
+    fn read_block(&mut self) -> io::Result<()> {
+        let bytes = self.lines.next_block()?;
+        self.is_at_end = bytes.is_empty();
+        self.block.clear();
+        self.consumed = 0;
+        // With this much room, the decoder takes all the bytes in one call.
+        self.block.reserve(self.decoder.max_utf8_buffer_length(bytes.len()).ok_or(io::ErrorKind::OutOfMemory)?);
+        let _ = self.decoder.decode_to_string(bytes, &mut self.block, self.is_at_end);
+        Ok(())
+    }
 }
 
-impl BufRead for Counted<'_> {
+impl BufRead for XmlInput<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.event_bytes > MAX_LINE_BYTES {
             return Err(io::Error::other(format!("a tag or a text is {}", too_long())));
         }
-        if self.consumed == self.block.len() {
-            self.lines.next_block()?.clone_into(&mut self.block);
-            self.consumed = 0;
+        while self.consumed == self.block.len() && !self.is_at_end {
+            self.read_block()?;
         }
-        Ok(&self.block[self.consumed..])
+        Ok(&self.block.as_bytes()[self.consumed..])
     }
 
     fn consume(&mut self, count: usize) {
-        self.line += count_line_ends(&self.block[self.consumed..self.consumed + count]);
+        self.line += count_line_ends(&self.block.as_bytes()[self.consumed..self.consumed + count]);
         self.consumed += count;
         self.event_bytes += count;
     }
 }
 
-impl Read for Counted<'_> {
+impl Read for XmlInput<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.fill_buf()?.read(buffer)?;
         self.consume(count);

@@ -1,21 +1,24 @@
-//! JSON Lines, and JSON that is an array or a sequence of objects. Keys are known by the same names as columns.
+//! Reads JSON Lines, and JSON that is an array or a sequence of objects. Keys have the same names as columns.
 
 use std::borrow::Cow;
 
 use indexmap::IndexMap;
 use serde_json::value::RawValue;
 
-use super::{NO_ID_NOTE, first_content, is_remark, layout_of};
+use super::{
+    content::{self, is_comment},
+    layout::{NO_ID_NOTE, layout_of},
+};
 use crate::read::{
-    Options,
     columns::Columns,
     lines::{Line, Lines, MAX_LINE_BYTES, too_long},
-    rows::{Fields, Rows, Stop},
+    options::Options,
+    rows::{EarlyExit, Fields, RowSink},
     source::Source,
 };
 
 /// Whether a file that begins with this line is JSON, and not a table whose title or first id is in brackets.
-pub fn begins(line: &[u8]) -> bool {
+pub fn is_first_line(line: &[u8]) -> bool {
     match line {
         [b'{', rest @ ..] => matches!(rest.trim_ascii_start(), [] | [b'"' | b'}', ..]),
         [b'[', rest @ ..] => matches!(rest.trim_ascii_start(), [] | [b'{' | b']', ..]),
@@ -23,43 +26,46 @@ pub fn begins(line: &[u8]) -> bool {
     }
 }
 
-pub fn read(lines: Lines<'_>, source: &Source, options: &Options, rows: &mut dyn Rows) -> Result<(), Stop> {
-    let is_document = first_content(&lines).is_some_and(|line| line.starts_with(b"[") || line == b"{");
-    let mut objects =
-        Objects { source, options, rows, keys: Vec::new(), fields: Err(String::new()), seen: Seen::Nothing };
-    if is_document { objects.read_document(lines) } else { objects.read_lines(lines) }?;
-    match objects.seen {
-        Seen::NearMiss(why) => Err(Stop::Refuse(why)),
+pub fn read(lines: Lines<'_>, source: &Source, options: &Options, rows: &mut dyn RowSink) -> Result<(), EarlyExit> {
+    let is_document = content::first_line(&lines).is_some_and(|line| line.starts_with(b"[") || line == b"{");
+    let mut reader =
+        ObjectReader { source, options, rows, keys: Vec::new(), fields: Err(String::new()), seen: Seen::Nothing };
+    if is_document { reader.read_document(lines) } else { reader.read_lines(lines) }?;
+    match reader.seen {
+        Seen::Incomplete(why) => Err(EarlyExit::Refuse(why)),
         _ => Ok(()),
     }
 }
 
+/// The most that an object of the file has shown so far.
 enum Seen {
     Nothing,
-    /// An object with only some of a fix's keys.
-    NearMiss(String),
+    /// An object had only some of a fix's keys. The message says which key was missing.
+    Incomplete(String),
+    /// An object had all the keys of a fix.
     Fix {
         has_id: bool,
     },
 }
 
-struct Objects<'a> {
+struct ObjectReader<'a> {
     source: &'a Source,
     options: &'a Options,
-    rows: &'a mut dyn Rows,
-    /// The keys of the last object, and what they mean. The next object most likely has the same.
+    rows: &'a mut dyn RowSink,
+    /// The keys of the last object. The next object most likely has the same keys.
     keys: Vec<String>,
+    /// The index in `keys` of each field, or why these keys are not those of a fix.
     fields: Result<Fields<usize>, String>,
     seen: Seen,
 }
 
-impl Objects<'_> {
-    /// An object a line, so that a broken one spoils no other.
-    fn read_lines(&mut self, mut lines: Lines<'_>) -> Result<(), Stop> {
+impl ObjectReader<'_> {
+    /// Reads each line as an object, so that a broken object does not affect the other lines.
+    fn read_lines(&mut self, mut lines: Lines<'_>) -> Result<(), EarlyExit> {
         while let Some(Line { number, text }) = lines.next(None)? {
             match text.map(<[u8]>::trim_ascii) {
                 None => self.rows.bad_row(number, &too_long),
-                Some(text) if text.is_empty() || is_remark(text) => {}
+                Some(text) if text.is_empty() || is_comment(text) => {}
                 Some(text) => self.object(number, text.strip_suffix(b",").unwrap_or(text))?,
             }
         }
@@ -67,9 +73,12 @@ impl Objects<'_> {
     }
 
     /// Cuts out each outermost object by its braces, so that the document need not fit in memory.
-    fn read_document(&mut self, mut lines: Lines<'_>) -> Result<(), Stop> {
-        let (mut object, mut braces) = (Vec::new(), Braces::default());
-        let (mut line, mut first_line, mut previous) = (1, 1, 0);
+    fn read_document(&mut self, mut lines: Lines<'_>) -> Result<(), EarlyExit> {
+        let mut object = Vec::new();
+        let mut braces = Braces::default();
+        let mut line = 1;
+        let mut first_line = 1;
+        let mut previous = 0;
         while let block @ [_, ..] = lines.next_block()? {
             for &byte in block {
                 line += u64::from(byte == b'\r' || (byte == b'\n' && previous != b'\r'));
@@ -92,10 +101,10 @@ impl Objects<'_> {
         if object.is_empty() {
             return Ok(());
         }
-        Err(Stop::Refuse(format!("the JSON object that begins on line {first_line} is never closed")))
+        Err(EarlyExit::Refuse(format!("the JSON object that begins on line {first_line} is never closed")))
     }
 
-    fn object(&mut self, line: u64, text: &[u8]) -> Result<(), Stop> {
+    fn object(&mut self, line: u64, text: &[u8]) -> Result<(), EarlyExit> {
         match self.cells(line, text) {
             Ok((fields, cells)) => {
                 return self
@@ -124,7 +133,7 @@ impl Objects<'_> {
         let named = Columns::named(&self.keys, &self.options.columns);
         let fields = named.overridden(&self.options.columns, &self.keys).and_then(|columns| columns.complete());
         match (&fields, &self.seen) {
-            (Ok(fields), Seen::Nothing | Seen::NearMiss(_)) => {
+            (Ok(fields), Seen::Nothing | Seen::Incomplete(_)) => {
                 if fields.id.is_none() {
                     self.rows.note(NO_ID_NOTE.into());
                 }
@@ -132,8 +141,8 @@ impl Objects<'_> {
                 self.seen = Seen::Fix { has_id: fields.id.is_some() };
             }
             (Ok(fields), Seen::Fix { has_id: true }) if fields.id.is_none() => return Err("no taxi id".into()),
-            (Err(why), Seen::Nothing) if named.are_promising() => {
-                self.seen = Seen::NearMiss(format!("line {line}: {why}"))
+            (Err(why), Seen::Nothing) if named.look_like_fixes() => {
+                self.seen = Seen::Incomplete(format!("line {line}: {why}"))
             }
             _ => {}
         }
@@ -141,7 +150,7 @@ impl Objects<'_> {
     }
 }
 
-/// A string without its quotes, nothing for null, and any other value as it is written.
+/// Returns a string without its quotes, an empty text for null, and any other value as it is written.
 fn cell(value: &RawValue) -> Cow<'_, str> {
     let raw = value.get();
     match raw.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {

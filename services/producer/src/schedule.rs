@@ -1,25 +1,25 @@
-//! When each fix of a replay is due.
+//! Works out when each fix of a replay is due.
 
 use std::time::Duration;
 
 use taxiflow_service::settings::{ReplayMode, ReplaySpeed};
 
-pub struct Pace {
+pub struct Schedule {
     mode: ReplayMode,
     speed: ReplaySpeed,
-    /// Rows after this are dated in the future. They are mistakes, and nothing waits for them.
+    /// Rows after this time are dated in the future. They are mistakes, so the replay does not wait for them.
     now_ms: i64,
     last_ms: Option<i64>,
-    /// The waits so far, at a speed of 1.
+    /// The sum of the waits so far, at a speed of 1.
     waited_ms: i64,
 }
 
-impl Pace {
+impl Schedule {
     pub fn new(mode: ReplayMode, speed: ReplaySpeed, now_ms: i64) -> Self {
         Self { mode, speed, now_ms, last_ms: None, waited_ms: 0 }
     }
 
-    /// How long after the first fix this one is due, or `None` if it goes out with the one before.
+    /// Returns how long after the first fix this fix is due, or `None` if it goes out with the previous fix.
     /// Counting from the first fix keeps the replay from drifting.
     #[inline]
     pub fn due(&mut self, time_ms: i64) -> Option<Duration> {
@@ -40,26 +40,29 @@ impl Pace {
 mod tests {
     use super::*;
 
-    fn dues_ms(mode: ReplayMode, speed: ReplaySpeed) -> [Option<u128>; 5] {
-        let mut pace = Pace::new(mode, speed, 1_000_000);
-        [5_000, 5_000, 65_000, 67_000, 9_000_000].map(|time_ms| pace.due(time_ms).map(|due| due.as_millis()))
+    fn due_times_ms(mode: ReplayMode, speed: ReplaySpeed) -> [Option<u128>; 5] {
+        let mut schedule = Schedule::new(mode, speed, 1_000_000);
+        [5_000, 5_000, 65_000, 67_000, 9_000_000].map(|time_ms| schedule.due(time_ms).map(|due| due.as_millis()))
     }
 
     #[test]
     fn actual_mode_waits_the_gaps_but_not_for_the_future() {
         assert_eq!(
-            dues_ms(ReplayMode::Actual, ReplaySpeed::Times(2.0)),
+            due_times_ms(ReplayMode::Actual, ReplaySpeed::Times(2.0)),
             [None, None, Some(30_000), Some(31_000), None]
         );
     }
 
     #[test]
     fn simulated_mode_waits_a_second_between_distinct_times() {
-        assert_eq!(dues_ms(ReplayMode::Simulated, ReplaySpeed::Times(4.0)), [None, None, Some(250), Some(500), None]);
+        assert_eq!(
+            due_times_ms(ReplayMode::Simulated, ReplaySpeed::Times(4.0)),
+            [None, None, Some(250), Some(500), None]
+        );
     }
 
     #[test]
     fn max_speed_never_waits() {
-        assert_eq!(dues_ms(ReplayMode::Actual, ReplaySpeed::Max), [None; 5]);
+        assert_eq!(due_times_ms(ReplayMode::Actual, ReplaySpeed::Max), [None; 5]);
     }
 }
