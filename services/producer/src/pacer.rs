@@ -10,6 +10,8 @@ use crate::{progress, run_sender::RunSender, schedule::Schedule};
 
 /// After this many rows, even a replay that never waits sends its part-filled blocks and checks for a shutdown.
 const ROWS_BETWEEN_SENDS: u64 = 1 << 16;
+/// A person can read the progress bar during a wait of this length.
+const VISIBLE_WAIT: Duration = Duration::from_millis(250);
 /// A longer wait gets a line in the log, so that the replay does not seem to hang.
 const LONG_WAIT: Duration = Duration::from_secs(60);
 
@@ -65,14 +67,21 @@ impl<'a> Pacer<'a> {
 
     fn show_progress(&mut self, time_ms: i64, sent_fixes: u64, wait: Duration) {
         let time = LocalTime::new(time_ms, self.settings.timezone);
-        if wait > LONG_WAIT && self.long_wait_log.allows() {
-            tracing::info!(
-                %time,
-                due_in_seconds = wait.as_secs(),
-                "waiting for the next fix; --speed or --mode simulated is quicker"
-            );
-        }
         self.bar.set_position(sent_fixes);
-        self.bar.set_message(format!("at {time}"));
+        self.bar.set_message(format!("next at {time}"));
+        if wait > VISIBLE_WAIT {
+            // The bar skips updates that follow each other quickly, and would show an old state during the wait.
+            self.bar.force_draw();
+        }
+        if wait > LONG_WAIT && self.long_wait_log.allows() {
+            // The bar is hidden meanwhile. Otherwise a copy of it would stay on the screen above the log line.
+            self.bar.suspend(|| {
+                tracing::info!(
+                    %time,
+                    due_in_seconds = wait.as_secs(),
+                    "waiting for the next fix; --speed or --mode simulated is quicker"
+                );
+            });
+        }
     }
 }
