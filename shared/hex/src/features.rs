@@ -1,13 +1,14 @@
 //! The record of one cell and minute, and its bytes, which `proto/schema/geo.proto` describes.
 
-use crate::{DiskSizes, RINGS, Sums, USUAL_DISK_SIZES, WINDOWS};
+use crate::dimensions::{DiskSizes, RINGS, Sums, USUAL_DISK_SIZES, WINDOWS};
 
+// The first byte of a record has these flags, which say which parts follow.
 const SUPPLY: u8 = 1;
 const DEMAND: u8 = 1 << 1;
 const DISK_SIZES: u8 = 1 << 2;
 const SPEED: u8 = 1 << 3;
 
-/// All 108 features of a cell, as whole sums that are divided last.
+/// All 108 features of a cell, as integer sums. They are divided only when they are read, so they stay exact.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Features {
     pub supply: Sums,
@@ -30,12 +31,12 @@ impl Default for Features {
 }
 
 impl Features {
-    /// Taxis for each cell and minute. `ring` and `window` are places in [`RINGS`] and [`WINDOWS`].
+    /// Returns the mean number of taxis per cell and minute. `ring` and `window` index [`RINGS`] and [`WINDOWS`].
     pub fn supply(&self, ring: usize, window: usize) -> f64 {
         self.mean(&self.supply, ring, window)
     }
 
-    /// Riders, likewise.
+    /// Returns the mean number of riders per cell and minute. The arguments are those of [`Self::supply`].
     pub fn demand(&self, ring: usize, window: usize) -> f64 {
         self.mean(&self.demand, ring, window)
     }
@@ -44,7 +45,7 @@ impl Features {
         f64::from(sums[ring][window]) / (f64::from(self.disk_sizes[ring]) * f64::from(WINDOWS[window]))
     }
 
-    /// `None` if the bytes make no sense.
+    /// Decodes a record, or returns `None` if the record is malformed.
     pub fn unpack(record: &[u8]) -> Option<Self> {
         let (&flags, mut bytes) = record.split_first()?;
         let mut features = Self::default();
@@ -71,20 +72,21 @@ impl Features {
 #[inline]
 pub(crate) fn pack(supply: &Sums, demand: &Sums, disk_sizes: &DiskSizes, speed: Option<Speed>, out: &mut Vec<u8>) {
     let flag = |flag, is_set| if is_set { flag } else { 0 };
-    // The last sum covers all the others.
+    // The sum of the largest disk and the longest window includes all other sums.
     let has_any = |sums: &Sums| sums[RINGS.len() - 1][WINDOWS.len() - 1] > 0;
     let flags = flag(SUPPLY, has_any(supply)) | flag(DEMAND, has_any(demand));
     if flags == 0 {
         return;
     }
-    let is_bent = *disk_sizes != USUAL_DISK_SIZES;
-    out.push(flags | flag(DISK_SIZES, is_bent) | flag(SPEED, speed.is_some()));
+    let is_near_pentagon = *disk_sizes != USUAL_DISK_SIZES;
+    out.push(flags | flag(DISK_SIZES, is_near_pentagon) | flag(SPEED, speed.is_some()));
     for windows in [supply, demand].into_iter().filter(|sums| has_any(sums)).flatten() {
-        let mut excess = *windows;
-        (1..WINDOWS.len()).for_each(|window| excess[window] = windows[window].wrapping_sub(windows[window - 1]));
-        put_varints(&excess, out);
+        // Each window is stored as its difference from the window before, which keeps the numbers small.
+        let mut differences = *windows;
+        (1..WINDOWS.len()).for_each(|window| differences[window] = windows[window].wrapping_sub(windows[window - 1]));
+        put_varints(&differences, out);
     }
-    if is_bent {
+    if is_near_pentagon {
         put_varints(disk_sizes, out);
     }
     if let Some(Speed { tenths_kmh, samples }) = speed {

@@ -1,4 +1,4 @@
-//! One minute of a city: who was in which cell.
+//! Counts the distinct taxis and riders in each cell of a city during one minute.
 
 use std::{
     collections::BTreeMap,
@@ -14,10 +14,10 @@ pub(crate) type ByCell<T> = IndexMap<u32, T, RandomState>;
 /// Counting the same event again changes nothing, and neither does the order of different taxis' or riders' events.
 #[derive(Default)]
 pub struct Minute {
-    /// A cell and a taxi, or a cell, a rider and a product, as one hash.
+    /// The hashes of the counted events: of a cell and a taxi, or of a cell, a rider and a product.
     seen: HashSet<u64>,
     pub(crate) taxis: ByCell<Taxis>,
-    /// By product. All riders together are under the empty name.
+    /// The riders by product. The empty name holds all riders together.
     pub(crate) riders: BTreeMap<String, ByCell<u32>>,
 }
 
@@ -27,7 +27,7 @@ pub(crate) struct Taxis {
     pub speeds: Speeds,
 }
 
-/// Samples of moving taxis, in tenths of a km/h.
+/// The sum of the speeds of moving taxis, in tenths of a km/h.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Speeds {
     pub sum: u64,
@@ -35,7 +35,7 @@ pub(crate) struct Speeds {
 }
 
 impl Minute {
-    /// Whether the taxi is new in the cell. Only then does its speed count, if it is moving.
+    /// Counts a taxi, and returns whether it is new in the cell. Its speed is a sample only if it is new and moving.
     pub fn add_taxi(&mut self, cell: u32, taxi: u64, speed_tenths_kmh: u32) -> bool {
         let is_new = self.is_new((cell, taxi));
         if is_new {
@@ -47,7 +47,7 @@ impl Minute {
         is_new
     }
 
-    /// Whether the rider is new in the cell with this product, which may be empty.
+    /// Counts a rider, and returns whether the rider is new in the cell with this product. The product may be empty.
     pub fn add_rider(&mut self, cell: u32, rider: u64, product: &str) -> bool {
         if !self.is_new((cell, rider, product, true)) {
             return false;
@@ -65,13 +65,13 @@ impl Minute {
         self.seen.insert(FixedState::default().hash_one(what))
     }
 
-    /// The products that were asked for by name.
+    /// Returns the products that riders asked for by name, in ascending order.
     pub fn products(&self) -> impl Iterator<Item = &str> {
         self.riders.keys().map(String::as_str).filter(|product| !product.is_empty())
     }
 }
 
-/// The samples of these minutes together, for each cell that has any.
+/// Adds up the speed samples of these minutes, for each cell that has any.
 pub(crate) fn speeds_in<'a>(minutes: impl Iterator<Item = &'a Option<&'a Minute>>) -> HashMap<u32, Speeds> {
     let mut speeds = HashMap::<u32, Speeds>::default();
     for (&cell, taxis) in minutes.flatten().flat_map(|minute| &minute.taxis) {

@@ -1,39 +1,40 @@
 //! Sums counts over the disks of every cell of a city.
 //!
-//! One [`Patch`] serves a whole city, unless one of H3's twelve pentagons is in it or near. Then smaller ones surround
-//! the pentagon, and the cells whose disks it bends are summed one by one.
+//! One [`FlatRegion`] serves a whole city, unless one of H3's twelve pentagons is in it or near. Then smaller regions
+//! surround the pentagon, and the disks that the pentagon distorts are summed cell by cell.
 
 use foldhash::HashMap;
 
 use crate::{
-    DiskSizes, Grid, MAX_RING, RINGS, Sums, Windows,
-    patch::{Patch, Scratch, plus},
+    dimensions::{DiskSizes, MAX_RING, RINGS, Sums, USUAL_DISK_SIZES, Windows},
+    flat_region::{FlatRegion, Scratch, plus},
+    grid::Grid,
 };
 
 pub(crate) struct Smoother {
-    patches: Vec<Patch>,
-    /// By the cell's number.
+    regions: Vec<FlatRegion>,
+    /// The disks of the cells that no region serves, by cell number.
     listed: HashMap<usize, ListedDisks>,
     scratch: Scratch,
 }
 
 struct ListedDisks {
     sizes: DiskSizes,
-    /// For each ring, the city's cells that its disk adds to the one before.
+    /// For each ring, the city's cells that its disk has and the next smaller disk lacks.
     added: [Vec<u32>; RINGS.len()],
 }
 
 impl Smoother {
     pub fn new(grid: &Grid) -> Self {
         let mut wanted = vec![true; grid.cells.len()];
-        let mut patches = Vec::from_iter(Patch::around(grid.centre, grid, &mut wanted));
+        let mut regions = Vec::from_iter(FlatRegion::around(grid.centre, grid, &mut wanted));
         let mut listed = HashMap::default();
         for (number, cell) in grid.cells().enumerate() {
             if !wanted[number] {
                 continue;
             }
-            if let Some(patch) = Patch::around(cell, grid, &mut wanted) {
-                patches.push(patch);
+            if let Some(region) = FlatRegion::around(cell, grid, &mut wanted) {
+                regions.push(region);
                 continue;
             }
             let mut disks = ListedDisks { sizes: DiskSizes::default(), added: Default::default() };
@@ -45,13 +46,13 @@ impl Smoother {
             wanted[number] = false;
             listed.insert(number, disks);
         }
-        Self { patches, listed, scratch: Scratch::default() }
+        Self { regions, listed, scratch: Scratch::default() }
     }
 
-    /// `counts` and `sums` go by the cells' numbers.
+    /// Sums the counts over the disks of every cell. Both slices are indexed by cell number.
     pub fn smooth(&mut self, counts: &[Windows], sums: &mut [Sums]) {
-        for patch in &self.patches {
-            patch.smooth(counts, &mut self.scratch, sums);
+        for region in &self.regions {
+            region.smooth(counts, &mut self.scratch, sums);
         }
         for (&number, disks) in &self.listed {
             let mut total = Windows::default();
@@ -63,6 +64,6 @@ impl Smoother {
     }
 
     pub fn disk_sizes(&self, number: usize) -> &DiskSizes {
-        self.listed.get(&number).map_or(&crate::USUAL_DISK_SIZES, |disks| &disks.sizes)
+        self.listed.get(&number).map_or(&USUAL_DISK_SIZES, |disks| &disks.sizes)
     }
 }

@@ -1,27 +1,25 @@
 //! The features of every cell of a city, at the end of one minute.
 
-use std::ops::Range;
-
-use h3o::CellIndex;
-
 use crate::{
-    Grid, LAYER_MINUTES, Minute, Speed, Sums, WINDOWS, Windows,
-    features::pack,
-    minute::{ByCell, speeds_in},
+    dimensions::{Sums, WINDOWS, Windows},
+    features::{Speed, pack},
+    grid::{Grid, TileRange},
+    hotspots::LAYER_MINUTES,
+    minute::{ByCell, Minute, speeds_in},
     smoother::Smoother,
 };
 
-/// Holds nothing from one minute to the next but its memory.
+/// Computes the features of a city. It reuses its buffers, but keeps no data from one minute to the next.
 pub struct Snapshot {
     smoother: Smoother,
-    tiles: Vec<(CellIndex, Range<usize>)>,
+    tiles: Vec<TileRange>,
     counts: Vec<Windows>,
     supply: Vec<Sums>,
     demand: Vec<Sums>,
     speeds: Vec<Option<Speed>>,
 }
 
-/// The records of those cells of a tile whose features are not all 0. [`crate::Features::unpack`] reads one.
+/// The records of those cells of a tile whose features are not all 0. [`crate::Features::unpack`] reads a record.
 #[derive(Debug, Default)]
 pub struct Tile {
     pub ancestor: u64,
@@ -43,8 +41,10 @@ impl Snapshot {
         }
     }
 
-    /// Gives `each` every tile of the grid, for each of the products in turn. The empty product is all of them, and
-    /// every taxi is supply for every product. `minutes` go back from the newest, with `None` for an empty one.
+    /// Calls `each` with every tile of the grid, for each of the products in turn.
+    ///
+    /// The empty product stands for all riders, and every taxi is supply for every product. `minutes` begins with the
+    /// newest minute, and has `None` for an empty minute.
     pub fn take(
         &mut self,
         grid: &Grid,
@@ -62,17 +62,18 @@ impl Snapshot {
         for &product in products {
             count(minutes, |minute| minute.riders.get(product), |&riders| riders, &mut self.counts);
             self.smoother.smooth(&self.counts, &mut self.demand);
-            for (ancestor, numbers) in &self.tiles {
-                each(product, self.tile(grid, *ancestor, numbers.clone()));
+            for range in &self.tiles {
+                each(product, self.tile(grid, range));
             }
         }
     }
 
-    fn tile(&self, grid: &Grid, ancestor: CellIndex, numbers: Range<usize>) -> Tile {
-        let records = Vec::with_capacity(numbers.len() * 192);
-        let mut tile = Tile { ancestor: ancestor.into(), records, ..Tile::default() };
-        for number in numbers {
-            let (before, sizes) = (tile.records.len(), self.smoother.disk_sizes(number));
+    fn tile(&self, grid: &Grid, range: &TileRange) -> Tile {
+        let records = Vec::with_capacity(range.numbers.len() * 192);
+        let mut tile = Tile { ancestor: range.ancestor.into(), records, ..Tile::default() };
+        for number in range.numbers.clone() {
+            let before = tile.records.len();
+            let sizes = self.smoother.disk_sizes(number);
             pack(&self.supply[number], &self.demand[number], sizes, self.speeds[number], &mut tile.records);
             if tile.records.len() > before {
                 tile.cells.push(grid.cells[number].into());
@@ -83,7 +84,8 @@ impl Snapshot {
     }
 }
 
-/// Adds up each cell's minutes for every window. A minute is added once, to the shortest window that has it.
+/// Adds up each cell's minutes for every window. A minute is added to the shortest window that contains it, and then
+/// each window is added to the next longer window.
 fn count<T>(
     minutes: &[Option<&Minute>],
     cells_of: impl Fn(&Minute) -> Option<&ByCell<T>>,

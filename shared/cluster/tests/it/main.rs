@@ -1,4 +1,4 @@
-//! DBSCAN against its definition.
+//! Tests of DBSCAN against its definition.
 
 use proptest::prelude::*;
 use taxiflow_cluster::{Listed, dbscan};
@@ -12,16 +12,17 @@ fn clusters(points: &[(i32, i32)], reach: i32, min_points: usize) -> Vec<Vec<usi
     dbscan(&mut Listed::new(points.len(), |a| within(points, reach, a)), min_points)
 }
 
-/// Names each core point after the lowest one that it is connected to, and each other point after its lowest such name.
+/// Labels each core point with the lowest core point that is connected to it. Every other point gets the lowest label
+/// among its neighbours. The points with the same label are a cluster.
 fn by_definition(points: &[(i32, i32)], reach: i32, min_points: usize) -> Vec<Vec<usize>> {
     let near: Vec<_> = (0..points.len()).map(|a| within(points, reach, a)).collect();
-    let mut names: Vec<_> = (0..points.len()).map(|a| (near[a].len() >= min_points).then_some(a)).collect();
-    let lowest = |names: &[Option<usize>], a: usize| near[a].iter().filter_map(|&b| names[b]).min();
+    let mut labels: Vec<_> = (0..points.len()).map(|a| (near[a].len() >= min_points).then_some(a)).collect();
+    let lowest = |labels: &[Option<usize>], a: usize| near[a].iter().filter_map(|&b| labels[b]).min();
     for _ in points {
-        names = (0..points.len()).map(|a| names[a].and(lowest(&names, a))).collect();
+        labels = (0..points.len()).map(|a| labels[a].and(lowest(&labels, a))).collect();
     }
-    let named = |name| (0..points.len()).filter(|&a| lowest(&names, a) == Some(name)).collect::<Vec<_>>();
-    (0..points.len()).map(named).filter(|members| !members.is_empty()).collect()
+    let labelled = |label| (0..points.len()).filter(|&a| lowest(&labels, a) == Some(label)).collect::<Vec<_>>();
+    (0..points.len()).map(labelled).filter(|members| !members.is_empty()).collect()
 }
 
 #[test]

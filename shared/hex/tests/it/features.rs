@@ -1,3 +1,5 @@
+//! Tests of the features, against the plain sum over each disk.
+
 use std::collections::{BTreeMap, HashMap};
 
 use proptest::prelude::*;
@@ -9,7 +11,7 @@ fn beijing() -> LatLng {
     LatLng::new(39.9163, 116.3972).unwrap()
 }
 
-/// By cell, through their packed form.
+/// Returns the features by cell, after packing and unpacking them.
 fn features(grid: &Grid, minutes: &[Minute], product: &str) -> BTreeMap<CellIndex, Features> {
     let mut all = BTreeMap::new();
     Snapshot::new(grid).take(grid, &minutes.iter().map(Some).collect::<Vec<_>>(), &[product], |_, tile| {
@@ -32,7 +34,8 @@ fn minute_of(grid: &Grid, taxis: &[(CellIndex, u64)]) -> Minute {
 
 #[test]
 fn the_published_examples_hold() {
-    let (grid, centre) = (Grid::around(beijing(), 3.0, RESOLUTION), beijing().to_cell(RESOLUTION));
+    let grid = Grid::around(beijing(), 3.0, RESOLUTION);
+    let centre = beijing().to_cell(RESOLUTION);
     let [one, two] = [1, 2].map(|ring| centre.grid_ring::<Vec<_>>(ring));
     let newest = minute_of(&grid, &[(centre, 1), (one[0], 2), (one[3], 1), (two[0], 3), (two[4], 2), (two[7], 1)]);
     let found = &features(&grid, &[newest, minute_of(&grid, &[(centre, 3)])], "")[&centre];
@@ -42,8 +45,10 @@ fn the_published_examples_hold() {
 
 #[test]
 fn taxis_and_riders_count_once_in_a_cell_and_minute() {
-    let (grid, centre) = (Grid::around(beijing(), 1.0, RESOLUTION), beijing().to_cell(RESOLUTION));
-    let (mut minutes, cell) = ([Minute::default()], grid.number_of(centre).unwrap());
+    let grid = Grid::around(beijing(), 1.0, RESOLUTION);
+    let centre = beijing().to_cell(RESOLUTION);
+    let mut minutes = [Minute::default()];
+    let cell = grid.number_of(centre).unwrap();
     let taxis = [(1, 200), (1, 900), (2, 0), (3, 400)].map(|(taxi, speed)| minutes[0].add_taxi(cell, taxi, speed));
     let riders =
         [(1, "van"), (1, "van"), (1, "pool"), (2, "")].map(|(who, kind)| minutes[0].add_rider(cell, who, kind));
@@ -54,7 +59,7 @@ fn taxis_and_riders_count_once_in_a_cell_and_minute() {
     assert_eq!(all.speed.map(|speed| (speed.tenths_kmh, speed.samples)), Some((300, 2)));
 }
 
-/// Anywhere, or up to about 35 cells from a pentagon.
+/// Generates a position anywhere on Earth, or one that is up to about 35 cells from a pentagon.
 fn centres() -> impl Strategy<Value = LatLng> {
     let near_pentagon = (0..12_usize, -0.2..0.2, -0.2..0.2, 0..3).prop_map(|(which, north, east, spread)| {
         let pentagon = LatLng::from(RESOLUTION.pentagons().nth(which).unwrap());
@@ -77,9 +82,14 @@ proptest! {
         let mut minutes: Vec<_> = (0..34).map(|_| Minute::default()).collect();
         let mut counts = HashMap::<_, Vec<_>>::new();
         for (batch, (cell, age, count, is_rider)) in (0..).zip(events) {
-            let (number, minute) = (cell.index(cells.len()), &mut minutes[age]);
+            let number = cell.index(cells.len());
+            let minute = &mut minutes[age];
             for who in (0..count).map(|who| who * 100 + batch) {
-                if is_rider { minute.add_rider(number as u32, who, "") } else { minute.add_taxi(number as u32, who, 0) };
+                let is_new = match is_rider {
+                    true => minute.add_rider(number as u32, who, ""),
+                    false => minute.add_taxi(number as u32, who, 0),
+                };
+                prop_assert!(is_new);
             }
             counts.entry(cells[number]).or_default().push((age as u32, count as u32, is_rider));
         }
@@ -94,7 +104,9 @@ proptest! {
                 for &(age, count, is_rider) in counts.get(&other).into_iter().flatten() {
                     let sums = if is_rider { &mut plain.demand } else { &mut plain.supply };
                     for (windows, _) in sums.iter_mut().zip(RINGS).filter(|(_, ring)| distance <= *ring) {
-                        windows.iter_mut().zip(WINDOWS).filter(|(_, last)| age < *last).for_each(|(sum, _)| *sum += count);
+                        for (sum, _) in windows.iter_mut().zip(WINDOWS).filter(|(_, length)| age < *length) {
+                            *sum += count;
+                        }
                     }
                 }
             }
@@ -110,13 +122,16 @@ proptest! {
             (centre.lat() + degrees * angle.sin(), centre.lng() + degrees * angle.cos() / centre.lat_radians().cos())
         });
         let inside = ray.filter(|&(lat, lon)| LatLng::new(lat, lon).unwrap().distance_km(centre) <= 2.0);
-        for cell in inside.filter_map(|(lat, lon)| cell_at(lat, lon, RESOLUTION)) {
+        let cells: Vec<_> = inside.filter_map(|(lat, lon)| cell_at(lat, lon, RESOLUTION)).collect();
+        prop_assert!(!cells.is_empty());
+        for cell in cells {
             prop_assert!(grid.number_of(cell).is_some());
         }
     }
 
     #[test]
     fn a_record_that_is_cut_short_is_refused(length in 0..55_usize) {
+        prop_assert!(Features::unpack(&[1; 55]).is_some());
         prop_assert_eq!(Features::unpack(&[1; 55][..length]), None);
     }
 }

@@ -1,4 +1,4 @@
-//! Features against the plain sum over each disk, and hotspots on made-up traffic.
+//! Tests of the features and of the hotspots.
 
 #[cfg(test)]
 mod features;
