@@ -1,7 +1,7 @@
-//! The minutes that a city holds: those of its longest window, and those that are not closed yet.
+//! The minutes that a city holds: the minutes of its longest window, and the minutes that are still open.
 //!
-//! What is saved is a log of each minute's distinct events, in chunks, so that a checkpoint has only the chunks that
-//! grew. A chunk is `CityRecord`s one after another, which reads as one. The counts are rebuilt from the log.
+//! The counts are not saved. Each minute's distinct events are saved instead, and a restore counts them again. The
+//! events are appended to chunks, so that a checkpoint contains only the chunks that have grown.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,13 +9,17 @@ use taxiflow_hex::{CellIndex, Grid, Minute, Snapshot};
 use taxiflow_proto::{CityEvents, CityRecord, Message};
 use taxiflow_stream::shard::Keyed;
 
-use crate::clock::MEMORY_MINUTES;
+use crate::{
+    checkpoint::{Chunk, ChunkKey},
+    clock::LONGEST_WINDOW_MINUTES,
+};
 
+/// A new chunk begins when the last one has reached this size.
 const CHUNK_BYTES: usize = 32 << 10;
-/// Each product costs a pass over the city. Riders who ask for others still count among all riders.
+/// Each product costs a pass over the city. Riders who ask for further products still count among all riders.
 const MAX_PRODUCTS: usize = 16;
 
-pub(crate) type Chunks = Keyed<Vec<u8>>;
+pub(crate) type Chunks = Keyed<Chunk>;
 
 pub(crate) struct City {
     pub name: String,
@@ -25,13 +29,16 @@ pub(crate) struct City {
 }
 
 #[derive(Default)]
-pub(crate) struct Minutes(BTreeMap<i64, Held>);
+pub(crate) struct Minutes(BTreeMap<i64, MinuteState>);
 
 #[derive(Default)]
-struct Held {
+struct MinuteState {
     counts: Minute,
+    /// The number of distinct events.
     events: usize,
+    /// The sequence number of the chunk that takes the next events.
     last_chunk: usize,
+    /// The hashed id of the first taxi or rider.
     first_sender: Option<u64>,
     has_several_senders: bool,
 }
@@ -41,91 +48,88 @@ impl City {
         Self { name: name.to_owned(), snapshot: Snapshot::new(&grid), grid, minutes: Minutes::default() }
     }
 
-    /// Returns how many were new.
+    /// Counts the events, and appends the new ones to a chunk. Returns how many events were new.
     pub fn add(&mut self, events: CityEvents, chunks: &mut Chunks) -> usize {
-        let (minute, fresh) = (events.minute, self.count(events));
-        let count = fresh.cells.len();
+        let minute = events.minute;
+        let new_events = self.count(events);
+        let count = new_events.cells.len();
         if count > 0 {
-            let held = self.minutes.0.entry(minute).or_default();
-            let chunk = chunks.entry(&chunk_key(&self.name, minute, held.last_chunk));
-            chunk.extend(CityRecord { events: vec![fresh], ..CityRecord::default() }.encode_to_vec());
-            held.last_chunk += usize::from(chunk.len() >= CHUNK_BYTES);
+            let state = self.minutes.0.entry(minute).or_default();
+            let key = ChunkKey { city: &self.name, minute, sequence: state.last_chunk };
+            let Chunk(chunk) = chunks.entry(&key.encode());
+            chunk.extend(CityRecord { events: vec![new_events], ..CityRecord::default() }.encode_to_vec());
+            state.last_chunk += usize::from(chunk.len() >= CHUNK_BYTES);
         }
         count
     }
 
-    /// Takes a saved chunk, in any order. Returns how many events it had.
-    pub fn restore(&mut self, minute: i64, chunk: usize, record: CityRecord) -> usize {
-        let held = self.minutes.0.entry(minute).or_default();
-        held.last_chunk = held.last_chunk.max(chunk + 1);
+    /// Counts the events of a saved chunk, and returns their number. Chunks may come in any order.
+    pub fn restore(&mut self, minute: i64, sequence: usize, record: CityRecord) -> usize {
+        let state = self.minutes.0.entry(minute).or_default();
+        state.last_chunk = state.last_chunk.max(sequence + 1);
         record.events.into_iter().map(|events| self.count(events).cells.len()).sum()
     }
 
-    /// Returns the events that were new.
+    /// Counts the events into their minute, and returns the events that were new.
     fn count(&mut self, events: CityEvents) -> CityEvents {
         let CityEvents { minute, riders, product, cells, who, speeds, .. } = events;
-        let mut fresh = CityEvents { minute, riders, product, ..CityEvents::default() };
-        let held = self.minutes.0.entry(minute).or_default();
+        let mut new_events = CityEvents { minute, riders, product, ..CityEvents::default() };
+        let state = self.minutes.0.entry(minute).or_default();
         for ((cell, who), speed) in cells.into_iter().zip(who).zip(speeds) {
-            // It has no number if it was sent before a change of the city's settings.
+            // The cell can be outside the grid if the event was routed before the city's settings changed.
             let Some(number) = CellIndex::try_from(cell).ok().and_then(|cell| self.grid.number_of(cell)) else {
                 continue;
             };
             let is_new = match riders {
-                true => held.counts.add_rider(number, who, &fresh.product),
-                false => held.counts.add_taxi(number, who, speed),
+                true => state.counts.add_rider(number, who, &new_events.product),
+                false => state.counts.add_taxi(number, who, speed),
             };
             if is_new {
-                held.has_several_senders |= *held.first_sender.get_or_insert(who) != who;
-                fresh.cells.push(cell);
-                fresh.who.push(who);
-                fresh.speeds.push(speed);
+                state.has_several_senders |= *state.first_sender.get_or_insert(who) != who;
+                new_events.cells.push(cell);
+                new_events.who.push(who);
+                new_events.speeds.push(speed);
             }
         }
-        held.events += fresh.cells.len();
-        fresh
+        state.events += new_events.cells.len();
+        new_events
     }
 
-    /// Returns how many events that was.
+    /// Removes the minutes before `end` with their chunks, and returns how many events they had.
     pub fn forget_before(&mut self, end: i64, chunks: &mut Chunks) -> usize {
-        let forgotten = self.minutes.0.extract_if(..end, |_, _| true).map(|(minute, held)| {
-            (0..=held.last_chunk).for_each(|chunk| drop(chunks.remove(&chunk_key(&self.name, minute, chunk))));
-            held.events
-        });
-        forgotten.sum()
+        let mut forgotten = 0;
+        for (minute, state) in self.minutes.0.extract_if(..end, |_, _| true) {
+            for sequence in 0..=state.last_chunk {
+                chunks.remove(&ChunkKey { city: &self.name, minute, sequence }.encode());
+            }
+            forgotten += state.events;
+        }
+        forgotten
     }
 }
 
 impl Minutes {
-    /// The first minute with events, from this one on.
+    /// Returns the first minute with events that is not before `minute`.
     pub fn first_from(&self, minute: i64) -> Option<i64> {
         self.0.range(minute..).next().map(|(&minute, _)| minute)
     }
 
-    /// Where the events end, leaving out any that one clock alone has dated well after the rest.
+    /// Returns the last minute with events. A minute is ignored if it has only one sender and a gap separates it from
+    /// the minutes with several senders, because that sender's clock is probably wrong.
     pub fn last_credible(&self) -> Option<i64> {
-        let shared = self.0.iter().rfind(|(_, held)| held.has_several_senders);
+        let shared = self.0.iter().rfind(|(_, state)| state.has_several_senders);
         let (&minute, _) = shared.or(self.0.last_key_value())?;
         (minute..).take_while(|minute| self.0.contains_key(minute)).last()
     }
 
-    /// The longest window that ends with this minute, newest first.
+    /// Returns the minutes of the longest window that ends with `newest`, the newest minute first.
     pub fn window(&self, newest: i64) -> Vec<Option<&Minute>> {
-        (0..MEMORY_MINUTES).map(|age| self.0.get(&(newest - age)).map(|held| &held.counts)).collect()
+        (0..LONGEST_WINDOW_MINUTES).map(|age| self.0.get(&(newest - age)).map(|state| &state.counts)).collect()
     }
 }
 
-/// Those that get features of their own, by name.
+/// Returns the products that get features of their own, sorted by name.
 pub(crate) fn products<'a>(window: &[Option<&'a Minute>]) -> Vec<&'a str> {
     let named = window.iter().flatten().flat_map(|minute| minute.products().take(MAX_PRODUCTS));
     named.collect::<BTreeSet<_>>().into_iter().take(MAX_PRODUCTS).collect()
-}
-
-fn chunk_key(city: &str, minute: i64, chunk: usize) -> String {
-    format!("{city}/{minute}/{chunk}")
-}
-
-pub(crate) fn parse_chunk_key(key: &str) -> Option<(&str, i64, usize)> {
-    let mut parts = key.split('/');
-    Some((parts.next()?, parts.next()?.parse().ok()?, parts.next()?.parse().ok()?))
 }

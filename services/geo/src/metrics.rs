@@ -1,24 +1,25 @@
-//! What the service counts.
+//! The metrics of the service.
 
 use taxiflow_service::{
     Metrics,
     metrics::{Counter, Gauge, Histogram},
 };
 
-/// Why an event counts for nothing.
+/// The reason reason an event is dropped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Dropped {
+pub(crate) enum DropReason {
     Invalid,
-    /// It is in no city.
+    /// The event is outside every city.
     Outside,
-    /// No window that is still to come has its minute.
+    /// No future window contains the event's minute.
     TooLate,
-    /// Its city shows another run, or a time far before this one.
+    /// The city follows another run, or the city's time is far before the event.
     OtherRun,
-    /// Its shard holds as many events as it may.
+    /// The shard holds as many events as it may.
     Full,
 }
 
+/// The values of the `reason` label, in the order of [`DropReason`].
 const REASONS: [&str; 5] = ["invalid", "outside", "too_late", "other_run", "full"];
 
 pub(crate) struct GeoMetrics {
@@ -39,7 +40,8 @@ impl GeoMetrics {
     pub fn new(metrics: &Metrics) -> Self {
         let counter = |name, help| metrics.counter(name, help, &[]);
         let read = |kind| metrics.counter("geo_events", "Events that city analytics has read", &[("kind", kind)]);
-        let dropped = |why| metrics.counter("geo_events_dropped", "Events that count for nothing", &[("reason", why)]);
+        let dropped =
+            |reason| metrics.counter("geo_events_dropped", "Events that count for nothing", &[("reason", reason)]);
         Self {
             sightings: read("sighting"),
             requests: read("request"),
@@ -55,7 +57,7 @@ impl GeoMetrics {
         }
     }
 
-    pub fn drop_events(&self, why: Dropped, count: usize) {
-        self.dropped[why as usize].inc_by(count as u64);
+    pub fn drop_events(&self, reason: DropReason, count: usize) {
+        self.dropped[reason as usize].inc_by(count as u64);
     }
 }

@@ -1,7 +1,9 @@
-//! Keys events by city. It is a sink whose store is a topic, so each event and mark arrives at least once, and those of
-//! one lane first arrive in their order. A repeat changes nothing, since cities count what is distinct.
+//! Finds the city and the cell of each event, and writes the event to its city's partition.
+//!
+//! The router is a sink whose store is a topic. So every event and mark arrives at least once, and the records of one
+//! input arrive for the first time in their original order. A repeat changes nothing, as cities count distinct events.
 
-mod lane;
+mod old_events;
 mod outbox;
 
 use std::{collections::BTreeSet, time::Duration};
@@ -17,60 +19,64 @@ use taxiflow_service::{Context, Probe};
 use taxiflow_stream::{
     Record, SharedLog, Topic,
     fold::Fold,
-    sink::{self, Sink, Spec, Store, Stretch},
+    sink::{self, OffsetRange, Sink, Spec, Store},
 };
 use xxhash_rust::xxh3::xxh3_64;
 
-use self::{lane::Lane, outbox::Outbox};
+use self::{old_events::OldEventProgress, outbox::Outbox};
 use crate::{
-    MINUTE_MS, Topics,
-    atlas::Atlas,
-    clock::MEMORY_MINUTES,
-    metrics::{Dropped, GeoMetrics},
+    city_index::CityIndex,
+    clock::{LONGEST_WINDOW_MINUTES, MINUTE_MS},
+    metrics::{DropReason, GeoMetrics},
+    topics::Topics,
 };
 
 pub(crate) const NAME: &str = "geo-router";
 const MAX_GROUPS: usize = 10_000;
 const MAX_EVENTS: usize = 100_000;
-/// At up to 21 bytes each, this many fit well in a record.
+/// An event takes up to 21 bytes, so this many events fit well in a record.
 const EVENTS_PER_RECORD: usize = 20_000;
-/// Minutes are what is counted, so nobody minds this wait, and it saves sending a record for each event.
+/// The time between two writes. It is short compared with a minute, and lets many events share one record.
 const PAUSE: Duration = Duration::from_millis(100);
 
-pub(crate) fn run(ctx: &Context, log: &SharedLog, probe: Probe, topics: &Topics, atlas: &Atlas) -> anyhow::Result<()> {
+pub(crate) fn run(
+    ctx: &Context,
+    log: &SharedLog,
+    probe: Probe,
+    topics: &Topics,
+    city_index: &CityIndex,
+) -> anyhow::Result<()> {
     let router = Router {
         topics,
-        atlas,
+        city_index,
         wire: ctx.settings.wire(),
         rules: ctx.settings.rules.rules(),
-        shards: atlas.names().map(|name| topics.events.partition_for(name.as_bytes())).collect(),
+        shards: city_index.names().map(|name| topics.events.partition_for(name.as_bytes())).collect(),
         partition: 0,
-        lanes: (0..topics.lanes()).map(|_| Lane::new(ctx.settings.geo.grace.as_ms())).collect(),
+        old_progress: (0..topics.input_count())
+            .map(|_| OldEventProgress::new(ctx.settings.geo.grace.as_ms()))
+            .collect(),
         groups: Fold::with_max_records(MAX_GROUPS, MAX_EVENTS),
         outbox: Outbox::new(log.clone()),
         metrics: GeoMetrics::new(&ctx.metrics),
     };
     let inputs = [topics.sightings.clone(), topics.requests.clone()];
-    sink::run(
-        ctx,
-        log,
-        probe,
-        &Spec { name: NAME, store: "the topic of the cities", topics: &inputs, delay: Duration::ZERO },
-        router,
-    )
+    let spec = Spec { name: NAME, store: "the topic of the cities", topics: &inputs, delay: Duration::ZERO };
+    sink::run(ctx, log, probe, &spec, router)
 }
 
 struct Router<'a> {
     topics: &'a Topics,
-    atlas: &'a Atlas,
+    city_index: &'a CityIndex,
     wire: Wire,
     rules: Rules,
-    /// Those that have a city.
+    /// The shards that have a city. Every mark is sent to each of them.
     shards: BTreeSet<u32>,
-    /// That of the records that come next.
+    /// The partition of the records that come next.
     partition: u32,
-    lanes: Vec<Lane>,
-    groups: Fold<Group, Vec<Located>>,
+    /// The progress of old events, by input.
+    old_progress: Vec<OldEventProgress>,
+    groups: Fold<Group, Vec<LocatedEvent>>,
     outbox: Outbox,
     metrics: GeoMetrics,
 }
@@ -87,60 +93,75 @@ struct Group {
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Source {
-    lane: u32,
+    input_index: u32,
     run_id: u64,
+    /// Whether the events are ride requests and not sightings.
     riders: bool,
 }
 
-struct Located {
+/// An event with its cell.
+struct LocatedEvent {
     cell: u64,
+    /// The hash of the id of the taxi or rider.
     who: u64,
     speed_tenths_kmh: u32,
 }
 
+/// The reason why a ride request is rejected.
+struct Rejection {
+    reason: RejectReason,
+    detail: String,
+}
+
 impl Router<'_> {
-    /// The processor has done this for sightings.
-    fn check_request(&self, event: &Event<'_>, sent_at_ms: i64) -> Result<(), (RejectReason, String)> {
+    /// Checks a ride request by the rules for a fix. The processor has already checked the sightings.
+    fn check_request(&self, event: &Event<'_>, sent_at_ms: i64) -> Result<(), Rejection> {
         let Event { time_ms, latitude, longitude, .. } = *event;
         if !RANGE_MS.contains(&time_ms) || event.product.len() > Event::MAX_PRODUCT_BYTES {
-            return Err((RejectReason::Undecodable, "the time or the product is beyond its limits".to_owned()));
+            let detail = "the time or the product is beyond its limits".to_owned();
+            return Err(Rejection { reason: RejectReason::Undecodable, detail });
         }
         let checked = self.rules.check(&Fix { time_ms, latitude, longitude, sent_at_ms, end: false });
-        checked.map_err(|invalid| (invalid.into(), invalid.to_string()))
+        checked.map_err(|invalid| Rejection { reason: invalid.into(), detail: invalid.to_string() })
     }
 
     #[inline]
     fn take_event(&mut self, event: &Event<'_>, source: Source, sent_at_ms: i64) {
         let Event { latitude, longitude, .. } = *event;
-        let city = self.atlas.city_at(latitude, longitude);
-        let Some((city, cell)) =
-            city.and_then(|city| Some((city, cell_at(latitude, longitude, self.atlas.resolution)?)))
-        else {
-            return self.metrics.drop_events(Dropped::Outside, 1);
+        let Some(city) = self.city_index.city_at(latitude, longitude) else {
+            return self.metrics.drop_events(DropReason::Outside, 1);
+        };
+        let Some(cell) = cell_at(latitude, longitude, self.city_index.resolution) else {
+            return self.metrics.drop_events(DropReason::Outside, 1);
         };
         let minute = event.time_ms.div_euclid(MINUTE_MS);
-        let live = source.run_id == 0 && minute >= sent_at_ms / MINUTE_MS - MEMORY_MINUTES;
+        let live = source.run_id == 0 && minute >= sent_at_ms / MINUTE_MS - LONGEST_WINDOW_MINUTES;
         if source.run_id == 0 && !live {
-            self.lanes[source.lane as usize].hear_old(minute);
+            self.old_progress[source.input_index as usize].record(minute);
         }
         let group = Group { source, city, minute, live, product: event.product.into() };
-        let (who, speed_tenths_kmh) = (xxh3_64(event.id.as_bytes()), (event.speed_kmh * 10.0).round() as u32);
-        let located = Located { cell: cell.into(), who, speed_tenths_kmh };
+        let who = xxh3_64(event.id.as_bytes());
+        let speed_tenths_kmh = (event.speed_kmh * 10.0).round() as u32;
+        let located = LocatedEvent { cell: cell.into(), who, speed_tenths_kmh };
         self.groups.entry(&group, || (group.clone(), Vec::new())).push(located);
     }
 
-    fn take_mark(&mut self, mark: ProgressMark, lane: u32) {
-        self.seal_groups();
-        let old_minute = (mark.run_id == 0).then(|| self.lanes[lane as usize].old_minute(mark.time_ms)).flatten();
-        let record = CityRecord { format: FORMAT, events: Vec::new(), mark: Some(mark), lane, old_minute };
+    fn take_mark(&mut self, mark: ProgressMark, input_index: u32) {
+        // The mark must not overtake the events that came before it.
+        self.flush_groups();
+        let old_minute =
+            (mark.run_id == 0).then(|| self.old_progress[input_index as usize].minute_at_mark(mark.time_ms)).flatten();
+        let record = CityRecord { format: FORMAT, events: Vec::new(), mark: Some(mark), lane: input_index, old_minute };
         for &shard in &self.shards {
             self.outbox.push(&self.topics.events, shard, record.encode_to_vec());
         }
     }
 
-    fn seal_groups(&mut self) {
+    /// Moves the gathered events into the outbox.
+    fn flush_groups(&mut self) {
         for (Group { source, city, minute, live, product }, located) in self.groups.drain() {
-            let (Source { lane, run_id, riders }, city) = (source, self.atlas.name(city));
+            let Source { input_index, run_id, riders } = source;
+            let city = self.city_index.name(city);
             for part in located.chunks(EVENTS_PER_RECORD) {
                 let events = CityEvents {
                     city: city.to_owned(),
@@ -153,7 +174,8 @@ impl Router<'_> {
                     who: part.iter().map(|event| event.who).collect(),
                     speeds: part.iter().map(|event| event.speed_tenths_kmh).collect(),
                 };
-                let record = CityRecord { format: FORMAT, events: vec![events], lane, ..CityRecord::default() };
+                let record =
+                    CityRecord { format: FORMAT, events: vec![events], lane: input_index, ..CityRecord::default() };
                 let topic = &self.topics.events;
                 self.outbox.push(topic, topic.partition_for(city.as_bytes()), record.encode_to_vec());
             }
@@ -162,22 +184,24 @@ impl Router<'_> {
 
     fn reject(&mut self, topic: &Topic, record: &Record, reason: RejectReason, detail: &str) {
         let origin = format!("{topic}/{}@{}", self.partition, record.offset);
-        let (reject, rejected) = (Reject::new(reason, detail, record.bytes(), origin, now_ms()), &self.topics.rejected);
+        let reject = Reject::new(reason, detail, record.bytes(), origin, now_ms());
+        let rejected = &self.topics.rejected;
         self.outbox.push(rejected, self.partition % rejected.partitions(), self.wire.encode_reject(&reject));
     }
 }
 
 impl Sink for Router<'_> {
-    fn turn_to(&mut self, partition: u32) {
+    fn begin_partition(&mut self, partition: u32) {
         self.partition = partition;
     }
 
     fn take(&mut self, topic: &Topic, record: &Record) -> anyhow::Result<()> {
-        let (riders, shards) = (*topic == self.topics.requests, self.topics.raw.partitions());
+        let riders = *topic == self.topics.requests;
+        let shards = self.topics.raw.partitions();
         anyhow::ensure!(riders || self.partition < shards, "no shard of the processor has this partition");
-        let lane = if riders { shards + self.partition } else { self.partition };
+        let input_index = if riders { shards + self.partition } else { self.partition };
         let block = self.wire.decode_events(record.bytes()).inspect_err(|error| {
-            self.metrics.drop_events(Dropped::Invalid, 1);
+            self.metrics.drop_events(DropReason::Invalid, 1);
             self.reject(topic, record, RejectReason::Undecodable, &error.detail);
         })?;
 
@@ -185,10 +209,12 @@ impl Sink for Router<'_> {
         read.inc_by(block.id_lengths.len() as u64);
         let sent_at_ms = if block.sent_at_ms > 0 { block.sent_at_ms } else { record.timestamp_ms };
         for event in block.events() {
-            match if riders { self.check_request(&event, sent_at_ms) } else { Ok(()) } {
-                Ok(()) => self.take_event(&event, Source { lane, run_id: block.run_id, riders }, sent_at_ms),
-                Err((reason, detail)) => {
-                    self.metrics.drop_events(Dropped::Invalid, 1);
+            let checked = if riders { self.check_request(&event, sent_at_ms) } else { Ok(()) };
+            match checked {
+                Ok(()) => self.take_event(&event, Source { input_index, run_id: block.run_id, riders }, sent_at_ms),
+                Err(Rejection { reason, detail }) => {
+                    self.metrics.drop_events(DropReason::Invalid, 1);
+                    // A JSON record is one request. A Protobuf record is a block, whose other requests may be good.
                     if !is_protobuf(record.bytes()) {
                         self.reject(topic, record, reason, &detail);
                     }
@@ -196,7 +222,7 @@ impl Sink for Router<'_> {
             }
         }
         if let Some(mark) = block.mark {
-            self.take_mark(mark, lane);
+            self.take_mark(mark, input_index);
         }
         Ok(())
     }
@@ -205,8 +231,8 @@ impl Sink for Router<'_> {
         self.groups.is_full() || self.outbox.is_full()
     }
 
-    fn write(&mut self, _: &[Stretch]) -> anyhow::Result<Store> {
-        self.seal_groups();
+    fn write(&mut self, _: &[OffsetRange]) -> anyhow::Result<Store> {
+        self.flush_groups();
         self.outbox.deliver().map(|()| Store::Intact)
     }
 
