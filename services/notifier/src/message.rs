@@ -1,4 +1,4 @@
-//! The body of a request.
+//! Builds the body of a request, as JSON or as a sentence for a chat service.
 
 use serde_json::{Value, json};
 use taxiflow_proto::{
@@ -7,36 +7,37 @@ use taxiflow_proto::{
 };
 use taxiflow_service::settings::WebhookFormat;
 
-use crate::outbox::Parcel;
+use crate::queue::PendingAlert;
 
-pub(crate) fn body(parcel: &Parcel, format: WebhookFormat, zone: Tz) -> String {
-    let Parcel { alert, held_back, .. } = parcel;
+pub(crate) fn body(pending: &PendingAlert, format: WebhookFormat, time_zone: Tz) -> String {
+    let PendingAlert { alert, held_back, .. } = pending;
     if format == WebhookFormat::Text {
         let more = if *held_back > 0 { format!(" ({held_back} more were held back)") } else { String::new() };
         // Slack reads `<!channel>` and links out of these three characters, even with its markup off.
-        let text = (sentence(alert, zone) + &more).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+        let text = (sentence(alert, time_zone) + &more).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
         return json!({"text": text, "mrkdwn": false, "unfurl_links": false}).to_string();
     }
     let mut data: Value =
-        serde_json::from_slice(&Wire { format: Format::Json, zone }.encode_alert(alert)).unwrap_or_default();
+        serde_json::from_slice(&Wire { format: Format::Json, zone: time_zone }.encode_alert(alert)).unwrap_or_default();
+    // The JSON of the topics writes a numeric id as a number. A webhook always gets a string.
     data["taxi_id"] = json!(alert.taxi_id);
     let time = chrono::DateTime::from_timestamp_millis(alert.time_ms).unwrap_or_default();
     let kind = format!("alert.{}", alert.kind().name().to_lowercase());
     json!({"type": kind, "timestamp": time, "data": data, "held_back": held_back}).to_string()
 }
 
-fn sentence(alert: &Alert, zone: Tz) -> String {
+fn sentence(alert: &Alert, time_zone: Tz) -> String {
     let Alert { taxi_id, zone_name, value, limit_kmh, latitude, longitude, .. } = alert;
-    let span = if *value < 120.0 { format!("{value:.0} s") } else { format!("{:.0} min", value / 60.0) };
+    let duration = if *value < 120.0 { format!("{value:.0} s") } else { format!("{:.0} min", value / 60.0) };
     let what = match alert.kind() {
         AlertKind::Speed => format!("is speeding at {value:.0} km/h"),
         AlertKind::Geofence => format!("is outside the geofence, {value:.1} km from the centre"),
         AlertKind::ZoneEnter => format!("entered {zone_name}"),
-        AlertKind::ZoneLeave => format!("left {zone_name} after {span}"),
-        AlertKind::ZoneDwell => format!("has been in {zone_name} for {span}"),
+        AlertKind::ZoneLeave => format!("left {zone_name} after {duration}"),
+        AlertKind::ZoneDwell => format!("has been in {zone_name} for {duration}"),
         AlertKind::ZoneSpeed => format!("is speeding in {zone_name}, at {value:.0} km/h where {limit_kmh} is allowed"),
-        AlertKind::Silent => format!("has been silent for {span}"),
+        AlertKind::Silent => format!("has been silent for {duration}"),
         AlertKind::Unspecified => "raised an alert".to_owned(),
     };
-    format!("Taxi {taxi_id} {what}. {}, at {latitude:.5}, {longitude:.5}", LocalTime::new(alert.time_ms, zone))
+    format!("Taxi {taxi_id} {what}. {}, at {latitude:.5}, {longitude:.5}", LocalTime::new(alert.time_ms, time_zone))
 }

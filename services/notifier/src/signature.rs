@@ -1,4 +1,4 @@
-//! Signatures as Standard Webhooks defines them.
+//! Signs requests as the Standard Webhooks specification defines.
 
 use anyhow::Context as _;
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -12,15 +12,15 @@ pub(crate) struct Signer(Hmac<Sha256>);
 
 impl Signer {
     pub fn new(secret: &Secret) -> anyhow::Result<Self> {
-        let coded = secret.expose().strip_prefix("whsec_").unwrap_or(secret.expose());
-        let key = BASE64_STANDARD.decode(coded).ok().filter(|key| key.len() >= MIN_KEY_BYTES);
-        let keyed = key.and_then(|key| Hmac::new_from_slice(&key).ok());
-        keyed.map(Self).context(
+        let encoded = secret.expose().strip_prefix("whsec_").unwrap_or(secret.expose());
+        let key = BASE64_STANDARD.decode(encoded).ok().filter(|key| key.len() >= MIN_KEY_BYTES);
+        let mac = key.and_then(|key| Hmac::new_from_slice(&key).ok());
+        mac.map(Self).context(
             "must be whsec_ and at least 16 bytes in Base64; make one with: echo whsec_$(openssl rand -base64 32)",
         )
     }
 
-    /// The value of `webhook-signature`.
+    /// Returns the value of the `webhook-signature` header.
     pub fn sign(&self, id: &str, timestamp_s: i64, body: &str) -> String {
         let signed = self.0.clone().chain_update(format!("{id}.{timestamp_s}.{body}"));
         format!("v1,{}", BASE64_STANDARD.encode(signed.finalize().into_bytes()))

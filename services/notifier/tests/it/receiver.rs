@@ -1,4 +1,4 @@
-//! A webhook's receiver, on loopback.
+//! A receiver of webhooks on loopback, which records each request.
 
 use std::{
     collections::HashMap,
@@ -10,23 +10,41 @@ use std::{
     },
 };
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+use hmac::{Hmac, KeyInit, Mac};
 use parking_lot::Mutex;
 use serde_json::Value;
 use taxiflow_testkit::eventually;
 
 /// The status with which the receiver takes a request and never answers.
 pub const HANG: u16 = 0;
+const SIGNING_KEY: [u8; 24] = [7; 24];
+
+/// Returns the value of a webhook's `secret` whose signatures [`Request::assert_signed`] accepts.
+pub fn secret() -> String {
+    format!("whsec_{}", BASE64_STANDARD.encode(SIGNING_KEY))
+}
 
 #[derive(Clone)]
 pub struct Request {
     pub headers: HashMap<String, String>,
     pub text: String,
+    /// The status with which the receiver answered.
     pub status: u16,
 }
 
 impl Request {
     pub fn json(&self) -> Value {
         serde_json::from_str(&self.text).unwrap()
+    }
+
+    /// Checks that the headers carry this id, and a signature of the id, the timestamp and the body.
+    pub fn assert_signed(&self, alert_id: &str) {
+        assert_eq!([&self.headers["webhook-id"], &self.headers["idempotency-key"]], [alert_id; 2]);
+        let signed_text = format!("{alert_id}.{}.{}", self.headers["webhook-timestamp"], self.text);
+        let signature = self.headers["webhook-signature"].strip_prefix("v1,").unwrap();
+        let mac = Hmac::<sha2::Sha256>::new_from_slice(&SIGNING_KEY).unwrap().chain_update(signed_text);
+        mac.verify_slice(&BASE64_STANDARD.decode(signature).unwrap()).unwrap();
     }
 }
 
@@ -44,20 +62,22 @@ impl Receiver {
         let receiver = Self { url, status: Arc::new(status.into()), requests: Arc::default() };
         let serving = receiver.clone();
         std::thread::spawn(move || {
+            // The list keeps the unanswered connections open for as long as the listener runs.
             let unanswered: Vec<_> = listener.incoming().flatten().filter_map(|stream| serving.serve(stream)).collect();
             drop(unanswered);
         });
         receiver
     }
 
-    /// Gives the connection back if it is to be left hanging.
+    /// Records and answers one request. Returns the connection if it must stay open without an answer.
     fn serve(&self, mut stream: TcpStream) -> Option<TcpStream> {
         let mut reader = BufReader::new(&stream);
         let lines = reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty());
         let headers: HashMap<_, _> = lines
             .filter_map(|line| line.split_once(": ").map(|(name, value)| (name.to_owned(), value.to_owned())))
             .collect();
-        let (mut text, status) = (String::new(), self.status.load(Ordering::Relaxed));
+        let status = self.status.load(Ordering::Relaxed);
+        let mut text = String::new();
         reader.take(headers.get("content-length")?.parse().unwrap()).read_to_string(&mut text).ok()?;
         self.requests.lock().push(Request { headers, text, status });
         if status == HANG {
@@ -70,7 +90,7 @@ impl Receiver {
         self.status.store(status, Ordering::Relaxed);
     }
 
-    /// The requests that were given this status, once there are so many.
+    /// Waits until at least `count` requests were answered with this status, and returns all of them.
     pub fn answered(&self, status: u16, count: usize) -> Vec<Request> {
         let so_far =
             || self.requests.lock().iter().filter(|request| request.status == status).cloned().collect::<Vec<_>>();
@@ -78,7 +98,7 @@ impl Receiver {
         so_far()
     }
 
-    /// The taxi of each alert that was taken.
+    /// Waits until at least `count` alerts were accepted, and returns the taxi id of each.
     pub fn taxis(&self, count: usize) -> Vec<String> {
         self.answered(200, count)
             .iter()

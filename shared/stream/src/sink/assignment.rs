@@ -1,4 +1,4 @@
-//! The partitions that the group has given to this copy.
+//! Tracks the partitions that a consumer group has assigned to this process.
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -9,10 +9,15 @@ use crate::{
     topic::Topic,
 };
 
-pub(super) type Partition = (Topic, u32);
+/// A topic and the number of one of its partitions.
+pub type Partition = (Topic, u32);
 
+/// The current partitions of one group member, for a loop that polls for changes.
+///
+/// A revoked partition is released at once, without a last commit. So this suits only a reader whose work is harmless
+/// to repeat.
 #[derive(Default)]
-pub(super) struct Assignment(Arc<Mutex<State>>);
+pub struct Assignment(Arc<Mutex<State>>);
 
 #[derive(Default)]
 struct State {
@@ -21,8 +26,9 @@ struct State {
 }
 
 impl Assignment {
-    /// It returns at once, so a sink that waits for its store never holds up the group.
-    pub(super) fn listener(&self) -> Listener {
+    /// Returns the listener to pass to [`Log::join`](crate::Log::join). The listener only records each change, so a
+    /// loop that is busy or waits for its store never delays the group.
+    pub fn listener(&self) -> Listener {
         let state = Arc::clone(&self.0);
         Box::new(move |change| {
             let mut state = state.lock();
@@ -34,8 +40,9 @@ impl Assignment {
         })
     }
 
-    /// All of them, if the group has spoken since the last call.
-    pub(super) fn if_changed(&self) -> Option<BTreeSet<Partition>> {
+    /// Returns all assigned partitions if the group has reported a change since the last call. Joining the group
+    /// counts as a change, even if the member gets no partition.
+    pub fn if_changed(&self) -> Option<BTreeSet<Partition>> {
         let mut state = self.0.lock();
         std::mem::take(&mut state.changed).then(|| state.partitions.clone())
     }

@@ -16,6 +16,7 @@ use std::time::Duration;
 
 use taxiflow_service::{Context, Probe};
 
+pub use self::assignment::{Assignment, Partition};
 use crate::log::{Position, Record, SharedLog};
 use crate::topic::Topic;
 

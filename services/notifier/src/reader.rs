@@ -1,0 +1,205 @@
+//! Reads the alert topics for one webhook, and queues the alerts that pass its filter and its limits.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    thread::JoinHandle,
+    time::{Duration, Instant},
+};
+
+use taxiflow_proto::{Alert, time::now_ms};
+use taxiflow_service::{Context, Probe, Throttle, settings::WebhookSettings};
+use taxiflow_stream::{
+    Batch, Lag, Member, Position, Reader, SharedLog, Start, Topic,
+    sink::{Assignment, Partition},
+};
+
+use crate::{
+    limiter::Limiter,
+    metrics::{Outcome, WebhookMetrics},
+    queue::{AlertQueue, PendingAlert},
+};
+
+/// The longest wait of one turn of the loop, and the shortest time between two commits.
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
+/// A new webhook also gets alerts up to this age, in case the notifier was the last service to start.
+const FIRST_LOOK_BACK_MS: i64 = 600_000;
+
+pub(crate) struct AlertReader {
+    ctx: Context,
+    webhook: WebhookSettings,
+    reader: Box<dyn Reader>,
+    member: Box<dyn Member>,
+    assignment: Assignment,
+    cursors: BTreeMap<Partition, Cursor>,
+    committed: Vec<Position>,
+    last_commit_attempt: Instant,
+    /// Whether reading may pause while the queue is full. Kafka keeps the backlog. The log in memory would block the
+    /// processor instead, so there the reader goes on, and drops the alerts that do not fit.
+    can_pause: bool,
+    limiter: Limiter,
+    /// How many alerts were dropped since the last one that was queued.
+    held_back: u64,
+    queue: Arc<AlertQueue>,
+    metrics: WebhookMetrics,
+    lag: Lag,
+    probe: Probe,
+    throttle: Throttle,
+}
+
+/// How far one assigned partition has been read.
+struct Cursor {
+    /// `None` while the group has no offset and no record has been read.
+    next_offset: Option<u64>,
+    /// Records that were written before this time are skipped.
+    since_ms: i64,
+}
+
+impl AlertReader {
+    /// Joins the consumer group of the webhook with this name.
+    pub fn join(
+        ctx: &Context,
+        log: &SharedLog,
+        topics: &[Topic],
+        name: &str,
+        webhook: &WebhookSettings,
+        queue: Arc<AlertQueue>,
+        metrics: WebhookMetrics,
+    ) -> anyhow::Result<Self> {
+        let stage = format!("notifier-{name}");
+        let assignment = Assignment::default();
+        Ok(Self {
+            ctx: ctx.clone(),
+            webhook: webhook.clone(),
+            reader: log.reader()?,
+            member: log.join(&format!("taxiflow-{stage}"), topics, assignment.listener())?,
+            assignment,
+            cursors: BTreeMap::new(),
+            committed: Vec::new(),
+            last_commit_attempt: Instant::now(),
+            can_pause: !ctx.settings.kafka.brokers.is_empty(),
+            limiter: Limiter::new(webhook),
+            held_back: 0,
+            queue,
+            metrics,
+            lag: Lag::watch(ctx, log, &stage),
+            probe: ctx.health.probe(&stage),
+            throttle: Throttle::default(),
+        })
+    }
+
+    /// Runs until a shutdown is requested. Then it waits for the sender's last request, and commits what was delivered.
+    pub fn run(mut self, sender: JoinHandle<()>) -> anyhow::Result<()> {
+        while !self.ctx.shutdown.is_requested() {
+            anyhow::ensure!(!sender.is_finished() || self.ctx.shutdown.is_requested(), "a webhook's sender has died");
+            self.probe.beat();
+            if let Some(partitions) = self.assignment.if_changed() {
+                self.reassign(partitions)?;
+                self.probe.ready();
+            }
+            if self.can_pause && self.queue.is_full() {
+                self.ctx.shutdown.wait(POLL_INTERVAL);
+            } else {
+                for batch in self.reader.poll(POLL_INTERVAL)? {
+                    self.take(&batch);
+                }
+            }
+            self.metrics.waiting.set(self.queue.len() as i64);
+            self.lag.update_with(|| self.finished_positions());
+            if self.last_commit_attempt.elapsed() >= POLL_INTERVAL {
+                self.commit();
+            }
+        }
+        // If the sender panicked, the panic has been printed already.
+        let _ = sender.join();
+        self.commit();
+        Ok(())
+    }
+
+    /// Stops the partitions that were revoked and leaves their queued alerts to the next owner. Starts the new ones.
+    fn reassign(&mut self, assigned: BTreeSet<Partition>) -> anyhow::Result<()> {
+        for ((topic, partition), _) in self.cursors.extract_if(.., |held, _| !assigned.contains(held)) {
+            self.reader.stop(&topic, partition)?;
+            self.queue.remove_partition(&topic, partition);
+        }
+        for (topic, partition) in assigned {
+            if self.cursors.contains_key(&(topic.clone(), partition)) {
+                continue;
+            }
+            let next_offset = self.ctx.wait_for("Kafka", || {
+                self.probe.beat();
+                self.member.committed(&topic, partition)
+            })?;
+            self.reader.start(&topic, partition, next_offset.map_or(Start::Oldest, Start::At))?;
+            let since_ms = if next_offset.is_some() { i64::MIN } else { now_ms() - FIRST_LOOK_BACK_MS };
+            self.cursors.insert((topic, partition), Cursor { next_offset, since_ms });
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, batch: &Batch) {
+        let Batch { topic, partition, records, .. } = batch;
+        let Some(cursor) = self.cursors.get_mut(&(topic.clone(), *partition)) else { return };
+        cursor.next_offset = Some(batch.next_offset());
+        let since_ms = cursor.since_ms;
+        let wire = self.ctx.settings.wire();
+        self.metrics.stage.records.inc_by(records.len() as u64);
+        for record in records.iter().filter(|record| record.timestamp_ms >= since_ms) {
+            match wire.decode_alert(record.bytes()) {
+                Ok(alert) if self.passes_filter(&alert) => {
+                    let processed_at_ms =
+                        if alert.processed_at_ms > 0 { alert.processed_at_ms } else { record.timestamp_ms };
+                    let origin = Position { topic: topic.clone(), partition: *partition, offset: record.offset };
+                    self.enqueue(Alert { processed_at_ms, ..alert }, origin);
+                }
+                Ok(_) => {}
+                Err(error) => {
+                    self.metrics.skipped.inc();
+                    if self.throttle.allows() {
+                        let offset = record.offset;
+                        tracing::warn!(%topic, partition, offset, %error, "skipped an unreadable record");
+                    }
+                }
+            }
+        }
+    }
+
+    fn passes_filter(&self, alert: &Alert) -> bool {
+        let WebhookSettings { types, zones, .. } = &self.webhook;
+        (types.is_empty() || types.iter().any(|name| name == alert.kind().name()))
+            && (zones.is_empty() || zones.iter().any(|zone| *zone == alert.zone_id || *zone == alert.zone_name))
+    }
+
+    /// Queues the alert, or counts why it is dropped.
+    fn enqueue(&mut self, alert: Alert, origin: Position) {
+        let outcome = match self.limiter.admit(&alert) {
+            Err(limit) => Outcome::HeldBack(limit),
+            Ok(()) if !self.can_pause && self.queue.is_full() => Outcome::Overflowed,
+            Ok(()) => {
+                let held_back = std::mem::take(&mut self.held_back);
+                return self.queue.push(PendingAlert { alert, held_back, origin });
+            }
+        };
+        self.held_back += 1;
+        self.metrics.count(outcome);
+    }
+
+    /// Returns, for each partition, the position before which no record has to be read again.
+    fn finished_positions(&self) -> Vec<Position> {
+        let finished = |((topic, partition), cursor): (&Partition, &Cursor)| {
+            let next_offset = cursor.next_offset?;
+            let first_queued = if self.can_pause { self.queue.first_offset(topic, *partition) } else { None };
+            Some(Position { topic: topic.clone(), partition: *partition, offset: first_queued.unwrap_or(next_offset) })
+        };
+        self.cursors.iter().filter_map(finished).collect()
+    }
+
+    /// Commits the finished positions. A failed commit can only cause repeats, and the next commit replaces it.
+    fn commit(&mut self) {
+        let finished = self.finished_positions();
+        if finished != self.committed && self.member.commit(&finished).is_ok() {
+            self.committed = finished;
+        }
+        self.last_commit_attempt = Instant::now();
+    }
+}
