@@ -1,4 +1,4 @@
-//! The queries over a folder, on one thread and with no topics.
+//! Runs the queries over a folder, on one thread and with no topics.
 
 use std::{
     collections::HashMap,
@@ -9,15 +9,16 @@ use std::{
 
 use anyhow::{Result, ensure};
 
-use crate::{Tile, challenge::Answer, folder, queries::Window, tiff};
+use crate::{Tile, challenge::TileResult, folder, queries::Window, tiff};
 
 /// Prints a JSON result for each tile. A tile that is rejected gets a line on standard error instead.
 pub fn print_results(folder: &Path) -> Result<()> {
-    let (mut windows, mut out) = (HashMap::<u64, Window>::new(), std::io::stdout().lock());
+    let mut windows = HashMap::<u64, Window>::new();
+    let mut out = std::io::stdout().lock();
     for (file, tile) in tiles(folder)? {
         let findings = windows.entry(file.id.tile_id).or_default().push(tile);
-        let answer = Answer::new(&file.id, findings.saturated, findings.centroids);
-        match writeln!(out, "{}", serde_json::to_string(&answer)?) {
+        let result = TileResult::new(&file.id, findings.saturated, findings.centroids);
+        match writeln!(out, "{}", serde_json::to_string(&result)?) {
             Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
             written => written?,
         }
@@ -27,13 +28,17 @@ pub fn print_results(folder: &Path) -> Result<()> {
 
 /// Prints the mean time of the three queries, over the tiles that have two layers below them.
 pub fn print_timing(folder: &Path) -> Result<()> {
-    let (mut windows, mut spent, mut timed) = (HashMap::<u64, Window>::new(), Duration::ZERO, 0);
+    let mut windows = HashMap::<u64, Window>::new();
+    let mut spent = Duration::ZERO;
+    let mut timed = 0;
     for (file, tile) in tiles(folder)? {
         let window = windows.entry(file.id.tile_id).or_default();
-        let (counts, began) = (window.is_full(), Instant::now());
+        let is_timed = window.is_full();
+        let began = Instant::now();
         std::hint::black_box(window.push(tile));
-        if counts {
-            (spent, timed) = (spent + began.elapsed(), timed + 1);
+        if is_timed {
+            spent += began.elapsed();
+            timed += 1;
         }
     }
     ensure!(timed > 0, "{} has no tile with three layers", folder.display());
@@ -41,6 +46,7 @@ pub fn print_timing(folder: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Decodes the files one by one, and reports each rejected file on standard error.
 fn tiles(folder: &Path) -> Result<impl Iterator<Item = (folder::TileFile, Tile)>> {
     Ok(folder::list(folder)?.into_iter().filter_map(|file| {
         let tile = file.read().and_then(|bytes| tiff::decode(&bytes));

@@ -8,7 +8,7 @@ use std::{
 
 use anyhow::{Context as _, Result, bail, ensure};
 
-use crate::{challenge::TileId, tiff::MAX_FILE_BYTES};
+use crate::{tiff::MAX_FILE_BYTES, tile::TileId};
 
 pub(crate) struct TileFile {
     pub id: TileId,
@@ -16,7 +16,7 @@ pub(crate) struct TileFile {
 }
 
 impl TileFile {
-    /// Stops just past the largest size that is allowed.
+    /// Reads the file, but at most one byte more than is allowed, so that the decoder can reject a larger file.
     pub fn read(&self) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         let read = File::open(&self.path).and_then(|file| {
@@ -28,7 +28,15 @@ impl TileFile {
     }
 }
 
-/// The tiles by layer and then by number. Batch ids count from 0, and the print is named after the folder.
+/// A file with the numbers in its name. Files sort by layer and then by tile id.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct NamedFile {
+    layer: u64,
+    tile_id: u64,
+    path: PathBuf,
+}
+
+/// Lists the tiles by layer and then by tile id. Batch ids count from 0, and the print is named after the folder.
 pub(crate) fn list(folder: &Path) -> Result<Vec<TileFile>> {
     let unreadable = || format!("cannot read the folder {}", folder.display());
     let mut found = Vec::new();
@@ -37,18 +45,23 @@ pub(crate) fn list(folder: &Path) -> Result<Vec<TileFile>> {
         let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
         let Some(stem) = name.strip_suffix(".tif").or(name.strip_suffix(".tiff")) else { continue };
         match layer_and_tile(stem) {
-            Some(numbers) => found.push((numbers, path)),
+            Some((layer, tile_id)) => found.push(NamedFile { layer, tile_id, path }),
             None => eprintln!("{}: skipped: its name is not <layer>_<tile>.tif", path.display()),
         }
     }
     found.sort();
     ensure!(!found.is_empty(), "{} has no files named <layer>_<tile>.tif", folder.display());
-    if let Some(pair) = found.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-        bail!("{} and {} are the same layer and tile; remove one", pair[0].1.display(), pair[1].1.display());
+    if let Some(pair) =
+        found.windows(2).find(|pair| pair[0].layer == pair[1].layer && pair[0].tile_id == pair[1].tile_id)
+    {
+        bail!("{} and {} are the same layer and tile; remove one", pair[0].path.display(), pair[1].path.display());
     }
     let print_id = folder.canonicalize()?.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let id = |batch_id, (layer, tile_id)| TileId { batch_id, print_id: print_id.clone(), tile_id, layer };
-    Ok((0..).zip(found).map(|(batch_id, (numbers, path))| TileFile { id: id(batch_id, numbers), path }).collect())
+    let mut files = Vec::new();
+    for (batch_id, NamedFile { layer, tile_id, path }) in (0..).zip(found) {
+        files.push(TileFile { id: TileId { batch_id, print_id: print_id.clone(), tile_id, layer }, path });
+    }
+    Ok(files)
 }
 
 fn layer_and_tile(stem: &str) -> Option<(u64, u64)> {

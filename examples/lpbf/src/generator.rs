@@ -1,7 +1,7 @@
-//! Plausible tiles with planted defects. The same options always give the same tiles.
+//! Generates plausible tiles with planted defects. The same options always give the same tiles.
 //!
 //! A tile shows a round, warm part in cold powder, with sensor noise, the stripes of the laser's path, and a few
-//! saturated sparks. A defect is a hot spot of 13 pixels that stays in its place from layer to layer.
+//! saturated sparks. A defect is a hot spot of 13 pixels that has the same position in every layer.
 
 use std::{fs, path::Path};
 
@@ -44,17 +44,19 @@ impl Print {
         Ok(())
     }
 
-    /// The row and column of each defect of a tile. All are well inside the part.
+    /// Returns the row and column of each defect of a tile. All defects are well inside the part.
     pub fn defects(&self, tile_id: u64) -> Vec<(usize, usize)> {
-        let (side, mut random) = (usize::from(self.side), self.random(u64::MAX, tile_id));
+        let side = usize::from(self.side);
+        let mut random = self.random(u64::MAX, tile_id);
         let mut inside = || random.random_range(side / 4..side * 3 / 4);
         (0..side.pow(2).div_ceil(PIXELS_PER_DEFECT)).map(|_| (inside(), inside())).collect()
     }
 
     pub fn tile(&self, layer: u64, tile_id: u64) -> Result<Tile> {
-        let (side, mut random) = (usize::from(self.side), self.random(layer, tile_id));
+        let side = usize::from(self.side);
+        let mut random = self.random(layer, tile_id);
         let mut pixels = Vec::with_capacity(side * side);
-        for (row, column) in (0..side * side).map(|place| (place / side, place % side)) {
+        for (row, column) in (0..side * side).map(|index| (index / side, index % side)) {
             let is_part = row.abs_diff(side / 2).pow(2) + column.abs_diff(side / 2).pow(2) < (side * 9 / 20).pow(2);
             let stripe = (if layer.is_multiple_of(2) { row } else { column } % 8) as u16 * 150;
             pixels.push(if is_part { 16_000 + stripe } else { 2500 } + random.random::<u16>() % 1024);

@@ -9,11 +9,11 @@ mod folder;
 pub mod generator;
 mod messages;
 pub mod pipeline;
+mod progress;
 pub mod queries;
 mod sink;
 mod source;
 pub mod stage;
-mod tally;
 pub mod tiff;
 mod tile;
 

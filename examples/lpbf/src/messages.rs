@@ -6,8 +6,8 @@ use taxiflow_service::Context;
 use taxiflow_stream::{Log, Partitions, Topic, TopicSpec, ensure};
 
 use crate::{
-    challenge::TileId,
     queries::{Centroid, Point},
+    tile::TileId,
 };
 
 const FORMAT: u8 = 1;
@@ -17,27 +17,28 @@ pub(crate) const TILES: TopicSpec =
 pub(crate) const STATE: TopicSpec =
     TopicSpec { name: "lpbf.state", partitions: Partitions::Like(&TILES), compacted: true };
 
-/// A topic for each query, and one for the tiles that are rejected, in the order of [`Finding::index`].
+/// Returns a topic for each query and a topic for rejected tiles, in the order of [`Finding::index`].
 pub(crate) fn result_topics(ctx: &Context, log: &dyn Log) -> Result<Vec<Topic>> {
     let spec = |name| TopicSpec { name, partitions: Partitions::Like(&TILES), compacted: false };
     let specs = ["lpbf.saturation", "lpbf.outliers", "lpbf.clusters", "lpbf.rejected"].map(spec);
     specs.iter().map(|spec| ensure(ctx, log, spec)).collect()
 }
 
-/// What the source says of a tile. It travels on with each result.
+/// The data that the source attaches to a tile. The stage copies it into each report.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Label {
-    /// One pass of the source over its input.
+    /// The id of the run, which is one pass of the source over its input.
     pub run: u64,
-    /// The tile's place in the run, from 0.
-    pub place: u64,
-    /// When the source asked for it, in microseconds since the run began.
+    /// The tile's index in the run, from 0. Records store it under the name `place`.
+    #[serde(rename = "place")]
+    pub sequence: u64,
+    /// When the source asked for the tile, in microseconds since the run began.
     pub asked_at_us: u64,
     pub id: TileId,
 }
 
 impl Label {
-    /// Tiles with the same key go to the same shard, in order.
+    /// Returns the record key. Tiles with the same key go to the same shard, in order.
     pub fn key(&self) -> String {
         format!("{}/{}", self.id.print_id, self.id.tile_id)
     }
@@ -68,7 +69,7 @@ pub(crate) enum Finding {
 }
 
 impl Finding {
-    /// Of its topic, and of its CSV file.
+    /// Returns the index of the finding's topic and of its CSV file.
     pub fn index(&self) -> usize {
         match self {
             Self::Saturation { .. } => 0,

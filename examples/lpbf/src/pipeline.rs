@@ -12,12 +12,13 @@ use taxiflow_service::{Context, Stopped};
 use taxiflow_stream::{SharedLog, sink};
 
 use crate::{
-    challenge::{Create, Session},
+    challenge::{CreateRequest, Session},
     folder::{self, TileFile},
     messages,
-    sink::Results,
-    source, stage,
-    tally::Tally,
+    progress::RunProgress,
+    sink::ResultSink,
+    source::{self, FetchedTile},
+    stage,
 };
 
 #[derive(Debug, clap::Args)]
@@ -57,68 +58,75 @@ fn web_address(text: &str) -> Result<Url> {
 pub fn run(ctx: &Context, log: &SharedLog, options: &Options) -> Result<()> {
     let mut files = options.folder.as_deref().map(folder::list).transpose()?.unwrap_or_default();
     files.truncate(options.max_batches.unwrap_or(usize::MAX));
-    let (apitoken, name) = (options.token.clone(), "taxiflow".to_owned());
-    let create = Create { apitoken, name, test: options.test, max_batches: options.max_batches };
+    let apitoken = options.token.clone();
+    let name = "taxiflow".to_owned();
+    let create = CreateRequest { apitoken, name, test: options.test, max_batches: options.max_batches };
     let session = options.server.as_ref().map(|server| Session::create(ctx, server, &create)).transpose()?;
-    let (tally, topics) = (Tally::new()?, messages::result_topics(ctx, &**log)?);
-    let results = Results::create(&options.out, &tally, session.as_ref())?;
+    let progress = RunProgress::new()?;
+    let topics = messages::result_topics(ctx, &**log)?;
+    let results = ResultSink::create(&options.out, &progress, session.as_ref())?;
     let spec = sink::Spec {
         name: "taxiflow-lpbf-sink",
         store: "the results' folder or server",
         topics: &topics,
         delay: Duration::ZERO,
     };
-    let (sink_probe, stage_probe) = (ctx.health.probe("sink"), (!options.no_stage).then(|| ctx.health.probe("stage")));
+    let sink_probe = ctx.health.probe("sink");
+    let stage_probe = (!options.no_stage).then(|| ctx.health.probe("stage"));
 
     let took = thread::scope(|scope| {
-        let sink = scope.spawn(|| and_stop(ctx, || sink::run(ctx, log, sink_probe, &spec, results)));
-        let stage = stage_probe.map(|probe| scope.spawn(|| and_stop(ctx, || stage::run(ctx, log, probe))));
-        let fed = and_stop(ctx, || feed(ctx, log, &tally, options.ahead, session.as_ref(), files));
+        let sink = scope.spawn(|| run_then_stop(ctx, || sink::run(ctx, log, sink_probe, &spec, results)));
+        let stage = stage_probe.map(|probe| scope.spawn(|| run_then_stop(ctx, || stage::run(ctx, log, probe))));
+        let source_result =
+            run_then_stop(ctx, || run_source(ctx, log, &progress, options.ahead, session.as_ref(), files));
         for thread in stage.into_iter().chain([sink]) {
             match thread.join().map_err(|_| anyhow!("a thread panicked"))? {
                 Err(error) if !error.is::<Stopped>() => return Err(error),
                 _ => {}
             }
         }
-        fed
+        source_result
     });
     let took = took.map_err(|error| match error.is::<Stopped>() {
         true => anyhow!("stopped before the last tile, so {} is incomplete", options.out.display()),
         false => error,
     })?;
-    println!("{}", tally.summary(took));
-    let refused = tally.update(|counts| counts.refused);
+    println!("{}", progress.summary(took));
+    let refused = progress.update(|counts| counts.refused);
     ensure!(refused == 0, "the server refused {refused} results; all are in {}", options.out.display());
     Ok(())
 }
 
-/// When one part ends, for whatever reason, the others stop too.
-fn and_stop<T>(ctx: &Context, part: impl FnOnce() -> T) -> T {
+/// Runs one part of the pipeline. When that part ends, for any reason, the other parts stop too.
+fn run_then_stop<T>(ctx: &Context, part: impl FnOnce() -> T) -> T {
     let _stop = ctx.shutdown.on_drop();
     part()
 }
 
-/// Returns the time from the first tile to the last result.
-fn feed(
+/// Runs the source, and returns the time from the first tile to the last result.
+fn run_source(
     ctx: &Context,
     log: &SharedLog,
-    tally: &Tally,
+    progress: &RunProgress,
     ahead: u64,
     session: Option<&Session>,
     files: Vec<TileFile>,
 ) -> Result<Duration> {
-    // The log in memory keeps little for a reader that has not come yet.
+    // The log in memory keeps few records for a reader that has not started, so the source waits for the other parts.
     while !ctx.health.unready().is_empty() {
         ensure!(!ctx.shutdown.wait(Duration::from_millis(5)), Stopped);
     }
     let began = Instant::now();
     if let Some(session) = session {
         session.start(ctx)?;
-        source::run(ctx, log, tally, ahead, || Ok(session.next_batch(ctx)?.map(|batch| (batch.id, Ok(batch.tif)))))?;
-        tracing::info!("the server says {:?}", session.end(ctx)?);
+        let next = || Ok(session.next_batch(ctx)?.map(|batch| FetchedTile { id: batch.id, file: Ok(batch.tif) }));
+        source::run(ctx, log, progress, ahead, next)?;
+        // The session must end even if the log level leaves this line out.
+        let summary = session.end(ctx)?;
+        tracing::info!(?summary, "the server says that the session has ended");
     } else {
-        let mut files = files.iter().map(|file| (file.id.clone(), file.read()));
-        source::run(ctx, log, tally, ahead, || Ok(files.next()))?;
+        let mut files = files.iter().map(|file| FetchedTile { id: file.id.clone(), file: file.read() });
+        source::run(ctx, log, progress, ahead, || Ok(files.next()))?;
     }
     Ok(began.elapsed())
 }

@@ -4,7 +4,7 @@ use anyhow::{Result, anyhow};
 use taxiflow_service::{Context, Probe, Throttle, metrics::Counter};
 use taxiflow_stream::{
     SharedLog, Topic,
-    shard::{self, Input, Job, Outputs, Saved, Stage, State},
+    shard::{self, Checkpointed, Input, Job, Outputs, Stage, State},
 };
 
 use crate::{
@@ -15,7 +15,7 @@ use crate::{
 };
 
 const JOB: Job = Job { name: "lpbf", input: messages::TILES, state: messages::STATE };
-/// All the outliers of a tile might not fit in a record.
+/// A report lists at most this many outliers, because all outliers of a tile might not fit in a record.
 const LISTED_OUTLIERS: usize = 100;
 
 /// Runs until a shutdown is requested, and then hands its shards over.
@@ -42,7 +42,7 @@ struct Detector {
 
 impl Stage for Detector {
     type Value = Window;
-    /// The run that the windows are from.
+    /// The id of the run that the windows are from, as eight little-endian bytes. It is empty before the first tile.
     type Own = Vec<u8>;
     const FORMAT: u32 = 1;
 
@@ -79,6 +79,7 @@ fn begin_run(run: u64, state: &mut State<Detector>) {
 }
 
 impl Detector {
+    /// Decodes the record. An unreadable record is counted and skipped.
     fn scan<'a>(&mut self, input: Input<'a>) -> Option<Scan<'a>> {
         messages::decode(input.record.bytes()).inspect_err(|error| self.skip(error)).ok()
     }
@@ -94,7 +95,7 @@ impl Detector {
     fn reject(&mut self, label: &Label, reason: String, out: &mut Outputs) {
         self.rejected.inc();
         if self.throttle.allows() {
-            tracing::warn!("batch {} is rejected: {reason}", label.id.batch_id);
+            tracing::warn!(batch_id = label.id.batch_id, %reason, "rejected a tile");
         }
         self.emit(label, Finding::Rejected { reason }, out);
     }
@@ -102,13 +103,14 @@ impl Detector {
     fn skip(&mut self, error: &anyhow::Error) {
         self.skipped.inc();
         if self.throttle.allows() {
-            tracing::warn!("shard {} skips a record: {error:#}", self.shard);
+            tracing::warn!(shard = self.shard, error = format!("{error:#}"), "skipped a record");
         }
     }
 }
 
-/// Each tile is its rows, its columns and its pixels, all 16-bit little-endian.
-impl Saved for Window {
+/// To change the layout, raise `FORMAT`, keep the reader of the old format, and convert its result in `load`. Then add
+/// a fixture of the new format, as `tests/it/checkpoints.rs` describes.
+impl Checkpointed for Window {
     fn save(&self, out: &mut Vec<u8>) {
         for tile in &self.tiles {
             out.extend([tile.rows(), tile.columns()].into_iter().flat_map(|side| (side as u16).to_le_bytes()));
@@ -116,15 +118,23 @@ impl Saved for Window {
         }
     }
 
-    fn load(bytes: &[u8], _format: u32) -> Option<Self> {
-        let (mut words, odd) = bytes.as_chunks::<2>();
-        let mut tiles = Vec::new();
-        while let [rows, columns, rest @ ..] = words {
-            let [rows, columns] = [rows, columns].map(|&side| usize::from(u16::from_le_bytes(side)));
-            let (pixels, rest) = rest.split_at_checked(rows * columns)?;
-            tiles.push(Tile::new(columns, pixels.iter().map(|&pixel| u16::from_le_bytes(pixel)).collect())?);
-            words = rest;
+    fn load(bytes: &[u8], format: u32) -> Option<Self> {
+        match format {
+            1 => read_format_1(bytes),
+            _ => None,
         }
-        (odd.is_empty() && words.is_empty() && tiles.len() <= 2).then_some(Self { tiles })
     }
+}
+
+/// In format 1, each tile is its number of rows, its number of columns and its pixels, all 16-bit little-endian.
+fn read_format_1(bytes: &[u8]) -> Option<Window> {
+    let (mut words, odd) = bytes.as_chunks::<2>();
+    let mut tiles = Vec::new();
+    while let [rows, columns, rest @ ..] = words {
+        let [rows, columns] = [rows, columns].map(|&side| usize::from(u16::from_le_bytes(side)));
+        let (pixels, rest) = rest.split_at_checked(rows * columns)?;
+        tiles.push(Tile::new(columns, pixels.iter().map(|&pixel| u16::from_le_bytes(pixel)).collect())?);
+        words = rest;
+    }
+    (odd.is_empty() && words.is_empty() && tiles.len() <= 2).then_some(Window { tiles })
 }

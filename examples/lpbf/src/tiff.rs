@@ -1,4 +1,6 @@
-//! TIFF files with one 16-bit grey channel. Sizes are checked before anything is allocated or unpacked.
+//! Reads and writes TIFF files with one 16-bit grey channel.
+//!
+//! Sizes are checked before anything is allocated or unpacked.
 
 use std::io::{Cursor, ErrorKind};
 
@@ -12,10 +14,10 @@ use tiff::{
 
 use crate::Tile;
 
-/// The largest file that is looked at.
+/// The size of the largest file that is decoded.
 pub(crate) const MAX_FILE_BYTES: usize = 16 << 20;
 
-/// The file's first image. An error is the reason to reject it.
+/// Decodes the file's first image. An error gives the reason why the file is rejected.
 pub fn decode(file: &[u8]) -> Result<Tile> {
     ensure!(file.len() <= MAX_FILE_BYTES, "it is too large: a file may have {MAX_FILE_BYTES} bytes");
     let mut image = Decoder::new(Cursor::new(file)).map_err(reason)?;
@@ -32,14 +34,14 @@ pub fn decode(file: &[u8]) -> Result<Tile> {
     let DecodingResult::U16(mut pixels) = image.read_image().map_err(reason)? else {
         bail!("its pixels are not unsigned integers")
     };
-    // The library turns such an image over, as for a screen. A temperature is the number in the file.
+    // The library inverts an image whose zero is white. The temperature is the number in the file, so this undoes that.
     if image.get_tag_unsigned(Tag::PhotometricInterpretation).ok() == Some(WhiteIsZero.to_u16()) {
         pixels.iter_mut().for_each(|pixel| *pixel = !*pixel);
     }
     Tile::new(columns as usize, pixels).context("it is not a tile")
 }
 
-/// With no compression.
+/// Encodes a tile without compression.
 pub fn encode(tile: &Tile) -> Result<Vec<u8>> {
     let mut file = Cursor::new(Vec::new());
     TiffEncoder::new(&mut file)?.write_image::<Gray16>(tile.columns() as u32, tile.rows() as u32, tile.pixels())?;
@@ -47,9 +49,9 @@ pub fn encode(tile: &Tile) -> Result<Vec<u8>> {
 }
 
 fn check_size(columns: u32, rows: u32) -> Result<()> {
-    let most = Tile::MAX_SIDE;
-    let fits = columns.max(rows) as usize <= most;
-    ensure!(fits, "it is too large: {columns} × {rows} pixels, and a side may have {most}");
+    let max_side = Tile::MAX_SIDE;
+    let fits = columns.max(rows) as usize <= max_side;
+    ensure!(fits, "it is too large: {columns} × {rows} pixels, and a side may have {max_side}");
     Ok(())
 }
 

@@ -2,7 +2,18 @@
 
 use std::borrow::Cow;
 
-/// Temperatures, row by row. It has at least one pixel, and no side above [`Tile::MAX_SIDE`].
+use serde::{Deserialize, Serialize};
+
+/// Identifies one tile of one layer of a print.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct TileId {
+    pub batch_id: u64,
+    pub print_id: String,
+    pub tile_id: u64,
+    pub layer: u64,
+}
+
+/// Temperatures, row by row. A tile has at least one pixel, and no side above [`Tile::MAX_SIDE`].
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Tile {
     columns: usize,
@@ -10,10 +21,10 @@ pub struct Tile {
 }
 
 impl Tile {
-    /// It bounds the memory and the time that one tile can take.
+    /// The longest side in pixels. It bounds the memory and the time that one tile can take.
     pub const MAX_SIDE: usize = 2048;
 
-    /// `None` unless the pixels make whole rows, and a tile of an allowed size.
+    /// Returns `None` unless the pixels make whole rows and the tile has an allowed size.
     pub fn new(columns: usize, pixels: Vec<u16>) -> Option<Self> {
         let fits = |side| (1..=Self::MAX_SIDE).contains(&side);
         (fits(columns) && pixels.len().is_multiple_of(columns) && fits(pixels.len() / columns))
@@ -36,7 +47,7 @@ impl Tile {
         self.pixels.get(row * self.columns..)?.get(..self.columns)
     }
 
-    /// The same tile, with zeros to its right if it has fewer columns than this.
+    /// Returns the tile, padded with zeros on the right if it has fewer columns than `columns`.
     pub(crate) fn widened(&self, columns: usize) -> Cow<'_, Self> {
         if self.columns >= columns {
             return Cow::Borrowed(self);

@@ -1,4 +1,4 @@
-//! A session with the challenge's server. It follows no redirect and uses no proxy.
+//! A session with the challenge's server. The client follows no redirect and uses no proxy.
 
 use std::{io::Read, time::Duration};
 
@@ -11,7 +11,7 @@ use reqwest::{
 };
 use taxiflow_service::{Context, Transient};
 
-use super::{Answer, Batch, Create};
+use super::protocol::{Batch, CreateRequest, TileResult};
 use crate::tiff::MAX_FILE_BYTES;
 
 const MAX_BODY_BYTES: usize = 2 * MAX_FILE_BYTES;
@@ -23,7 +23,7 @@ pub(crate) struct Session {
     id: String,
 }
 
-/// Only a request that never reached the server is sure to be harmless to repeat.
+/// A failed request. It is repeated only if it never reached the server, because only then a repeat is surely harmless.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 struct Failure(reqwest::Error);
@@ -36,7 +36,7 @@ impl Transient for Failure {
 
 impl Session {
     /// Waits for the server, and creates a session there.
-    pub fn create(ctx: &Context, server: &Url, create: &Create) -> anyhow::Result<Self> {
+    pub fn create(ctx: &Context, server: &Url, create: &CreateRequest) -> anyhow::Result<Self> {
         let http = Client::builder().no_proxy().redirect(Policy::none()).timeout(Duration::from_secs(60)).build()?;
         let mut session = Self { http, server: server.clone(), id: String::new() };
         let created = send(ctx, || session.http.post(session.url(&["create"])).json(create))?;
@@ -48,7 +48,7 @@ impl Session {
         body(send(ctx, || self.http.post(self.url(&["start", &self.id])))?).map(drop)
     }
 
-    /// `None` at the end.
+    /// Fetches the next tile, or returns `None` after the last tile.
     pub fn next_batch(&self, ctx: &Context) -> anyhow::Result<Option<Batch>> {
         let response = send(ctx, || self.http.get(self.url(&["next_batch", &self.id])))?;
         if response.status() == StatusCode::NOT_FOUND {
@@ -59,11 +59,11 @@ impl Session {
         Ok(Some(batch))
     }
 
-    /// `false` if the server refuses the result. After an error it is worth trying again.
-    pub fn post(&self, answer: &Answer) -> anyhow::Result<bool> {
-        let request = self.http.post(self.url(&["result", "0", &self.id, &answer.batch_id.to_string()]));
+    /// Posts a result, and returns `false` if the server refuses it. After an error, the caller should try again.
+    pub fn post(&self, result: &TileResult) -> anyhow::Result<bool> {
+        let request = self.http.post(self.url(&["result", "0", &self.id, &result.batch_id.to_string()]));
         let response =
-            request.header(CONTENT_TYPE, "application/msgpack").body(rmp_serde::to_vec_named(answer)?).send()?;
+            request.header(CONTENT_TYPE, "application/msgpack").body(rmp_serde::to_vec_named(result)?).send()?;
         if response.status().is_server_error() || response.status().is_success() {
             return body(response).map(|_| true);
         }
@@ -71,10 +71,10 @@ impl Session {
         Ok(false)
     }
 
-    /// Returns what the server has to say of the session.
+    /// Ends the session, and returns the server's summary of it.
     pub fn end(&self, ctx: &Context) -> anyhow::Result<String> {
-        let verdict = body(send(ctx, || self.http.post(self.url(&["end", &self.id])))?)?;
-        Ok(String::from_utf8_lossy(&verdict).into_owned())
+        let summary = body(send(ctx, || self.http.post(self.url(&["end", &self.id])))?)?;
+        Ok(String::from_utf8_lossy(&summary).into_owned())
     }
 
     fn url(&self, segments: &[&str]) -> Url {
@@ -90,8 +90,10 @@ fn send(ctx: &Context, request: impl Fn() -> RequestBuilder) -> anyhow::Result<R
     ctx.wait_for("the challenge's server", || request().send().map_err(Failure))
 }
 
+/// Reads the body of a successful response, up to [`MAX_BODY_BYTES`].
 fn body(response: Response) -> anyhow::Result<Vec<u8>> {
-    let (status, path) = (response.status(), response.url().path().to_owned());
+    let status = response.status();
+    let path = response.url().path().to_owned();
     ensure!(status.is_success(), "the server answered {path} with {status}");
     let mut bytes = Vec::with_capacity(response.content_length().unwrap_or(0).min(MAX_BODY_BYTES as u64) as usize);
     response.take(MAX_BODY_BYTES as u64 + 1).read_to_end(&mut bytes).with_context(|| format!("reading {path}"))?;

@@ -7,7 +7,7 @@ use actix_web::{App, HttpResponse, HttpServer, Result, error, post, web};
 use anyhow::Context as _;
 use parking_lot::{Mutex, MutexGuard};
 
-use super::{Answer, Batch, Create};
+use super::protocol::{Batch, CreateRequest, TileResult};
 use crate::folder::{self, TileFile};
 
 struct Server {
@@ -25,9 +25,9 @@ struct Session {
 }
 
 impl Server {
-    /// Never a 404, which a client would take for the end of the tiles.
+    /// Returns the session if it has this id and state. The error is not a 404, which means the end of the tiles.
     fn session(&self, id: u64, is_running: bool) -> Result<MutexGuard<'_, Session>> {
-        let session = Some(self.session.lock()).filter(|session| (session.id, session.is_running) == (id, is_running));
+        let session = Some(self.session.lock()).filter(|session| session.id == id && session.is_running == is_running);
         session.ok_or_else(|| error::ErrorConflict("no such session, or not in that state"))
     }
 }
@@ -47,7 +47,7 @@ pub fn serve(folder: &Path, port: u16) -> anyhow::Result<()> {
 }
 
 #[post("/api/create")]
-async fn create(server: web::Data<Server>, body: web::Json<Create>) -> HttpResponse {
+async fn create(server: web::Data<Server>, body: web::Json<CreateRequest>) -> HttpResponse {
     let mut session = server.session.lock();
     let batches = server.files.len().min(body.max_batches.unwrap_or(usize::MAX));
     *session = Session { id: session.id + 1, batches, ..Session::default() };
@@ -72,13 +72,14 @@ async fn next_batch(server: web::Data<Server>, id: web::Path<u64>) -> Result<Htt
 
 #[post("/api/result/0/{id}/{batch_id}")]
 async fn result(server: web::Data<Server>, path: web::Path<(u64, u64)>, body: web::Bytes) -> Result<HttpResponse> {
-    let (mut session, batch_id) = (server.session(path.0, true)?, path.1);
-    let answer: Answer = rmp_serde::from_slice(&body).map_err(error::ErrorBadRequest)?;
-    if answer.batch_id != batch_id || batch_id >= session.sent as u64 {
+    let (session_id, batch_id) = path.into_inner();
+    let mut session = server.session(session_id, true)?;
+    let tile_result: TileResult = rmp_serde::from_slice(&body).map_err(error::ErrorBadRequest)?;
+    if tile_result.batch_id != batch_id || batch_id >= session.sent as u64 {
         return Err(error::ErrorBadRequest("not the id of a batch that was sent"));
     }
     session.results += 1;
-    writeln!(std::io::stdout(), "{}", serde_json::to_string(&answer)?)?;
+    writeln!(std::io::stdout(), "{}", serde_json::to_string(&tile_result)?)?;
     Ok(HttpResponse::Ok().finish())
 }
 

@@ -1,18 +1,20 @@
 //! Q3: the clusters among the outliers, as `docs/writing-a-stage.md` defines them.
 //!
-//! The points are bits in a bitmap, so a point's disc is 41 words however many points are in it. That keeps a tile that
-//! is all outliers linear in time and memory.
+//! The points are bits in a bitmap, so a point's disc is 41 words however many points are in it. So time and memory
+//! stay linear even for a tile in which every pixel is an outlier.
 
 use taxiflow_cluster::{Neighbourhood, dbscan};
 
-use super::{Centroid, Point};
+use super::findings::{Centroid, Point};
 
+/// The distance in pixels within which two points are neighbours.
 const EPS: usize = 20;
 const MIN_POINTS: usize = 5;
 
 /// For each column of a disc, how far it reaches above and below the centre's row.
 const HALF_HEIGHTS: [usize; 2 * EPS + 1] = {
-    let (mut heights, mut column) = ([0; 2 * EPS + 1], 0);
+    let mut heights = [0; 2 * EPS + 1];
+    let mut column = 0;
     while column < heights.len() {
         heights[column] = (EPS.pow(2) - column.abs_diff(EPS).pow(2)).isqrt();
         column += 1;
@@ -20,7 +22,7 @@ const HALF_HEIGHTS: [usize; 2 * EPS + 1] = {
     heights
 };
 
-/// The centroids of the clusters. The points must be distinct and sorted.
+/// Returns the centroids of the clusters. The points must be distinct and sorted.
 pub fn clusters(points: &[Point]) -> Vec<Centroid> {
     let centroid = |members: &Vec<usize>| {
         let mean = |axis: fn(Point) -> u16| {
@@ -31,11 +33,11 @@ pub fn clusters(points: &[Point]) -> Vec<Centroid> {
     dbscan(&mut Pixels::new(points), MIN_POINTS).iter().map(centroid).collect()
 }
 
-/// Bitmaps run column by column, with a margin of [`EPS`] all round, so no disc crosses an edge.
+/// The points as bitmaps, which run column by column. They have a margin of [`EPS`], so no disc crosses an edge.
 struct Pixels {
     column_bits: usize,
-    /// Each point's bit, in rising order.
-    places: Vec<usize>,
+    /// The index of each point's bit, in ascending order.
+    point_bits: Vec<usize>,
     all: Bitmap,
     unclaimed: Bitmap,
 }
@@ -43,17 +45,19 @@ struct Pixels {
 impl Pixels {
     fn new(points: &[Point]) -> Self {
         let extent = |axis: fn(&Point) -> u16| usize::from(points.iter().map(axis).max().unwrap_or(0)) + 1 + 2 * EPS;
-        let (column_bits, columns) = (extent(|point| point.row), extent(|point| point.column));
-        let place = |point: &Point| (usize::from(point.column) + EPS) * column_bits + usize::from(point.row) + EPS;
-        let places: Vec<usize> = points.iter().map(place).collect();
+        let column_bits = extent(|point| point.row);
+        let columns = extent(|point| point.column);
+        let bit_of = |point: &Point| (usize::from(point.column) + EPS) * column_bits + usize::from(point.row) + EPS;
+        let point_bits: Vec<usize> = points.iter().map(bit_of).collect();
         let mut all = Bitmap(vec![0; columns * column_bits / 64 + 2]);
-        places.iter().for_each(|&place| all.flip(place));
-        Self { column_bits, places, unclaimed: all.clone(), all }
+        point_bits.iter().for_each(|&bit| all.flip(bit));
+        Self { column_bits, point_bits, unclaimed: all.clone(), all }
     }
 
-    /// The disc around a point, as the first bit and the length of each of its columns.
+    /// Returns the disc around a point, as the first bit and the length of each of its columns.
     fn disc(&self, point: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
-        let (leftmost, column_bits) = (self.places[point] - EPS * self.column_bits, self.column_bits);
+        let column_bits = self.column_bits;
+        let leftmost = self.point_bits[point] - EPS * column_bits;
         HALF_HEIGHTS
             .iter()
             .enumerate()
@@ -63,7 +67,7 @@ impl Pixels {
 
 impl Neighbourhood for Pixels {
     fn count(&self) -> usize {
-        self.places.len()
+        self.point_bits.len()
     }
 
     fn is_core(&self, point: usize, min_points: usize) -> bool {
@@ -78,9 +82,9 @@ impl Neighbourhood for Pixels {
         for (first, length) in self.disc(point) {
             let mut bits = self.unclaimed.bits(first, length);
             while bits != 0 {
-                let place = first + bits.trailing_zeros() as usize;
-                self.unclaimed.flip(place);
-                claimed.push(self.places.partition_point(|&other| other < place));
+                let bit = first + bits.trailing_zeros() as usize;
+                self.unclaimed.flip(bit);
+                claimed.push(self.point_bits.partition_point(|&other| other < bit));
                 bits &= bits - 1;
             }
         }
@@ -95,7 +99,7 @@ impl Bitmap {
         self.0[bit / 64] ^= 1 << (bit % 64);
     }
 
-    /// Fewer than 64 bits, the first one lowest.
+    /// Returns a range of fewer than 64 bits, with the first bit in the lowest position.
     fn bits(&self, first: usize, length: usize) -> u64 {
         let pair = u128::from(self.0[first / 64]) | u128::from(self.0[first / 64 + 1]) << 64;
         (pair >> (first % 64)) as u64 & ((1 << length) - 1)

@@ -7,31 +7,39 @@
 //! `within[r − 1]` of the two beside it, and so on. Both steps are branchless loops over slices of one length, which the
 //! compiler turns into vector instructions.
 
-use super::{Point, SATURATED};
+use super::findings::Point;
 use crate::Tile;
 
-/// A pixel up to this shows no part.
+/// A pixel above this value is saturated.
+pub(super) const SATURATED: u16 = 65_000;
+/// A pixel up to this value shows only powder, and no part.
 const EMPTY: u16 = 5000;
+/// The number of near pixels.
 const NEAR: i32 = 19;
+/// The number of far pixels.
 const FAR: i32 = 60;
+/// The means must differ by more than 6000. The limit is scaled by both counts, so that no division is needed.
 const THRESHOLD: i32 = 6000 * NEAR * FAR;
-/// The greatest distance, and so the zeros on each side of a row of sums.
+/// The greatest distance of a neighbour. A row of sums is padded with this many zeros on each side.
 const REACH: usize = 4;
 
-/// The outliers of the first of these tiles, column by column. The others are one and two layers back.
+/// Returns the outliers of the first tile, column by column. The other tiles are one and two layers back.
 pub fn outliers(layers: [&Tile; 3]) -> Vec<Point> {
-    let (rows, columns) = (layers[0].rows(), layers.iter().map(|tile| tile.columns()).fold(0, usize::max));
+    let rows = layers[0].rows();
+    let columns = layers.iter().map(|tile| tile.columns()).fold(0, usize::max);
     let layers = layers.map(|tile| tile.widened(columns));
-    let (outside, nothing) = (vec![0; columns], vec![0; columns + 2 * REACH]);
-    let mut within: [Vec<i32>; REACH + 1] = std::array::from_fn(|_| nothing.clone());
-    let (mut flags, mut found) = (vec![0; columns], Vec::new());
+    let outside = vec![0; columns];
+    let zero_sums = vec![0; columns + 2 * REACH];
+    let mut within: [Vec<i32>; REACH + 1] = std::array::from_fn(|_| zero_sums.clone());
+    let mut flags = vec![0; columns];
+    let mut found = Vec::new();
 
     for row in 0..rows {
         let at = |back: usize, down: isize| {
             row.checked_add_signed(down).and_then(|row| layers[back].row(row)).unwrap_or(&outside)
         };
         let [w0, w1, w2, w3, w4] = &mut within;
-        add(w0, &nothing, [at(0, 0)]);
+        add(w0, &zero_sums, [at(0, 0)]);
         add(w1, w0, [at(0, -1), at(0, 1), at(1, 0)]);
         add(w2, w1, [at(0, -2), at(0, 2), at(1, -1), at(1, 1), at(2, 0)]);
         add(w3, w2, [at(0, -3), at(0, 3), at(1, -2), at(1, 2), at(2, -1), at(2, 1)]);
@@ -50,7 +58,8 @@ pub fn outliers(layers: [&Tile; 3]) -> Vec<Point> {
 #[inline(never)]
 fn add<const N: usize>(sums: &mut [i32], before: &[i32], mut rows: [&[u16]; N]) {
     let columns = sums.len() - 2 * REACH;
-    let (sums, before) = (&mut sums[REACH..][..columns], &before[REACH..][..columns]);
+    let sums = &mut sums[REACH..][..columns];
+    let before = &before[REACH..][..columns];
     for row in &mut rows {
         *row = &row[..columns];
     }
@@ -70,7 +79,12 @@ fn flag(flags: &mut [u8], pixels: &[u16], within: &[Vec<i32>; REACH + 1]) {
     let pixels = &pixels[..columns];
     let [w0, w1, w2, w3, w4] = within;
     let padded = ..columns + 2 * REACH;
-    let (w0, w1, w2, w3, w4) = (&w0[padded], &w1[padded], &w2[padded], &w3[padded], &w4[padded]);
+    // Slices of a known length let the compiler remove the bounds checks from the loop.
+    let w0 = &w0[padded];
+    let w1 = &w1[padded];
+    let w2 = &w2[padded];
+    let w3 = &w3[padded];
+    let w4 = &w4[padded];
     for column in 0..columns {
         let c = column + REACH;
         let near = w2[c] + w1[c - 1] + w1[c + 1] + w0[c - 2] + w0[c + 2];

@@ -1,4 +1,4 @@
-//! The binary: on a folder, against the local server, and on Kafka with `kill -9`.
+//! Tests of the binary: on a folder, against the local server, and on Kafka with `kill -9`.
 
 use std::{
     fs,
@@ -27,6 +27,11 @@ fn finish(mut process: Process) -> String {
     process.log()
 }
 
+fn server_url(server: &Process) -> String {
+    let announced = || Some(server.log().strip_prefix("Listening on ")?.split_once('\n')?.0.to_owned());
+    eventually_ok("the server's address", || announced().ok_or_else(|| server.log_tail()))
+}
+
 fn generate(scratch: &Scratch, name: &str, layers: u64, tiles: u64, side: u16) -> PathBuf {
     let folder = scratch.path().join(name);
     Print { layers, tiles, side, seed: 3 }.write(&folder).unwrap();
@@ -37,7 +42,7 @@ fn results(log: &str) -> Vec<Value> {
     log.lines().filter(|line| line.starts_with('{')).map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
-/// By batch id.
+/// Returns the rows of a CSV file, sorted by batch id.
 fn rows(folder: &Path, name: &str) -> Vec<Vec<String>> {
     let Ok(reader) = csv::Reader::from_path(folder.join(format!("{name}.csv"))) else { return Vec::new() };
     let mut rows: Vec<Vec<String>> = reader.into_deserialize().flatten().collect();
@@ -95,8 +100,7 @@ fn an_embedded_run_posts_what_analyse_prints_and_rejects_bad_tiles() {
     let expected = results(&finish(start(&scratch, "analyse", &mut lpbf(&scratch, "analyse =print"))));
 
     let server = start(&scratch, "serve", &mut lpbf(&scratch, "serve =print --port 0"));
-    let announced = || Some(server.log().strip_prefix("Listening on ")?.split_once('\n')?.0.to_owned());
-    let url = eventually_ok("the server's address", || announced().ok_or_else(|| server.log_tail()));
+    let url = server_url(&server);
     let log = finish(start(&scratch, "run", &mut lpbf(&scratch, &format!("run --server {url} --out out"))));
 
     let mut posted = results(&server.log());
@@ -107,13 +111,13 @@ fn an_embedded_run_posts_what_analyse_prints_and_rejects_bad_tiles() {
     let out = scratch.path().join("out");
     let [saturation, outliers, clusters] = ["saturation", "outliers", "clusters"].map(|name| rows(&out, name));
     assert_eq!([saturation.len(), outliers.len(), clusters.len()], [46; 3]);
-    for (at, result) in expected.iter().enumerate() {
+    for (index, result) in expected.iter().enumerate() {
         let centroids = result["centroids"].as_array().unwrap();
-        assert_eq!(saturation[at][4], result["saturated"].to_string());
+        assert_eq!(saturation[index][4], result["saturated"].to_string());
         assert!(
-            outliers[at][4].parse::<u64>().unwrap() >= centroids.iter().map(|c| c["count"].as_u64().unwrap()).sum()
+            outliers[index][4].parse::<u64>().unwrap() >= centroids.iter().map(|c| c["count"].as_u64().unwrap()).sum()
         );
-        assert_eq!(clusters[at][5], result["centroids"].to_string());
+        assert_eq!(clusters[index][5], result["centroids"].to_string());
     }
     let rejected = [
         ["17", "'=print", "1", "2", "it is 8-bit, and must be 16-bit"],
@@ -123,12 +127,27 @@ fn an_embedded_run_posts_what_analyse_prints_and_rejects_bad_tiles() {
 }
 
 #[test]
+fn a_run_ends_its_session_at_any_log_level() {
+    let scratch = Scratch::new("lpbf");
+    generate(&scratch, "print", 1, 1, 16);
+    let server = start(&scratch, "serve", &mut lpbf(&scratch, "serve print --port 0"));
+    let url = server_url(&server);
+    finish(start(&scratch, "run", lpbf(&scratch, &format!("run --server {url}")).env("TAXIFLOW_LOG__LEVEL", "error")));
+
+    let client = reqwest::blocking::Client::builder().no_proxy().build().unwrap();
+    let second_end = client.post(format!("{url}/api/end/1")).send().unwrap();
+    assert_eq!(second_end.status(), reqwest::StatusCode::CONFLICT, "the run has ended the session already");
+}
+
+#[test]
 fn killed_processes_on_kafka_give_the_results_of_an_undisturbed_run() {
     let scratch = Scratch::new("lpbf");
-    let (folder, out) = (generate(&scratch, "print", 5, 2, 500), scratch.path().join("out"));
-    let calm = start(&scratch, "calm", &mut lpbf(&scratch, "run print --out calm"));
-    let (brokers, prefix) = (Kafka::shared().brokers(), unique_prefix());
-    finish(calm);
+    let folder = generate(&scratch, "print", 5, 2, 500);
+    let out = scratch.path().join("out");
+    let undisturbed = start(&scratch, "undisturbed", &mut lpbf(&scratch, "run print --out undisturbed"));
+    let brokers = Kafka::shared().brokers();
+    let prefix = unique_prefix();
+    finish(undisturbed);
     let on_kafka = |name: &str, arguments: &str, guarantee: &str, checkpoint_interval: &str| {
         let settings = [
             ("KAFKA__BROKERS", brokers.as_str()),
@@ -148,7 +167,8 @@ fn killed_processes_on_kafka_give_the_results_of_an_undisturbed_run() {
     };
     // The source waits at a named pipe until the test fills it.
     let [third_layer, fourth_layer] = ["2_0.tif", "3_0.tif"].map(|name| {
-        let (path, file) = (folder.join(name), fs::read(folder.join(name)).unwrap());
+        let path = folder.join(name);
+        let file = fs::read(&path).unwrap();
         fs::remove_file(&path).unwrap();
         assert!(Command::new("mkfifo").arg(&path).status().unwrap().success());
         move || drop(std::thread::spawn(move || fs::write(path, file)))
@@ -165,7 +185,7 @@ fn killed_processes_on_kafka_give_the_results_of_an_undisturbed_run() {
     // With exactly-once, a result shows that its tile is in a checkpoint. Each key then has a megabyte.
     await_rows(4, &run);
     first.kill();
-    // This one dies with results sent and no checkpoint of them, so the last one repeats them.
+    // The second stage dies after it has sent results but before their checkpoint, so the last stage repeats them.
     let mut second = on_kafka("second", "stage", "at_least_once", "600s");
     third_layer();
     await_rows(6, &second);
@@ -176,7 +196,7 @@ fn killed_processes_on_kafka_give_the_results_of_an_undisturbed_run() {
 
     assert!(last.log().contains("restored"), "{}", last.log_tail());
     for name in ["saturation", "outliers", "clusters", "rejected"] {
-        assert_eq!(rows(&out, name), rows(&scratch.path().join("calm"), name), "{name}");
+        assert_eq!(rows(&out, name), rows(&scratch.path().join("undisturbed"), name), "{name}");
     }
     assert_eq!(rows(&out, "clusters").iter().filter(|row| row[5] != "[]").count(), 6);
 }

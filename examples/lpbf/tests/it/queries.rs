@@ -1,4 +1,4 @@
-//! The queries against a plain, slow reading of their definitions.
+//! Tests of the queries against plain, slow implementations of their definitions.
 
 use lpbf::{
     Tile,
@@ -6,7 +6,7 @@ use lpbf::{
     queries::{Centroid, Findings, Point, Window, clusters, outliers},
 };
 use proptest::{collection, prelude::*};
-use taxiflow_stream::shard::Saved;
+use taxiflow_stream::shard::Checkpointed;
 
 fn pixel(tile: &Tile, row: i64, column: i64) -> u16 {
     let is_inside = (0..tile.rows() as i64).contains(&row) && (0..tile.columns() as i64).contains(&column);
@@ -17,7 +17,8 @@ fn slow_outliers(layers: [&Tile; 3]) -> Vec<Point> {
     let mut found = Vec::new();
     for column in 0..layers[0].columns() as i64 {
         for row in 0..layers[0].rows() as i64 {
-            let (mut near, mut far) = (0, 0);
+            let mut near = 0;
+            let mut far = 0;
             for (back, layer) in (0..).zip(layers) {
                 for (down, right) in (-4..=4_i64).flat_map(|down| (-4..=4_i64).map(move |right| (down, right))) {
                     match down.abs() + right.abs() + back {
@@ -40,9 +41,11 @@ fn slow_clusters(points: &[Point]) -> Vec<Centroid> {
     let is_near = |a: &Point, b: &Point| squared(a.row, b.row) + squared(a.column, b.column) <= 400;
     let near: Vec<Vec<usize>> =
         points.iter().map(|a| (0..points.len()).filter(|&b| is_near(a, &points[b])).collect()).collect();
-    let (mut taken, mut centroids) = (vec![false; points.len()], Vec::new());
+    let mut taken = vec![false; points.len()];
+    let mut centroids = Vec::new();
     for seed in (0..points.len()).filter(|&seed| near[seed].len() >= 5) {
-        let (mut open, mut members) = (vec![seed], Vec::new());
+        let mut open = vec![seed];
+        let mut members = Vec::new();
         while let Some(next) = open.pop() {
             if !std::mem::replace(&mut taken[next], true) {
                 members.push(points[next]);
@@ -100,8 +103,8 @@ proptest! {
 
     /// On a lattice of 4, many pairs are exactly 20 apart.
     #[test]
-    fn clusters_equal_the_slow_ones(places in collection::btree_set((0..40_u16, 0..40_u16), 0..150), step in 3..6_u16) {
-        let points: Vec<Point> = places.iter().map(|(column, row)| point(row * step, column * step)).collect();
+    fn clusters_equal_the_slow_ones(pairs in collection::btree_set((0..40_u16, 0..40_u16), 0..150), step in 3..6_u16) {
+        let points: Vec<Point> = pairs.iter().map(|(column, row)| point(row * step, column * step)).collect();
         prop_assert_eq!(clusters(&points), slow_clusters(&points));
     }
 }
@@ -133,7 +136,8 @@ fn a_border_point_between_two_clusters_goes_to_the_first_by_column() {
 #[test]
 fn a_full_size_tile_of_nothing_but_outliers_is_one_cluster() {
     // The newest layer has 13 of the 19 near neighbours, but only 28 of the 60 far ones.
-    let (cold, hot) = (Tile::new(500, vec![0; 250_000]).unwrap(), Tile::new(500, vec![64_000; 250_000]).unwrap());
+    let cold = Tile::new(500, vec![0; 250_000]).unwrap();
+    let hot = Tile::new(500, vec![64_000; 250_000]).unwrap();
     let found = outliers([&hot, &cold, &cold]);
     assert_eq!(found.len(), 250_000);
     assert_eq!(clusters(&found), [Centroid { x: 249.5, y: 249.5, count: 250_000 }]);
@@ -144,7 +148,8 @@ fn the_planted_defect_is_found_and_nothing_else() {
     let print = Print { layers: 3, tiles: 4, side: 64, seed: 7 };
     for tile_id in 0..print.tiles {
         let [oldest, previous, newest] = [0, 1, 2].map(|layer| print.tile(layer, tile_id).unwrap());
-        let (found, planted) = (clusters(&outliers([&newest, &previous, &oldest])), print.defects(tile_id));
+        let found = clusters(&outliers([&newest, &previous, &oldest]));
+        let planted = print.defects(tile_id);
         assert_eq!((found.len(), planted.len()), (1, 1));
         assert!((found[0].x - planted[0].0 as f64).hypot(found[0].y - planted[0].1 as f64) < 2.0, "{found:?}");
         assert_eq!(newest, print.tile(2, tile_id).unwrap());

@@ -1,3 +1,5 @@
+//! Tests of the TIFF reader.
+//!
 //! The fixtures were written by Pillow, and `blocks.tif` by tifffile. Each is 37 × 23, with the pixels of `expected`.
 
 use std::{fs, path::Path};
@@ -13,7 +15,7 @@ pub fn fixture(name: &str) -> Vec<u8> {
 }
 
 fn expected() -> Tile {
-    Tile::new(37, (0..37 * 23_u32).map(|place| (place * place * 31) as u16).collect()).unwrap()
+    Tile::new(37, (0..37 * 23_u32).map(|index| (index * index * 31) as u16).collect()).unwrap()
 }
 
 fn reason(file: &[u8]) -> String {
@@ -30,7 +32,8 @@ fn raw_deflate_and_lzw_files_give_the_same_pixels() {
 
 #[test]
 fn pixels_keep_their_values_when_zero_is_shown_as_white() {
-    let (mut file, black_is_zero) = (fixture("raw"), [6, 1, 3, 0, 1, 0, 0, 0, 1]);
+    let mut file = fixture("raw");
+    let black_is_zero = [6, 1, 3, 0, 1, 0, 0, 0, 1];
     let tag = file.windows(9).position(|bytes| bytes == black_is_zero).unwrap();
     file[tag + 8] = 0;
     assert_eq!(tiff::decode(&file).unwrap(), expected());
@@ -64,16 +67,16 @@ fn a_file_cut_anywhere_never_gives_other_pixels() {
 }
 
 proptest! {
-    /// Tags are near one end of a file or the other.
+    /// The damage is near the start or the end of the file, because the tags are there.
     #[test]
     fn damage_gives_a_tile_or_a_reason(
         name in proptest::sample::select(READABLE.to_vec()),
         damage in proptest::collection::vec((-200..200_isize, any::<u8>()), 1..6),
     ) {
         let mut file = fixture(name);
-        for (place, byte) in damage {
-            let place = place.rem_euclid(file.len() as isize) as usize;
-            file[place] = byte;
+        for (index, byte) in damage {
+            let index = index.rem_euclid(file.len() as isize) as usize;
+            file[index] = byte;
         }
         if let Err(reason) = tiff::decode(&file) {
             prop_assert!(reason.to_string().starts_with("it"), "{}", reason);

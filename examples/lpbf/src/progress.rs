@@ -1,4 +1,4 @@
-//! How far a run has come. The sink counts, and the source waits on the counts.
+//! The progress of a run. The sink updates the counts, and the source waits for them.
 
 use std::time::{Duration, Instant};
 
@@ -7,7 +7,8 @@ use hdrhistogram::Histogram;
 use parking_lot::{Condvar, Mutex};
 use serde_json::{Value, json};
 
-pub(crate) struct Tally {
+pub(crate) struct RunProgress {
+    /// The random id of the run.
     pub run: u64,
     began: Instant,
     counts: Mutex<Counts>,
@@ -30,23 +31,25 @@ impl Counts {
     }
 }
 
-impl Tally {
+impl RunProgress {
     pub fn new() -> Result<Self> {
         let counts = Mutex::new(Counts { rows: [0; 4], refused: 0, latencies_us: Histogram::new(3)? });
         Ok(Self { run: rand::random(), began: Instant::now(), counts, changed: Condvar::new() })
     }
 
+    /// Returns the microseconds since the run began.
     pub fn now_us(&self) -> u64 {
         self.began.elapsed().as_micros() as u64
     }
 
+    /// Changes the counts, and wakes the source.
     pub fn update<T>(&self, change: impl FnOnce(&mut Counts) -> T) -> T {
         let outcome = change(&mut self.counts.lock());
         self.changed.notify_all();
         outcome
     }
 
-    /// Whether this many tiles are finished within `wait`.
+    /// Waits up to `wait` until this many tiles are finished, and returns whether they are.
     pub fn has_finished(&self, tiles: u64, wait: Duration) -> bool {
         let mut counts = self.counts.lock();
         self.changed.wait_while_for(&mut counts, |counts| counts.finished() < tiles, wait);
