@@ -11,65 +11,69 @@ use parking_lot::Mutex;
 #[derive(Clone)]
 pub struct Health {
     stall_timeout: Duration,
-    parts: Arc<Mutex<Vec<Weak<Part>>>>,
+    probes: Arc<Mutex<Vec<Weak<ProbeState>>>>,
 }
 
-struct Part {
+struct ProbeState {
     name: String,
     status: Mutex<Status>,
 }
 
 struct Status {
     last_beat: Option<Instant>,
+    /// The reason why the probe is not ready.
     unready: Option<String>,
 }
 
-/// The voice of one loop or one dependency. It counts until its last clone is dropped.
+/// Reports the health of one loop or one dependency. The process takes the probe into account until its last clone is
+/// dropped.
 #[derive(Clone)]
-pub struct Probe(Arc<Part>);
+pub struct Probe(Arc<ProbeState>);
 
 impl Health {
     pub(crate) fn new(stall_timeout: Duration) -> Self {
-        Self { stall_timeout, parts: Arc::default() }
+        Self { stall_timeout, probes: Arc::default() }
     }
 
-    /// A probe that is not ready yet. From its first [`Probe::beat`] on, it has to keep beating.
+    /// Returns a new probe, which is not ready yet. After its first [`Probe::beat`], the probe counts as stalled
+    /// whenever the heartbeats stop.
     pub fn probe(&self, name: &str) -> Probe {
         let status = Mutex::new(Status { last_beat: None, unready: Some("starting".to_owned()) });
-        let part = Arc::new(Part { name: name.to_owned(), status });
-        let mut parts = self.parts.lock();
-        parts.retain(|part| part.strong_count() > 0);
-        parts.push(Arc::downgrade(&part));
-        Probe(part)
+        let probe = Arc::new(ProbeState { name: name.to_owned(), status });
+        let mut probes = self.probes.lock();
+        probes.retain(|probe| probe.strong_count() > 0);
+        probes.push(Arc::downgrade(&probe));
+        Probe(probe)
     }
 
-    /// The loops that have stopped making progress. Empty means healthy.
+    /// Returns the loops that have stopped making progress. An empty list means that the process is healthy.
     pub fn stalled(&self) -> Vec<String> {
-        self.complaints(|status| {
+        self.problems(|status| {
             let silence = status.last_beat?.elapsed();
             (silence > self.stall_timeout).then(|| format!("no progress for {} s", silence.as_secs()))
         })
     }
 
-    /// The parts that are not ready, with their reasons. Empty means ready.
+    /// Returns the probes that are not ready, with their reasons. An empty list means that the process is ready.
     pub fn unready(&self) -> Vec<String> {
-        self.complaints(|status| status.unready.clone())
+        self.problems(|status| status.unready.clone())
     }
 
-    /// How many probes there are.
+    /// Returns the number of probes that are in use.
     pub fn probes(&self) -> usize {
-        self.parts.lock().iter().filter(|part| part.strong_count() > 0).count()
+        self.probes.lock().iter().filter(|probe| probe.strong_count() > 0).count()
     }
 
-    fn complaints(&self, complaint: impl Fn(&Status) -> Option<String>) -> Vec<String> {
-        let parts = self.parts.lock();
-        let live = parts.iter().filter_map(Weak::upgrade);
-        live.filter_map(|part| complaint(&part.status.lock()).map(|why| format!("{}: {why}", part.name))).collect()
+    fn problems(&self, problem: impl Fn(&Status) -> Option<String>) -> Vec<String> {
+        let probes = self.probes.lock();
+        let live = probes.iter().filter_map(Weak::upgrade);
+        live.filter_map(|probe| problem(&probe.status.lock()).map(|why| format!("{}: {why}", probe.name))).collect()
     }
 }
 
 impl Probe {
-    /// The loop has come round. One that waits for a dependency beats too, since a restart would not help it.
+    /// Sends a heartbeat, which says that the loop is making progress. A loop that waits for a dependency should also
+    /// send heartbeats, because a restart would not help it.
     pub fn beat(&self) {
         self.0.status.lock().last_beat = Some(Instant::now());
     }
@@ -93,8 +97,8 @@ mod tests {
         let probe = health.probe("shard 1");
         assert!(health.stalled().is_empty());
         probe.beat();
-        let beaten = Instant::now();
-        while beaten.elapsed().is_zero() {}
+        let beat_at = Instant::now();
+        while beat_at.elapsed().is_zero() {}
         assert!(health.stalled()[0].starts_with("shard 1: no progress"));
         drop(probe);
         assert!(health.stalled().is_empty());

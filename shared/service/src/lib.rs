@@ -1,7 +1,9 @@
 //! Settings, logs, metrics, probes and shutdown for every service.
 //!
-//! A service is a function that takes a [`Context`], and its binary hands that function to [`main`].
+//! A service is a function that takes a [`Context`]. Its binary passes that function to [`run_process`], or to [`main`]
+//! if it uses all settings.
 
+mod backoff;
 mod context;
 mod health;
 mod logs;
@@ -11,10 +13,11 @@ mod process;
 pub mod settings;
 mod shutdown;
 
-pub use context::{Backoff, Context, Stopped, Transient};
+pub use backoff::Backoff;
+pub use context::{Context, Stopped, Transient};
 pub use health::{Health, Probe};
 pub use logs::Throttle;
 pub use metrics::Metrics;
-pub use process::{CommonArgs, exit_code, main};
+pub use process::{CommonArgs, exit_code, main, run_process};
 pub use settings::Settings;
 pub use shutdown::{Shutdown, ShutdownGuard};

@@ -1,8 +1,8 @@
 //! Prometheus metrics.
 //!
-//! Asking for the same name and labels again gives the same series, so services in one process can share a metric.
-//! Ask once and keep the handle. Names get the prefix `taxiflow_`, and counters the suffix `_total`.
-//! Label values come from a fixed set, and are never users' text.
+//! Asking again for the same name and labels returns the same series, so services in one process can share a metric.
+//! Ask once and keep the handle. Names get the prefix `taxiflow_`, and counters get the suffix `_total`. Label values
+//! must come from a fixed set, and never from users' text.
 
 use std::{
     any::Any,
@@ -55,12 +55,12 @@ impl Metrics {
         self.series(name, help, labels, Gauge::default)
     }
 
-    /// A histogram of seconds, from a millisecond to five minutes.
+    /// Returns a histogram of seconds, with buckets from a millisecond to five minutes.
     pub fn histogram(&self, name: &'static str, help: &str, labels: &[(&'static str, &str)]) -> Histogram {
         self.series(name, help, labels, || Histogram::new(SECONDS_BUCKETS))
     }
 
-    /// The series that every stage of the pipeline has, under the label `stage`.
+    /// Returns the series that every stage of the pipeline has, under the label `stage`.
     pub fn stage(&self, stage: &str) -> StageMetrics {
         let labels = &[("stage", stage)];
         StageMetrics {
@@ -79,7 +79,7 @@ impl Metrics {
         }
     }
 
-    /// The body of `/metrics`.
+    /// Returns the body of `/metrics`.
     pub fn text(&self) -> String {
         let mut text = String::new();
         // Writing to a string cannot fail.

@@ -1,4 +1,4 @@
-//! The life of a process: settings, logs, signals and the exit code.
+//! What every binary does around its service: settings, logs, signals and the exit code.
 
 use std::{path::PathBuf, process::ExitCode, time::Duration};
 
@@ -7,7 +7,7 @@ use signal_hook::{
     iterator::Signals,
 };
 
-use crate::{Context, Settings, Shutdown, Stopped, logs};
+use crate::{Context, Settings, Shutdown, Stopped, logs, settings::Scope};
 
 /// The options that every binary has.
 #[derive(Debug, Clone, Default, clap::Args)]
@@ -22,37 +22,64 @@ pub struct CommonArgs {
 }
 
 impl CommonArgs {
-    /// The settings in force: the defaults, the file, the environment and then `flags`.
+    /// Returns all settings, from the defaults, the file, the environment and then `flags`.
     pub fn settings(&self, flags: impl FnOnce(&mut Settings) -> anyhow::Result<()>) -> anyhow::Result<Settings> {
-        let variables =
-            std::env::vars_os().map(|(name, value)| (name.to_string_lossy().into(), value.to_string_lossy().into()));
-        let mut settings = Settings::load(self.config.as_deref(), variables)?;
+        let mut settings = self.load(Scope::ALL)?;
         flags(&mut settings)?;
         settings.check()?;
         Ok(settings)
     }
+
+    /// Loads the settings of a scope from the file and the environment. The caller applies its flags, and then calls
+    /// [`Settings::check`].
+    pub fn load(&self, scope: Scope) -> anyhow::Result<Settings> {
+        let variables =
+            std::env::vars_os().map(|(name, value)| (name.to_string_lossy().into(), value.to_string_lossy().into()));
+        Settings::load_scope(scope, self.config.as_deref(), variables)
+    }
 }
 
-/// Runs a service as the process. `flags` applies the command line to the settings, and refuses settings with which
-/// this service cannot run. SIGINT and SIGTERM request the context's shutdown.
+/// Works like [`run_process`], for a service that uses all settings and whose `flags` return nothing.
 pub fn main(
     args: &CommonArgs,
     flags: impl FnOnce(&mut Settings) -> anyhow::Result<()>,
     run: impl FnOnce(Context) -> anyhow::Result<()>,
 ) -> ExitCode {
-    let settings = match args.settings(flags) {
-        Ok(settings) if !args.check => settings,
-        checked => return exit_code(checked.map(|_| eprintln!("The settings are valid."))),
-    };
+    run_process(args, Scope::ALL, flags, |ctx, ()| run(ctx))
+}
+
+/// Runs a service as the process, with the settings of its scope.
+///
+/// `prepare` applies the command line to the settings, and refuses settings with which the service cannot run. The
+/// value that it returns is passed to `run`. SIGINT and SIGTERM request the context's shutdown.
+pub fn run_process<T>(
+    args: &CommonArgs,
+    scope: Scope,
+    prepare: impl FnOnce(&mut Settings) -> anyhow::Result<T>,
+    run: impl FnOnce(Context, T) -> anyhow::Result<()>,
+) -> ExitCode {
+    exit_code(args.load(scope).and_then(|mut settings| {
+        let prepared = prepare(&mut settings)?;
+        settings.check()?;
+        if args.check {
+            eprintln!("The settings are valid.");
+            return Ok(());
+        }
+        run(set_up_process(settings)?, prepared)
+    }))
+}
+
+/// Starts the logs and the handling of signals, and returns the context.
+fn set_up_process(settings: Settings) -> anyhow::Result<Context> {
     logs::init(&settings.log);
     let ctx = Context::new(settings);
     let version = [("version", env!("CARGO_PKG_VERSION"))];
     ctx.metrics.gauge("build_info", "Always 1, with the release as a label", &version).set(1);
-    let drain_timeout = ctx.settings.service.drain_timeout.get();
-    exit_code(handle_signals(ctx.shutdown.clone(), drain_timeout).and_then(|()| run(ctx)))
+    handle_signals(ctx.shutdown.clone(), ctx.settings.service.drain_timeout.get())?;
+    Ok(ctx)
 }
 
-/// Prints the error, if there is one.
+/// Turns a result into an exit code, and prints the error if there is one. [`Stopped`] counts as success.
 pub fn exit_code(result: anyhow::Result<()>) -> ExitCode {
     match result {
         Err(error) if !error.is::<Stopped>() => {
@@ -78,7 +105,7 @@ fn handle_signals(shutdown: Shutdown, drain_timeout: Duration) -> anyhow::Result
     std::thread::Builder::new().name("drain timeout".to_owned()).spawn(move || {
         shutdown.block();
         std::thread::sleep(drain_timeout);
-        tracing::error!("not drained within service.drain_timeout; the next start goes on from what was committed");
+        tracing::error!("not drained within service.drain_timeout; the next start continues from what was committed");
         std::process::exit(1);
     })?;
     Ok(())

@@ -26,7 +26,7 @@ impl Shutdown {
         *self.0.requested.lock()
     }
 
-    /// Sleeps, unless a shutdown is requested first. Says whether one is.
+    /// Sleeps for `pause`, or until a shutdown is requested. Returns whether a shutdown was requested.
     pub fn wait(&self, pause: Duration) -> bool {
         let mut requested = self.0.requested.lock();
         self.0.threads.wait_while_for(&mut requested, |requested| !*requested, pause);
@@ -38,20 +38,22 @@ impl Shutdown {
         self.0.threads.wait_while(&mut self.0.requested.lock(), |requested| !*requested);
     }
 
+    /// Completes when a shutdown is requested.
     pub async fn requested(&self) {
-        // Made before the check, so that a request between the two still wakes it.
+        // The future is made before the check, so that a request between the two steps still wakes it.
         let notified = self.0.tasks.notified();
         if !self.is_requested() {
             notified.await;
         }
     }
 
-    /// Requests the shutdown when it is dropped, also by a panic.
+    /// Returns a guard that requests the shutdown when it is dropped, which also happens in a panic.
     pub fn on_drop(&self) -> ShutdownGuard {
         ShutdownGuard(self.clone())
     }
 }
 
+/// See [`Shutdown::on_drop`].
 pub struct ShutdownGuard(Shutdown);
 
 impl Drop for ShutdownGuard {

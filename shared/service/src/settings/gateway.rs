@@ -18,37 +18,40 @@ pub struct GatewaySettings {
     pub ingest_tokens: List<Secret>,
     /// Tokens that may do everything.
     pub admin_tokens: List<Secret>,
-    /// A file of more tokens, read at the start: a role, a space and a token on each line.
+    /// A file with more tokens, which is read at start-up. Each line has a role, a space and a token.
     pub tokens_file: Option<PathBuf>,
-    /// What a caller with no token may do: `none`, `read`, `ingest` or `admin`. If it is not set, that is nothing when
-    /// there are tokens, and everything when there are none.
+    /// The role of a caller who sends no token: `none`, `read`, `ingest` or `admin`. If it is not set, the role is
+    /// `none` when there are tokens, and `admin` when there are no tokens.
     pub anonymous_role: Option<Role>,
     /// The origins of other sites whose pages may use the gateway, such as `http://localhost:3000`, or `*` for any.
     pub allowed_origins: List<String>,
-    /// Host names besides `localhost` under which callers with no token may reach a gateway on loopback, as they do
-    /// through a reverse proxy. Giving any turns this check on for other addresses too.
+    /// The host names, besides `localhost`, that callers with no token may use to reach a gateway on loopback, for
+    /// example through a reverse proxy. If the list is not empty, the host name is also checked when the gateway
+    /// listens on another address.
     pub allowed_hosts: List<String>,
     /// The dashboard's base map: the URL of a MapLibre style, or of raster tiles with `{z}`, `{x}` and `{y}`, or `off`.
     pub base_map: String,
-    /// The base map for the dark theme. If it is not set, a `base_map` of your own serves both themes.
+    /// The base map for the dark theme. If it is not set, a custom `base_map` is used for both themes.
     pub base_map_dark: Option<String>,
-    /// The credit that a `base_map` of your own asks for, as plain text.
+    /// The attribution to show for a custom `base_map`, as plain text.
     pub base_map_attribution: Option<String>,
     /// The largest request body.
     pub max_body_bytes: usize,
     /// The largest message that a WebSocket client may send.
     pub max_frame_bytes: usize,
-    /// The most connections of any kind.
+    /// The largest number of open connections of any kind.
     pub max_connections: usize,
-    /// The most WebSocket clients.
+    /// The largest number of WebSocket clients.
     pub max_sockets: usize,
-    /// The most requests a second from one address. Behind a proxy, all callers share its address.
+    /// The largest number of requests per second from one address. Behind a proxy, all callers share the proxy's
+    /// address.
     pub max_requests_per_s: u32,
     /// The longest time range of a query.
     pub max_range: Span,
-    /// How long a device's fix may wait for Kafka before the answer is 503.
+    /// How long the gateway waits for Kafka to confirm a device's fix, before it answers with 503.
     pub ingest_timeout: Span,
-    /// Threads that serve requests and sockets. If it is not set, one for each core, up to 8.
+    /// The number of threads that serve requests and sockets. If it is not set, there is one thread for each core, up
+    /// to 8.
     pub workers: Option<usize>,
 }
 

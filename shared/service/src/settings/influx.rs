@@ -10,24 +10,27 @@ use super::{Problems, Secret, ServerUrl, Span};
 pub struct InfluxSettings {
     /// The server, as `http://host:port` or `https://host:port`.
     pub url: Option<ServerUrl>,
-    /// The database, which the sink creates on InfluxDB 1.x. On 2.x it is the bucket, which must exist, and must keep
-    /// data as old as what you replay.
+    /// On InfluxDB 1.x, the database, which the sink creates. On 2.x, the bucket, which must already exist. The
+    /// bucket's retention must cover the oldest data that you replay.
     pub database: String,
-    /// For InfluxDB 2.x and 3: an API token that may read and write the bucket. Without one, the API of 1.x is used.
+    /// For InfluxDB 2.x and 3: an API token that may read and write the bucket. Without a token, the API of 1.x is
+    /// used.
     pub token: Option<Secret>,
     /// The organisation of the bucket on InfluxDB 2.x.
     pub org: String,
     /// For InfluxDB 1.x with authentication: a user who may read and write the database.
     pub username: Option<String>,
-    /// That user's password.
+    /// The password of `influx.username`.
     pub password: Option<Secret>,
     /// How long to wait for an answer.
     pub timeout: Span,
-    /// How many points the sink gathers from a backlog before it writes. It never waits for that many.
+    /// The number of buffered points at which the sink writes, when it has a backlog. It never waits for that many
+    /// points to arrive.
     pub batch_size: usize,
-    /// How many requests the sink has under way at once.
+    /// How many write requests the sink sends in parallel.
     pub writers: usize,
-    /// Without InfluxDB: how many positions history keeps in memory, at about 100 bytes each with their share of alerts.
+    /// How many positions the history keeps in memory when there is no InfluxDB. Each takes about 100 bytes, including
+    /// the alerts that are kept with it.
     pub memory_points: usize,
 }
 
@@ -51,19 +54,23 @@ impl Default for InfluxSettings {
 impl InfluxSettings {
     pub(super) fn check(&self, problems: &mut Problems) {
         if let Some(url) = self.url.as_ref().map(ServerUrl::expose) {
-            let fits = matches!(url.scheme(), "http" | "https") && url.path() == "/" && url.query().is_none();
-            problems.require(fits, "influx.url", "must be like http://host:8086, with no path");
-            let bare = url.username().is_empty() && url.password().is_none();
-            problems.require(bare, "influx.url", "must hold no credentials: set influx.username and influx.password");
+            let is_valid = matches!(url.scheme(), "http" | "https") && url.path() == "/" && url.query().is_none();
+            problems.require(is_valid, "influx.url", "must be like http://host:8086, with no path");
+            let has_no_credentials = url.username().is_empty() && url.password().is_none();
+            problems.require(
+                has_no_credentials,
+                "influx.url",
+                "must hold no credentials: set influx.username and influx.password",
+            );
         }
-        let named = !self.database.is_empty() && !self.database.contains(char::is_control);
-        problems.require(named, "influx.database", "must be a name");
-        let paired = self.username.is_some() == self.password.is_some();
-        problems.require(paired, "influx.username", "goes together with influx.password");
+        let is_name = !self.database.is_empty() && !self.database.contains(char::is_control);
+        problems.require(is_name, "influx.database", "must be a name");
+        let is_paired = self.username.is_some() == self.password.is_some();
+        problems.require(is_paired, "influx.username", "goes together with influx.password");
         if let Some(token) = self.token.as_ref().map(Secret::expose) {
             problems.require(self.username.is_none(), "influx.token", "cannot go together with influx.username");
-            let plain = !token.is_empty() && token.chars().all(|character| character.is_ascii_graphic());
-            problems.require(plain, "influx.token", "must be one word, with no space or line break");
+            let is_one_word = !token.is_empty() && token.chars().all(|character| character.is_ascii_graphic());
+            problems.require(is_one_word, "influx.token", "must be one word, with no space or line break");
         }
         problems.within("influx.timeout", self.timeout, Span::millis(10)..=Span::secs(600));
         problems.within("influx.batch_size", self.batch_size, 1..=2_000_000);

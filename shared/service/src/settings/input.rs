@@ -10,11 +10,12 @@ use super::{List, Problems};
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct InputSettings {
-    /// The files, folders and archives to replay, unless the command line names some. With none, a fleet is simulated.
+    /// The files, folders and archives to replay. Paths on the command line replace this list. If there are no paths, a
+    /// fleet is simulated.
     pub paths: List<PathBuf>,
     /// Files of pick-ups, which are replayed as ride requests: see [city analytics](analytics.md).
     pub requests: List<PathBuf>,
-    /// Take only the first so many taxis, in the order of their ids.
+    /// Replay only this many taxis. The first taxis in the order of their ids are taken.
     pub taxis: Option<u32>,
     /// Which column holds what, such as `id=13,time=1,lon=9,lat=10`: see [input](input.md).
     pub columns: Option<String>,
@@ -24,11 +25,11 @@ pub struct InputSettings {
     pub date: Option<String>,
     /// The encoding of files that have no byte-order mark, such as `gbk` or `windows-1250`.
     pub encoding: Option<String>,
-    /// Fixes are sorted in this much memory, at 32 bytes each. The rest go to a temporary file.
+    /// The memory for sorting fixes, which take 32 bytes each. Fixes that do not fit go to a temporary file.
     pub sort_memory_mb: u32,
-    /// The most that standard input, or one file out of a gzip or ZIP, may come to.
+    /// The largest allowed size of standard input, and of one file unpacked from a gzip or ZIP archive.
     pub max_unpacked_mb: u32,
-    /// Where temporary files go, if not to the system's folder for them.
+    /// The folder for temporary files. If it is not set, the system's folder is used.
     pub temp_dir: Option<PathBuf>,
 }
 

@@ -10,21 +10,25 @@ use super::{List, Problems, Span, values::MASK};
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct KafkaSettings {
-    /// The brokers to start from, as `host:port`. Without any, `taxiflow run` keeps its topics in memory.
+    /// The bootstrap brokers, each as `host:port`. If the list is empty, `taxiflow run` keeps its topics in memory.
     pub brokers: List<String>,
-    /// Put before the name of every topic, consumer group and transactional id, so that deployments can share a cluster.
+    /// A prefix for the name of every topic, consumer group and transactional id, so that deployments can share a
+    /// cluster.
     pub topic_prefix: String,
-    /// What writers send: `protobuf`, or the predecessor's `json`. Readers take both.
+    /// The format that writers send: `protobuf`, or `json` for programs that were written for [the
+    /// predecessor](migrating.md). Readers accept both formats.
     pub format: WireFormat,
-    /// The partitions of a new raw topic, and so the number of shards. An existing topic keeps its own.
+    /// The number of partitions of a new raw topic, which is also the number of shards. An existing topic keeps its
+    /// partitions.
     pub partitions: u32,
-    /// The copies of each partition of a new topic. Without it, the cluster's default holds.
+    /// The number of replicas of each partition of a new topic. If it is not set, the cluster's default applies.
     pub replication_factor: Option<u16>,
     /// How long a new topic keeps its records, unless it is compacted.
     pub retention: Span,
     /// `none`, `lz4` or `zstd`. Compression saves about half the bytes, and costs time in every service.
     pub compression: Compression,
-    /// How long a process may be silent before its partitions go to another. Most clusters allow no less than 6s.
+    /// How long a process may go without a heartbeat before its partitions move to another process. Most clusters allow
+    /// no less than 6s.
     pub session_timeout: Span,
     /// Any librdkafka properties, for every client, such as `"security.protocol" = "SASL_SSL"`. In a variable, write
     /// an underscore for each dot: `TAXIFLOW_KAFKA__PROPERTIES__SASL_USERNAME`.
@@ -59,7 +63,7 @@ impl KafkaSettings {
     }
 }
 
-/// librdkafka properties. Those that look like secrets serialise as a mask.
+/// librdkafka properties. A property whose name suggests a secret is serialised as a mask.
 #[derive(Clone, Default, JsonSchema)]
 pub struct Properties(pub BTreeMap<String, String>);
 
@@ -71,15 +75,16 @@ impl Properties {
         self.0.iter().map(move |(key, value)| (key.as_str(), if secret(key) { MASK } else { value }))
     }
 
-    /// Unquoted dots in TOML make nested tables, and a variable cannot have dots at all.
-    fn gather(&mut self, key: &str, value: config::Value) -> Result<(), config::ConfigError> {
+    /// Inserts a value under its dotted name. Unquoted dots in TOML make nested tables, and a variable has underscores
+    /// because it cannot have dots.
+    fn insert_flattened(&mut self, key: &str, value: config::Value) -> Result<(), config::ConfigError> {
         let config::ValueKind::Table(table) = value.kind else {
             self.0.insert(key.replace('_', ".").replace("log.level", "log_level"), value.into_string()?);
             return Ok(());
         };
         table
             .into_iter()
-            .try_for_each(|(part, value)| self.gather(format!("{key}.{part}").trim_start_matches('.'), value))
+            .try_for_each(|(part, value)| self.insert_flattened(format!("{key}.{part}").trim_start_matches('.'), value))
     }
 }
 
@@ -99,10 +104,11 @@ impl<'de> Deserialize<'de> for Properties {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let given = BTreeMap::<String, config::Value>::deserialize(deserializer)?;
         let mut properties = Self::default();
-        // In this order `sasl_username`, from a variable, comes after the file's `sasl.username`, and wins.
+        // The keys are sorted, so `sasl_username` from a variable comes after `sasl.username` from the file, and
+        // overrides it.
         given
             .into_iter()
-            .try_for_each(|(key, value)| properties.gather(&key, value))
+            .try_for_each(|(key, value)| properties.insert_flattened(&key, value))
             .map_err(serde::de::Error::custom)?;
         Ok(properties)
     }

@@ -5,22 +5,39 @@ use std::path::Path;
 use anyhow::{Context as _, anyhow};
 use config::{Config, ConfigError, Environment, File, FileFormat, Map, Value, ValueKind};
 
-use super::{Problems, Settings, reference};
-
-const PREFIX: &str = "TAXIFLOW_";
+use super::{
+    Problems, Scope, Settings,
+    schema::{VARIABLE_PREFIX, variable_for},
+};
 
 impl Settings {
-    /// The defaults, overridden by the file and then by the variables. Unknown keys and values of the wrong kind are
-    /// refused; [`Settings::check`] does the rest, once flags have had their say.
+    /// Returns the defaults, overridden by the file and then by the variables. Unknown keys and values of the wrong
+    /// type are refused here. Call [`Settings::check`] for the other checks, after the flags have been applied.
     pub fn load(file: Option<&Path>, variables: impl IntoIterator<Item = (String, String)>) -> anyhow::Result<Self> {
+        Self::load_scope(Scope::ALL, file, variables)
+    }
+
+    /// Works like [`Settings::load`], but settings outside the scope keep their defaults, and the values that are given
+    /// for them may be wrong. Unknown names are refused in every section.
+    pub fn load_scope(
+        scope: Scope,
+        file: Option<&Path>,
+        variables: impl IntoIterator<Item = (String, String)>,
+    ) -> anyhow::Result<Self> {
+        let keys = Self::keys();
+        for name in scope.names().unwrap_or_default() {
+            let exists = keys.iter().any(|key| key == name || key.starts_with(&format!("{name}.")));
+            anyhow::ensure!(exists, "this program's scope has {name}, which is neither a section nor a key");
+        }
         let text = file.map(read_toml).transpose()?.unwrap_or_default();
         let mut problems = Problems::default();
         let variables = Environment::with_prefix("TAXIFLOW")
             .prefix_separator("_")
             .separator("__")
-            .source(Some(settings_among(variables, &mut problems)));
-        let given =
+            .source(Some(settings_among(variables, &keys, &mut problems)));
+        let mut given =
             Config::builder().add_source(File::from_str(&text, FileFormat::Toml)).add_source(variables).build()?.cache;
+        remove_unused(&mut given, scope, &keys);
         let settings = given.clone().try_deserialize::<Self>();
         if let Err(error) = &settings {
             diagnose(&mut Vec::new(), &given, &mut problems);
@@ -31,7 +48,8 @@ impl Settings {
     }
 }
 
-/// The parser's own message would quote the line, which may hold a secret.
+/// Reads the file and checks its syntax. The parser's own message is not used, because it would quote the line, which
+/// may hold a secret.
 fn read_toml(path: &Path) -> anyhow::Result<String> {
     let text =
         std::fs::read_to_string(path).with_context(|| format!("cannot read the settings in {}", path.display()))?;
@@ -48,16 +66,19 @@ fn read_toml(path: &Path) -> anyhow::Result<String> {
     Ok(text.to_owned())
 }
 
-/// A variable is a setting if it has `__` or names a key outside the sections. The others are left alone, since
-/// Kubernetes makes ones like `TAXIFLOW_GATEWAY_PORT`, unless they are a setting with one underscore too few.
+/// Returns the variables that are settings. Those are the variables that have `__`, or that name a key outside the
+/// sections.
+///
+/// Other variables are ignored, because Kubernetes sets variables such as `TAXIFLOW_GATEWAY_PORT`. The exception is a
+/// setting with one underscore too few, which is reported as a problem.
 fn settings_among(
     variables: impl IntoIterator<Item = (String, String)>,
+    keys: &[String],
     problems: &mut Problems,
 ) -> Map<String, String> {
-    let keys = reference::keys();
     let mut settings = Map::new();
     for (name, value) in variables {
-        let Some(key) = name.strip_prefix(PREFIX).map(str::to_lowercase).filter(|_| !value.is_empty()) else {
+        let Some(key) = name.strip_prefix(VARIABLE_PREFIX).map(str::to_lowercase).filter(|_| !value.is_empty()) else {
             continue;
         };
         if key.contains("__") || keys.contains(&key) {
@@ -69,11 +90,28 @@ fn settings_among(
     settings
 }
 
-pub(super) fn variable_for(key: &str) -> String {
-    format!("{PREFIX}{}", key.replace('.', "__").to_uppercase())
+/// Removes the given values that are outside the scope. Names that are not settings stay, so that they are refused.
+fn remove_unused(given: &mut Value, scope: Scope, keys: &[String]) {
+    let ValueKind::Table(top_level) = &mut given.kind else { return };
+    let is_unused = |key: &String| keys.contains(key) && !scope.contains(key);
+    top_level.retain(|name, value| {
+        let prefix = format!("{name}.");
+        let section_keys: Vec<_> = keys.iter().filter(|key| key.starts_with(&prefix)).collect();
+        if section_keys.is_empty() {
+            return !is_unused(name);
+        }
+        match &mut value.kind {
+            ValueKind::Table(section) => {
+                section.retain(|key, _| !is_unused(&format!("{prefix}{key}")));
+                true
+            }
+            // The section has the wrong type, which matters only if one of its keys is used.
+            _ => section_keys.into_iter().any(|key| scope.contains(key)),
+        }
+    });
 }
 
-/// Serde stops at the first error, so this tries each key on its own.
+/// Finds every bad key. Serde stops at the first error, so this function tries each key on its own.
 fn diagnose<'a>(path: &mut Vec<&'a str>, value: &'a Value, problems: &mut Problems) {
     if let (ValueKind::Table(table), 0..2) = (&value.kind, path.len())
         && !table.is_empty()

@@ -9,9 +9,9 @@ use super::Problems;
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct LogSettings {
-    /// `error`, `warn`, `info`, `debug` or `trace`, and then any exceptions: `info,librdkafka=debug`.
+    /// `error`, `warn`, `info`, `debug` or `trace`. Levels for single modules may follow: `info,librdkafka=debug`.
     pub level: String,
-    /// `text`, or `json` for an object on each line.
+    /// `text`, or `json` for one JSON object on each line.
     pub format: LogFormat,
 }
 
@@ -23,7 +23,7 @@ impl Default for LogSettings {
 
 impl LogSettings {
     pub(super) fn check(&self, problems: &mut Problems) {
-        // On its own, an unknown word would pass as the name of a module.
+        // The parser of `Targets` would accept an unknown word as the name of a module.
         let begins_with_level = self.level.split(',').next().is_some_and(|first| first.parse::<LevelFilter>().is_ok());
         let rule = format_args!("must begin with error, warn, info, debug or trace, not {:?}", self.level);
         problems.require(begins_with_level && self.level.parse::<Targets>().is_ok(), "log.level", rule);

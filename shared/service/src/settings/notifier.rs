@@ -11,12 +11,12 @@ use super::{List, Problems, Secret, Span};
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct NotifierSettings {
-    /// The receivers, each under a name, with the keys of [a webhook](notifications.md#a-webhook). As a variable:
-    /// `TAXIFLOW_NOTIFIER__WEBHOOKS__OPS__URL`.
+    /// The webhooks. Each has a name, and the keys of [a webhook](notifications.md#a-webhook). An example as a variable
+    /// is `TAXIFLOW_NOTIFIER__WEBHOOKS__OPS__URL`.
     pub webhooks: BTreeMap<String, WebhookSettings>,
-    /// How long a receiver has to answer.
+    /// How long to wait for a webhook's answer.
     pub timeout: Span,
-    /// The pause after a first failure. It doubles with each further one, up to 64 times this.
+    /// The pause after a first failure. The pause doubles with each further failure, up to 64 times this value.
     pub retry_after: Span,
     /// An alert that is this old and still not delivered is dropped, and counted.
     pub give_up_after: Span,
@@ -33,11 +33,11 @@ impl Default for NotifierSettings {
     }
 }
 
-/// `docs/notifications.md` describes the keys.
+/// One webhook. `docs/notifications.md` describes the keys.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct WebhookSettings {
-    /// A secret, since a chat service's hook needs no other.
+    /// The URL is a secret, because for a chat service the URL alone gives the right to post.
     pub url: Secret,
     pub secret: Option<Secret>,
     pub format: WebhookFormat,

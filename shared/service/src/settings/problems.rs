@@ -1,4 +1,4 @@
-//! What is wrong with the settings, gathered so that one attempt shows it all.
+//! The problems with the settings. They are collected, so that one attempt to start shows all of them.
 
 use std::{
     fmt::{self, Display},
@@ -13,14 +13,17 @@ impl Problems {
         self.0.push(format!("{key}: {problem}"));
     }
 
+    /// Adds the problem unless the condition holds.
     pub fn require(&mut self, holds: bool, key: &str, problem: impl Display) {
         if !holds {
             self.add(key, problem);
         }
     }
 
+    /// Adds a problem unless the value is in the range.
     pub fn within<T: PartialOrd + Display>(&mut self, key: &str, value: T, range: RangeInclusive<T>) {
-        let (low, high) = (range.start(), range.end());
+        let low = range.start();
+        let high = range.end();
         self.require(range.contains(&value), key, format_args!("must be from {low} to {high}, not {value}"));
     }
 

@@ -8,22 +8,25 @@ use super::{Problems, Span};
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ProcessorSettings {
-    /// `at_least_once` sends outputs at once, and may repeat some after a crash. `exactly_once` sends them in the
-    /// checkpoint's transaction, so readers see each once, and up to one checkpoint interval later.
+    /// `at_least_once` sends outputs immediately, and may repeat some of them after a crash. `exactly_once` sends
+    /// outputs in the checkpoint's transaction, so readers see each output once, but up to one checkpoint interval
+    /// later. This setting applies to every program that has shards.
     pub guarantee: Guarantee,
-    /// How often a shard saves the taxis that changed. Under `at_least_once` it waits longer after a large checkpoint,
-    /// a second for each 8 MB.
+    /// How often a shard saves the state that has changed. Under `at_least_once`, a shard waits longer after a large
+    /// checkpoint: one second for each 8 MB. This setting applies to every program that has shards.
     pub checkpoint_interval: Span,
     /// A taxi that has sent nothing for this long is silent, and raises one alert.
     pub silent_after: Span,
-    /// When a shard has this many taxis on a trip and hears from none at all, the fault is taken to be on the way to
-    /// us, and no taxi is marked silent for it. 0 turns that off.
+    /// If a shard has at least this many taxis on a trip and receives nothing from any of them, it assumes that the
+    /// network has failed, and does not mark the taxis as silent. 0 turns this off.
     pub blackout_taxis: u64,
-    /// A taxi that has sent nothing for this long is ended.
+    /// The trip of a taxi that has sent nothing for this long is ended.
     pub expire_after: Span,
-    /// How long a shard keeps an ended taxi's last row, to refill an emptied Redis.
+    /// How long a taxi's last row is kept after its trip has ended. The shards keep the row to refill an emptied Redis,
+    /// and Redis and the gateway forget it after the same time.
     pub keep_ended: Span,
-    /// How often each shard looks for such taxis, and brings the stops, drives and days that are under way up to date.
+    /// How often each shard looks for silent and expired taxis, and updates the stops, drives and days that are in
+    /// progress.
     pub sweep_interval: Span,
 }
 

@@ -10,12 +10,14 @@ use super::Problems;
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ProducerSettings {
-    /// `actual` waits the real gap between two times in the files, and `simulated` waits one second.
+    /// How long a replay waits between two successive times in the files. `actual` waits the real gap, and `simulated`
+    /// waits one second.
     pub mode: ReplayMode,
-    /// Divides every wait: a factor such as `60`, or `max` for no waiting at all.
+    /// The replay's speed. A factor such as `60` divides every wait, and `max` does not wait at all.
     #[schemars(with = "String")]
     pub speed: ReplaySpeed,
-    /// The rows a second that `--backfill` sends. Keep it well below what InfluxDB takes, so that live rows get in.
+    /// How many rows per second `--backfill` sends. Keep it well below what InfluxDB can write, so that live rows are
+    /// not delayed.
     pub backfill_rate: u32,
 }
 

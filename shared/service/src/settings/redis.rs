@@ -13,11 +13,11 @@ pub struct RedisSettings {
     pub url: Option<ServerUrl>,
     /// The password, if it is not in the URL. Here it needs no percent-encoding.
     pub password: Option<Secret>,
-    /// Put before every key, so that deployments can share a server.
+    /// A prefix for every key, so that deployments can share a server.
     pub key_prefix: String,
     /// How long to wait for a connection or an answer.
     pub timeout: Span,
-    /// How many recent alerts the live store lists, in Redis or in memory. Older ones are in history.
+    /// How many recent alerts the live store keeps, in Redis or in memory. Older alerts are in the history store.
     pub recent_alerts: usize,
 }
 
@@ -36,8 +36,8 @@ impl Default for RedisSettings {
 impl RedisSettings {
     pub(super) fn check(&self, problems: &mut Problems) {
         if let Some(url) = self.url.as_ref().map(ServerUrl::expose) {
-            let fits = matches!(url.scheme(), "redis" | "rediss") && url.has_host();
-            problems.require(fits, "redis.url", "must be like redis://host:6379, or rediss://host:6380 for TLS");
+            let is_valid = matches!(url.scheme(), "redis" | "rediss") && url.has_host();
+            problems.require(is_valid, "redis.url", "must be like redis://host:6379, or rediss://host:6380 for TLS");
         }
         problems.within("redis.timeout", self.timeout, Span::millis(10)..=Span::secs(60));
         problems.within("redis.recent_alerts", self.recent_alerts, 1..=100_000);

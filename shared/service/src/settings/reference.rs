@@ -2,19 +2,22 @@
 
 use std::fmt::Write;
 
-use schemars::generate::SchemaSettings;
 use serde_json::Value;
 
-use super::{Settings, load::variable_for};
+use super::{
+    Settings,
+    schema::{fields, is_section, schema, variable_for},
+    scope::PROGRAMS,
+};
 
 const INTRODUCTION: &str = "\
 # Settings
 
 This page is the output of `taxiflow config --reference`.
 
-Settings are layered. Each of these overrides the one before: the defaults, a TOML file (`--config FILE` or
-`TAXIFLOW_CONFIG`), variables, and flags. `taxiflow config` prints the settings in force, with secrets masked, and every
-binary takes `--check`, which checks them and exits. All services can share one file.
+Settings come from four sources, and each source overrides those before it: the defaults, a TOML file (`--config FILE` or
+`TAXIFLOW_CONFIG`), environment variables, and flags. All services can share one file. `taxiflow config` prints the
+settings in effect, with secrets masked. Every binary takes `--check`, which checks its settings and exits.
 
 ```toml
 timezone = \"Europe/Rome\"
@@ -24,51 +27,42 @@ centre_lat = 41.9028
 centre_lon = 12.4964
 ```
 
-A variable is `TAXIFLOW_`, the section, two underscores and the key: `TAXIFLOW_RULES__CENTRE_LAT=41.9028`. An empty one
-counts as not set, and a list is written with commas. Durations carry a unit: `500ms`, `5s`, `10m`, `2h`, `30d`. Unknown
-keys and bad values are refused by name. Variables without two underscores, such as the `TAXIFLOW_GATEWAY_PORT` that
-Kubernetes makes, are ignored.
+The name of a variable is `TAXIFLOW_`, the section, two underscores and the key: `TAXIFLOW_RULES__CENTRE_LAT=41.9028`. An
+empty variable counts as not set, and a list is written with commas. A duration needs a unit: `500ms`, `5s`, `10m`, `2h`,
+`30d`. Variables that name no setting and have no double underscore are ignored, such as the `TAXIFLOW_GATEWAY_PORT`
+that Kubernetes sets.
+
+## Which program uses which settings
+
+A program loads and checks only the settings in its row, and the sections `service` and `log`. A bad value among those
+settings stops the program, with an error that names the key. A bad value anywhere else does not. Every program refuses
+a section or a key that does not exist, so a misspelt name is always found. `taxiflow config` checks a whole file.
+
+| Program | Sections and keys |
+| --- | --- |
 ";
 
-fn schema() -> Value {
-    let generator = SchemaSettings::default().with(|settings| settings.inline_subschemas = true).into_generator();
-    generator.into_root_schema_for::<Settings>().to_value()
-}
-
-fn fields(schema: &Value) -> impl Iterator<Item = (&String, &Value)> {
-    schema["properties"].as_object().into_iter().flatten()
-}
-
-fn is_section(schema: &Value) -> bool {
-    fields(schema).next().is_some()
-}
-
-/// Every key, such as `timezone` and `kafka.brokers`.
-pub(super) fn keys() -> Vec<String> {
-    let mut keys = Vec::new();
-    for (name, field) in fields(&schema()) {
-        match is_section(field) {
-            true => keys.extend(fields(field).map(|(key, _)| format!("{name}.{key}"))),
-            false => keys.push(name.clone()),
-        }
-    }
-    keys
-}
-
 impl Settings {
-    /// The reference, as Markdown.
+    /// Returns the settings reference as Markdown.
     pub fn reference() -> String {
-        let (schema, mut page) = (schema(), format!("{INTRODUCTION}\n"));
-        table(&mut page, "", fields(&schema).filter(|(_, field)| !is_section(field)));
+        let mut page = INTRODUCTION.to_owned();
+        for (program, scope) in PROGRAMS {
+            let names = scope.names().map_or("All".to_owned(), |names| format!("`{}`", names.join("`, `")));
+            let _ = writeln!(page, "| {program} | {names} |");
+        }
+
+        let schema = schema();
+        page.push_str("\n## Outside the sections\n\n");
+        write_table(&mut page, "", fields(&schema).filter(|(_, field)| !is_section(field)));
         for (name, section) in fields(&schema).filter(|(_, field)| is_section(field)) {
             let _ = write!(page, "\n## {name}\n\n{}\n\n", description(section));
-            table(&mut page, &format!("{name}."), fields(section));
+            write_table(&mut page, &format!("{name}."), fields(section));
         }
         page
     }
 }
 
-fn table<'a>(page: &mut String, prefix: &str, fields: impl Iterator<Item = (&'a String, &'a Value)>) {
+fn write_table<'a>(page: &mut String, prefix: &str, fields: impl Iterator<Item = (&'a String, &'a Value)>) {
     page.push_str("| Key and variable | Default | Meaning |\n| --- | --- | --- |\n");
     for (name, field) in fields {
         let key = format!("{prefix}{name}");

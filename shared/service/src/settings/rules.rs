@@ -9,15 +9,15 @@ use super::{Problems, Span};
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct RulesSettings {
-    /// A fix dated more than this after it was sent is invalid.
+    /// A fix is invalid if its time is more than this much later than the moment at which it was sent.
     pub max_future: Span,
-    /// A fix less than this after the last one that was kept is dropped.
+    /// A fix is dropped if it comes less than this long after the last fix that was kept.
     pub emit_interval: Span,
-    /// A fix that needs more than this speed to reach is a jump.
+    /// A fix is a jump (a likely GPS error) if the taxi would need more than this speed to reach it.
     pub max_speed_kmh: f64,
-    /// A fix further than this from the last accepted one is a jump.
+    /// A fix is a jump if it is further than this from the last accepted fix.
     pub max_leg_km: f64,
-    /// This many jumps in a row that agree with each other are a fresh start.
+    /// After this many jumps in a row that agree with each other, the taxi's new position is accepted.
     pub jump_confirmations: u32,
     /// Movement within this radius adds no distance.
     pub drift_radius_m: f64,
@@ -25,7 +25,7 @@ pub struct RulesSettings {
     pub standing_after: Span,
     /// A speed above this raises an alert.
     pub speed_limit_kmh: f64,
-    /// The speed alert re-arms this far below the limit.
+    /// After a speed alert, the speed must fall this far below the limit before another alert can be raised.
     pub speed_margin_kmh: f64,
     /// The latitude of the city's centre.
     pub centre_lat: f64,
@@ -33,18 +33,19 @@ pub struct RulesSettings {
     pub centre_lon: f64,
     /// A taxi within this distance of the centre is in range.
     pub range_km: f64,
-    /// A taxi that has been in range raises an alert beyond this distance.
+    /// A taxi that has been in range raises an alert when it is further than this from the centre.
     pub geofence_km: f64,
-    /// The geofence alert re-arms this far inside the fence.
+    /// After a geofence alert, the taxi must come this far inside the geofence before another alert can be raised.
     pub geofence_margin_m: f64,
-    /// `device` takes a fix's own time. `arrival` dates every live fix by when it was sent to Kafka, for fleets whose
-    /// clocks cannot be trusted. Replays and simulations always keep their times.
+    /// Which time a live fix gets. `device` uses the fix's own time. `arrival` uses the time at which the fix was sent
+    /// to Kafka, for fleets whose clocks cannot be trusted. Replays and simulations always keep their own times.
     pub clock: Clock,
 }
 
 impl Default for RulesSettings {
     fn default() -> Self {
-        let (rules, span) = (Rules::default(), |ms: i64| Span::millis(ms.unsigned_abs()));
+        let rules = Rules::default();
+        let span = |ms: i64| Span::millis(ms.unsigned_abs());
         Self {
             max_future: span(rules.max_future_ms),
             emit_interval: span(rules.emit_interval_ms),
@@ -85,18 +86,18 @@ impl RulesSettings {
     }
 
     pub(super) fn check(&self, problems: &mut Problems) {
-        const FAR_KM: f64 = 20_100.0;
-        const FAST_KMH: f64 = 100_000.0;
-        problems.within("rules.max_speed_kmh", self.max_speed_kmh, 1.0..=FAST_KMH);
-        problems.within("rules.max_leg_km", self.max_leg_km, 0.001..=FAR_KM);
+        const MAX_DISTANCE_KM: f64 = 20_100.0;
+        const MAX_SPEED_KMH: f64 = 100_000.0;
+        problems.within("rules.max_speed_kmh", self.max_speed_kmh, 1.0..=MAX_SPEED_KMH);
+        problems.within("rules.max_leg_km", self.max_leg_km, 0.001..=MAX_DISTANCE_KM);
         problems.within("rules.jump_confirmations", self.jump_confirmations, 1..=1_000_000);
         problems.within("rules.drift_radius_m", self.drift_radius_m, 0.0..=10_000.0);
-        problems.within("rules.speed_limit_kmh", self.speed_limit_kmh, 1.0..=FAST_KMH);
+        problems.within("rules.speed_limit_kmh", self.speed_limit_kmh, 1.0..=MAX_SPEED_KMH);
         problems.within("rules.speed_margin_kmh", self.speed_margin_kmh, 0.0..=self.speed_limit_kmh.max(5.0));
         problems.within("rules.centre_lat", self.centre_lat, -90.0..=90.0);
         problems.within("rules.centre_lon", self.centre_lon, -180.0..=180.0);
-        problems.within("rules.range_km", self.range_km, 0.001..=FAR_KM);
-        problems.within("rules.geofence_km", self.geofence_km, 0.001..=FAR_KM);
+        problems.within("rules.range_km", self.range_km, 0.001..=MAX_DISTANCE_KM);
+        problems.within("rules.geofence_km", self.geofence_km, 0.001..=MAX_DISTANCE_KM);
         problems.within(
             "rules.geofence_margin_m",
             self.geofence_margin_m,

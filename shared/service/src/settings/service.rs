@@ -10,13 +10,13 @@ use super::{Problems, Span};
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ServiceSettings {
-    /// Where a service other than the gateway serves `/healthz`, `/readyz` and `/metrics`; port 0 takes a free one.
-    /// Without it: on loopback, at 9101 (producer), 9102 (processor), 9103 (Redis sink), 9104 (InfluxDB sink),
-    /// 9105 (geo) or 9106 (notifier), or at a free port when that is taken.
+    /// The address at which a service other than the gateway serves `/healthz`, `/readyz` and `/metrics`. Port 0 takes
+    /// a free port. By default a service listens on loopback, at port 9101 (producer), 9102 (processor), 9103 (Redis
+    /// sink), 9104 (InfluxDB sink), 9105 (geo) or 9106 (notifier), or at a free port if that port is in use.
     pub listen: Option<SocketAddr>,
-    /// `/healthz` fails when a loop has not come round for this long.
+    /// `/healthz` fails when one of the service's loops has made no progress for this long.
     pub stall_timeout: Span,
-    /// A service that has not drained this long after a signal exits with an error.
+    /// How long a service may take to finish its work after a stop signal. After this time it exits with an error.
     pub drain_timeout: Span,
 }
 

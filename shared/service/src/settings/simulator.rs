@@ -16,9 +16,9 @@ pub struct SimulatorSettings {
     pub interval: Span,
     /// How far in the past a new simulation begins, so that there are tracks and totals to see at once.
     pub head_start: Span,
-    /// How many riders ask for a ride, for each taxi and hour.
+    /// The number of ride requests per taxi and hour.
     pub requests_per_hour: f64,
-    /// Whether there are jams: a lasting one 5 km east of the centre, and passing ones on the main roads.
+    /// Whether there are traffic jams: a permanent jam 5 km east of the centre, and temporary jams on the main roads.
     pub jams: bool,
 }
 

@@ -12,7 +12,7 @@ pub(super) const MASK: &str = "********";
 pub struct Span(Duration);
 
 impl Span {
-    /// Keeps sums of a span and a time far from overflow.
+    /// This limit keeps the sum of a span and a time from overflowing.
     const MAX: Duration = Duration::from_secs(100 * 366 * 86_400);
 
     pub const fn millis(millis: u64) -> Self {
@@ -72,7 +72,7 @@ impl JsonSchema for Span {
     }
 }
 
-/// Text that is never printed: it shows and serialises as a mask.
+/// Text that is never printed. A mask is shown and serialised in its place.
 #[derive(Clone, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(transparent)]
 pub struct Secret(String);
@@ -101,7 +101,7 @@ impl Serialize for Secret {
     }
 }
 
-/// A server's URL. It shows and serialises without its password and its query.
+/// A server's URL. Its password and its query are masked when it is shown or serialised.
 #[derive(Clone, PartialEq, Eq, JsonSchema)]
 pub struct ServerUrl(#[schemars(with = "String")] url::Url);
 
@@ -125,7 +125,7 @@ impl fmt::Display for ServerUrl {
             return write!(f, "{}:{MASK}", self.0.scheme());
         }
         let mut shown = self.0.clone();
-        // A URL that has a password can take another.
+        // This cannot fail for a URL that already has a password.
         let _ = shown.set_password(self.0.password().map(|_| MASK));
         shown.set_query(self.0.query().map(|_| MASK));
         shown.fmt(f)
@@ -150,7 +150,7 @@ impl<'de> Deserialize<'de> for ServerUrl {
     }
 }
 
-/// An array, or text with commas, which is how a variable gives one.
+/// A list. A file gives it as an array, and a variable gives it as text with commas.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(transparent)]
 pub struct List<T>(pub Vec<T>);

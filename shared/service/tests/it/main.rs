@@ -1,13 +1,22 @@
 //! Settings, from a file and from variables.
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
-use taxiflow_service::{Settings, settings::Span};
+mod scopes;
+
+use taxiflow_service::{
+    Settings,
+    settings::{Scope, Span},
+};
 
 fn load(file: &str, variables: &[(&str, &str)]) -> Result<Settings, String> {
+    load_scope(Scope::ALL, file, variables)
+}
+
+fn load_scope(scope: Scope, file: &str, variables: &[(&str, &str)]) -> Result<Settings, String> {
     let path = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&path, file).unwrap();
     let variables = variables.iter().map(|&(name, value)| (name.to_owned(), value.to_owned()));
-    let settings = Settings::load(Some(path.path()), variables).map_err(|error| format!("{error:#}"))?;
+    let settings = Settings::load_scope(scope, Some(path.path()), variables).map_err(|error| format!("{error:#}"))?;
     settings.check().map_err(|problems| problems.to_string())?;
     Ok(settings)
 }
@@ -25,14 +34,13 @@ fn variables_override_the_file_which_overrides_the_defaults() {
         ("TAXIFLOW_KAFKA__PROPERTIES__SASL_USERNAME", "b"),
     ];
     let Settings { rules, kafka, timezone, .. } = load(file, &variables).unwrap();
-    assert_eq!(
-        (rules.speed_limit_kmh, rules.range_km, rules.geofence_km, rules.emit_interval),
-        (60.0, 30.0, 10.0, Span::secs(2))
-    );
-    assert_eq!(
-        (timezone.name(), kafka.brokers.join("|"), kafka.topic_prefix.as_str()),
-        ("Europe/Rome", "a:1|b:2".to_owned(), "007")
-    );
+    assert_eq!(rules.speed_limit_kmh, 60.0);
+    assert_eq!(rules.range_km, 30.0);
+    assert_eq!(rules.geofence_km, 10.0);
+    assert_eq!(rules.emit_interval, Span::secs(2));
+    assert_eq!(timezone.name(), "Europe/Rome");
+    assert_eq!(*kafka.brokers, ["a:1", "b:2"]);
+    assert_eq!(kafka.topic_prefix, "007");
     assert_eq!(format!("{:?}", kafka.properties), r#"{"linger.ms": "5", "sasl.username": "b"}"#);
 }
 
@@ -56,6 +64,41 @@ fn every_mistake_is_named_at_once() {
     for part in ["rules.centre_lat: must be from -90 to 90, not 116.4", "rules.range_km", "log.level"] {
         assert!(message.contains(part), "{part} is not in {message}");
     }
+}
+
+#[test]
+fn settings_outside_the_scope_keep_their_defaults_whatever_is_given() {
+    let file = "timezone = 7\nzones = 1\n[rules]\ncentre_lat = 116.4\nrange_km = 20\nclock = []\n\
+                [processor]\nsilent_after = 5\ncheckpoint_interval = \"3s\"";
+    let variables = [("TAXIFLOW_NOTIFIER__WEBHOOKS__OPS__URL", "no URL"), ("TAXIFLOW_KAFKA__PARTITIONS", "7")];
+    let loaded = load_scope(Scope::SHARD_RUNTIME, file, &variables).unwrap();
+
+    let mut expected = Settings::default();
+    expected.processor.checkpoint_interval = Span::secs(3);
+    expected.kafka.partitions = 7;
+    assert_eq!(loaded.to_toml().unwrap(), expected.to_toml().unwrap());
+}
+
+#[test]
+fn a_scope_still_refuses_its_own_bad_values_and_every_unknown_name() {
+    for (file, named) in [
+        ("[kafka]\npartitions = 0", "kafka.partitions"),
+        ("[processor]\nguarantee = 3", "processor.guarantee"),
+        ("processor = 1", "processor"),
+        ("[log]\nlevel = \"loud\"", "log.level"),
+        ("[rulez]\ncentre_lat = 1", "rulez"),
+        ("[rulez]", "rulez"),
+        ("[rules]\ncenter_lat = 1", "rules.center_lat"),
+    ] {
+        let message = load_scope(Scope::SHARD_RUNTIME, file, &[]).unwrap_err();
+        assert!(message.contains(named), "{named} is not in {message}");
+    }
+}
+
+#[test]
+fn a_scope_that_names_no_setting_is_refused() {
+    let message = load_scope(Scope::of(&["kafka.broker"]), "", &[]).unwrap_err();
+    assert!(message.contains("kafka.broker,"), "{message}");
 }
 
 #[test]
