@@ -1,18 +1,20 @@
-//! The fold-per-key buffer: many records of a hot key become one result, so the key costs no more than any other.
+//! The fold-per-key buffer. It combines all records of a key into one result, so a key with many records causes no more
+//! output than any other key.
 //!
-//! A [`Sink`](crate::sink::Sink) keeps a [`Fold`], and its loop says when to pass the results on: after an interval, or
-//! when the fold is full. Together they avoid what usually ails such a buffer:
+//! A [`Sink`](crate::sink::Sink) keeps a [`Fold`], and the sink's loop decides when to write the results: after an
+//! interval, or when the fold is full. Together they avoid the usual problems of such a buffer:
 //!
-//! - **No waiting when idle.** Records are folded only while more are at hand, or while the receiver rests.
-//! - **Bounded memory.** A fold says when it is full, and is then passed on whatever the time.
-//! - **Free rescaling.** A fold is no state. Offsets are committed only for what was passed on, so whoever gets a
-//!   partition next reads the rest again.
+//! - **No waiting when idle.** Records are folded only while more records are available, or during the pause after a
+//!   write.
+//! - **Bounded memory.** A full fold is written at once, even if the interval has not ended.
+//! - **Free rescaling.** A fold needs no checkpoint. Offsets are committed only for results that were written, so the
+//!   next owner of a partition reads the other records again.
 
 use std::hash::Hash;
 
 use indexmap::{Equivalent, IndexMap};
 
-/// One result for each key, in the order in which the keys first came.
+/// One result for each key, in the order in which the keys first arrived.
 #[derive(Debug)]
 pub struct Fold<K, V> {
     results: IndexMap<K, V, foldhash::fast::RandomState>,
@@ -22,12 +24,12 @@ pub struct Fold<K, V> {
 }
 
 impl<K: Hash + Eq, V> Fold<K, V> {
-    /// For results of a fixed size, which only their number has to bound.
+    /// Makes a fold for results of a fixed size, for which a limit on the keys is enough.
     pub fn new(max_keys: usize) -> Self {
         Self::with_max_records(max_keys, usize::MAX)
     }
 
-    /// For results that grow with each record.
+    /// Makes a fold for results that grow with each record.
     pub fn with_max_records(max_keys: usize, max_records: usize) -> Self {
         Self { results: IndexMap::default(), records: 0, max_keys, max_records }
     }
@@ -43,12 +45,12 @@ impl<K: Hash + Eq, V> Fold<K, V> {
         &mut self.results[index]
     }
 
-    /// Whether it has to be passed on before more is read.
+    /// Returns whether the fold has to be drained before more records are read.
     pub fn is_full(&self) -> bool {
         self.results.len() >= self.max_keys || self.records >= self.max_records
     }
 
-    /// Passes the results on, and keeps its memory for the next.
+    /// Takes the results out. The fold keeps its allocated memory for the next results.
     pub fn drain(&mut self) -> impl Iterator<Item = (K, V)> {
         self.records = 0;
         self.results.drain(..)

@@ -1,6 +1,6 @@
-//! The seam between the services and their transport: a partitioned log, in Kafka or in memory.
+//! The interface between the services and their transport, which is a partitioned log in Kafka or in memory.
 //!
-//! Every call may block, so use these from a thread of their own, never from an async task.
+//! Every method may block, so call them from a dedicated thread, and never from an async task.
 
 use std::{ops::Range, sync::Arc, time::Duration};
 
@@ -9,10 +9,10 @@ use taxiflow_service::{Context, Transient};
 
 use crate::topic::{Topic, TopicSpec};
 
-/// What went wrong, sorted by what the caller does about it.
+/// An error of the log. The variant says what the caller should do about it.
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum Error {
-    /// Wait and try again. A writer or a transaction that failed is not used again: make a new one.
+    /// The caller should wait and try again. A writer or a transaction that failed must be replaced with a new one.
     #[error("{0}")]
     Unavailable(String),
     /// Another writer has taken over this transactional id.
@@ -44,7 +44,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Record {
     pub offset: u64,
-    /// When it was sent, by its writer's clock.
+    /// When the record was sent, by its writer's clock.
     pub timestamp_ms: i64,
     pub key: Option<Bytes>,
     /// `None` is a tombstone.
@@ -52,24 +52,25 @@ pub struct Record {
 }
 
 impl Record {
-    /// The value, which is empty for a tombstone.
+    /// Returns the value, which is empty for a tombstone.
     pub fn bytes(&self) -> &[u8] {
         self.value.as_deref().unwrap_or_default()
     }
 }
 
-/// Records of one partition, in order. Never empty.
+/// Records of one partition, in order. A batch is never empty.
 #[derive(Debug, Clone)]
 pub struct Batch {
     pub topic: Topic,
     pub partition: u32,
-    /// The partition ended before the reader's position, so it was made anew and is now read from its start.
+    /// Whether the reader went back to the start of the partition. That happens when the partition ends before the
+    /// reader's position, which means that the topic was recreated.
     pub rewound: bool,
     pub records: Vec<Record>,
 }
 
 impl Batch {
-    /// The offset at which to go on after this batch.
+    /// Returns the offset that follows this batch.
     pub fn next_offset(&self) -> u64 {
         self.records.last().map_or(0, |record| record.offset + 1)
     }
@@ -85,7 +86,7 @@ pub struct Outgoing<'a> {
     pub value: Option<&'a [u8]>,
 }
 
-/// A place in a topic: the offset of the next record to read.
+/// A position in a partition, given as the offset of the next record to read.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Position {
     pub topic: Topic,
@@ -96,78 +97,90 @@ pub struct Position {
 /// Where a reader begins.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Start {
-    /// At the oldest record that is still there.
+    /// Begin at the oldest record that the partition still has.
     Oldest,
-    /// At this offset. If it has been deleted, the loss is logged and counted, and reading begins at the oldest.
+    /// Begin at this offset. If it has been deleted, the loss is logged and counted, and reading begins at the oldest
+    /// record.
     At(u64),
 }
 
-/// What a group has decided for one member. Both lists are increments. A member that has joined and gets nothing
-/// is told so with an empty `Assigned`.
+/// A change of one member's partitions. Each list holds only the partitions that were added or removed. A member that
+/// has joined and gets no partition receives an empty `Assigned`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Change {
     Assigned(Vec<(Topic, u32)>),
     Revoked(Vec<(Topic, u32)>),
 }
 
-/// Told of each change, on a thread of the member's. Partitions are released only when the call for `Revoked`
-/// returns, so that is the time to save and commit, within a few seconds.
+/// A function that is called for each change, on a thread of the member.
+///
+/// Partitions are released only when the call for `Revoked` returns. So the listener can save and commit during that
+/// call, which must end within a few seconds.
 pub type Listener = Box<dyn Fn(Change) + Send + Sync>;
 
+/// A set of topics, each with partitions of ordered records.
 pub trait Log: Send + Sync {
-    /// Creates the topic if it is missing, and checks that it fits if it is not.
+    /// Creates the topic if it is missing. If the topic exists, checks that it matches the specification.
     fn ensure(&self, spec: &TopicSpec) -> Result<Topic>;
 
-    /// From the oldest offset to the one after the last committed record.
+    /// Returns the range from the oldest offset to the offset after the last committed record.
     fn offsets(&self, topic: &Topic, partition: u32) -> Result<Range<u64>>;
 
-    /// Everything from an offset to the present end, after any open transaction there has ended.
+    /// Calls `each` for every record from an offset to the present end. It first waits until any open transaction in
+    /// the partition has ended.
     fn read_to_end(&self, topic: &Topic, partition: u32, from: u64, each: &mut dyn FnMut(Record)) -> Result<()>;
 
-    /// A reader of committed records, with no partition yet.
+    /// Returns a reader of committed records, which has no partition yet.
     fn reader(&self) -> Result<Box<dyn Reader>>;
 
-    /// A reader that may get a record up to `delay` late, and so asks the log far less often under a steady load.
+    /// Returns a reader that may get a record up to `delay` late. Under a steady load, it makes far fewer requests.
     fn bulk_reader(&self, _delay: Duration) -> Result<Box<dyn Reader>> {
         self.reader()
     }
 
-    /// It may hold a record for a few milliseconds, to send it with others. Writers are cheap: they share a connection.
+    /// Returns a writer that may hold a record for a few milliseconds, to send it together with other records. Writers
+    /// are cheap, because they share a connection.
     fn writer(&self) -> Result<Box<dyn Writer>>;
 
-    /// A writer that holds nothing back, for a stage whose input comes in batches already.
+    /// Returns a writer that sends without that delay, for a stage whose input already comes in batches.
     fn prompt_writer(&self) -> Result<Box<dyn Writer>> {
         self.writer()
     }
 
-    /// Fences every earlier writer of this id, and aborts its open transaction.
+    /// Returns a transactional writer. This fences every earlier writer of the id, and aborts any transaction that such
+    /// a writer left open.
     fn transactional_writer(&self, id: &str) -> Result<Box<dyn TransactionalWriter>>;
 
-    /// Joins a group that shares out the partitions of these topics. Dropping the member revokes them and leaves.
+    /// Joins a group whose members divide the partitions of these topics. Dropping the member revokes its partitions
+    /// and leaves the group.
     fn join(&self, group: &str, topics: &[Topic], listener: Listener) -> Result<Box<dyn Member>>;
 }
 
 pub type SharedLog = Arc<dyn Log>;
 
+/// Reads chosen partitions. A reader belongs to no group.
 pub trait Reader: Send {
-    /// Begins to read a partition, or moves within one. Nothing from before the move is returned after it.
+    /// Begins to read a partition, or moves to another offset in it. No record that was fetched before the move is
+    /// returned after the move.
     fn start(&mut self, topic: &Topic, partition: u32, start: Start) -> Result<()>;
 
     fn stop(&mut self, topic: &Topic, partition: u32) -> Result<()>;
 
-    /// Waits for a first record, then returns what is at hand, up to about half a megabyte. An outage returns nothing.
+    /// Waits for a first record, and then returns the records that are available, up to about half a megabyte. During
+    /// an outage, it returns no batches.
     fn poll(&mut self, wait: Duration) -> Result<Vec<Batch>>;
 
-    /// How far each partition has been read, past any transaction markers. It omits those not known yet.
+    /// Returns how far each partition has been read, past any transaction markers. Partitions whose position is not
+    /// known yet are left out.
     fn positions(&self) -> Vec<Position>;
 }
 
-/// Keeps the order of its records within each partition, and goes on trying through an outage.
+/// A writer keeps the order of its records within each partition, and keeps trying during an outage.
 pub trait Writer: Send {
     /// Queues a record. `false` means that the queue stayed full for `wait`, and the record was not taken.
     fn try_send(&mut self, record: Outgoing<'_>, wait: Duration) -> Result<bool>;
 
-    /// A receipt for all that was queued since the last one.
+    /// Returns a receipt for all records that were queued since the last receipt.
     fn receipt(&mut self) -> Box<dyn Receipt>;
 
     /// Queues a record, however long that takes.
@@ -176,7 +189,7 @@ pub trait Writer: Send {
         Ok(())
     }
 
-    /// Waits until the log has all that was queued since the last receipt, however long that takes.
+    /// Waits until the log has all records that were queued since the last receipt, however long that takes.
     fn flush(&mut self) -> Result<()> {
         let receipt = self.receipt();
         while !receipt.wait(Duration::from_secs(1))? {}
@@ -184,21 +197,23 @@ pub trait Writer: Send {
     }
 }
 
+/// Tells when the log has a set of records.
 pub trait Receipt: Send {
-    /// `true` once the log has every record, `false` if some are still on their way after `wait`.
+    /// Returns `true` once the log has every record, or `false` if some records are still unconfirmed after `wait`.
     fn wait(&self, wait: Duration) -> Result<bool>;
 }
 
-/// The first record after a commit opens a transaction. Readers see all of it or nothing.
+/// A writer whose first record after a commit opens a transaction. Readers see all records of a transaction or none.
 pub trait TransactionalWriter: Writer {
     fn commit(&mut self) -> Result<()>;
 }
 
+/// A member of a consumer group.
 pub trait Member: Send + Sync {
     /// Stores the group's positions, and waits for the answer.
     fn commit(&self, positions: &[Position]) -> Result<()>;
 
-    /// The group's stored offset, if it has one.
+    /// Returns the group's committed offset, if there is one.
     fn committed(&self, topic: &Topic, partition: u32) -> Result<Option<u64>>;
 }
 
@@ -208,15 +223,15 @@ impl Transient for Error {
     }
 }
 
-/// [`Log::ensure`], for as long as it takes.
+/// Calls [`Log::ensure`] until it succeeds. Fails on a permanent error or a shutdown.
 pub fn ensure(ctx: &Context, log: &dyn Log, spec: &TopicSpec) -> anyhow::Result<Topic> {
     ctx.wait_for(spec.name, || log.ensure(spec))
 }
 
-/// About the most that one [`Reader::poll`] returns.
+/// The approximate limit on what one [`Reader::poll`] returns.
 pub(crate) const POLL_BYTES: usize = 512 << 10;
 
-/// The largest record, with its key. It is just within what Kafka takes by default.
+/// The size of the largest record, including its key. It is just below Kafka's default limit.
 pub const MAX_RECORD_BYTES: usize = 999_000;
 
 impl Outgoing<'_> {

@@ -1,4 +1,4 @@
-//! The alarm for records that were deleted before they were read.
+//! Detects and reports records that were deleted before they were read.
 
 use std::ops::Range;
 
@@ -7,37 +7,48 @@ use taxiflow_service::{Metrics, metrics::Counter};
 use crate::Topic;
 
 #[derive(Clone)]
-pub(crate) struct Losses(Counter);
+pub(crate) struct LossDetector {
+    lost_records: Counter,
+}
 
-/// Where a reader goes on, when its position is not in the partition.
-pub(crate) struct Recovery {
+/// Where a reader continues.
+pub(crate) struct ResumePoint {
     pub offset: u64,
+    /// See [`Batch::rewound`](crate::Batch::rewound).
     pub rewound: bool,
 }
 
-impl Losses {
+impl LossDetector {
     pub fn new(metrics: &Metrics) -> Self {
-        Self(metrics.counter("lost_records", "Records that were deleted from a topic before they were read", &[]))
+        let help = "Records that were deleted from a topic before they were read";
+        Self { lost_records: metrics.counter("lost_records", help, &[]) }
     }
 
-    /// Compares a reader's position with the offsets that the partition has, and reports what is amiss.
-    pub fn recover(&self, topic: &Topic, partition: u32, position: u64, present: Range<u64>) -> Recovery {
-        if position < present.start {
-            let lost = present.start - position;
-            self.0.inc_by(lost);
+    /// Compares the offset that a reader wants with the offsets that the partition has. If the partition does not have
+    /// that offset, this logs an error and moves the reader to the partition's oldest record.
+    pub fn resume_point(&self, topic: &Topic, partition: u32, wanted: u64, present: Range<u64>) -> ResumePoint {
+        if wanted < present.start {
+            let lost = present.start - wanted;
+            self.lost_records.inc_by(lost);
             tracing::error!(
-                "DATA LOSS: {lost} records of {topic}/{partition} (offsets {position} to {}) were deleted before they \
-                 were read; raise the topic's retention, or keep its readers running",
-                present.start - 1
+                %topic,
+                partition,
+                lost,
+                first_offset = wanted,
+                last_offset = present.start - 1,
+                "DATA LOSS: records were deleted before they were read; raise the topic's retention, or keep its \
+                 readers running"
             );
-        } else if position > present.end {
+        } else if wanted > present.end {
             tracing::error!(
-                "{topic}/{partition} ends at offset {}, before the position {position}: it was made anew, and is read \
-                 from its start",
-                present.end
+                %topic,
+                partition,
+                offset = wanted,
+                end_offset = present.end,
+                "a partition ends before the reader's offset: it was recreated, and is read from its start"
             );
-            return Recovery { offset: present.start, rewound: true };
+            return ResumePoint { offset: present.start, rewound: true };
         }
-        Recovery { offset: position.max(present.start), rewound: false }
+        ResumePoint { offset: wanted.max(present.start), rewound: false }
     }
 }

@@ -1,28 +1,35 @@
-//! What a topic must be like, and a topic that is known to be so.
+//! The specification of a topic, and a topic that is known to match its specification.
 
 use std::{fmt, sync::Arc};
+
+/// The end of every error message about a changed number of partitions.
+pub(crate) const REPARTITIONING_ADVICE: &str = "The partition count of a deployment cannot change, since keys would \
+    move away from their state. Start anew under another kafka.topic_prefix, with kafka.partitions set to the count \
+    you want";
 
 /// A topic that a service needs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct TopicSpec {
-    /// Without `kafka.topic_prefix`.
+    /// The name without `kafka.topic_prefix`.
     pub name: &'static str,
     pub partitions: Partitions,
-    /// Only the latest record of each key is kept, for ever. Otherwise records go after `kafka.retention`.
+    /// Whether the topic keeps only the latest record of each key, with no time limit. Otherwise records are deleted
+    /// after `kafka.retention`.
     pub compacted: bool,
 }
 
+/// How many partitions a topic must have.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Partitions {
-    /// One, so that the whole topic is in order.
+    /// One partition, so that the whole topic is in order.
     One,
-    /// `kafka.partitions` for a new topic; an existing one may have any number.
+    /// A new topic gets `kafka.partitions` partitions. An existing topic may have any number.
     Configured,
-    /// At least as many as this other topic, since a shard writes to the partition of its own number.
+    /// At least as many partitions as the other topic, because a shard writes to the partition with its own number.
     Like(&'static TopicSpec),
 }
 
-/// A topic that exists. Cheap to clone.
+/// A topic that exists. It is cheap to clone.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Topic {
     name: Arc<str>,
@@ -34,7 +41,7 @@ impl Topic {
         Self { name: name.into(), partitions }
     }
 
-    /// With its prefix.
+    /// Returns the name, including `kafka.topic_prefix`.
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -43,7 +50,7 @@ impl Topic {
         self.partitions
     }
 
-    /// The partition that Java's producer picks for this key.
+    /// Returns the partition that Kafka's Java producer picks for this key.
     pub fn partition_for(&self, key: &[u8]) -> u32 {
         (murmur2::murmur2(key, murmur2::KAFKA_SEED) & 0x7fff_ffff) % self.partitions
     }

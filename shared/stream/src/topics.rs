@@ -10,7 +10,7 @@ const fn table(name: &'static str, partitions: Partitions) -> TopicSpec {
     TopicSpec { name, partitions, compacted: true }
 }
 
-/// Fixes as they came, and control records. Each partition is a shard.
+/// Fixes as they were received, and control records. Each partition is a shard.
 pub const RAW: TopicSpec = stream("taxi.raw_data.stream", Partitions::Configured);
 /// A row for each accepted fix, jump and trip end.
 pub const PROCESSED: TopicSpec = stream("taxi.processed_data.stream", Partitions::Like(&RAW));
@@ -23,11 +23,12 @@ pub const HISTORY: TopicSpec = stream("taxi.history.stream", Partitions::Like(&R
 pub const ROWS: TopicSpec = stream("taxi.processor.rows", Partitions::Like(&RAW));
 /// The processor's checkpoints.
 pub const STATE: TopicSpec = table("taxi.processor.state", Partitions::Like(&RAW));
-/// Each shard's own totals, keyed by its number.
+/// Each shard's own totals, keyed by the shard's number.
 pub const SHARD_TOTALS: TopicSpec = table("taxi.processor.totals", Partitions::One);
 /// Replays and simulations, keyed by their input.
 pub const RUNS: TopicSpec = table("taxi.producer.runs", Partitions::One);
-/// Where each taxi was seen, and the progress marks among its fixes. The processor writes it for city analytics.
+/// Each taxi's positions, with watermarks that say how far the input has progressed. The processor writes this topic
+/// for city analytics.
 pub const SIGHTINGS: TopicSpec = stream("taxi.geo.sightings", Partitions::Like(&RAW));
 /// Riders who ask for a taxi, keyed by their id.
 pub const RIDE_REQUESTS: TopicSpec = stream("taxi.ride_requests.stream", Partitions::Configured);
@@ -39,9 +40,10 @@ pub const CITY_STATE: TopicSpec = table("taxi.geo.state", Partitions::Like(&CITY
 pub const FEATURES: TopicSpec = stream("taxi.cell_features.stream", Partitions::Like(&CITY_EVENTS));
 /// A summary of each city and minute, with its hotspots.
 pub const HOTSPOTS: TopicSpec = stream("taxi.hotspots.stream", Partitions::Like(&CITY_EVENTS));
-/// The alerts that the predecessor's readers do not know: those of zones, and silence.
+/// Zone alerts and silence alerts. They have a topic of their own, because readers that were written for the
+/// predecessor do not know these types.
 pub const OPERATOR_ALERTS: TopicSpec = stream("taxi.operator_alerts.stream", Partitions::Like(&RAW));
 /// Every zone, keyed by its id.
 pub const ZONES: TopicSpec = table("taxi.zones", Partitions::One);
-/// Each shard's count of the taxis in each zone, keyed by its number.
+/// Each shard's count of the taxis in each zone, keyed by the shard's number.
 pub const OCCUPANCY: TopicSpec = table("taxi.processor.occupancy", Partitions::One);

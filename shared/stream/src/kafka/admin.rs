@@ -1,4 +1,4 @@
-//! Creates topics, and checks that existing ones fit.
+//! Creates topics, and checks the configuration of existing topics.
 
 use std::time::{Duration, Instant};
 
@@ -9,12 +9,13 @@ use rdkafka::{
 use taxiflow_service::settings::KafkaSettings;
 
 use super::{
-    client::{self, Quiet, REQUEST_TIMEOUT},
+    client::{self, QuietContext, REQUEST_TIMEOUT},
     cluster::Cluster,
 };
 use crate::{Error, Result};
 
-/// Returns the topic's number of partitions, which may be another's choice if two create it at once.
+/// Creates a topic, and returns its number of partitions. If another process creates the topic at the same time, that
+/// number may differ from `partitions`.
 pub(super) fn create(
     cluster: &Cluster,
     settings: &KafkaSettings,
@@ -22,16 +23,16 @@ pub(super) fn create(
     partitions: u32,
     compacted: bool,
 ) -> Result<u32> {
-    let copies = TopicReplication::Fixed(settings.replication_factor.map_or(-1, i32::from));
-    let (topic, retention_ms) =
-        (NewTopic::new(name, partitions.cast_signed(), copies), settings.retention.as_ms().to_string());
+    let replication = TopicReplication::Fixed(settings.replication_factor.map_or(-1, i32::from));
+    let retention_ms = settings.retention.as_ms().to_string();
+    let topic = NewTopic::new(name, partitions.cast_signed(), replication);
     let topic = match compacted {
-        // Only closed segments are compacted, and the default is a gigabyte or a week.
+        // Kafka compacts only closed segments, and by default closes a segment after a gigabyte or a week.
         true => topic.set("cleanup.policy", "compact").set("segment.bytes", "67108864").set("segment.ms", "3600000"),
         false => topic.set("cleanup.policy", "delete").set("retention.ms", &retention_ms),
     };
-    match ask(cluster, async |admin, options| admin.create_topics([&topic], options).await)?.pop() {
-        Some(Ok(_)) => tracing::debug!("created the topic {name} with {partitions} partitions"),
+    match send_request(cluster, async |admin, options| admin.create_topics([&topic], options).await)?.pop() {
+        Some(Ok(_)) => tracing::debug!(topic = %name, partitions, "created a topic"),
         Some(Err((_, Code::TopicAlreadyExists))) | None => {}
         Some(Err((_, code))) => return Err(client::classify(code, format!("cannot create the topic {name}: {code}"))),
     }
@@ -45,10 +46,12 @@ pub(super) fn create(
     Err(Error::Unavailable(format!("the new topic {name} has not appeared yet")))
 }
 
-/// A checkpoint that expires is lost state, and a compacted topic refuses blocks, which have no key.
+/// Refuses a topic with the wrong cleanup policy. A topic that deletes old records would lose checkpoints, and a
+/// compacted topic would refuse blocks, which have no key.
 pub(super) fn check_cleanup(cluster: &Cluster, name: &str, compacted: bool) -> Result<()> {
     let topic = ResourceSpecifier::Topic(name);
-    let described = ask(cluster, async |admin, options| admin.describe_configs([&topic], options).await)?.pop();
+    let described =
+        send_request(cluster, async |admin, options| admin.describe_configs([&topic], options).await)?.pop();
     // An account may be allowed to use a topic but not to see its configuration.
     let Some(policy) = described.and_then(|config| config.ok()?.get("cleanup.policy")?.value.clone()) else {
         return Ok(());
@@ -63,11 +66,11 @@ pub(super) fn check_cleanup(cluster: &Cluster, name: &str, compacted: bool) -> R
     )))
 }
 
-fn ask<T>(
+fn send_request<T>(
     cluster: &Cluster,
-    request: impl AsyncFnOnce(&AdminClient<Quiet>, &AdminOptions) -> rdkafka::error::KafkaResult<T>,
+    request: impl AsyncFnOnce(&AdminClient<QuietContext>, &AdminOptions) -> rdkafka::error::KafkaResult<T>,
 ) -> Result<T> {
-    let admin: AdminClient<Quiet> = cluster.configs.admin().create_with_context(Quiet::default())?;
+    let admin: AdminClient<QuietContext> = cluster.configs.admin().create_with_context(QuietContext::default())?;
     let options =
         AdminOptions::new().request_timeout(Some(REQUEST_TIMEOUT * 2)).operation_timeout(Some(REQUEST_TIMEOUT));
     let runtime =

@@ -9,36 +9,35 @@ use rdkafka::{
     consumer::{BaseConsumer, ConsumerContext},
     error::{KafkaError, RDKafkaErrorCode as Code},
 };
-use taxiflow_proto::Format;
 use taxiflow_service::{
     Settings,
-    settings::{Compression, KafkaSettings},
+    settings::{Compression, KafkaSettings, WireFormat},
 };
 
 use crate::{Error, Result};
 
-/// For a request that has an answer.
+/// How long to wait for the answer to a request.
 pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 
-const NEVER_GIVE_UP: (&str, &str) = ("message.timeout.ms", "0");
+const NO_DELIVERY_TIMEOUT: (&str, &str) = ("message.timeout.ms", "0");
 
-pub(super) type Consumer = BaseConsumer<Quiet>;
+pub(super) type Consumer = BaseConsumer<QuietContext>;
 
 #[derive(Clone)]
-pub(super) struct Configs {
+pub(super) struct ClientConfigs {
     kafka: KafkaSettings,
-    is_json: bool,
     transaction_timeout: Duration,
 }
 
-impl Configs {
+impl ClientConfigs {
     pub fn new(settings: &Settings) -> Self {
         let transaction_timeout = settings.processor.checkpoint_interval.get() + Duration::from_secs(60);
-        Self { kafka: settings.kafka.clone(), is_json: settings.wire().format == Format::Json, transaction_timeout }
+        Self { kafka: settings.kafka.clone(), transaction_timeout }
     }
 
-    /// The user's properties come after our tuning, and before what correctness depends on.
-    fn build(&self, tuning: &[(&str, &str)], needs: &[(&str, &str)]) -> ClientConfig {
+    /// Builds a configuration. The user's `kafka.properties` override `tuning`, but not `required`, on which
+    /// correctness depends.
+    fn build(&self, tuning: &[(&str, &str)], required: &[(&str, &str)]) -> ClientConfig {
         let brokers = self.kafka.brokers.join(",");
         let common = [
             ("bootstrap.servers", brokers.as_str()),
@@ -47,9 +46,9 @@ impl Configs {
             ("reconnect.backoff.max.ms", "1000"),
             ("enable.metrics.push", "false"),
         ];
-        let own = self.kafka.properties.0.iter().map(|(key, value)| (key.as_str(), value.as_str()));
+        let from_user = self.kafka.properties.0.iter().map(|(key, value)| (key.as_str(), value.as_str()));
         let mut config = ClientConfig::new();
-        for (key, value) in common.iter().chain(tuning).copied().chain(own).chain(needs.iter().copied()) {
+        for (key, value) in common.iter().chain(tuning).copied().chain(from_user).chain(required.iter().copied()) {
             config.set(key, value);
         }
         config.set("allow.auto.create.topics", "false").set_log_level(RDKafkaLogLevel::Warning);
@@ -60,22 +59,24 @@ impl Configs {
         self.build(&[], &[])
     }
 
-    /// For metadata and offsets.
-    pub fn enquirer(&self, isolation: &str) -> ClientConfig {
+    /// Configures a client that asks for metadata and offsets.
+    pub fn metadata(&self, isolation: &str) -> ClientConfig {
         self.build(&[], &[("isolation.level", isolation)])
     }
 
-    /// With a delay, the broker answers once that is over or it has plenty. Without, at the first record.
+    /// Configures a reader. With a delay, the broker answers a fetch when the delay is over or half a megabyte is
+    /// ready. Without a delay, it answers at the first record.
     pub fn reader(&self, delay: Duration) -> ClientConfig {
         let delay_ms = delay.as_millis().to_string();
         let bulk = [("fetch.wait.max.ms", delay_ms.as_str()), ("fetch.min.bytes", "524288")];
         self.consumer("taxiflow-reader", if delay.is_zero() { &[] } else { &bulk }, &[("auto.offset.reset", "error")])
     }
 
-    /// For reading to the end, which a fetch that waits for more would delay.
+    /// Configures a client that reads to the end of a partition. Its fetches barely wait for more records, because that
+    /// would delay the end.
     pub fn scanner(&self) -> ClientConfig {
-        let needs = [("auto.offset.reset", "earliest"), ("enable.partition.eof", "true")];
-        self.consumer("taxiflow-reader", &[("fetch.wait.max.ms", "5")], &needs)
+        let required = [("auto.offset.reset", "earliest"), ("enable.partition.eof", "true")];
+        self.consumer("taxiflow-reader", &[("fetch.wait.max.ms", "5")], &required)
     }
 
     pub fn member(&self, group: &str) -> ClientConfig {
@@ -83,16 +84,18 @@ impl Configs {
         self.consumer(group, &[], &protocol)
     }
 
-    fn consumer(&self, group: &str, pace: &[(&str, &str)], needs: &[(&str, &str)]) -> ClientConfig {
+    fn consumer(&self, group: &str, fetch_tuning: &[(&str, &str)], required: &[(&str, &str)]) -> ClientConfig {
         let session_ms = self.kafka.session_timeout.as_ms();
-        let (session_ms, heartbeat_ms) = (session_ms.to_string(), (session_ms / 4).min(400).to_string());
+        let heartbeat_ms = (session_ms / 4).min(400).to_string();
+        let session_ms = session_ms.to_string();
         let tuning = [
             ("session.timeout.ms", session_ms.as_str()),
-            // A member hears of a rebalance with its next heartbeat.
+            // A member learns of a rebalance from its next heartbeat.
             ("heartbeat.interval.ms", &heartbeat_ms),
             ("fetch.wait.max.ms", "250"),
             ("fetch.error.backoff.ms", "100"),
-            // The default second of rest after a full queue would set the pace under a backlog.
+            // By default, fetching pauses for a second when the queue is full, which would limit the rate under a
+            // backlog.
             ("fetch.queue.backoff.ms", "2"),
             ("queued.max.messages.kbytes", "4096"),
             ("queued.min.messages", "20000"),
@@ -105,17 +108,18 @@ impl Configs {
             ("enable.auto.offset.store", "false"),
             ("isolation.level", "read_committed"),
         ];
-        self.build(&[&tuning, pace].concat(), &[&always, needs].concat())
+        self.build(&[&tuning, fetch_tuning].concat(), &[&always, required].concat())
     }
 
-    /// Every request of a source's is followed by several down the pipeline, so lingering here pays most.
+    /// Configures the writer of a source. Each of its requests causes several more requests further down the pipeline,
+    /// so waiting to fill a batch saves the most here.
     pub fn writer(&self) -> ClientConfig {
-        self.producer("4", &[NEVER_GIVE_UP])
+        self.producer("4", &[NO_DELIVERY_TIMEOUT])
     }
 
-    /// JSON has a record for each row, so there it takes the client to make batches.
+    /// Configures the writer of a stage. It waits to fill a batch only for JSON, where each record is small.
     pub fn prompt_writer(&self) -> ClientConfig {
-        self.producer(if self.is_json { "2" } else { "0" }, &[NEVER_GIVE_UP])
+        self.producer(if self.kafka.format == WireFormat::Json { "2" } else { "0" }, &[NO_DELIVERY_TIMEOUT])
     }
 
     pub fn transactional_writer(&self, id: &str) -> ClientConfig {
@@ -126,7 +130,7 @@ impl Configs {
         )
     }
 
-    fn producer(&self, linger_ms: &str, needs: &[(&str, &str)]) -> ClientConfig {
+    fn producer(&self, linger_ms: &str, required: &[(&str, &str)]) -> ClientConfig {
         let compression = match self.kafka.compression {
             Compression::None => "none",
             Compression::Lz4 => "lz4",
@@ -134,47 +138,48 @@ impl Configs {
         };
         let tuning = [
             ("linger.ms", linger_ms),
-            // With five records of a partition in flight and more to send, librdkafka spins until they are answered,
-            // unless a request is waiting its turn. A broker works on one request of a connection at a time anyway.
+            // When five records of a partition are in flight and more are ready, librdkafka busy-waits for the answers,
+            // unless a request is queued behind this limit. The low limit costs little, because a broker handles one
+            // request of a connection at a time.
             ("max.in.flight", "2"),
             ("compression.type", compression),
-            // A block goes to the socket from where it is.
+            // A larger record is written to the socket without being copied first.
             ("message.copy.max.bytes", "4096"),
             ("queue.buffering.max.kbytes", "8192"),
             ("queue.buffering.max.messages", "50000"),
             ("retry.backoff.ms", "20"),
         ];
-        self.build(&tuning, &[&[("enable.idempotence", "true")], needs].concat())
+        self.build(&tuning, &[&[("enable.idempotence", "true")], required].concat())
     }
 }
 
-/// librdkafka repeats every failed connection, for every client. This keeps that out of the log, and remembers the
-/// last reason, for the one line that says what the service is waiting for.
+/// Keeps librdkafka's errors out of the log, because it reports every failed connection of every client. The last error
+/// is remembered for the one log line that says what the service is waiting for.
 #[derive(Default)]
-pub(super) struct Quiet {
+pub(super) struct QuietContext {
     pub last_error: Mutex<Option<String>>,
 }
 
-impl ClientContext for Quiet {
+impl ClientContext for QuietContext {
     fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
-        tracing::debug!(target: "librdkafka", "{facility}: {message}");
+        tracing::debug!(target: "librdkafka", facility, detail = message, "a message from librdkafka");
     }
 
     fn error(&self, error: KafkaError, reason: &str) {
-        tracing::debug!(target: "librdkafka", "{error}: {reason}");
+        tracing::debug!(target: "librdkafka", %error, reason, "an error in librdkafka");
         if error.rdkafka_error_code() != Some(Code::AllBrokersDown) {
             *self.last_error.lock() = Some(reason.to_owned());
         }
     }
 }
 
-impl ConsumerContext for Quiet {}
+impl ConsumerContext for QuietContext {}
 
 pub(super) fn consumer(config: &ClientConfig) -> Result<Consumer> {
-    Ok(config.create_with_context(Quiet::default())?)
+    Ok(config.create_with_context(QuietContext::default())?)
 }
 
-/// Closing a client takes a tenth of a second or more, which nothing should wait for.
+/// Closes a client on another thread, because closing takes a tenth of a second or more.
 pub(super) fn close_later(client: impl Send + 'static) {
     std::thread::spawn(move || drop(client));
 }
@@ -182,7 +187,7 @@ pub(super) fn close_later(client: impl Send + 'static) {
 impl From<KafkaError> for Error {
     fn from(error: KafkaError) -> Self {
         match &error {
-            // Its own message would show the value, which may be a secret.
+            // The error's own message would show the value, which may be a secret.
             KafkaError::ClientConfig(_, problem, key, _) => {
                 Self::permanent(format!("bad setting kafka.properties: {key}: {problem}"))
             }
@@ -192,6 +197,7 @@ impl From<KafkaError> for Error {
     }
 }
 
+/// Turns an error code of Kafka into the variant that tells the caller what to do.
 pub(super) fn classify(code: Code, message: String) -> Error {
     match code {
         Code::Fenced | Code::ProducerFenced | Code::InvalidProducerEpoch => Error::Fenced(message),

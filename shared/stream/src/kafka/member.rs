@@ -1,7 +1,7 @@
 //! Membership of a consumer group.
 //!
-//! The member only learns which partitions are its own, and fetches nothing: a [`crate::Reader`] does that. So a slow
-//! stage never misses a poll, and can begin where its own state says.
+//! The member only learns which partitions it has. A [`crate::Reader`] fetches their records. So a slow stage never
+//! misses one of the group's polls, and a stage can begin at the offset in its own state.
 
 use std::{sync::Arc, thread::JoinHandle, time::Duration};
 
@@ -13,28 +13,29 @@ use rdkafka::{
 };
 use taxiflow_service::{Shutdown, Throttle};
 
-use super::client::{Quiet, REQUEST_TIMEOUT};
+use super::client::{QuietContext, REQUEST_TIMEOUT};
 use crate::{Change, Error, Listener, Member, Position, Result, Topic};
 
-struct Assignments {
-    quiet: Quiet,
+/// Passes librdkafka's rebalance callbacks on to the listener.
+struct RebalanceContext {
+    quiet: QuietContext,
     topics: Vec<Topic>,
     listener: Listener,
 }
 
-impl Assignments {
-    fn tell(&self, change: fn(Vec<(Topic, u32)>) -> Change, list: &TopicPartitionList) {
-        let named = |name: &str| self.topics.iter().find(|topic| topic.name() == name).cloned();
+impl RebalanceContext {
+    fn notify(&self, change: fn(Vec<(Topic, u32)>) -> Change, list: &TopicPartitionList) {
+        let topic_named = |name: &str| self.topics.iter().find(|topic| topic.name() == name).cloned();
         let partitions: Vec<_> = list
             .elements()
             .iter()
-            .filter_map(|at| Some((named(at.topic())?, at.partition().cast_unsigned())))
+            .filter_map(|element| Some((topic_named(element.topic())?, element.partition().cast_unsigned())))
             .collect();
         (self.listener)(change(partitions));
     }
 }
 
-impl ClientContext for Assignments {
+impl ClientContext for RebalanceContext {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
         self.quiet.log(level, facility, message);
     }
@@ -44,41 +45,42 @@ impl ClientContext for Assignments {
     }
 }
 
-impl ConsumerContext for Assignments {
+impl ConsumerContext for RebalanceContext {
     fn pre_rebalance(&self, _: &BaseConsumer<Self>, rebalance: &Rebalance<'_>) {
         if let Rebalance::Revoke(list) = rebalance {
-            self.tell(Change::Revoked, list);
+            self.notify(Change::Revoked, list);
         }
     }
 
     fn post_rebalance(&self, consumer: &BaseConsumer<Self>, rebalance: &Rebalance<'_>) {
         if let Rebalance::Assign(list) = rebalance {
             if let Err(error) = consumer.pause(list) {
-                tracing::warn!("the group's client fetches records that nobody needs: {error}");
+                tracing::warn!(%error, "cannot pause the group's client, so it fetches records that nobody needs");
             }
-            self.tell(Change::Assigned, list);
+            self.notify(Change::Assigned, list);
         }
     }
 }
 
 pub(super) struct KafkaMember {
-    consumer: Arc<BaseConsumer<Assignments>>,
+    consumer: Arc<BaseConsumer<RebalanceContext>>,
     leave: Shutdown,
     thread: Option<JoinHandle<()>>,
 }
 
 impl KafkaMember {
     pub fn join(config: &ClientConfig, topics: &[Topic], listener: Listener) -> Result<Self> {
-        let assignments = Assignments { quiet: Quiet::default(), topics: topics.to_vec(), listener };
-        let consumer: Arc<BaseConsumer<Assignments>> = Arc::new(config.create_with_context(assignments)?);
+        let context = RebalanceContext { quiet: QuietContext::default(), topics: topics.to_vec(), listener };
+        let consumer: Arc<BaseConsumer<RebalanceContext>> = Arc::new(config.create_with_context(context)?);
         consumer.subscribe(&topics.iter().map(Topic::name).collect::<Vec<_>>())?;
         let leave = Shutdown::default();
-        let (polled, leaving) = (consumer.clone(), leave.clone());
-        Ok(Self { consumer, leave, thread: Some(std::thread::spawn(move || serve(&polled, &leaving))) })
+        let polled = consumer.clone();
+        let leaving = leave.clone();
+        Ok(Self { consumer, leave, thread: Some(std::thread::spawn(move || poll_until_leaving(&polled, &leaving))) })
     }
 }
 
-fn serve(consumer: &BaseConsumer<Assignments>, leave: &Shutdown) {
+fn poll_until_leaving(consumer: &BaseConsumer<RebalanceContext>, leave: &Shutdown) {
     let mut throttle = Throttle::default();
     while !leave.is_requested() {
         let Some(Err(error)) = consumer.poll(Duration::from_millis(200)) else { continue };
@@ -87,7 +89,9 @@ fn serve(consumer: &BaseConsumer<Assignments>, leave: &Shutdown) {
             _ if timeout_refused && throttle.allows() => {
                 tracing::error!("the cluster does not allow this kafka.session_timeout")
             }
-            Error::Unfit(problem) if throttle.allows() => tracing::error!("cannot join the consumer group: {problem}"),
+            error if error.is_permanent() && throttle.allows() => {
+                tracing::error!(%error, "cannot join the consumer group")
+            }
             _ => {}
         }
     }
@@ -99,12 +103,8 @@ impl Member for KafkaMember {
             return Ok(());
         }
         let mut list = TopicPartitionList::new();
-        for at in positions {
-            list.add_partition_offset(
-                at.topic.name(),
-                at.partition.cast_signed(),
-                Offset::Offset(at.offset.cast_signed()),
-            )?;
+        for Position { topic, partition, offset } in positions {
+            list.add_partition_offset(topic.name(), partition.cast_signed(), Offset::Offset(offset.cast_signed()))?;
         }
         Ok(self.consumer.commit(&list, CommitMode::Sync)?)
     }
@@ -123,7 +123,7 @@ impl Drop for KafkaMember {
     /// The consumer is dropped next, which revokes its partitions and leaves the group.
     fn drop(&mut self) {
         self.leave.request();
-        // A panic in the listener has been printed already.
+        // If the listener panicked, the panic has been printed already.
         let _ = self.thread.take().map(JoinHandle::join);
     }
 }

@@ -10,55 +10,62 @@ mod writer;
 use std::{collections::HashSet, ops::Range, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
-use taxiflow_service::{Context, Settings};
+use taxiflow_service::{Context, Settings, settings::KafkaSettings};
 
-use self::{client::Configs, cluster::Cluster, writer::SharedConnection};
+use self::{client::ClientConfigs, cluster::Cluster, writer::SharedConnection};
 use crate::{
     Error, Listener, Log, Member, Partitions, Reader, Record, Result, SharedLog, Topic, TopicSpec, TransactionalWriter,
-    Writer, loss::Losses, topics,
+    Writer, loss::LossDetector, topic::REPARTITIONING_ADVICE,
 };
 
+/// A [`Log`] on a Kafka cluster.
 pub struct KafkaLog {
-    settings: Arc<Settings>,
+    settings: KafkaSettings,
     cluster: Arc<Cluster>,
-    /// The producers that all plain writers share.
+    /// The producer that all writers from [`Log::writer`] share.
     lingering: SharedConnection,
+    /// The producer that all writers from [`Log::prompt_writer`] share.
     prompt: SharedConnection,
-    /// The topics whose configuration has been looked at.
-    checked: Mutex<HashSet<String>>,
-    losses: Losses,
+    /// The topics whose cleanup policy has been checked.
+    checked_topics: Mutex<HashSet<String>>,
+    losses: LossDetector,
 }
 
 impl KafkaLog {
-    /// Whether the settings name a cluster and librdkafka knows their properties. It makes no connection.
+    /// Checks that the settings name a cluster, and that librdkafka knows their properties. It makes no connection.
     pub fn check(settings: &Settings) -> Result<()> {
         if settings.kafka.brokers.is_empty() {
             return Err(Error::permanent(
                 "kafka.brokers is not set: give it as TAXIFLOW_KAFKA__BROKERS=host:9092".to_owned(),
             ));
         }
-        Configs::new(settings).admin().create_native_config()?;
+        ClientConfigs::new(settings).admin().create_native_config()?;
         Ok(())
     }
 
-    /// Waits until the cluster answers. From then on, the service is ready only while it does.
+    /// Waits until the cluster answers. From then on, the service is ready only while the cluster keeps answering.
     pub fn connect(ctx: &Context) -> anyhow::Result<SharedLog> {
-        let (settings, probe) = (ctx.settings.clone(), ctx.health.probe("Kafka"));
-        Self::check(&settings)?;
-        let any_topic = format!("{}{}", settings.kafka.topic_prefix, topics::RAW.name);
-        let cluster = Arc::new(Cluster::new(Configs::new(&settings), any_topic)?);
+        let settings = &ctx.settings;
+        let probe = ctx.health.probe("Kafka");
+        Self::check(settings)?;
+        let cluster = Arc::new(Cluster::new(ClientConfigs::new(settings), &settings.kafka.topic_prefix)?);
         ctx.wait_for(&format!("Kafka at {}", settings.kafka.brokers.join(",")), || cluster.ping())?;
         let watched = Arc::downgrade(&cluster);
         std::thread::spawn(move || Cluster::watch(&watched, &probe));
-        let losses = Losses::new(&ctx.metrics);
-        let (lingering, prompt, checked) = Default::default();
-        Ok(Arc::new(Self { settings, cluster, lingering, prompt, checked, losses }))
+        Ok(Arc::new(Self {
+            settings: settings.kafka.clone(),
+            cluster,
+            lingering: SharedConnection::default(),
+            prompt: SharedConnection::default(),
+            checked_topics: Mutex::default(),
+            losses: LossDetector::new(&ctx.metrics),
+        }))
     }
 }
 
 impl Log for KafkaLog {
     fn ensure(&self, spec: &TopicSpec) -> Result<Topic> {
-        let kafka = &self.settings.kafka;
+        let kafka = &self.settings;
         let name = format!("{}{}", kafka.topic_prefix, spec.name);
         let wanted = match spec.partitions {
             Partitions::One => 1,
@@ -66,15 +73,16 @@ impl Log for KafkaLog {
             Partitions::Like(other) => self.ensure(other)?.partitions(),
         };
         let found = match self.cluster.partitions(&name)? {
-            Some(found) if self.checked.lock().contains(&name) => found,
+            Some(found) if self.checked_topics.lock().contains(&name) => found,
             Some(found) => admin::check_cleanup(&self.cluster, &name, spec.compacted).map(|()| found)?,
             None => admin::create(&self.cluster, kafka, &name, wanted, spec.compacted)?,
         };
-        self.checked.lock().insert(name.clone());
+        self.checked_topics.lock().insert(name.clone());
+        self.cluster.offer_ping_topic(&name);
         match spec.partitions {
             Partitions::Like(other) if found < wanted => Err(Error::permanent(format!(
                 "the topic {name} has {found} partitions, but {}{} has {wanted}, and each shard writes to the partition \
-                 of its own number. {REPARTITIONING}",
+                 of its own number. {REPARTITIONING_ADVICE}",
                 kafka.topic_prefix, other.name
             ))),
             Partitions::One if found > 1 => Err(Error::permanent(format!(
@@ -109,14 +117,13 @@ impl Log for KafkaLog {
     }
 
     fn transactional_writer(&self, id: &str) -> Result<Box<dyn TransactionalWriter>> {
-        Ok(Box::new(writer::Transactions::new(&self.cluster.configs.transactional_writer(id), &self.cluster)?))
+        Ok(Box::new(writer::KafkaTransactionalWriter::new(
+            &self.cluster.configs.transactional_writer(id),
+            &self.cluster,
+        )?))
     }
 
     fn join(&self, group: &str, topics: &[Topic], listener: Listener) -> Result<Box<dyn Member>> {
         Ok(Box::new(member::KafkaMember::join(&self.cluster.configs.member(group), topics, listener)?))
     }
 }
-
-/// What to say when the number of partitions has changed.
-pub(crate) const REPARTITIONING: &str = "The partition count of a deployment cannot change, since keys would move away \
-    from their state. Start anew under another kafka.topic_prefix, with kafka.partitions set to the count you want";

@@ -1,9 +1,9 @@
-//! Writes to Kafka, plainly or in transactions.
+//! Writes to Kafka, with or without transactions.
 
 use std::{
     sync::{
         Arc,
-        atomic::{AtomicUsize, Ordering},
+        atomic::{AtomicBool, AtomicUsize, Ordering},
     },
     time::{Duration, Instant},
 };
@@ -18,35 +18,36 @@ use rdkafka::{
 };
 
 use super::{
-    client::{self, Quiet},
+    client::{self, QuietContext},
     cluster::Cluster,
 };
 use crate::{Error, Outgoing, Receipt, Result, TransactionalWriter, Writer};
 
-/// For beginning and committing transactions. Past it, the shard gives up and restores.
+/// How long to wait when transactions are set up or committed. After this time, the shard gives up and restores.
 const TRANSACTION_WAIT: Duration = Duration::from_secs(15);
 
-/// The records between two receipts of one writer.
+/// Tracks the records that one writer sent between two receipts, until Kafka has confirmed them.
 #[derive(Default)]
-struct Ledger {
-    pending: AtomicUsize,
+struct PendingDeliveries {
+    count: AtomicUsize,
     failure: Mutex<Option<Error>>,
-    settled: Condvar,
+    finished: Condvar,
 }
 
-impl Receipt for Arc<Ledger> {
+impl Receipt for Arc<PendingDeliveries> {
     fn wait(&self, wait: Duration) -> Result<bool> {
-        let is_open = |failure: &mut Option<Error>| failure.is_none() && self.pending.load(Ordering::Acquire) > 0;
+        let is_pending = |failure: &mut Option<Error>| failure.is_none() && self.count.load(Ordering::Acquire) > 0;
         let mut failure = self.failure.lock();
-        self.settled.wait_while_for(&mut failure, is_open, wait);
-        failure.clone().map_or(Ok(self.pending.load(Ordering::Acquire) == 0), Err)
+        self.finished.wait_while_for(&mut failure, is_pending, wait);
+        failure.clone().map_or(Ok(self.count.load(Ordering::Acquire) == 0), Err)
     }
 }
 
+/// Passes librdkafka's delivery reports on to the [`PendingDeliveries`] of each record.
 #[derive(Default)]
-struct Reports(Quiet);
+struct DeliveryContext(QuietContext);
 
-impl ClientContext for Reports {
+impl ClientContext for DeliveryContext {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
         self.0.log(level, facility, message);
     }
@@ -56,73 +57,98 @@ impl ClientContext for Reports {
     }
 }
 
-impl ProducerContext for Reports {
-    type DeliveryOpaque = Arc<Ledger>;
+impl ProducerContext for DeliveryContext {
+    type DeliveryOpaque = Arc<PendingDeliveries>;
 
-    fn delivery(&self, result: &DeliveryResult<'_>, ledger: Arc<Ledger>) {
+    fn delivery(&self, result: &DeliveryResult<'_>, deliveries: Arc<PendingDeliveries>) {
         if let Err((error, _)) = result {
-            ledger.failure.lock().get_or_insert_with(|| error.clone().into());
+            deliveries.failure.lock().get_or_insert_with(|| error.clone().into());
         }
-        if ledger.pending.fetch_sub(1, Ordering::AcqRel) == 1 || result.is_err() {
-            // With the lock held, a waiter is either before its check or already waiting.
-            let _waiters = ledger.failure.lock();
-            ledger.settled.notify_all();
+        if deliveries.count.fetch_sub(1, Ordering::AcqRel) == 1 || result.is_err() {
+            // While this thread holds the lock, a waiter is either before its check or already waiting, so no waiter
+            // misses the signal.
+            let _waiters = deliveries.failure.lock();
+            deliveries.finished.notify_all();
         }
     }
 }
 
-/// A producer, with a thread that serves its delivery reports.
-struct Connection(Arc<BaseProducer<Reports>>);
+/// A producer, with a thread that polls its delivery reports.
+struct Connection {
+    producer: Arc<BaseProducer<DeliveryContext>>,
+    /// Whether [`Cluster::connect_client`] has finished for this producer.
+    has_tried_to_connect: AtomicBool,
+}
 
 impl Connection {
-    fn new(config: &ClientConfig, cluster: &Cluster) -> Result<Self> {
-        let producer: Arc<BaseProducer<Reports>> = Arc::new(config.create_with_context(Reports::default())?);
-        cluster.introduce(producer.client());
+    /// Makes the producer, and does not wait for the cluster.
+    fn new(config: &ClientConfig) -> Result<Self> {
+        let producer: Arc<BaseProducer<DeliveryContext>> =
+            Arc::new(config.create_with_context(DeliveryContext::default())?);
         let polled = producer.clone();
-        // rdkafka's own thread polls ten times a second, and spins through the last millisecond of each poll.
+        // The polling thread of rdkafka is not used, because it polls ten times a second and busy-waits through the
+        // last millisecond of each poll.
         std::thread::spawn(move || {
             while Arc::strong_count(&polled) > 1 {
                 polled.poll(Duration::from_secs(3));
             }
         });
-        Ok(Self(producer))
+        Ok(Self { producer, has_tried_to_connect: AtomicBool::new(false) })
     }
 
-    /// Fails once the producer is past use.
+    /// Waits briefly for the producer to connect, unless an earlier call has already done so.
+    fn connect(&self, cluster: &Cluster) {
+        if !self.has_tried_to_connect.load(Ordering::Relaxed) {
+            cluster.connect_client(self.producer.client());
+            self.has_tried_to_connect.store(true, Ordering::Relaxed);
+        }
+    }
+
+    /// Fails if the producer has had a fatal error, after which it cannot be used.
     fn check(&self) -> Result<()> {
-        self.0.client().fatal_error().map_or(Ok(()), |(code, reason)| Err(client::classify(code, reason)))
+        self.producer.client().fatal_error().map_or(Ok(()), |(code, reason)| Err(client::classify(code, reason)))
     }
 }
 
 impl Drop for Connection {
     fn drop(&mut self) {
-        self.0.purge(PurgeConfig::default().queue().inflight());
+        self.producer.purge(PurgeConfig::default().queue().inflight());
     }
 }
 
-/// Made when it is first needed, and again once it is past use.
+/// A connection that many writers share. It is made when it is first needed, and again after a fatal error.
 #[derive(Default)]
 pub(super) struct SharedConnection(Mutex<Option<Arc<Connection>>>);
 
 impl SharedConnection {
     pub fn writer(&self, config: impl FnOnce() -> ClientConfig, cluster: &Cluster) -> Result<KafkaWriter> {
+        let connection = self.get_or_create(config)?;
+        // This waits for the network, so it runs after the lock is released. During a known outage, waiting would only
+        // delay the caller, and the producer connects by itself later.
+        if cluster.is_answering() {
+            connection.connect(cluster);
+        }
+        Ok(KafkaWriter::new(connection))
+    }
+
+    fn get_or_create(&self, config: impl FnOnce() -> ClientConfig) -> Result<Arc<Connection>> {
         let mut shared = self.0.lock();
         let connection = match shared.take().filter(|connection| connection.check().is_ok()) {
             Some(connection) => connection,
-            None => Arc::new(Connection::new(&config(), cluster)?),
+            None => Arc::new(Connection::new(&config())?),
         };
-        Ok(KafkaWriter::new(shared.insert(connection).clone()))
+        Ok(shared.insert(connection).clone())
     }
 }
 
 pub(super) struct KafkaWriter {
     connection: Arc<Connection>,
-    ledger: Arc<Ledger>,
+    deliveries: Arc<PendingDeliveries>,
 }
 
 impl KafkaWriter {
     fn new(connection: Arc<Connection>) -> Self {
-        Self { connection, ledger: Arc::default() }
+        Self { connection, deliveries: Arc::default() }
     }
 }
 
@@ -131,15 +157,15 @@ impl Writer for KafkaWriter {
         record.check_size()?;
         let mut deadline = None;
         loop {
-            let message = BaseRecord::with_opaque_to(record.topic.name(), self.ledger.clone());
+            let message = BaseRecord::with_opaque_to(record.topic.name(), self.deliveries.clone());
             let message = BaseRecord {
                 key: record.key,
                 payload: record.value,
                 ..message.partition(record.partition.cast_signed())
             };
-            self.ledger.pending.fetch_add(1, Ordering::AcqRel);
-            let Err((error, _)) = self.connection.0.send(message) else { return Ok(true) };
-            self.ledger.pending.fetch_sub(1, Ordering::AcqRel);
+            self.deliveries.count.fetch_add(1, Ordering::AcqRel);
+            let Err((error, _)) = self.connection.producer.send(message) else { return Ok(true) };
+            self.deliveries.count.fetch_sub(1, Ordering::AcqRel);
             if error.rdkafka_error_code() != Some(Code::QueueFull) {
                 return self.connection.check().and(Err(error.into()));
             }
@@ -151,30 +177,33 @@ impl Writer for KafkaWriter {
     }
 
     fn receipt(&mut self) -> Box<dyn Receipt> {
-        Box::new(std::mem::take(&mut self.ledger))
+        Box::new(std::mem::take(&mut self.deliveries))
     }
 }
 
-/// After any error this is dropped, and never aborted or tried again: librdkafka cannot keep a delayed commit from
-/// ending a later transaction of the same producer. The next writer of the id aborts what is open.
-pub(super) struct Transactions {
+/// A writer with transactions. After any error, the caller drops the writer, and never aborts or retries the
+/// transaction. The reason is that librdkafka cannot keep a delayed commit from ending a later transaction of the same
+/// producer. The next writer of the transactional id aborts the open transaction.
+pub(super) struct KafkaTransactionalWriter {
     writer: KafkaWriter,
-    open: bool,
+    is_open: bool,
 }
 
-impl Transactions {
+impl KafkaTransactionalWriter {
     pub fn new(config: &ClientConfig, cluster: &Cluster) -> Result<Self> {
-        let connection = Connection::new(config, cluster)?;
-        connection.0.init_transactions(TRANSACTION_WAIT)?;
-        Ok(Self { writer: KafkaWriter::new(Arc::new(connection)), open: false })
+        let connection = Connection::new(config)?;
+        connection.connect(cluster);
+        connection.producer.init_transactions(TRANSACTION_WAIT)?;
+        Ok(Self { writer: KafkaWriter::new(Arc::new(connection)), is_open: false })
     }
 
-    fn finish(&mut self) -> Result<()> {
-        // With a report outstanding, the commit would poll for 100 ms.
+    fn commit_open_transaction(&mut self) -> Result<()> {
+        // The records are awaited first, because the commit would poll for 100 ms if a delivery report were
+        // outstanding.
         if !self.writer.receipt().wait(TRANSACTION_WAIT)? {
             return Err(Error::Unavailable("Kafka did not take the transaction's records in time".to_owned()));
         }
-        let producer = &self.writer.connection.0;
+        let producer = &self.writer.connection.producer;
         for _ in (0..100).take_while(|_| producer.in_flight_count() > 0) {
             std::thread::sleep(Duration::from_micros(100));
         }
@@ -182,10 +211,10 @@ impl Transactions {
     }
 }
 
-impl Writer for Transactions {
+impl Writer for KafkaTransactionalWriter {
     fn try_send(&mut self, record: Outgoing<'_>, wait: Duration) -> Result<bool> {
-        if !std::mem::replace(&mut self.open, true) {
-            self.writer.connection.0.begin_transaction()?;
+        if !std::mem::replace(&mut self.is_open, true) {
+            self.writer.connection.producer.begin_transaction()?;
         }
         self.writer.try_send(record, wait)
     }
@@ -195,12 +224,12 @@ impl Writer for Transactions {
     }
 }
 
-impl TransactionalWriter for Transactions {
+impl TransactionalWriter for KafkaTransactionalWriter {
     fn commit(&mut self) -> Result<()> {
-        if !std::mem::take(&mut self.open) {
+        if !std::mem::take(&mut self.is_open) {
             return Ok(());
         }
-        // A fenced producer's records fail as purged, and only the fatal error tells why.
-        self.finish().or_else(|error| self.writer.connection.check().and(Err(error)))
+        // The records of a fenced producer fail as purged, and only the fatal error gives the real reason.
+        self.commit_open_transaction().or_else(|error| self.writer.connection.check().and(Err(error)))
     }
 }

@@ -1,4 +1,4 @@
-//! Reads the log in memory.
+//! Reads the in-memory log.
 
 use std::{
     sync::Arc,
@@ -7,18 +7,21 @@ use std::{
 
 use parking_lot::Condvar;
 
-use super::{Shared, State, partition::Cursor};
+use super::{
+    partition::ReaderCursor,
+    state::{Shared, State},
+};
 use crate::{Batch, Position, Reader, Result, Start, Topic, log::POLL_BYTES};
 
 pub(super) struct MemoryReader {
     shared: Arc<Shared>,
     id: u64,
     wake: Arc<Condvar>,
-    partitions: Vec<Reading>,
+    partitions: Vec<PartitionReader>,
 }
 
-struct Reading {
-    at: Position,
+struct PartitionReader {
+    position: Position,
     rewound: bool,
 }
 
@@ -29,23 +32,28 @@ impl MemoryReader {
     }
 }
 
-impl Reading {
-    fn take(&mut self, state: &mut State, reader: u64, budget: &mut u64) -> Result<Option<Batch>> {
-        let Position { topic, partition, offset } = &mut self.at;
+impl PartitionReader {
+    fn reads(&self, topic: &Topic, partition: u32) -> bool {
+        self.position.topic == *topic && self.position.partition == partition
+    }
+
+    /// Returns the next records of the partition, and subtracts their size from the budget.
+    fn next_batch(&mut self, state: &mut State, reader_id: u64, budget_bytes: &mut u64) -> Result<Option<Batch>> {
+        let Position { topic, partition, offset } = &mut self.position;
         let source = state.partition(topic, *partition)?;
         let mut records = Vec::new();
-        for (record, size) in source.from(*offset) {
-            if *budget == 0 {
+        for (record, size) in source.records_from(*offset) {
+            if *budget_bytes == 0 {
                 break;
             }
-            *budget = budget.saturating_sub(size);
+            *budget_bytes = budget_bytes.saturating_sub(size);
             *offset = record.offset + 1;
             records.push(record.clone());
         }
         if records.is_empty() {
             return Ok(None);
         }
-        source.readers.entry(reader).and_modify(|cursor| cursor.offset = *offset);
+        source.readers.entry(reader_id).and_modify(|cursor| cursor.offset = *offset);
         Ok(Some(Batch {
             topic: topic.clone(),
             partition: *partition,
@@ -63,31 +71,33 @@ impl Reader for MemoryReader {
             Start::Oldest => source.offsets().start,
             Start::At(offset) => offset,
         };
-        let found = self.shared.losses.recover(topic, partition, wanted, source.offsets());
-        source.readers.insert(self.id, Cursor { offset: found.offset, wake: self.wake.clone() });
-        self.partitions.retain(|reading| (&reading.at.topic, reading.at.partition) != (topic, partition));
-        let at = Position { topic: topic.clone(), partition, offset: found.offset };
-        self.partitions.push(Reading { at, rewound: found.rewound });
+        let found = self.shared.losses.resume_point(topic, partition, wanted, source.offsets());
+        source.readers.insert(self.id, ReaderCursor { offset: found.offset, wake: self.wake.clone() });
+        self.partitions.retain(|reader| !reader.reads(topic, partition));
+        let position = Position { topic: topic.clone(), partition, offset: found.offset };
+        self.partitions.push(PartitionReader { position, rewound: found.rewound });
         self.shared.room.notify_all();
         Ok(())
     }
 
     fn stop(&mut self, topic: &Topic, partition: u32) -> Result<()> {
         self.shared.state.lock().partition(topic, partition)?.readers.remove(&self.id);
-        self.partitions.retain(|reading| (&reading.at.topic, reading.at.partition) != (topic, partition));
+        self.partitions.retain(|reader| !reader.reads(topic, partition));
         self.shared.room.notify_all();
         Ok(())
     }
 
     fn poll(&mut self, wait: Duration) -> Result<Vec<Batch>> {
-        // Each partition gets its turn to be first.
-        let turn = self.partitions.len().min(1);
-        self.partitions.rotate_left(turn);
-        let (deadline, mut state) = (Instant::now() + wait, self.shared.state.lock());
+        // The partitions are rotated, so that a busy partition cannot use up the budget of every poll.
+        let shift = self.partitions.len().min(1);
+        self.partitions.rotate_left(shift);
+        let deadline = Instant::now() + wait;
+        let mut state = self.shared.state.lock();
         loop {
-            let (mut batches, mut budget) = (Vec::new(), POLL_BYTES as u64);
-            for reading in &mut self.partitions {
-                batches.extend(reading.take(&mut state, self.id, &mut budget)?);
+            let mut batches = Vec::new();
+            let mut budget_bytes = POLL_BYTES as u64;
+            for reader in &mut self.partitions {
+                batches.extend(reader.next_batch(&mut state, self.id, &mut budget_bytes)?);
             }
             if !batches.is_empty() {
                 self.shared.room.notify_all();
@@ -100,15 +110,15 @@ impl Reader for MemoryReader {
     }
 
     fn positions(&self) -> Vec<Position> {
-        self.partitions.iter().map(|reading| reading.at.clone()).collect()
+        self.partitions.iter().map(|reader| reader.position.clone()).collect()
     }
 }
 
 impl Drop for MemoryReader {
     fn drop(&mut self) {
-        for at in self.positions() {
-            // It fails only for a partition that does not exist, and this one was started.
-            let _ = self.stop(&at.topic, at.partition);
+        for position in self.positions() {
+            // Stopping fails only for a partition that does not exist, and this partition was started.
+            let _ = self.stop(&position.topic, position.partition);
         }
     }
 }

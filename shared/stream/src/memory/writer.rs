@@ -1,4 +1,4 @@
-//! Writes to the log in memory.
+//! Writes to the in-memory log.
 
 use std::{
     sync::Arc,
@@ -8,12 +8,12 @@ use std::{
 use bytes::Bytes;
 use taxiflow_proto::time::now_ms;
 
-use super::{Shared, State};
+use super::state::{Shared, State};
 use crate::{Error, Outgoing, Receipt, Record, Result, Topic, TransactionalWriter, Writer};
 
 pub(super) struct MemoryWriter(pub Arc<Shared>);
 
-/// A record is in the log as soon as it is sent.
+/// A receipt that never waits, because a record is in the log as soon as it is sent.
 struct Delivered;
 
 impl Receipt for Delivered {
@@ -24,20 +24,22 @@ impl Receipt for Delivered {
 
 fn copy(record: &Outgoing<'_>) -> Result<Record> {
     record.check_size()?;
-    let (key, value) = (record.key.map(Bytes::copy_from_slice), record.value.map(Bytes::copy_from_slice));
+    let key = record.key.map(Bytes::copy_from_slice);
+    let value = record.value.map(Bytes::copy_from_slice);
     Ok(Record { offset: 0, timestamp_ms: now_ms(), key, value })
 }
 
 impl Shared {
-    /// Calls `write` once the partition has room. `false` if it has none within `wait`.
+    /// Calls `write` once the record's partition has room. Returns `false` if there is no room within `wait`.
     fn with_room(
         &self,
-        to: &Outgoing<'_>,
+        record: &Outgoing<'_>,
         wait: Duration,
         write: impl FnOnce(&mut State) -> Result<()>,
     ) -> Result<bool> {
-        let (mut deadline, mut state) = (None, self.state.lock());
-        while !state.partition(to.topic, to.partition)?.has_room() {
+        let mut deadline = None;
+        let mut state = self.state.lock();
+        while !state.partition(record.topic, record.partition)?.has_room() {
             if self.room.wait_until(&mut state, *deadline.get_or_insert_with(|| Instant::now() + wait)).timed_out() {
                 return Ok(false);
             }
@@ -50,7 +52,7 @@ impl Writer for MemoryWriter {
     fn try_send(&mut self, record: Outgoing<'_>, wait: Duration) -> Result<bool> {
         let copied = copy(&record)?;
         self.0.with_room(&record, wait, |state| {
-            state.partition(record.topic, record.partition).map(|to| to.append(copied))
+            state.partition(record.topic, record.partition).map(|partition| partition.append(copied))
         })
     }
 
@@ -59,19 +61,25 @@ impl Writer for MemoryWriter {
     }
 }
 
-/// Holds its records back until the commit.
+/// A writer that keeps its records to itself until the commit.
 pub(super) struct Transaction {
     shared: Arc<Shared>,
-    name: String,
-    id: u64,
-    records: Vec<(Topic, u32, Record)>,
+    transactional_id: String,
+    writer_id: u64,
+    records: Vec<UncommittedRecord>,
+}
+
+struct UncommittedRecord {
+    topic: Topic,
+    partition: u32,
+    record: Record,
 }
 
 impl Transaction {
-    pub fn new(shared: Arc<Shared>, name: &str) -> Self {
-        let id = shared.state.lock().new_id();
-        shared.state.lock().owners.insert(name.to_owned(), id);
-        Self { shared, name: name.to_owned(), id, records: Vec::new() }
+    pub fn new(shared: Arc<Shared>, transactional_id: &str) -> Self {
+        let writer_id = shared.state.lock().new_id();
+        shared.state.lock().transaction_owners.insert(transactional_id.to_owned(), writer_id);
+        Self { shared, transactional_id: transactional_id.to_owned(), writer_id, records: Vec::new() }
     }
 }
 
@@ -79,7 +87,11 @@ impl Writer for Transaction {
     fn try_send(&mut self, record: Outgoing<'_>, wait: Duration) -> Result<bool> {
         let copied = copy(&record)?;
         self.shared.with_room(&record, wait, |_| {
-            self.records.push((record.topic.clone(), record.partition, copied));
+            self.records.push(UncommittedRecord {
+                topic: record.topic.clone(),
+                partition: record.partition,
+                record: copied,
+            });
             Ok(())
         })
     }
@@ -92,11 +104,12 @@ impl Writer for Transaction {
 impl TransactionalWriter for Transaction {
     fn commit(&mut self) -> Result<()> {
         let mut state = self.shared.state.lock();
-        if state.owners.get(&self.name) != Some(&self.id) {
-            return Err(Error::Fenced(self.name.clone()));
+        if state.transaction_owners.get(&self.transactional_id) != Some(&self.writer_id) {
+            return Err(Error::Fenced(self.transactional_id.clone()));
         }
-        self.records
-            .drain(..)
-            .try_for_each(|(topic, partition, record)| state.partition(&topic, partition).map(|to| to.append(record)))
+        for UncommittedRecord { topic, partition, record } in self.records.drain(..) {
+            state.partition(&topic, partition)?.append(record);
+        }
+        Ok(())
     }
 }

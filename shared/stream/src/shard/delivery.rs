@@ -1,8 +1,8 @@
 //! How a shard's outputs and checkpoints reach the log.
 //!
-//! - At least once: outputs leave at once. A checkpoint is written in the background, after the log has every output
-//!   from before it, so a restore can repeat outputs but never skip one.
-//! - Exactly once: outputs are in the checkpoint's transaction, and the shard waits for the commit.
+//! - At least once: outputs are sent immediately. A checkpoint is written in the background, after the log has every
+//!   output from before the checkpoint. So a restore can repeat an output, but never skips one.
+//! - Exactly once: outputs are part of the checkpoint's transaction, and the shard waits for the commit.
 
 use std::{
     sync::{
@@ -13,93 +13,106 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::{Outputs, Progress, Stage, State, journal::Journal, metrics::ShardMetrics, patience::Patience};
-use crate::{Error, Result, Writer};
+use super::{Outputs, Progress, Stage, State, journal::Journal, metrics::ShardMetrics, wait::UntilAbandoned};
+use crate::{CancellableWait, Error, Result, Writer};
 
-/// What a shard spends on checkpoints, unless its outputs wait for them. Saving a large state every second would cost
-/// far more than reading a few seconds again after a crash.
+/// The average rate at which a shard may write checkpoints, unless its outputs wait for them. Saving a large state
+/// every second would cost far more than reading a few seconds of input again after a crash.
 const CHECKPOINT_BYTES_PER_S: f64 = 8e6;
 
 pub(super) struct Delivery {
-    /// For outputs, unless they are in the transaction.
-    plain: Option<Box<dyn Writer>>,
-    /// The journal is here, or with the thread that writes a checkpoint.
+    /// The writer for outputs. It is `None` if outputs go into the checkpoint's transaction.
+    output_writer: Option<Box<dyn Writer>>,
+    /// This is `None` while `checkpoint_thread` has the journal, and after a checkpoint has failed.
     journal: Option<Journal>,
-    writing: Option<JoinHandle<Result<Journal>>>,
-    patience: Patience,
+    checkpoint_thread: Option<JoinHandle<Result<Journal>>>,
+    wait: UntilAbandoned,
     metrics: ShardMetrics,
     /// The input offset of the last committed checkpoint.
-    saved_offset: Arc<AtomicU64>,
-    last_size_bytes: usize,
+    checkpointed_offset: Arc<AtomicU64>,
+    last_checkpoint_bytes: usize,
 }
 
 impl Delivery {
     pub fn new(
         journal: Journal,
-        plain: Option<Box<dyn Writer>>,
-        patience: Patience,
+        output_writer: Option<Box<dyn Writer>>,
+        wait: UntilAbandoned,
         metrics: ShardMetrics,
-        saved_offset: Arc<AtomicU64>,
+        checkpointed_offset: Arc<AtomicU64>,
     ) -> Self {
-        saved_offset.store(journal.progress().next_offset, Ordering::Relaxed);
-        Self { plain, journal: Some(journal), writing: None, patience, metrics, saved_offset, last_size_bytes: 0 }
+        checkpointed_offset.store(journal.progress().next_offset, Ordering::Relaxed);
+        Self {
+            output_writer,
+            journal: Some(journal),
+            checkpoint_thread: None,
+            wait,
+            metrics,
+            checkpointed_offset,
+            last_checkpoint_bytes: 0,
+        }
     }
 
     pub fn send(&mut self, outputs: &Outputs) -> Result<()> {
-        let writer: &mut dyn Writer = match (&mut self.plain, &mut self.journal) {
-            (Some(plain), _) => &mut **plain,
+        let writer: &mut dyn Writer = match (&mut self.output_writer, &mut self.journal) {
+            (Some(output_writer), _) => &mut **output_writer,
             (None, Some(journal)) => &mut *journal.writer,
-            (None, None) => return Err(lost_journal()),
+            (None, None) => return Err(last_checkpoint_failed()),
         };
-        outputs.iter().try_for_each(|record| self.patience.send(writer, record))
+        outputs.iter().try_for_each(|record| self.wait.send(writer, record))
     }
 
-    /// The least time from the last checkpoint to the next.
-    pub fn pause(&self) -> Duration {
-        let size_bytes = if self.plain.is_some() { self.last_size_bytes } else { 0 };
+    /// Returns the shortest time from the last checkpoint to the next that [`CHECKPOINT_BYTES_PER_S`] allows.
+    pub fn min_checkpoint_interval(&self) -> Duration {
+        let size_bytes = if self.output_writer.is_some() { self.last_checkpoint_bytes } else { 0 };
         Duration::from_secs_f64(size_bytes as f64 / CHECKPOINT_BYTES_PER_S)
     }
 
-    /// Whether a checkpoint is still being written. Fails if the last one did.
-    pub fn is_busy(&mut self) -> Result<bool> {
-        if self.writing.as_ref().is_some_and(|thread| !thread.is_finished()) {
+    /// Returns whether a checkpoint is still being written. Fails if the last checkpoint failed.
+    pub fn is_writing_checkpoint(&mut self) -> Result<bool> {
+        if self.checkpoint_thread.as_ref().is_some_and(|thread| !thread.is_finished()) {
             return Ok(true);
         }
-        self.settle().map(|()| false)
+        self.await_checkpoint()?;
+        Ok(false)
     }
 
-    /// Waits for the checkpoint that is being written.
-    pub fn settle(&mut self) -> Result<()> {
-        if let Some(thread) = self.writing.take() {
-            self.journal = Some(thread.join().map_err(|_| lost_journal())??);
+    /// Waits for the checkpoint that is being written, if there is one.
+    pub fn await_checkpoint(&mut self) -> Result<()> {
+        if let Some(thread) = self.checkpoint_thread.take() {
+            self.journal = Some(thread.join().map_err(|_| last_checkpoint_failed())??);
         }
         Ok(())
     }
 
+    /// Copies the state, and writes the copy on another thread. Under exactly once, it also waits for the commit.
     pub fn checkpoint<S: Stage>(&mut self, state: &mut State<S>, progress: Progress) -> Result<()> {
-        self.settle()?;
-        let (began, mut journal) = (Instant::now(), self.journal.take().ok_or_else(lost_journal)?);
+        self.await_checkpoint()?;
+        let began = Instant::now();
+        let mut journal = self.journal.take().ok_or_else(last_checkpoint_failed)?;
         let checkpoint = journal.prepare(state, progress);
-        self.last_size_bytes = checkpoint.size_bytes();
+        let size_bytes = checkpoint.size_bytes();
+        self.last_checkpoint_bytes = size_bytes;
         self.metrics.stage.busy.inc_by(began.elapsed().as_secs_f64());
-        let outputs = self.plain.as_mut().map(|plain| plain.receipt());
-        let (patience, metrics, saved_offset) =
-            (self.patience.clone(), self.metrics.clone(), self.saved_offset.clone());
-        self.writing = Some(std::thread::spawn(move || {
-            if let Some(outputs) = outputs {
-                patience.await_delivery(&*outputs)?;
+
+        let earlier_outputs = self.output_writer.as_mut().map(|writer| writer.receipt());
+        let mut wait = self.wait.clone();
+        let metrics = self.metrics.clone();
+        let checkpointed_offset = self.checkpointed_offset.clone();
+        self.checkpoint_thread = Some(std::thread::spawn(move || {
+            if let Some(receipt) = earlier_outputs {
+                wait.await_delivery(&*receipt)?;
             }
-            let size_bytes = checkpoint.size_bytes() as u64;
-            journal.write(checkpoint, &patience)?;
-            saved_offset.store(progress.next_offset, Ordering::Relaxed);
+            journal.write(checkpoint, &mut wait)?;
+            checkpointed_offset.store(progress.next_offset, Ordering::Relaxed);
             metrics.checkpoint_seconds.observe(began.elapsed().as_secs_f64());
-            metrics.checkpoint_bytes.inc_by(size_bytes);
+            metrics.checkpoint_bytes.inc_by(size_bytes as u64);
             Ok(journal)
         }));
-        if self.plain.is_none() { self.settle() } else { Ok(()) }
+        if self.output_writer.is_none() { self.await_checkpoint() } else { Ok(()) }
     }
 }
 
-fn lost_journal() -> Error {
+fn last_checkpoint_failed() -> Error {
     Error::Unavailable("the last checkpoint failed".to_owned())
 }

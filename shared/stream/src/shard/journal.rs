@@ -1,43 +1,45 @@
 //! A shard's checkpoints in its partition of the state topic.
 //!
-//! A checkpoint is one transaction: the keyed state that changed, cut into numbered chunks, and then the head, which
-//! has the input offset and says which chunks count. Once the deltas outweigh the snapshot, the next checkpoint is a
-//! new snapshot, and tombstones the chunks before it.
+//! A checkpoint is one transaction. It holds the keyed state, cut into numbered chunks, and then the head, which has
+//! the input offset and says which chunks are in use. A snapshot has all keys, and a delta has only the keys that
+//! changed. Once the deltas are larger than their snapshot, the next checkpoint is a new snapshot, and writes
+//! tombstones for the older chunks.
 //!
-//! Opening a journal fences its last writer and only then reads it. So whoever can still write has read every
-//! checkpoint, and a process that was paused cannot overwrite its successor's state.
+//! Opening a journal first fences the previous writer, and only then reads. So a process that can still write has read
+//! every checkpoint, and a process that was paused cannot overwrite its successor's state.
 
 use taxiflow_proto::{CheckpointHead, FORMAT, Message};
 
-use super::{Checkpointed, Progress, Stage, State, patience::Patience};
-use crate::{Error, Log, Outgoing, Result, SharedLog, Topic, TransactionalWriter, kafka::REPARTITIONING};
+use super::{Checkpointed, Progress, Stage, State, wait::UntilAbandoned};
+use crate::{
+    CancellableWait, Error, Log, Outgoing, Result, SharedLog, Topic, TransactionalWriter, topic::REPARTITIONING_ADVICE,
+};
 
 const HEAD_KEY: &[u8] = b"head";
 const CHUNK_BYTES: usize = 512 * 1024;
-/// With five records of a partition in flight and more to send, librdkafka spins until they are answered.
-const UNCONFIRMED_BYTES: usize = 4 * CHUNK_BYTES;
-/// Deltas below this size are not worth a snapshot, however small that is.
+/// While the deltas are smaller than this in total, no new snapshot is written, however small the state is.
 const MIN_DELTA_BYTES: u64 = 64 * 1024;
-/// However small a delta is, a restore has to read its records.
+/// A delta counts as at least this size, because a restore has to read the records of even an empty delta.
 const MIN_DELTA_COST_BYTES: u64 = 1024;
 
 /// Where a shard keeps its checkpoints.
 #[derive(Clone)]
-pub(super) struct Place {
+pub(super) struct CheckpointLocation {
     pub log: SharedLog,
     pub topic: Topic,
     pub shard: u32,
+    /// The number of the input's partitions.
     pub shards: u32,
 }
 
 pub(super) struct Journal {
-    place: Place,
-    /// Outputs that are sent through it commit with the next checkpoint.
+    location: CheckpointLocation,
+    /// Outputs that are sent through this writer are committed with the next checkpoint.
     pub writer: Box<dyn TransactionalWriter>,
     head: CheckpointHead,
 }
 
-/// A copy of the state, to be written while the shard goes on.
+/// A copy of the state, which can be written while the shard continues.
 pub(super) struct Checkpoint {
     head: CheckpointHead,
     entries: Vec<u8>,
@@ -51,39 +53,46 @@ impl Checkpoint {
 }
 
 impl Journal {
-    pub fn open<S: Stage>(place: Place, transactional_id: &str) -> Result<(Self, State<S>)> {
-        let writer = place.log.transactional_writer(transactional_id)?;
-        let (head, state) = match place.last_head(S::FORMAT)? {
-            Some(head) => place.state(&head).map(|state| (head, state))?,
+    /// Fences the shard's previous writer, and returns the journal with the state of its last checkpoint.
+    pub fn open<S: Stage>(location: CheckpointLocation, transactional_id: &str) -> Result<(Self, State<S>)> {
+        let writer = location.log.transactional_writer(transactional_id)?;
+        let (head, state) = match location.last_head(S::FORMAT)? {
+            Some(head) => {
+                let state = location.read_state(&head)?;
+                (head, state)
+            }
             None => {
-                // A shard that came with a change of the partition count has no checkpoint of its own to tell it so.
-                Place { shard: 0, ..place.clone() }.last_head(S::FORMAT)?;
+                // A shard that was added by a change of the partition count has no checkpoint that could reveal the
+                // change. The checkpoint of shard 0 reveals it.
+                CheckpointLocation { shard: 0, ..location.clone() }.last_head(S::FORMAT)?;
                 (CheckpointHead::default(), State::default())
             }
         };
-        Ok((Self { place, writer, head }, state))
+        Ok((Self { location, writer, head }, state))
     }
 
-    /// That of the last checkpoint.
+    /// Returns the progress at the last checkpoint.
     pub fn progress(&self) -> Progress {
         Progress { epoch: self.head.epoch, next_offset: self.head.input_offset }
     }
 
+    /// Copies what the next checkpoint has to hold: a snapshot or a delta.
     pub fn prepare<S: Stage>(&self, state: &mut State<S>, progress: Progress) -> Checkpoint {
         let last = &self.head;
-        // Entries of two formats never mix, since one number in the head stands for them all.
+        // A new format needs a snapshot, because the head has one format number for all chunks.
         let is_snapshot =
             last.stage_format != S::FORMAT || last.delta_bytes >= last.snapshot_bytes.max(MIN_DELTA_BYTES);
-        let (mut entries, mut own) = (Vec::new(), Vec::new());
+        let mut entries = Vec::new();
         state.keyed.save(is_snapshot, &mut entries);
         state.side.save(is_snapshot, &mut entries);
+        let mut own = Vec::new();
         state.own.save(&mut own);
         let size = entries.len() as u64;
         let head = CheckpointHead {
             format: FORMAT,
             input_offset: progress.next_offset,
             epoch: progress.epoch,
-            shards: self.place.shards,
+            shards: self.location.shards,
             first_chunk: if is_snapshot { last.next_chunk } else { last.first_chunk },
             next_chunk: last.next_chunk + size.div_ceil(CHUNK_BYTES as u64),
             chunks_offset: last.chunks_offset,
@@ -95,21 +104,16 @@ impl Journal {
         Checkpoint { head, entries, is_snapshot }
     }
 
-    /// After an error, the journal and the state in memory are both of no more use.
-    pub fn write(&mut self, checkpoint: Checkpoint, patience: &Patience) -> Result<()> {
-        let (Checkpoint { mut head, entries, is_snapshot }, Place { log, topic, shard, .. }) =
-            (checkpoint, &self.place);
+    /// Writes and commits the checkpoint. After an error, the caller must drop both the journal and the state in
+    /// memory.
+    pub fn write(&mut self, checkpoint: Checkpoint, wait: &mut UntilAbandoned) -> Result<()> {
+        let Checkpoint { mut head, entries, is_snapshot } = checkpoint;
+        let CheckpointLocation { log, topic, shard, .. } = &self.location;
         if is_snapshot {
             head.chunks_offset = log.offsets(topic, *shard)?.end;
         }
-        let mut unconfirmed_bytes = 0;
         let mut send = |key: &[u8], value: Option<&[u8]>| {
-            if unconfirmed_bytes >= UNCONFIRMED_BYTES {
-                patience.await_delivery(&*self.writer.receipt())?;
-                unconfirmed_bytes = 0;
-            }
-            unconfirmed_bytes += value.map_or(0, <[u8]>::len);
-            patience.send(&mut *self.writer, Outgoing { topic, partition: *shard, key: Some(key), value })
+            wait.send(&mut *self.writer, Outgoing { topic, partition: *shard, key: Some(key), value })
         };
         for (number, chunk) in (self.head.next_chunk..).zip(entries.chunks(CHUNK_BYTES)) {
             send(number.to_string().as_bytes(), Some(chunk))?;
@@ -124,25 +128,30 @@ impl Journal {
     }
 }
 
-impl Place {
-    /// The latest head, if this release can go on from it.
+impl CheckpointLocation {
+    /// Returns the latest head, if there is one. Fails if its format or its partition count rules out a restore.
     fn last_head(&self, stage_format: u32) -> Result<Option<CheckpointHead>> {
         let Some(bytes) = last_value(&*self.log, &self.topic, self.shard, HEAD_KEY)? else { return Ok(None) };
-        let head: CheckpointHead = taxiflow_proto::decode(&bytes).map_err(|error| self.unfit(&error.detail))?;
+        let head: CheckpointHead = taxiflow_proto::decode(&bytes).map_err(|error| self.unusable(&error.detail))?;
         if head.stage_format > stage_format {
-            return Err(self.unfit(&format!("it has format {}, from a later release than this one", head.stage_format)));
+            return Err(
+                self.unusable(&format!("it has format {}, from a later release than this one", head.stage_format))
+            );
         }
         if head.shards != self.shards {
-            let (before, now) = (head.shards, self.shards);
-            return Err(
-                self.unfit(&format!("the input had {before} partitions then, and has {now} now. {REPARTITIONING}"))
-            );
+            let before = head.shards;
+            let now = self.shards;
+            return Err(self.unusable(&format!(
+                "the input had {before} partitions then, and has {now} now. {REPARTITIONING_ADVICE}"
+            )));
         }
         Ok(Some(head))
     }
 
-    fn state<S: Stage>(&self, head: &CheckpointHead) -> Result<State<S>> {
-        let (mut entries, mut next) = (Vec::new(), head.first_chunk);
+    /// Reads the chunks that the head names, and applies them in order.
+    fn read_state<S: Stage>(&self, head: &CheckpointHead) -> Result<State<S>> {
+        let mut entries = Vec::new();
+        let mut next = head.first_chunk;
         self.log.read_to_end(&self.topic, self.shard, head.chunks_offset, &mut |record| {
             if next < head.next_chunk
                 && record.value.is_some()
@@ -153,29 +162,32 @@ impl Place {
             }
         })?;
         if next != head.next_chunk {
-            return Err(self.unfit(&format!("chunk {next} is missing; were records of the topic deleted?")));
+            return Err(self.unusable(&format!("chunk {next} is missing; were records of the topic deleted?")));
         }
-        let damaged = || self.unfit("it is damaged");
+        let damaged = || self.unusable("it is damaged");
         let mut state =
             State::<S> { own: S::Own::load(&head.own, head.stage_format).ok_or_else(damaged)?, ..State::default() };
-        let mut rest = entries.as_slice();
-        while !rest.is_empty() {
-            state.keyed.load(&mut rest, head.stage_format).ok_or_else(damaged)?;
-            state.side.load(&mut rest, head.stage_format).ok_or_else(damaged)?;
+        let mut unread = entries.as_slice();
+        while !unread.is_empty() {
+            state.keyed.load(&mut unread, head.stage_format).ok_or_else(damaged)?;
+            state.side.load(&mut unread, head.stage_format).ok_or_else(damaged)?;
         }
         Ok(state)
     }
 
-    fn unfit(&self, problem: &str) -> Error {
+    fn unusable(&self, problem: &str) -> Error {
         Error::permanent(format!("cannot use the checkpoint in {}/{}: {problem}", self.topic, self.shard))
     }
 }
 
-/// Looks back from the end in widening steps, since the topic may hold gigabytes that are not compacted yet.
+/// Returns the last value of a key. It searches back from the end in growing steps, because the topic may hold
+/// gigabytes that are not compacted yet.
 fn last_value(log: &dyn Log, topic: &Topic, partition: u32, key: &[u8]) -> Result<Option<bytes::Bytes>> {
-    let (present, mut window) = (log.offsets(topic, partition)?, 2u64);
+    let present = log.offsets(topic, partition)?;
+    let mut window = 2u64;
     loop {
-        let (from, mut found) = (present.end.saturating_sub(window), None);
+        let from = present.end.saturating_sub(window);
+        let mut found = None;
         log.read_to_end(topic, partition, from, &mut |record| {
             if record.key.as_deref() == Some(key) {
                 found = record.value;

@@ -1,8 +1,8 @@
-//! State by key, which knows what has changed since the last checkpoint.
+//! State by key, which tracks what has changed since the last checkpoint.
 //!
-//! Saved, it is a row of entries: the key's length, the key, the value's length and the value. Lengths are 32-bit
-//! little-endian, and a value length of `u32::MAX`, with no value, removes the key. Later entries win. A key length of
-//! `u32::MAX` ends the row.
+//! The saved form is a list of entries. An entry is the key's length, the key, the value's length and the value.
+//! Lengths are 32-bit little-endian. A value length of `u32::MAX`, with no value, removes the key. A later entry
+//! replaces an earlier entry of the same key. A key length of `u32::MAX` ends the list.
 
 use compact_str::CompactString;
 use taxiflow_proto::IdMap;
@@ -13,13 +13,16 @@ const REMOVED: u32 = u32::MAX;
 const END: u32 = u32::MAX;
 const CACHE_LINE_BYTES: usize = 64;
 
+/// A map from string keys to values, which can save only its changes.
 pub struct Keyed<V> {
     entries: IdMap<V>,
+    /// For each entry, whether it has changed since the last checkpoint.
     changed: Vec<bool>,
+    /// The keys that were removed since the last checkpoint.
     removed: Vec<CompactString>,
 }
 
-/// Where a key's value is, until any key is removed.
+/// The index of a key's value. It is valid until any key is removed.
 #[derive(Debug, Clone, Copy)]
 pub struct Slot(u32);
 
@@ -34,17 +37,22 @@ impl<V> Keyed<V> {
         self.entries.get(key)
     }
 
-    /// The key's value, made by default if it has none. It goes into the next checkpoint.
+    /// Returns the key's value, and adds a default value first if the key is new. The value goes into the next
+    /// checkpoint.
     #[inline]
     pub fn entry(&mut self, key: &str) -> &mut V
     where
         V: Default,
     {
-        let slot = self.find(key).unwrap_or_else(|| self.push(key, V::default()));
-        self.at(slot)
+        let index = self.entries.index_or_push(key, || {
+            self.changed.push(false);
+            V::default()
+        });
+        self.at(Slot(index as u32))
     }
 
-    /// With [`Keyed::prefetch`] and [`Keyed::at`], it lets a stage work through many keys without waiting for memory.
+    /// Looks a key up. With [`Keyed::prefetch`] and [`Keyed::at`], a stage can work through many keys without waiting
+    /// for memory.
     #[inline]
     pub fn find(&self, key: &str) -> Option<Slot> {
         self.entries.index_of(key).map(|index| Slot(index as u32))
@@ -59,7 +67,7 @@ impl<V> Keyed<V> {
         }
     }
 
-    /// The value goes into the next checkpoint.
+    /// Returns the value in a slot. The value goes into the next checkpoint.
     #[inline]
     pub fn at(&mut self, slot: Slot) -> &mut V {
         self.changed[slot.0 as usize] = true;
@@ -72,7 +80,7 @@ impl<V> Keyed<V> {
         Some(value)
     }
 
-    /// In an order that a restore may change. Sort the keys where the order shows in the output.
+    /// Returns the entries in an order that a restore may change. Sort the keys if the order affects the output.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &V)> {
         self.entries.ids().iter().map(CompactString::as_str).zip(self.entries.values())
     }
@@ -85,9 +93,15 @@ impl<V> Keyed<V> {
         self.entries.is_empty()
     }
 
-    fn push(&mut self, key: &str, value: V) -> Slot {
-        self.changed.push(false);
-        Slot(self.entries.push(key, value) as u32)
+    /// Sets a key's value, without marking the key as changed.
+    fn insert_loaded(&mut self, key: &str, value: V) {
+        match self.entries.index_of(key) {
+            Some(index) => self.entries.values_mut()[index] = value,
+            None => {
+                self.entries.push(key, value);
+                self.changed.push(false);
+            }
+        }
     }
 
     fn take(&mut self, key: &str) -> Option<(CompactString, V)> {
@@ -98,13 +112,14 @@ impl<V> Keyed<V> {
 }
 
 impl<V: Checkpointed> Keyed<V> {
-    /// Appends what has changed since the last save, or everything.
+    /// Appends the entries that have changed since the last save, or all entries if `everything` is set.
     pub(super) fn save(&mut self, everything: bool, out: &mut Vec<u8>) {
         for key in self.removed.drain(..).filter(|_| !everything) {
             save_key(&key, out);
             out.extend_from_slice(&REMOVED.to_le_bytes());
         }
-        // Growing by steps would copy a large state several times, and leave the allocator holding each step.
+        // A buffer that grows in steps would copy a large state several times, and the allocator would keep the memory
+        // of each step.
         out.reserve(self.changed.iter().filter(|&&changed| changed || everything).count() * size_of::<V>());
         for ((key, value), changed) in self.entries.ids().iter().zip(self.entries.values()).zip(&mut self.changed) {
             if std::mem::take(changed) || everything {
@@ -114,7 +129,8 @@ impl<V: Checkpointed> Keyed<V> {
         out.extend_from_slice(&END.to_le_bytes());
     }
 
-    /// Takes one saved row off the front of the bytes, and applies it. `None` if it makes no sense.
+    /// Takes one saved list of entries off the front of the bytes, and applies it. Returns `None` if the bytes are not
+    /// valid.
     pub(super) fn load(&mut self, bytes: &mut &[u8], format: u32) -> Option<()> {
         loop {
             let key = match take_length(bytes)? {
@@ -125,10 +141,7 @@ impl<V: Checkpointed> Keyed<V> {
                 REMOVED => _ = self.take(key),
                 length => {
                     let value = V::load(bytes.split_off(..length as usize)?, format)?;
-                    match self.entries.index_of(key) {
-                        Some(index) => self.entries.values_mut()[index] = value,
-                        None => _ = self.push(key, value),
-                    }
+                    self.insert_loaded(key, value);
                 }
             }
         }

@@ -1,4 +1,4 @@
-//! What the runtime measures, for every stage.
+//! The metrics that the shard runtime keeps for every stage.
 
 use taxiflow_service::{
     Metrics,

@@ -1,29 +1,29 @@
-//! What a job gives the shard runtime.
+//! The trait that a job implements, and the types in its methods.
 
 use compact_str::CompactString;
 
-use super::Keyed;
+use super::{Checkpointed, Keyed};
 use crate::{Outgoing, Record, Topic};
 
-/// The work of one shard: one partition of the input, with its state.
+/// The work of one shard, which is one partition of the input together with its state.
 ///
-/// What a stage emits and how it changes its [`State`] must follow from the state and the records alone, since a
-/// restored shard reads again all that came after its checkpoint. Fields of the stage itself are not saved.
+/// A stage's outputs and its changes to the [`State`] must follow from the state and the records alone, because a
+/// restored shard reads every record after its checkpoint again. The fields of the stage itself are not saved.
 pub trait Stage: Sized + 'static {
     /// The state of one key.
     type Value: Checkpointed;
     /// The state of the shard as a whole. It is in every checkpoint, so keep it small.
     type Own: Checkpointed + Default;
-    /// The version of both layouts. A checkpoint with a higher one is refused.
+    /// The version of the byte layouts of `Value` and `Own`. A checkpoint with a higher version is refused.
     const FORMAT: u32;
 
-    /// Called once, before any record. It is the place to build an index of the state.
+    /// Is called once after each restore, before any record. A stage can build an index of its state here.
     fn restored(&mut self, _state: &State<Self>) {}
 
-    /// If this panics, the shard is restored and tries again.
+    /// Processes one record. If this method panics, the shard is restored and tries the record again.
     fn process(&mut self, input: Input<'_>, state: &mut State<Self>, out: &mut Outputs);
 
-    /// Called in place of [`Stage::process`] for a record that keeps making it panic.
+    /// Is called instead of [`Stage::process`] for a record that has made the stage panic repeatedly.
     fn set_aside(&mut self, input: Input<'_>, reason: &str, state: &mut State<Self>, out: &mut Outputs);
 
     /// Emits the next part of a record's output, when the whole output would not fit in memory. Returns whether
@@ -41,46 +41,20 @@ pub trait Stage: Sized + 'static {
         false
     }
 
-    /// Emits whatever the stage has gathered. Called when no more records are at hand.
+    /// Emits the outputs that the stage has buffered. The runtime calls this method after each batch of records.
     fn flush(&mut self, _out: &mut Outputs) {}
 
-    /// Emits what describes the state as a whole, and whatever [`Stage::flush`] has kept back. Called after a restore,
-    /// then a few times a second while records come, and before each checkpoint.
+    /// Emits the outputs that describe the state as a whole, and any outputs that [`Stage::flush`] has kept back.
+    ///
+    /// The runtime calls this method after a restore, a few times a second while records arrive, and before each
+    /// checkpoint.
     fn summarise(&mut self, _progress: Progress, _state: &State<Self>, _out: &mut Outputs) {}
 }
 
-/// State that goes into a checkpoint.
-pub trait Checkpointed: Sized {
-    /// Appends itself.
-    fn save(&self, out: &mut Vec<u8>);
-
-    /// `format` is the [`Stage::FORMAT`] of the release that saved it. `None` if the bytes make no sense.
-    fn load(bytes: &[u8], format: u32) -> Option<Self>;
-}
-
-/// For a stage with no state of its own.
-impl Checkpointed for () {
-    fn save(&self, _: &mut Vec<u8>) {}
-
-    fn load(_: &[u8], _: u32) -> Option<Self> {
-        Some(())
-    }
-}
-
-impl Checkpointed for Vec<u8> {
-    fn save(&self, out: &mut Vec<u8>) {
-        out.extend_from_slice(self);
-    }
-
-    fn load(bytes: &[u8], _: u32) -> Option<Self> {
-        Some(bytes.to_vec())
-    }
-}
-
-/// All that is saved of a shard.
+/// Everything that a shard's checkpoint holds.
 pub struct State<S: Stage> {
     pub keyed: Keyed<S::Value>,
-    /// Reference data, of which each shard has its own copy. Its keys have nothing to do with those of `keyed`.
+    /// Reference data, of which each shard has its own copy. Its keys are independent of the keys in `keyed`.
     pub side: Keyed<Vec<u8>>,
     pub own: S::Own,
 }
@@ -97,14 +71,15 @@ pub struct Input<'a> {
     pub record: &'a Record,
     /// See [`Progress::epoch`].
     pub epoch: u64,
-    /// When the process read it. This differs after a restore, so it must not affect a result.
+    /// When the process read the record. This time differs after a restore, so it must not affect a result.
     pub received_at_ms: i64,
 }
 
-/// How far a shard has read. It only ever grows.
+/// How far a shard has read. A later progress always compares as greater.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Progress {
-    /// The time of the first record that the shard read, so a topic that is made anew has a higher one.
+    /// The timestamp of the first record that the shard read from its topic. A recreated topic, whose offsets start
+    /// again, has a higher epoch.
     pub epoch: u64,
     pub next_offset: u64,
 }

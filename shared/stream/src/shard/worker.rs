@@ -1,12 +1,15 @@
-//! One restored shard: passes records to the stage, and decides when to summarise and to checkpoint.
+//! A worker is one restored shard. It passes records to the stage, and decides when to summarise and to checkpoint.
 
 use std::time::{Duration, Instant};
 
-use super::{Input, Outputs, Progress, Stage, State, delivery::Delivery, metrics::ShardMetrics, poison::Suspects};
+use super::{
+    Input, Outputs, Progress, Stage, State, delivery::Delivery, metrics::ShardMetrics, poison::PoisonDetector,
+};
 use crate::{Batch, Result};
 
 pub(super) const SUMMARY_INTERVAL: Duration = Duration::from_millis(250);
-/// Input after which a checkpoint comes early. It bounds what a restore reads again, and what the log in memory holds.
+/// After this much input, a checkpoint is written early. This bounds how much a restore reads again, and how much the
+/// in-memory log holds.
 const MAX_UNSAVED_BYTES: usize = 40 << 20;
 
 pub(super) struct Worker<S: Stage> {
@@ -17,14 +20,21 @@ pub(super) struct Worker<S: Stage> {
     delivery: Delivery,
     checkpoint_interval: Duration,
     metrics: ShardMetrics,
-    counted_keys: i64,
-    last_summary: Option<(Instant, Progress)>,
+    /// This shard's part of the `state_keys` gauge.
+    reported_keys: i64,
+    last_summary: Option<LastSummary>,
     last_checkpoint: Instant,
-    /// The size of the input since the last checkpoint, or `None` if nothing at all has happened.
+    /// The size of the input since the last checkpoint, or `None` if there was neither input nor output.
     unsaved_bytes: Option<usize>,
-    /// The last record that the stage was given.
+    /// The offset of the last record that the stage was given.
     pub last_offset: Option<u64>,
-    pub suspects: Suspects,
+    pub poison: PoisonDetector,
+}
+
+#[derive(Clone, Copy)]
+struct LastSummary {
+    at: Instant,
+    progress: Progress,
 }
 
 impl<S: Stage> Worker<S> {
@@ -33,7 +43,7 @@ impl<S: Stage> Worker<S> {
         state: State<S>,
         progress: Progress,
         delivery: Delivery,
-        interval: Duration,
+        checkpoint_interval: Duration,
         metrics: ShardMetrics,
     ) -> Self {
         stage.restored(&state);
@@ -44,33 +54,39 @@ impl<S: Stage> Worker<S> {
             progress,
             outputs: Outputs::default(),
             delivery,
-            checkpoint_interval: interval,
+            checkpoint_interval,
             metrics,
-            counted_keys: 0,
+            reported_keys: 0,
             last_summary: None,
             last_checkpoint: Instant::now(),
             unsaved_bytes: None,
             last_offset: None,
-            suspects: Suspects::default(),
+            poison: PoisonDetector::default(),
         }
+    }
+
+    /// Returns the first input offset that the state has not seen.
+    pub fn next_offset(&self) -> u64 {
+        self.progress.next_offset
     }
 
     pub fn process(&mut self, batch: &Batch, received_at_ms: i64) -> Result<()> {
         let began = Instant::now();
+        // The shard's very first record begins an epoch, and so does the first record of a recreated topic.
         if let Some(first) = batch.records.first().filter(|_| batch.rewound || self.progress.epoch == 0) {
             self.progress.epoch = first.timestamp_ms.max(0).cast_unsigned().max(self.progress.epoch + 1);
         }
         for record in &batch.records {
             let input = Input { record, epoch: self.progress.epoch, received_at_ms };
             self.last_offset = Some(record.offset);
-            match self.suspects.verdict(record.offset) {
+            match self.poison.reason_to_set_aside(record.offset) {
                 Some(reason) => self.stage.set_aside(input, reason, &mut self.state, &mut self.outputs),
                 None => self.stage.process(input, &mut self.state, &mut self.outputs),
             }
             while self.stage.emit_more(&mut self.state, &mut self.outputs) {
                 self.send()?;
             }
-            if self.suspects.is_careful_at(record.offset) {
+            if self.poison.must_isolate(record.offset) {
                 self.stage.flush(&mut self.outputs);
             }
             *self.unsaved_bytes.get_or_insert(0) += record.bytes().len();
@@ -80,49 +96,51 @@ impl<S: Stage> Worker<S> {
         self.metrics.stage.records.inc_by(batch.records.len() as u64);
         self.metrics.stage.busy.inc_by(began.elapsed().as_secs_f64());
         self.send()?;
-        self.keep_time()
+        self.run_due_work()
     }
 
-    /// Does whatever is due.
-    pub fn keep_time(&mut self) -> Result<()> {
-        if self.last_summary.is_none_or(|(at, _)| at.elapsed() >= SUMMARY_INTERVAL) {
+    /// Summarises and writes a checkpoint, each if it is due.
+    pub fn run_due_work(&mut self) -> Result<()> {
+        if self.last_summary.is_none_or(|last| last.at.elapsed() >= SUMMARY_INTERVAL) {
             self.summarise()?;
         }
-        let interval = self.checkpoint_interval.max(self.delivery.pause());
+        let interval = self.checkpoint_interval.max(self.delivery.min_checkpoint_interval());
         let is_due = |bytes| bytes >= MAX_UNSAVED_BYTES || self.last_checkpoint.elapsed() >= interval;
-        if !self.delivery.is_busy()? && self.unsaved_bytes.is_some_and(is_due) {
+        if !self.delivery.is_writing_checkpoint()? && self.unsaved_bytes.is_some_and(is_due) {
             self.checkpoint()?;
         }
         Ok(())
     }
 
-    /// Whether something will be due even if no more input comes.
+    /// Returns whether a checkpoint will become due even if no more input arrives.
     pub fn has_unsaved_work(&self) -> bool {
         self.unsaved_bytes.is_some()
     }
 
-    /// Leaves nothing for the next owner to do again.
+    /// Writes a last checkpoint and waits for it, so that the shard's next owner repeats nothing.
     pub fn hand_over(&mut self) -> Result<()> {
         if self.unsaved_bytes.is_some() {
             self.checkpoint()?;
         }
-        self.delivery.settle()
+        self.delivery.await_checkpoint()
     }
 
     fn summarise(&mut self) -> Result<()> {
-        if self.last_summary.is_some_and(|(_, progress)| progress == self.progress) {
+        if self.last_summary.is_some_and(|last| last.progress == self.progress) {
             return Ok(());
         }
-        self.last_summary = Some((Instant::now(), self.progress));
+        self.last_summary = Some(LastSummary { at: Instant::now(), progress: self.progress });
         let keys = self.state.keyed.len() as i64;
-        self.metrics.keys.inc_by(keys - std::mem::replace(&mut self.counted_keys, keys));
+        self.metrics.keys.inc_by(keys - self.reported_keys);
+        self.reported_keys = keys;
         self.stage.summarise(self.progress, &self.state, &mut self.outputs);
         self.send()
     }
 
     fn checkpoint(&mut self) -> Result<()> {
         self.summarise()?;
-        (self.unsaved_bytes, self.last_checkpoint) = (None, Instant::now());
+        self.unsaved_bytes = None;
+        self.last_checkpoint = Instant::now();
         self.delivery.checkpoint(&mut self.state, self.progress)
     }
 
@@ -142,6 +160,6 @@ impl<S: Stage> Worker<S> {
 impl<S: Stage> Drop for Worker<S> {
     fn drop(&mut self) {
         self.metrics.shards.dec();
-        self.metrics.keys.dec_by(self.counted_keys);
+        self.metrics.keys.dec_by(self.reported_keys);
     }
 }

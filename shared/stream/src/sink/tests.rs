@@ -1,3 +1,5 @@
+//! The sink loop, with a sink that stores numbers in memory.
+
 use std::{
     sync::Arc,
     thread::{self, JoinHandle},
@@ -5,30 +7,32 @@ use std::{
 };
 
 use parking_lot::Mutex;
-use taxiflow_service::{Context, Settings, Stopped};
+use taxiflow_service::{Context, Settings, Shutdown, Stopped};
 use taxiflow_testkit::eventually;
 
 use super::*;
-use crate::{MemoryLog, Outgoing, topics};
+use crate::{MemoryLog, Outgoing, Partitions, Record, SharedLog, Topic, TopicSpec};
+
+const NUMBERS: TopicSpec = TopicSpec { name: "numbers", partitions: Partitions::One, compacted: false };
 
 /// A store of numbers.
 #[derive(Default)]
-struct Shelf {
+struct NumberStore {
     down: bool,
     numbers: Vec<u32>,
     failed_writes: usize,
     taken: usize,
 }
 
-struct Numbers {
-    shelf: Arc<Mutex<Shelf>>,
-    gathered: Vec<u32>,
+struct NumberSink {
+    store: Arc<Mutex<NumberStore>>,
+    buffer: Vec<u32>,
 }
 
-impl Sink for Numbers {
+impl Sink for NumberSink {
     fn take(&mut self, _: &Topic, record: &Record) -> anyhow::Result<()> {
-        self.shelf.lock().taken += 1;
-        self.gathered.push(str::from_utf8(record.bytes())?.parse()?);
+        self.store.lock().taken += 1;
+        self.buffer.push(str::from_utf8(record.bytes())?.parse()?);
         Ok(())
     }
 
@@ -37,10 +41,10 @@ impl Sink for Numbers {
     }
 
     fn write(&mut self, _: &[OffsetRange]) -> anyhow::Result<Store> {
-        let mut shelf = self.shelf.lock();
-        shelf.failed_writes += usize::from(shelf.down && !self.gathered.is_empty());
-        anyhow::ensure!(!shelf.down || self.gathered.is_empty(), "no answer");
-        shelf.numbers.append(&mut self.gathered);
+        let mut store = self.store.lock();
+        store.failed_writes += usize::from(store.down && !self.buffer.is_empty());
+        anyhow::ensure!(!store.down || self.buffer.is_empty(), "no answer");
+        store.numbers.append(&mut self.buffer);
         Ok(Store::Intact)
     }
 
@@ -49,34 +53,32 @@ impl Sink for Numbers {
     }
 }
 
-struct Rig {
+struct Fixture {
     ctx: Context,
     log: SharedLog,
     topic: Topic,
-    shelf: Arc<Mutex<Shelf>>,
+    store: Arc<Mutex<NumberStore>>,
 }
 
-impl Rig {
+impl Fixture {
     fn new() -> Self {
         let ctx = Context::new(Settings::default());
         let log = MemoryLog::new(&ctx);
-        Self { topic: log.ensure(&topics::FLEET_METRICS).unwrap(), ctx, log, shelf: Arc::default() }
+        Self { topic: log.ensure(&NUMBERS).unwrap(), ctx, log, store: Arc::default() }
     }
 
-    fn start(&self) -> (Context, JoinHandle<anyhow::Result<()>>) {
-        let (ctx, log, topics) = (self.ctx.with_own_shutdown(), self.log.clone(), [self.topic.clone()]);
-        let (probe, sink) = (ctx.health.probe("numbers"), Numbers { shelf: self.shelf.clone(), gathered: Vec::new() });
-        let own = ctx.clone();
-        let serve = move || {
-            run(
-                &own,
-                &log,
-                probe,
-                &Spec { name: "numbers", store: "the shelf", topics: &topics, delay: Duration::ZERO },
-                sink,
-            )
-        };
-        (ctx, thread::spawn(serve))
+    fn start(&self) -> RunningSink {
+        let ctx = self.ctx.with_own_shutdown();
+        let shutdown = ctx.shutdown.clone();
+        let log = self.log.clone();
+        let topics = [self.topic.clone()];
+        let probe = ctx.health.probe("numbers");
+        let sink = NumberSink { store: self.store.clone(), buffer: Vec::new() };
+        let thread = thread::spawn(move || {
+            let spec = Spec { name: "numbers", store: "the store", topics: &topics, delay: Duration::ZERO };
+            run(&ctx, &log, probe, &spec, sink)
+        });
+        RunningSink { shutdown, thread }
     }
 
     fn send(&self, text: &str) {
@@ -85,69 +87,77 @@ impl Rig {
     }
 
     fn expect(&self, numbers: &[u32]) {
-        eventually("the numbers to be stored", || self.shelf.lock().numbers.last() == numbers.last());
-        assert_eq!(self.shelf.lock().numbers, numbers);
+        eventually("the numbers to be stored", || self.store.lock().numbers.last() == numbers.last());
+        assert_eq!(self.store.lock().numbers, numbers);
     }
 }
 
-fn stop((ctx, thread): (Context, JoinHandle<anyhow::Result<()>>)) -> anyhow::Result<()> {
-    ctx.shutdown.request();
-    thread.join().unwrap()
+struct RunningSink {
+    shutdown: Shutdown,
+    thread: JoinHandle<anyhow::Result<()>>,
+}
+
+impl RunningSink {
+    fn stop(self) -> anyhow::Result<()> {
+        self.shutdown.request();
+        self.thread.join().unwrap()
+    }
 }
 
 #[test]
 fn a_clean_stop_commits_so_the_next_copy_repeats_nothing() {
-    let rig = Rig::new();
-    let first = rig.start();
-    rig.send("1");
-    rig.expect(&[1]);
-    let second = rig.start();
-    stop(first).unwrap();
-    rig.send("2");
-    rig.expect(&[1, 2]);
-    stop(second).unwrap();
+    let fixture = Fixture::new();
+    let first = fixture.start();
+    fixture.send("1");
+    fixture.expect(&[1]);
+    let second = fixture.start();
+    first.stop().unwrap();
+    fixture.send("2");
+    fixture.expect(&[1, 2]);
+    second.stop().unwrap();
 }
 
 #[test]
 fn garbage_is_counted_and_skipped() {
-    let rig = Rig::new();
-    ["1", "", "two", "3"].into_iter().for_each(|text| rig.send(text));
-    let sink = rig.start();
-    rig.expect(&[1, 3]);
-    assert!(rig.ctx.metrics.text().contains("taxiflow_sink_skipped_records_total{stage=\"numbers\"} 2\n"));
-    stop(sink).unwrap();
+    let fixture = Fixture::new();
+    ["1", "", "two", "3"].into_iter().for_each(|text| fixture.send(text));
+    let sink = fixture.start();
+    fixture.expect(&[1, 3]);
+    assert!(fixture.ctx.metrics.text().contains("taxiflow_sink_skipped_records_total{stage=\"numbers\"} 2\n"));
+    sink.stop().unwrap();
 }
 
 #[test]
 fn in_an_outage_it_reads_no_further_and_is_not_ready() {
-    let rig = Rig::new();
-    rig.shelf.lock().down = true;
-    let sink = rig.start();
-    rig.send("1");
-    eventually("a write to fail", || rig.shelf.lock().failed_writes > 0);
-    rig.send("2");
-    let failed = rig.shelf.lock().failed_writes;
-    eventually("more writes to fail", || rig.shelf.lock().failed_writes > failed + 1);
-    assert_eq!((rig.shelf.lock().taken, rig.ctx.health.unready()), (1, vec!["the shelf: no answer".to_owned()]));
+    let fixture = Fixture::new();
+    fixture.store.lock().down = true;
+    let sink = fixture.start();
+    fixture.send("1");
+    eventually("a write to fail", || fixture.store.lock().failed_writes > 0);
+    fixture.send("2");
+    let failed = fixture.store.lock().failed_writes;
+    eventually("more writes to fail", || fixture.store.lock().failed_writes > failed + 1);
+    assert_eq!(fixture.store.lock().taken, 1);
+    assert_eq!(fixture.ctx.health.unready(), ["the store: no answer"]);
 
-    rig.shelf.lock().down = false;
-    rig.expect(&[1, 2]);
-    assert!(rig.ctx.health.unready().is_empty());
-    stop(sink).unwrap();
+    fixture.store.lock().down = false;
+    fixture.expect(&[1, 2]);
+    assert!(fixture.ctx.health.unready().is_empty());
+    sink.stop().unwrap();
 }
 
 #[test]
 fn what_was_not_written_is_not_committed() {
-    let rig = Rig::new();
-    rig.shelf.lock().down = true;
-    let sink = rig.start();
-    rig.send("1");
-    eventually("a write to fail", || rig.shelf.lock().failed_writes > 0);
-    assert!(stop(sink).unwrap_err().is::<Stopped>());
+    let fixture = Fixture::new();
+    fixture.store.lock().down = true;
+    let sink = fixture.start();
+    fixture.send("1");
+    eventually("a write to fail", || fixture.store.lock().failed_writes > 0);
+    assert!(sink.stop().unwrap_err().is::<Stopped>());
 
-    rig.shelf.lock().down = false;
-    let sink = rig.start();
-    rig.send("2");
-    rig.expect(&[1, 2]);
-    stop(sink).unwrap();
+    fixture.store.lock().down = false;
+    let sink = fixture.start();
+    fixture.send("2");
+    fixture.expect(&[1, 2]);
+    sink.stop().unwrap();
 }

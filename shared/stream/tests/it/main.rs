@@ -1,11 +1,11 @@
 //! The log's contract and the shard runtime, each against the log in memory and against real Kafka.
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a panic is how a test fails")]
 
-/// Makes two tests of each function that takes a [`Rig`].
+/// Makes two tests of each function that takes a [`Fixture`].
 macro_rules! on_both_logs {
     ($($name:ident),* $(,)?) => {
-        mod memory { $(#[test] fn $name() { super::$name(&crate::Rig::memory()) })* }
-        mod kafka { $(#[test] fn $name() { super::$name(&crate::Rig::kafka()) })* }
+        mod memory { $(#[test] fn $name() { super::$name(&crate::Fixture::memory()) })* }
+        mod kafka { $(#[test] fn $name() { super::$name(&crate::Fixture::kafka()) })* }
     };
 }
 
@@ -24,15 +24,16 @@ use taxiflow_testkit::{Kafka, eventually, eventually_ok, unique_prefix};
 
 const EVENTS: TopicSpec = TopicSpec { name: "events", partitions: Partitions::Configured, compacted: false };
 
-struct Rig {
+struct Fixture {
     ctx: Context,
     log: SharedLog,
 }
 
-impl Rig {
+impl Fixture {
     fn settings() -> Settings {
         let mut settings = Settings::default();
-        (settings.kafka.partitions, settings.kafka.topic_prefix) = (2, unique_prefix());
+        settings.kafka.partitions = 2;
+        settings.kafka.topic_prefix = unique_prefix();
         settings.processor.checkpoint_interval = Span::millis(50);
         settings
     }
@@ -63,7 +64,7 @@ impl Rig {
         writer.flush().unwrap();
     }
 
-    fn all(&self, topic: &Topic, partition: u32) -> Vec<String> {
+    fn read_all(&self, topic: &Topic, partition: u32) -> Vec<String> {
         let mut values = Vec::new();
         self.log.read_to_end(topic, partition, 0, &mut |record| values.push(text(&record))).unwrap();
         values

@@ -1,4 +1,4 @@
-//! The runtime, with a stage that counts words.
+//! The shard runtime, with a stage that counts words.
 
 use std::{
     sync::{
@@ -9,11 +9,11 @@ use std::{
 };
 
 use taxiflow_proto::{CheckpointHead, decode};
-use taxiflow_service::{Context, Settings, Shutdown, settings::Guarantee};
+use taxiflow_service::{Context, Settings, settings::Guarantee};
 use taxiflow_stream::{shard::*, *};
 use taxiflow_testkit::eventually_ok;
 
-use crate::{EVENTS, Rig, read};
+use crate::{EVENTS, Fixture, read};
 
 on_both_logs!(
     a_restart_goes_on_from_the_state_and_repeats_nothing,
@@ -27,11 +27,11 @@ on_both_logs!(
 const COUNTS: TopicSpec = TopicSpec { name: "counts", partitions: Partitions::Like(&EVENTS), compacted: false };
 const JOB: Job = Job { name: "words", input: EVENTS, state: TopicSpec { name: "state", compacted: true, ..COUNTS } };
 
-/// A word's count is its length, so that `big` can have megabytes of state.
+/// A count that is stored as the length of a vector, so that the word `big` can have megabytes of state.
 #[derive(Default)]
-struct Tally(Vec<u8>);
+struct Count(Vec<u8>);
 
-impl Checkpointed for Tally {
+impl Checkpointed for Count {
     fn save(&self, out: &mut Vec<u8>) {
         out.extend(&self.0);
     }
@@ -41,33 +41,33 @@ impl Checkpointed for Tally {
     }
 }
 
-struct Words<const FORMAT: u32> {
+struct WordCounter<const FORMAT: u32> {
     counts: Topic,
     shard: u32,
-    has_hiccuped: Arc<AtomicBool>,
+    has_panicked_once: Arc<AtomicBool>,
 }
 
-impl<const FORMAT: u32> Stage for Words<FORMAT> {
-    type Value = Tally;
-    type Own = Tally;
+impl<const FORMAT: u32> Stage for WordCounter<FORMAT> {
+    type Value = Count;
+    type Own = Count;
     const FORMAT: u32 = FORMAT;
 
     fn process(&mut self, input: Input<'_>, state: &mut State<Self>, out: &mut Outputs) {
         let word = crate::text(input.record);
         state.own.0.push(0);
         assert!(word != "poison", "cannot count poison");
-        assert!(word != "hiccup" || self.has_hiccuped.swap(true, Ordering::Relaxed), "a passing fault");
+        assert!(word != "flaky" || self.has_panicked_once.swap(true, Ordering::Relaxed), "a passing fault");
         if let Some(word) = word.strip_prefix('-') {
             state.keyed.remove(word);
             return;
         }
-        let tally = &mut state.keyed.entry(&word).0;
-        tally.resize(tally.len() + if word == "big" { 700_000 } else { 1 }, 7);
+        let count = &mut state.keyed.entry(&word).0;
+        count.resize(count.len() + if word == "big" { 700_000 } else { 1 }, 7);
         out.push(
             &self.counts,
             self.shard,
             None,
-            format!("{word}={} of {}", tally.len(), state.own.0.len()).into_bytes(),
+            format!("{word}={} of {}", count.len(), state.own.0.len()).into_bytes(),
         );
     }
 
@@ -76,114 +76,132 @@ impl<const FORMAT: u32> Stage for Words<FORMAT> {
     }
 }
 
-struct Running(Shutdown, JoinHandle<anyhow::Result<()>>, Context);
+struct Running {
+    ctx: Context,
+    thread: JoinHandle<anyhow::Result<()>>,
+}
 
-fn start<const FORMAT: u32>(rig: &Rig, guarantee: Guarantee) -> Running {
-    let mut settings = Settings::clone(&rig.ctx.settings);
+fn start<const FORMAT: u32>(fixture: &Fixture, guarantee: Guarantee) -> Running {
+    let mut settings = Settings::clone(&fixture.ctx.settings);
     settings.processor.guarantee = guarantee;
-    let (ctx, log, counts, has_hiccuped) =
-        (Context::new(settings), rig.log.clone(), rig.topic(&COUNTS), Arc::<AtomicBool>::default());
-    let (own, stage) = (ctx.clone(), move |shard| Words::<FORMAT> {
+    let ctx = Context::new(settings);
+    let counts = fixture.topic(&COUNTS);
+    let has_panicked_once = Arc::<AtomicBool>::default();
+    let new_stage = move |shard| WordCounter::<FORMAT> {
         counts: counts.clone(),
         shard,
-        has_hiccuped: has_hiccuped.clone(),
-    });
-    Running(
-        ctx.shutdown.clone(),
-        std::thread::spawn(move || run(&own, &log, JOB, own.health.probe("words"), stage)),
-        ctx,
-    )
+        has_panicked_once: has_panicked_once.clone(),
+    };
+    let job_ctx = ctx.clone();
+    let log = fixture.log.clone();
+    let thread = std::thread::spawn(move || run(&job_ctx, &log, JOB, job_ctx.health.probe("words"), new_stage));
+    Running { ctx, thread }
 }
 
 impl Running {
     fn stop(self) {
-        self.0.request();
-        self.1.join().unwrap().unwrap();
+        self.ctx.shutdown.request();
+        self.thread.join().unwrap().unwrap();
     }
 }
 
-fn counts_reader(rig: &Rig) -> Box<dyn Reader> {
-    let mut reader = rig.log.reader().unwrap();
-    reader.start(&rig.topic(&COUNTS), 1, Start::Oldest).unwrap();
+fn counts_reader(fixture: &Fixture) -> Box<dyn Reader> {
+    let mut reader = fixture.log.reader().unwrap();
+    reader.start(&fixture.topic(&COUNTS), 1, Start::Oldest).unwrap();
     reader
 }
 
-fn a_restart_goes_on_from_the_state_and_repeats_nothing(rig: &Rig) {
-    let (events, mut reader) = (rig.topic(&EVENTS), counts_reader(rig));
+/// Returns the head of the last checkpoint of shard 1.
+fn last_head(fixture: &Fixture, state: &Topic) -> Result<Option<CheckpointHead>> {
+    let mut last_value = None;
+    fixture.log.read_to_end(state, 1, 0, &mut |record| last_value = record.value)?;
+    Ok(last_value.and_then(|bytes| decode(&bytes).ok()))
+}
+
+fn a_restart_goes_on_from_the_state_and_repeats_nothing(fixture: &Fixture) {
+    let events = fixture.topic(&EVENTS);
+    let mut reader = counts_reader(fixture);
     for (guarantee, expected) in
         [(Guarantee::AtLeastOnce, ["a=1 of 1", "b=1 of 2"]), (Guarantee::ExactlyOnce, ["a=2 of 3", "b=2 of 4"])]
     {
-        rig.send(&events, 1, &["a", "b"]);
-        let running = start::<1>(rig, guarantee);
+        fixture.send(&events, 1, &["a", "b"]);
+        let running = start::<1>(fixture, guarantee);
         assert_eq!(read(&mut *reader, 2), expected);
         running.stop();
     }
 }
 
-fn large_state_survives_snapshots_and_removals(rig: &Rig) {
-    let (events, mut reader) = (rig.topic(&EVENTS), counts_reader(rig));
-    let running = start::<1>(rig, Guarantee::ExactlyOnce);
+fn large_state_survives_snapshots_and_removals(fixture: &Fixture) {
+    let events = fixture.topic(&EVENTS);
+    let mut reader = counts_reader(fixture);
+    let running = start::<1>(fixture, Guarantee::ExactlyOnce);
     for words in [&["gone", "kept"][..], &["big"], &["big"], &["big"], &["big"], &["-gone", "kept"]] {
-        rig.send(&events, 1, words);
+        fixture.send(&events, 1, words);
         read(&mut *reader, words.iter().filter(|word| !word.starts_with('-')).count());
     }
     running.stop();
-    let mut tombstones = 0;
-    rig.log
-        .read_to_end(&rig.topic(&JOB.state), 1, 0, &mut |record| tombstones += u32::from(record.value.is_none()))
-        .unwrap();
-    assert!(tombstones > 0 || rig.ctx.settings.kafka.brokers.is_empty(), "no snapshot replaced the deltas");
+    let head = last_head(fixture, &fixture.topic(&JOB.state)).unwrap().unwrap();
+    assert!(head.first_chunk > 0, "no snapshot replaced the deltas");
+    // The in-memory log may have compacted the tombstones away already.
+    if !fixture.ctx.settings.kafka.brokers.is_empty() {
+        let mut tombstones = 0;
+        let mut count_tombstone = |record: Record| tombstones += u32::from(record.value.is_none());
+        fixture.log.read_to_end(&fixture.topic(&JOB.state), 1, 0, &mut count_tombstone).unwrap();
+        assert!(tombstones > 0, "the replaced chunks have no tombstones");
+    }
 
-    rig.send(&events, 1, &["big", "gone", "kept"]);
-    let running = start::<1>(rig, Guarantee::ExactlyOnce);
+    fixture.send(&events, 1, &["big", "gone", "kept"]);
+    let running = start::<1>(fixture, Guarantee::ExactlyOnce);
     assert_eq!(read(&mut *reader, 3), ["big=3500000 of 9", "gone=1 of 10", "kept=3 of 11"]);
     running.stop();
 }
 
-fn what_follows_a_large_checkpoint_is_saved_with_no_more_input(rig: &Rig) {
-    let (events, state) = (rig.topic(&EVENTS), rig.topic(&JOB.state));
+fn what_follows_a_large_checkpoint_is_saved_with_no_more_input(fixture: &Fixture) {
+    let events = fixture.topic(&EVENTS);
+    let state = fixture.topic(&JOB.state);
     let await_checkpoint_at = |offset| {
         eventually_ok("a checkpoint", || {
-            let mut head = None;
-            rig.log.read_to_end(&state, 1, 0, &mut |record| head = record.value).map_err(|error| error.to_string())?;
-            let saved = head.and_then(|head| decode::<CheckpointHead>(&head).ok()).map(|head| head.input_offset);
+            let saved = last_head(fixture, &state).map_err(|error| error.to_string())?.map(|head| head.input_offset);
             if saved == Some(offset) { Ok(()) } else { Err(format!("the last is at {saved:?}")) }
         })
     };
-    rig.send(&events, 1, &["big"; 16]);
-    let running = start::<1>(rig, Guarantee::AtLeastOnce);
+    fixture.send(&events, 1, &["big"; 16]);
+    let running = start::<1>(fixture, Guarantee::AtLeastOnce);
     await_checkpoint_at(16);
-    rig.send(&events, 1, &["small"]);
+    fixture.send(&events, 1, &["small"]);
     await_checkpoint_at(17);
     running.stop();
 }
 
-fn a_panic_costs_a_restore_and_a_poison_record_is_set_aside(rig: &Rig) {
-    let (events, mut reader) = (rig.topic(&EVENTS), counts_reader(rig));
-    rig.send(&events, 1, &["a", "hiccup", "poison", "a"]);
-    let running = start::<1>(rig, Guarantee::ExactlyOnce);
-    assert_eq!(read(&mut *reader, 4), ["a=1 of 1", "hiccup=1 of 2", "cannot count poison", "a=2 of 3"]);
-    assert!(running.2.metrics.text().contains("taxiflow_shard_panics_total{stage=\"words\"} 4\n"));
+fn a_panic_costs_a_restore_and_a_poison_record_is_set_aside(fixture: &Fixture) {
+    let events = fixture.topic(&EVENTS);
+    let mut reader = counts_reader(fixture);
+    fixture.send(&events, 1, &["a", "flaky", "poison", "a"]);
+    let running = start::<1>(fixture, Guarantee::ExactlyOnce);
+    assert_eq!(read(&mut *reader, 4), ["a=1 of 1", "flaky=1 of 2", "cannot count poison", "a=2 of 3"]);
+    assert!(running.ctx.metrics.text().contains("taxiflow_shard_panics_total{stage=\"words\"} 4\n"));
     running.stop();
 }
 
-fn a_fenced_shard_restores_and_counts_nothing_twice(rig: &Rig) {
-    let (events, mut reader) = (rig.topic(&EVENTS), counts_reader(rig));
-    let running = start::<1>(rig, Guarantee::ExactlyOnce);
-    rig.send(&events, 1, &["a"]);
+fn a_fenced_shard_restores_and_counts_nothing_twice(fixture: &Fixture) {
+    let events = fixture.topic(&EVENTS);
+    let mut reader = counts_reader(fixture);
+    let running = start::<1>(fixture, Guarantee::ExactlyOnce);
+    fixture.send(&events, 1, &["a"]);
     assert_eq!(read(&mut *reader, 1), ["a=1 of 1"]);
-    eventually_ok("the fence", || rig.log.transactional_writer("taxiflow-words-1"));
-    rig.send(&events, 1, &["a", "a"]);
+    eventually_ok("the fence", || fixture.log.transactional_writer("taxiflow-words-1"));
+    fixture.send(&events, 1, &["a", "a"]);
     assert_eq!(read(&mut *reader, 2), ["a=2 of 2", "a=3 of 3"]);
-    assert!(!running.2.metrics.text().contains("taxiflow_checkpoint_failures_total{stage=\"words\"} 0\n"));
+    let failures = running.ctx.metrics.counter("checkpoint_failures", "", &[("stage", "words")]);
+    assert!(failures.get() > 0);
     running.stop();
 }
 
-fn a_checkpoint_from_a_later_release_is_refused(rig: &Rig) {
-    let running = start::<2>(rig, Guarantee::ExactlyOnce);
-    rig.send(&rig.topic(&EVENTS), 1, &["a"]);
-    read(&mut *counts_reader(rig), 1);
+fn a_checkpoint_from_a_later_release_is_refused(fixture: &Fixture) {
+    let running = start::<2>(fixture, Guarantee::ExactlyOnce);
+    fixture.send(&fixture.topic(&EVENTS), 1, &["a"]);
+    read(&mut *counts_reader(fixture), 1);
     running.stop();
-    let error = start::<1>(rig, Guarantee::ExactlyOnce).1.join().unwrap().unwrap_err();
+    let error = start::<1>(fixture, Guarantee::ExactlyOnce).thread.join().unwrap().unwrap_err();
     assert!(error.to_string().contains("format 2, from a later release"), "{error}");
 }
