@@ -5,7 +5,7 @@ use std::{path::PathBuf, process::ExitCode};
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 use lpbf::{analyse, challenge::server, generator::Print, pipeline, stage};
-use taxiflow_service::{CommonArgs, Context, Settings, exit_code, probes};
+use taxiflow_service::{CommonArgs, Context, Settings, exit_code, probes, run_process, settings::Scope};
 use taxiflow_stream::{KafkaLog, MemoryLog, SharedLog};
 
 /// The system's allocator would hand each tile's memory back to the kernel, and fault it in again for the next.
@@ -60,15 +60,17 @@ enum Command {
 
 fn main() -> ExitCode {
     match Args::parse().command {
-        Command::Run { options, common } => taxiflow_service::main(
+        Command::Run { options, common } => run_process(
             &common,
+            Scope::SHARD_RUNTIME,
             |settings| check(settings, options.no_stage),
-            |ctx| pipeline::run(&ctx, &open(&ctx)?, &options),
+            |ctx, ()| pipeline::run(&ctx, &open(&ctx)?, &options),
         ),
-        Command::Stage(common) => taxiflow_service::main(
+        Command::Stage(common) => run_process(
             &common,
+            Scope::SHARD_RUNTIME,
             |settings| check(settings, true),
-            |ctx| stage::run(&ctx, &open(&ctx)?, ctx.health.probe("stage")),
+            |ctx, ()| stage::run(&ctx, &open(&ctx)?, ctx.health.probe("stage")),
         ),
         Command::Analyse { dir } => exit_code(analyse::print_results(&dir)),
         Command::Time { dir } => exit_code(analyse::print_timing(&dir)),

@@ -1,4 +1,4 @@
-//! `taxiflow-gateway`.
+//! `taxiflow-gateway`: the gateway as a process of its own.
 
 use std::{
     io::{self, Write},
@@ -9,9 +9,9 @@ use std::{
 
 use anyhow::ensure;
 use clap::Parser;
-use taxiflow_service::{CommonArgs, Context, Settings};
+use taxiflow_service::{CommonArgs, Context, Settings, settings::Scope};
 use taxiflow_store::{InfluxStore, RedisStore};
-use taxiflow_stream::KafkaLog;
+use taxiflow_stream::{KafkaLog, Startup};
 
 /// Serves Taxiflow's API, live feed and dashboard, and takes fixes from devices
 #[derive(Parser)]
@@ -31,12 +31,17 @@ const EXAMPLES: &str = "Examples:
 
 fn main() -> ExitCode {
     let args = Args::parse();
-    taxiflow_service::main(&args.common, |settings| configure(settings, &args), serve)
+    // The gateway serves its probes on its own port, and opens that port before it waits for Kafka.
+    Startup::new(&args.common, Scope::GATEWAY)
+        .prepare(|settings| {
+            settings.gateway.listen = args.listen.unwrap_or(settings.gateway.listen);
+            Ok(())
+        })
+        .check(check)
+        .run_without_connecting(|ctx, ()| serve(ctx))
 }
 
-fn configure(settings: &mut Settings, args: &Args) -> anyhow::Result<()> {
-    settings.gateway.listen = args.listen.unwrap_or(settings.gateway.listen);
-    KafkaLog::check(settings)?;
+fn check(settings: &Settings) -> anyhow::Result<()> {
     ensure!(settings.redis.url.is_some(), "set redis.url (TAXIFLOW_REDIS__URL): the gateway reads taxis from Redis");
     ensure!(settings.influx.url.is_some(), "set influx.url (TAXIFLOW_INFLUX__URL): the gateway reads history there");
     taxiflow_gateway::check(settings)

@@ -3,8 +3,8 @@
 use std::process::ExitCode;
 
 use clap::Parser;
-use taxiflow_service::{CommonArgs, Context, Settings, probes};
-use taxiflow_stream::KafkaLog;
+use taxiflow_service::{CommonArgs, Context, settings::Scope};
+use taxiflow_stream::{KafkaLog, Startup};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -20,16 +20,11 @@ struct Args {
 }
 
 fn main() -> ExitCode {
-    taxiflow_service::main(&Args::parse().common, check, run)
-}
-
-fn check(settings: &mut Settings) -> anyhow::Result<()> {
-    Ok(KafkaLog::check(settings)?)
+    Startup::new(&Args::parse().common, Scope::GEO).probes_port(9105).run_without_connecting(|ctx, ()| run(ctx))
 }
 
 fn run(ctx: Context) -> anyhow::Result<()> {
-    probes::serve(&ctx, 9105)?;
-    // Deployments give every service the same settings, and would start one that exits again and again.
+    // A disabled service waits instead of exiting, because a deployment would restart it again and again.
     if !ctx.settings.geo.enabled {
         tracing::info!("geo.enabled is false, so this service does nothing");
         ctx.shutdown.block();

@@ -3,9 +3,9 @@
 use std::{process::ExitCode, sync::Arc};
 
 use clap::Parser;
-use taxiflow_service::{CommonArgs, Context, Settings, probes};
+use taxiflow_service::{CommonArgs, Settings, settings::Scope};
 use taxiflow_store::InfluxStore;
-use taxiflow_stream::KafkaLog;
+use taxiflow_stream::Startup;
 
 const EXAMPLE: &str = "\
 Example:
@@ -20,18 +20,15 @@ struct Args {
 }
 
 fn main() -> ExitCode {
-    taxiflow_service::main(&Args::parse().common, check, run)
+    Startup::new(&Args::parse().common, Scope::INFLUX_SINK)
+        .check(|settings| open_store(settings).map(drop))
+        .probes_port(9104)
+        .run(|ctx, log, ()| {
+            let store = open_store(&ctx.settings)?;
+            taxiflow_influx_sink::run(ctx, log, store)
+        })
 }
 
-fn check(settings: &mut Settings) -> anyhow::Result<()> {
-    KafkaLog::check(settings)?;
-    InfluxStore::new(&settings.influx)?;
-    Ok(())
-}
-
-fn run(ctx: Context) -> anyhow::Result<()> {
-    probes::serve(&ctx, 9104)?;
-    let store = Arc::new(InfluxStore::new(&ctx.settings.influx)?);
-    let log = KafkaLog::connect(&ctx)?;
-    taxiflow_influx_sink::run(ctx, log, store)
+fn open_store(settings: &Settings) -> anyhow::Result<Arc<InfluxStore>> {
+    Ok(Arc::new(InfluxStore::new(&settings.influx)?))
 }

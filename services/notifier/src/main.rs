@@ -3,8 +3,8 @@
 use std::process::ExitCode;
 
 use clap::Parser;
-use taxiflow_service::{CommonArgs, probes};
-use taxiflow_stream::KafkaLog;
+use taxiflow_service::{CommonArgs, settings::Scope};
+use taxiflow_stream::Startup;
 
 const EXAMPLE: &str = "\
 Example, with TAXIFLOW_KAFKA__BROKERS=localhost:9092:
@@ -19,13 +19,8 @@ struct Args {
 }
 
 fn main() -> ExitCode {
-    taxiflow_service::main(
-        &Args::parse().common,
-        |settings| taxiflow_notifier::check(settings).and_then(|()| Ok(KafkaLog::check(settings)?)),
-        |ctx| {
-            probes::serve(&ctx, 9106)?;
-            let log = KafkaLog::connect(&ctx)?;
-            taxiflow_notifier::run(ctx, log)
-        },
-    )
+    Startup::new(&Args::parse().common, Scope::NOTIFIER)
+        .prepare(|settings| taxiflow_notifier::check(settings))
+        .probes_port(9106)
+        .run(|ctx, log, ()| taxiflow_notifier::run(ctx, log))
 }

@@ -1,10 +1,10 @@
-//! The processor as a process of its own.
+//! `taxiflow-processor`: the processor as a process of its own.
 
 use std::process::ExitCode;
 
 use clap::Parser;
-use taxiflow_service::{CommonArgs, probes};
-use taxiflow_stream::KafkaLog;
+use taxiflow_service::{CommonArgs, settings::Scope};
+use taxiflow_stream::Startup;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -20,13 +20,8 @@ struct Args {
 }
 
 fn main() -> ExitCode {
-    taxiflow_service::main(
-        &Args::parse().common,
-        |settings| taxiflow_processor::check(settings).and_then(|()| Ok(KafkaLog::check(settings)?)),
-        |ctx| {
-            probes::serve(&ctx, 9102)?;
-            let log = KafkaLog::connect(&ctx)?;
-            taxiflow_processor::run(ctx, log)
-        },
-    )
+    Startup::new(&Args::parse().common, Scope::PROCESSOR)
+        .prepare(|settings| taxiflow_processor::check(settings))
+        .probes_port(9102)
+        .run(|ctx, log, ()| taxiflow_processor::run(ctx, log))
 }

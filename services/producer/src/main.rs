@@ -1,14 +1,11 @@
 //! `taxiflow-producer`: the producer as a process of its own, on Kafka.
 
-use std::{cell::Cell, process::ExitCode};
+use std::process::ExitCode;
 
-use anyhow::Context as _;
 use clap::Parser;
 use taxiflow_producer::{Input, InputArgs};
-use taxiflow_service::{CommonArgs, probes};
-use taxiflow_stream::KafkaLog;
-
-const PROBES_PORT: u16 = 9101;
+use taxiflow_service::{CommonArgs, Settings, settings::Scope};
+use taxiflow_stream::Startup;
 
 const EXAMPLES: &str = "\
 Examples, with TAXIFLOW_KAFKA__BROKERS=localhost:9092:
@@ -33,22 +30,14 @@ struct Args {
 
 fn main() -> ExitCode {
     let args = Args::parse();
-    let checked = Cell::new(None);
-    taxiflow_service::main(
-        &args.common,
-        |settings| {
-            args.input.apply(settings)?;
-            settings.check()?;
-            let input =
-                if args.backfill { Input::check_backfill(settings) } else { Input::check(&args.input, settings) };
-            checked.set(Some(input?));
-            Ok(KafkaLog::check(settings)?)
-        },
-        |ctx| {
-            let input = checked.take().context("the input was not checked")?;
-            probes::serve(&ctx, PROBES_PORT)?;
-            let log = KafkaLog::connect(&ctx)?;
-            taxiflow_producer::run(ctx, log, input)
-        },
-    )
+    Startup::new(&args.common, Scope::PRODUCER)
+        .prepare(|settings| open_input(settings, &args))
+        .probes_port(9101)
+        .run(taxiflow_producer::run)
+}
+
+fn open_input(settings: &mut Settings, args: &Args) -> anyhow::Result<Input> {
+    args.input.apply(settings)?;
+    settings.check()?;
+    if args.backfill { Input::check_backfill(settings) } else { Input::check(&args.input, settings) }
 }

@@ -3,9 +3,9 @@
 use std::{process::ExitCode, sync::Arc};
 
 use clap::Parser;
-use taxiflow_service::{CommonArgs, Context, Settings, probes};
+use taxiflow_service::{CommonArgs, Settings, settings::Scope};
 use taxiflow_store::RedisStore;
-use taxiflow_stream::KafkaLog;
+use taxiflow_stream::Startup;
 
 const EXAMPLE: &str = "\
 Example:
@@ -20,18 +20,15 @@ struct Args {
 }
 
 fn main() -> ExitCode {
-    taxiflow_service::main(&Args::parse().common, check, run)
+    Startup::new(&Args::parse().common, Scope::REDIS_SINK)
+        .check(|settings| open_store(settings).map(drop))
+        .probes_port(9103)
+        .run(|ctx, log, ()| {
+            let store = open_store(&ctx.settings)?;
+            taxiflow_redis_sink::run(ctx, log, store)
+        })
 }
 
-fn check(settings: &mut Settings) -> anyhow::Result<()> {
-    KafkaLog::check(settings)?;
-    RedisStore::new(&settings.redis)?;
-    Ok(())
-}
-
-fn run(ctx: Context) -> anyhow::Result<()> {
-    probes::serve(&ctx, 9103)?;
-    let store = Arc::new(RedisStore::new(&ctx.settings.redis)?);
-    let log = KafkaLog::connect(&ctx)?;
-    taxiflow_redis_sink::run(ctx, log, store)
+fn open_store(settings: &Settings) -> anyhow::Result<Arc<RedisStore>> {
+    Ok(Arc::new(RedisStore::new(&settings.redis)?))
 }

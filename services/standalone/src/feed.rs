@@ -9,8 +9,8 @@ use taxiflow_service::{Backoff, Context};
 use tokio_tungstenite::tungstenite::{Error, Message, client::IntoClientRequest, http::header::AUTHORIZATION};
 use url::Url;
 
-/// The gateway sends a heartbeat every five seconds.
-const SILENCE: Duration = Duration::from_secs(20);
+/// A connection counts as lost after this long without a message. The gateway sends a heartbeat every five seconds.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(20);
 
 #[derive(Debug, clap::Args)]
 pub struct FeedArgs {
@@ -42,15 +42,19 @@ impl FeedArgs {
         Ok(url)
     }
 
-    /// Passes on each message, until a shutdown or an error. Once it has been connected it reconnects by itself,
-    /// and misses no alert.
+    /// Calls `each` for every message, until a shutdown or an error. After the first connection has succeeded, it
+    /// reconnects by itself and misses no alert.
     pub async fn follow(
         &self,
         ctx: &Context,
         query: &[(&str, &str)],
         mut each: impl FnMut(&Value) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
-        let (base, mut cursor, mut backoff) = (self.url(ctx)?, None::<String>, None::<Backoff>);
+        let base = self.url(ctx)?;
+        // The cursor says which alerts have been received, so that a new connection can continue after them.
+        let mut cursor: Option<String> = None;
+        // This is `None` until a connection has been lost, so a failure of the first connection is an error.
+        let mut backoff: Option<Backoff> = None;
         let address = base[url::Position::BeforeHost..url::Position::AfterPort].to_owned();
         let following = async {
             loop {
@@ -75,14 +79,14 @@ impl FeedArgs {
                         bail!("no live feed at {address}: {error}. Is `taxiflow` or a gateway running there?")
                     }
                 };
-                while let Ok(Some(Ok(frame))) = tokio::time::timeout(SILENCE, socket.next()).await {
+                while let Ok(Some(Ok(frame))) = tokio::time::timeout(IDLE_TIMEOUT, socket.next()).await {
                     if let Message::Text(text) = frame {
                         let message: Value = serde_json::from_str(&text).context("the feed is not JSON")?;
                         cursor = message["cursor"].as_str().map(str::to_owned).or(cursor.take());
                         each(&message)?;
                     }
                 }
-                tracing::warn!("lost the gateway at {address}; reconnecting");
+                tracing::warn!(%address, "lost the gateway; reconnecting");
                 tokio::time::sleep(backoff.insert(Backoff::default()).next_pause()).await;
             }
         };
@@ -97,7 +101,7 @@ pub fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Res
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
 }
 
-/// The entries of one of a message's lists.
+/// Returns the entries of a list in a message.
 pub fn items<'a>(message: &'a Value, list: &str) -> &'a [Value] {
     message[list].as_array().map(Vec::as_slice).unwrap_or_default()
 }

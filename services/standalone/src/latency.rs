@@ -6,7 +6,10 @@ use hdrhistogram::Histogram;
 use taxiflow_service::Context;
 use taxiflow_stream::{KafkaLog, Start, ensure, topics};
 
-use crate::feed::{self, FeedArgs, items};
+use crate::{
+    feed::{self, FeedArgs, items},
+    output::print,
+};
 
 const EXAMPLES: &str = "\
 With kafka.brokers set and no URL, it reads every row of the processed topic. Otherwise it listens to a gateway's live
@@ -39,11 +42,12 @@ pub fn run(ctx: &Context, args: &LatencyArgs) -> anyhow::Result<()> {
     }
     anyhow::ensure!(!histogram.is_empty(), "no fix was processed meanwhile; is a producer running?");
     let [p50, p95, p99] = [50.0, 95.0, 99.0].map(|percent| histogram.value_at_percentile(percent));
-    let (count, mean) = (histogram.len(), histogram.mean());
+    let count = histogram.len();
+    let mean = histogram.mean();
     let table = format!(
         "From sending to processing, over {count} fixes\nmean  {mean:.1} ms\nP50   {p50} ms\nP95   {p95} ms\nP99   {p99} ms\n"
     );
-    crate::print(table.as_bytes())
+    print(table.as_bytes())
 }
 
 fn from_gateway(ctx: &Context, args: &LatencyArgs, record: &mut impl FnMut(i64, i64)) -> anyhow::Result<()> {
@@ -60,7 +64,9 @@ fn from_gateway(ctx: &Context, args: &LatencyArgs, record: &mut impl FnMut(i64, 
 
 fn from_kafka(ctx: &Context, duration: Duration, record: &mut impl FnMut(i64, i64)) -> anyhow::Result<()> {
     let log = KafkaLog::connect(ctx)?;
-    let (topic, wire, mut reader) = (ensure(ctx, &*log, &topics::PROCESSED)?, ctx.settings.wire(), log.reader()?);
+    let topic = ensure(ctx, &*log, &topics::PROCESSED)?;
+    let wire = ctx.settings.wire();
+    let mut reader = log.reader()?;
     for partition in 0..topic.partitions() {
         let end = ctx.wait_for(topic.name(), || log.offsets(&topic, partition))?.end;
         reader.start(&topic, partition, Start::At(end))?;

@@ -1,19 +1,22 @@
 //! `taxiflow`: the whole system in one process, and the tools that go with it.
 
-mod crew;
 mod feed;
+mod group;
 mod latency;
+mod output;
 mod run;
 mod watch;
 
-use std::{io::Write, process::ExitCode};
+use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use taxiflow_producer::ReportArgs;
-use taxiflow_service::{CommonArgs, Settings, exit_code};
+use taxiflow_service::{CommonArgs, Settings, exit_code, run_process, settings::Scope};
 
-/// Here every record is made by one thread and freed by another, which mimalloc does far more cheaply. The separate
-/// services gain little from it, and need half the memory without.
+use crate::output::print;
+
+/// In this process, every record is allocated by one thread and freed by another, which mimalloc does far more cheaply
+/// than the system allocator. The separate services gain little from mimalloc, and need half the memory without it.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
@@ -70,16 +73,15 @@ fn main() -> ExitCode {
         let message = "the options of `run` go after the subcommand";
         Args::command().error(clap::error::ErrorKind::ArgumentConflict, message).exit();
     }
-    let settings = || common.settings(|_| Ok(()));
     match command.unwrap_or(Command::Run(run)) {
         Command::Run(args) => run::main(&common, &args),
-        Command::Watch(args) => taxiflow_service::main(&common, |_| Ok(()), |ctx| watch::run(&ctx, &args)),
-        Command::Latency(args) => taxiflow_service::main(&common, |_| Ok(()), |ctx| latency::run(&ctx, &args)),
-        Command::Report(_) if common.check => taxiflow_service::main(&common, |_| Ok(()), |_| Ok(())),
-        Command::Report(args) => exit_code(settings().and_then(|settings| taxiflow_producer::report(&args, settings))),
+        Command::Watch(args) => run_process(&common, Scope::WATCH, no_flags, |ctx, ()| watch::run(&ctx, &args)),
+        Command::Latency(args) => run_process(&common, Scope::LATENCY, no_flags, |ctx, ()| latency::run(&ctx, &args)),
+        Command::Report(_) if common.check => run_process(&common, Scope::REPORT, no_flags, |_, ()| Ok(())),
+        Command::Report(args) => exit_code(report(&common, &args)),
         Command::Config { reference: true } => exit_code(print(Settings::reference().as_bytes())),
         Command::Config { reference: false } => {
-            exit_code(settings().and_then(|settings| print(settings.to_toml()?.as_bytes())))
+            exit_code(common.settings(no_flags).and_then(|settings| print(settings.to_toml()?.as_bytes())))
         }
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -89,10 +91,13 @@ fn main() -> ExitCode {
     }
 }
 
-/// A reader that has had enough, such as `head`, is no error.
-fn print(text: &[u8]) -> anyhow::Result<()> {
-    match std::io::stdout().write_all(text) {
-        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Err(taxiflow_service::Stopped.into()),
-        written => Ok(written?),
-    }
+fn no_flags(_: &mut Settings) -> anyhow::Result<()> {
+    Ok(())
+}
+
+/// A report has nothing to drain, so it installs no signal handler, and Ctrl-C ends it at once.
+fn report(common: &CommonArgs, args: &ReportArgs) -> anyhow::Result<()> {
+    let settings = common.load(Scope::REPORT)?;
+    settings.check()?;
+    taxiflow_producer::report(args, settings)
 }

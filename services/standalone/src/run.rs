@@ -1,16 +1,16 @@
 //! `taxiflow run`: every service in one process, in memory or on the real servers.
 
-use std::{cell::Cell, net::SocketAddr, process::ExitCode, sync::Arc};
+use std::{net::SocketAddr, process::ExitCode, sync::Arc};
 
-use anyhow::{Context as _, bail};
+use anyhow::bail;
 use taxiflow_producer::{Input, InputArgs};
-use taxiflow_service::{CommonArgs, Context, Settings};
+use taxiflow_service::{CommonArgs, Context, Settings, run_process, settings::Scope};
 use taxiflow_store::{
     InfluxStore, MemoryHistoryStore, MemoryLiveStore, RedisStore, SharedHistoryStore, SharedLiveStore,
 };
 use taxiflow_stream::{KafkaLog, MemoryLog};
 
-use crate::crew::Crew;
+use crate::{group::ServiceGroup, output::print};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -37,25 +37,26 @@ impl RunArgs {
 }
 
 pub fn main(common: &CommonArgs, args: &RunArgs) -> ExitCode {
-    let checked = Cell::new(None);
-    let flags = |settings: &mut Settings| {
-        args.input.apply(settings)?;
-        settings.gateway.listen = args.listen.unwrap_or(settings.gateway.listen);
-        settings.check()?;
-        taxiflow_gateway::check(settings)?;
-        taxiflow_processor::check(settings)?;
-        taxiflow_notifier::check(settings)?;
-        if uses_servers(settings)? {
-            KafkaLog::check(settings)?;
-            Stores::on_servers(settings)?;
-        }
-        checked.set(Some(Input::check(&args.input, settings)?));
-        Ok(())
-    };
-    taxiflow_service::main(common, flags, |ctx| run(&ctx, checked.take().context("the input was not checked")?))
+    run_process(common, Scope::ALL, |settings| prepare(settings, args), |ctx, input| run(&ctx, input))
 }
 
-/// A mix is refused: versions and offsets in a store mean nothing to topics that are gone after a restart.
+/// Applies the flags, runs the checks of every service, and opens the input.
+fn prepare(settings: &mut Settings, args: &RunArgs) -> anyhow::Result<Input> {
+    args.input.apply(settings)?;
+    settings.gateway.listen = args.listen.unwrap_or(settings.gateway.listen);
+    settings.check()?;
+    taxiflow_gateway::check(settings)?;
+    taxiflow_processor::check(settings)?;
+    taxiflow_notifier::check(settings)?;
+    if uses_servers(settings)? {
+        KafkaLog::check(settings)?;
+        Stores::on_servers(settings)?;
+    }
+    Input::check(&args.input, settings)
+}
+
+/// Returns whether the real servers are used. A mix of servers and memory is refused, because the versions and offsets
+/// in a store would not match in-memory topics after a restart.
 fn uses_servers(settings: &Settings) -> anyhow::Result<bool> {
     let servers = [
         ("kafka.brokers", !settings.kafka.brokers.is_empty()),
@@ -96,28 +97,30 @@ impl Stores {
 }
 
 fn run(ctx: &Context, input: Input) -> anyhow::Result<()> {
-    let (settings, listener) = (&ctx.settings, taxiflow_gateway::bind(&ctx.settings)?);
-    let (address, embedded) = (listener.local_addr()?, !uses_servers(settings)?);
-    // A connection belongs to the runtime that made it, so the gateway does not share the sinks'.
-    let (log, written, read) = if embedded {
-        let stores = Stores::in_memory(settings);
-        (MemoryLog::new(ctx), stores.clone(), stores)
-    } else {
-        (KafkaLog::connect(ctx)?, Stores::on_servers(settings)?, Stores::on_servers(settings)?)
-    };
+    let settings = &ctx.settings;
+    let listener = taxiflow_gateway::bind(settings)?;
+    let address = listener.local_addr()?;
+    let embedded = !uses_servers(settings)?;
+    let log = if embedded { MemoryLog::new(ctx) } else { KafkaLog::connect(ctx)? };
+    let sink_stores = if embedded { Stores::in_memory(settings) } else { Stores::on_servers(settings)? };
+    // A connection belongs to the async runtime that made it, so the gateway needs connections of its own.
+    let gateway_stores = if embedded { sink_stores.clone() } else { Stores::on_servers(settings)? };
 
-    // The log in memory keeps little for a reader that has not started yet.
-    let mut crew = Crew::new(ctx, log, embedded);
-    crew.start("Redis sink", move |ctx, log| taxiflow_redis_sink::run(ctx, log, written.live));
-    crew.start("InfluxDB sink", move |ctx, log| taxiflow_influx_sink::run(ctx, log, written.history));
-    crew.start("gateway", move |ctx, log| taxiflow_gateway::run(ctx, log, listener, read.live, read.history));
+    // The in-memory log keeps few records for a reader that has not started yet, so in memory each service has to be
+    // ready before the next one starts.
+    let mut services = ServiceGroup::new(ctx, log, embedded);
+    services.start("Redis sink", move |ctx, log| taxiflow_redis_sink::run(ctx, log, sink_stores.live));
+    services.start("InfluxDB sink", move |ctx, log| taxiflow_influx_sink::run(ctx, log, sink_stores.history));
+    services.start("gateway", move |ctx, log| {
+        taxiflow_gateway::run(ctx, log, listener, gateway_stores.live, gateway_stores.history)
+    });
     if !settings.notifier.webhooks.is_empty() {
-        crew.start("notifier", taxiflow_notifier::run);
+        services.start("notifier", taxiflow_notifier::run);
     }
     if settings.geo.enabled {
-        crew.start("city analytics", taxiflow_geo::run);
+        services.start("city analytics", taxiflow_geo::run);
     }
-    crew.start("processor", taxiflow_processor::run);
+    services.start("processor", taxiflow_processor::run);
 
     let storage = match embedded {
         true => "in memory; nothing survives a restart".to_owned(),
@@ -125,9 +128,9 @@ fn run(ctx: &Context, input: Input) -> anyhow::Result<()> {
     };
     if !ctx.shutdown.is_requested() {
         let banner = format!("Dashboard  http://{address}\nInput      {}\nStorage    {storage}\n", input.describe());
-        // Nobody reading the banner is no reason to stop.
-        let _ = crate::print(banner.as_bytes());
+        // The system keeps running even if standard output is closed.
+        let _ = print(banner.as_bytes());
     }
-    crew.start("producer", move |ctx, log| taxiflow_producer::run(ctx, log, input));
-    crew.finish()
+    services.start("producer", move |ctx, log| taxiflow_producer::run(ctx, log, input));
+    services.finish()
 }

@@ -3,7 +3,10 @@
 use serde_json::Value;
 use taxiflow_service::Context;
 
-use crate::feed::{self, FeedArgs, items};
+use crate::{
+    feed::{self, FeedArgs, items},
+    output::print,
+};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -35,7 +38,7 @@ pub fn run(ctx: &Context, args: &WatchArgs) -> anyhow::Result<()> {
     let query: Vec<_> =
         args.taxi.iter().map(|id| ("taxi_id", id.as_str())).chain([("channels", channels.as_str())]).collect();
     feed::block_on(args.feed.follow(ctx, &query, |message| {
-        crate::print(if args.json { format!("{message}\n") } else { lines(message) }.as_bytes())
+        print(if args.json { format!("{message}\n") } else { lines(message) }.as_bytes())
     }))
 }
 
@@ -49,9 +52,10 @@ fn lines(message: &Value) -> String {
 }
 
 fn taxi_line(taxi: &Value) -> String {
-    let (speed, distance) = (number(&taxi["speed"]), number(&taxi["total_distance_km"]));
+    let speed = number(&taxi["speed"]);
+    let distance = number(&taxi["total_distance_km"]);
     let ended = if taxi["trip_status"] == "end" { "  ended" } else { "" };
-    format!("taxi   {}  {speed:5.1} km/h  {distance:8.2} km{ended}\n", sighting(taxi))
+    format!("taxi   {}  {speed:5.1} km/h  {distance:8.2} km{ended}\n", time_id_and_position(taxi))
 }
 
 fn alert_line(alert: &Value) -> String {
@@ -60,7 +64,7 @@ fn alert_line(alert: &Value) -> String {
         (_, Some(distance)) => format!("  {distance:.1} km from the centre"),
         _ => String::new(),
     };
-    format!("ALERT  {}  {}{value}\n", sighting(alert), text(&alert["alert_type"]))
+    format!("ALERT  {}  {}{value}\n", time_id_and_position(alert), text(&alert["alert_type"]))
 }
 
 fn fleet_line(fleet: &Value) -> String {
@@ -71,13 +75,13 @@ fn fleet_line(fleet: &Value) -> String {
     )
 }
 
-fn sighting(of: &Value) -> String {
+fn time_id_and_position(item: &Value) -> String {
     format!(
         "{}  {:<12}  {:9.5} {:10.5}",
-        text(&of["timestamp"]),
-        text(&of["taxi_id"]),
-        number(&of["latitude"]),
-        number(&of["longitude"])
+        text(&item["timestamp"]),
+        text(&item["taxi_id"]),
+        number(&item["latitude"]),
+        number(&item["longitude"])
     )
 }
 
@@ -85,7 +89,7 @@ fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_default()
 }
 
-/// An id must not be able to steer the terminal.
+/// Returns a string with its control characters escaped, so that an id cannot send commands to the terminal.
 fn text(value: &Value) -> String {
     let shown = |c: char| if c.is_control() { c.escape_default().to_string() } else { c.to_string() };
     value.as_str().unwrap_or_default().chars().map(shown).collect()

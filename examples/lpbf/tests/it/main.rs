@@ -4,4 +4,5 @@
 mod checkpoints;
 mod pipeline;
 mod queries;
+mod settings;
 mod tiffs;
