@@ -11,6 +11,7 @@ macro_rules! on_both_logs {
 
 mod contract;
 mod limits;
+mod old_names;
 mod shards;
 
 use std::time::Duration;
