@@ -48,7 +48,7 @@ impl Processor {
         Self {
             shard,
             rules: settings.rules.rules(),
-            segment_rules: settings.diary_rules(),
+            segment_rules: settings.segment_rules(),
             visit_rules: VisitRules {
                 confirmations: settings.zones.confirmations,
                 margin_m: settings.zones.margin_m,

@@ -55,7 +55,7 @@ pub fn backfill(ctx: &Context, log: &dyn Log, files: &Files) -> anyhow::Result<(
 fn send(ctx: &Context, input: &mut SortedInput, history: &mut HistorySender) -> anyhow::Result<()> {
     let Some(mut stream) = input.streams.pop() else { return Ok(()) };
     let rules = ctx.settings.rules.rules();
-    let segment_rules = ctx.settings.diary_rules();
+    let segment_rules = ctx.settings.segment_rules();
     let sent_at_ms = now_ms();
     let batch_rows = (u64::from(history.rows_per_second) / 10).clamp(1, MAX_BATCH_ROWS) as usize;
     let bar = progress::bar("Backfilling", input.taxis.len() as u64, "taxis");

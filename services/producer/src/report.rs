@@ -45,7 +45,7 @@ pub fn write_report(
     let order = Order::Taxi { streams: read::thread_count() };
     let mut input = Files::open(settings)?.read(order, &Shutdown::default())?;
     let rules = settings.rules.rules();
-    let segment_rules = (kind != Rows::Taxis).then(|| settings.diary_rules());
+    let segment_rules = (kind != Rows::Taxis).then(|| settings.segment_rules());
 
     let streams = std::mem::take(&mut input.streams);
     let mut summaries = vec![TaxiSummary::default(); input.ids.len()];
