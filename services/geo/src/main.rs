@@ -27,6 +27,8 @@ fn run(ctx: Context) -> anyhow::Result<()> {
     // A disabled service waits instead of exiting, because a deployment would restart it again and again.
     if !ctx.settings.geo.enabled {
         tracing::info!("geo.enabled is false, so this service does nothing");
+        // The alert for a service that is down looks for these metrics.
+        ctx.metrics.stage("geo");
         ctx.shutdown.block();
         return Ok(());
     }
