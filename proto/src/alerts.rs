@@ -5,8 +5,16 @@ use xxhash_rust::xxh3::{xxh3_64_with_seed, xxh3_128_with_seed};
 use crate::{Alert, AlertKind, FORMAT, Row};
 
 impl AlertKind {
-    pub const ALL: [Self; 7] =
-        [Self::Speed, Self::Geofence, Self::ZoneEnter, Self::ZoneLeave, Self::ZoneDwell, Self::ZoneSpeed, Self::Silent];
+    pub const ALL: [Self; 8] = [
+        Self::Speed,
+        Self::Geofence,
+        Self::ZoneEnter,
+        Self::ZoneLeave,
+        Self::ZoneDwell,
+        Self::ZoneSpeed,
+        Self::Silent,
+        Self::SharedId,
+    ];
 
     /// Returns whether this is one of the two kinds that the predecessor's readers know.
     pub fn is_violation(self) -> bool {
@@ -24,6 +32,7 @@ impl AlertKind {
             Self::ZoneDwell => "ZONE_DWELL",
             Self::ZoneSpeed => "ZONE_SPEED_VIOLATION",
             Self::Silent => "TAXI_SILENT",
+            Self::SharedId => "SHARED_ID",
         }
     }
 
@@ -66,9 +75,9 @@ impl Alert {
         matches!(self.kind(), AlertKind::Speed | AlertKind::ZoneSpeed).then_some(self.value)
     }
 
-    /// Returns the distance from the centre, if this is a geofence alert.
+    /// Returns the distance from the centre for a geofence alert, or between the two devices of a shared id.
     pub fn distance_km(&self) -> Option<f64> {
-        (self.kind() == AlertKind::Geofence).then_some(self.value)
+        matches!(self.kind(), AlertKind::Geofence | AlertKind::SharedId).then_some(self.value)
     }
 
     /// Returns the length of the stay in the zone so far, or of the silence, for the other kinds of alert.

@@ -7,8 +7,19 @@ const MAX_ORIGINAL_BYTES: usize = 256 * 1024;
 const MAX_DETAIL_CHARS: usize = 300;
 
 impl RejectReason {
-    pub const ALL: [Self; 6] =
-        [Self::Undecodable, Self::OutOfRange, Self::NullIsland, Self::Future, Self::Late, Self::Poison];
+    pub const ALL: [Self; 11] = [
+        Self::Undecodable,
+        Self::OutOfRange,
+        Self::NullIsland,
+        Self::Future,
+        Self::Late,
+        Self::Poison,
+        Self::NotValid,
+        Self::Inaccurate,
+        Self::Stray,
+        Self::WrongTime,
+        Self::SharedId,
+    ];
 
     /// Returns the name of the reason in JSON and in metrics.
     pub fn name(self) -> &'static str {
@@ -20,6 +31,11 @@ impl RejectReason {
             Self::Future => "future",
             Self::Late => "late",
             Self::Poison => "poison",
+            Self::NotValid => "not_valid",
+            Self::Inaccurate => "inaccurate",
+            Self::Stray => "stray",
+            Self::WrongTime => "wrong_time",
+            Self::SharedId => "shared_id",
         }
     }
 

@@ -37,6 +37,7 @@ fn sentence(alert: &Alert, time_zone: Tz) -> String {
         AlertKind::ZoneDwell => format!("has been in {zone_name} for {duration}"),
         AlertKind::ZoneSpeed => format!("is speeding in {zone_name}, at {value:.0} km/h where {limit_kmh} is allowed"),
         AlertKind::Silent => format!("has been silent for {duration}"),
+        AlertKind::SharedId => format!("reports from two devices, {value:.1} km apart"),
         AlertKind::Unspecified => "raised an alert".to_owned(),
     };
     format!("Taxi {taxi_id} {what}. {}, at {latitude:.5}, {longitude:.5}", LocalTime::new(alert.time_ms, time_zone))
