@@ -96,4 +96,22 @@ impl Grid {
             }
         }
     }
+
+    /// Calls `each` with the slot of every zone whose box overlaps the box between two points. Slots may repeat.
+    /// The work grows with that box's area, so the points should be at most a few kilometres apart.
+    pub fn for_each_between(&self, from: &Point, to: &Point, mut each: impl FnMut(u32)) {
+        let west = units(from.longitude().min(to.longitude()));
+        let east = units(from.longitude().max(to.longitude()));
+        let south = units(from.latitude().min(to.latitude()));
+        let north = units(from.latitude().max(to.latitude()));
+        for (level, cells) in self.levels.iter().enumerate().filter(|(_, cells)| !cells.is_empty()) {
+            let rows = south >> bits(level)..=north >> bits(level);
+            let keys = (west >> bits(level)..=east >> bits(level)).flat_map(|x| rows.clone().map(move |y| (x, y)));
+            for entry in keys.filter_map(|key| cells.get(&key)).flatten() {
+                if entry.west <= east && west <= entry.east && entry.south <= north && south <= entry.north {
+                    each(entry.slot);
+                }
+            }
+        }
+    }
 }

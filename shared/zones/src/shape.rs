@@ -42,12 +42,25 @@ impl Shape {
         }
     }
 
-    /// Returns whether a point that is outside the shape is within the margin of its edge.
+    /// Returns whether a point is within the margin of the edge, on either side of it.
     pub fn is_near(&self, point: &Point, margin_km: f64) -> bool {
         match self {
-            Self::Circle { centre, radius_km } => centre.distance_km(point) <= radius_km + margin_km,
+            Self::Circle { centre, radius_km } => (centre.distance_km(point) - radius_km).abs() <= margin_km,
             Self::Polygons(polygons) => polygons.iter().any(|polygon| polygon.is_near(point, margin_km)),
         }
+    }
+
+    /// Returns where the straight line between two points crosses the edge, as rising fractions of the line's length.
+    pub fn crossings(&self, from: &Point, to: &Point) -> Vec<f64> {
+        let mut fractions: Vec<f64> = match self {
+            Self::Circle { centre, radius_km } => {
+                circle_crossings(centre, *radius_km, from, to).into_iter().flatten().collect()
+            }
+            Self::Polygons(polygons) => polygons.iter().flat_map(|polygon| polygon.crossings(from, to)).collect(),
+        };
+        fractions.retain(|fraction| (0.0..=1.0).contains(fraction));
+        fractions.sort_by(f64::total_cmp);
+        fractions
     }
 
     /// Returns boxes that together cover the shape.
@@ -139,6 +152,18 @@ impl Polygon {
         (self.bounds.south - margin..=self.bounds.north + margin).contains(&y) && self.edges().any(is_close)
     }
 
+    /// Returns where the endless line through two points crosses an edge, with 0 for `from` and 1 for `to`.
+    fn crossings(&self, from: &Point, to: &Point) -> impl Iterator<Item = f64> {
+        let [x, y] = self.aligned(from);
+        let dx = wrapped(to.longitude() - from.longitude());
+        let dy = to.latitude() - from.latitude();
+        self.edges().filter_map(move |[[ax, ay], [bx, by]]| {
+            let determinant = dx * (by - ay) - dy * (bx - ax);
+            let along_edge = ((ax - x) * dy - (ay - y) * dx) / determinant;
+            (0.0..1.0).contains(&along_edge).then(|| ((ax - x) * (by - ay) - (ay - y) * (bx - ax)) / determinant)
+        })
+    }
+
     fn edges(&self) -> impl Iterator<Item = [Position; 2]> {
         self.rings.iter().flat_map(|ring| ring.array_windows().copied())
     }
@@ -148,6 +173,23 @@ impl Bounds {
     fn middle(&self) -> f64 {
         (self.west + self.east) / 2.0
     }
+}
+
+/// Returns where the endless line through two points crosses a circle, with 0 for `from` and 1 for `to`.
+///
+/// In a triangle, the distance from one corner to a point on the opposite side follows from the three sides alone.
+fn circle_crossings(centre: &Point, radius_km: f64, from: &Point, to: &Point) -> Option<[f64; 2]> {
+    let length_squared = from.distance_km(to).powi(2);
+    let from_squared = centre.distance_km(from).powi(2);
+    let nearest = (from_squared + length_squared - centre.distance_km(to).powi(2)) / (2.0 * length_squared);
+    let half_chord = (nearest * nearest - (from_squared - radius_km * radius_km) / length_squared).sqrt();
+    half_chord.is_finite().then_some([nearest - half_chord, nearest + half_chord])
+}
+
+/// Returns the point at this fraction of the straight line between two points.
+pub(crate) fn point_between(from: &Point, to: &Point, fraction: f64) -> Point {
+    let latitude = from.latitude() + (to.latitude() - from.latitude()) * fraction;
+    Point::new(latitude, wrapped(from.longitude() + wrapped(to.longitude() - from.longitude()) * fraction))
 }
 
 /// Checks a ring, and shifts its longitudes so that they do not jump at the antimeridian.

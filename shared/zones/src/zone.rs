@@ -52,6 +52,11 @@ pub fn features_of(document: Value) -> Result<Vec<Value>, BadZone> {
 }
 
 impl Zone {
+    /// Returns the [`key_of`] this zone's id.
+    pub fn key(&self) -> u64 {
+        self.key
+    }
+
     /// Returns a Feature's own `id`, as text.
     pub fn id_of(feature: &Value) -> Option<String> {
         let id = &feature["id"];

@@ -60,6 +60,11 @@ impl ZoneSet {
         });
     }
 
+    /// Calls `each` with every zone that may touch the straight line between two points, perhaps more than once.
+    pub(crate) fn for_each_along<'a>(&'a self, from: &Point, to: &Point, mut each: impl FnMut(&'a Zone)) {
+        self.grid.for_each_between(from, to, |slot| self.slots[slot as usize].iter().for_each(&mut each));
+    }
+
     /// Returns the key and the number of taxis of each occupied zone.
     pub fn occupancy(&self) -> impl Iterator<Item = (u64, u32)> {
         self.occupancy.iter().map(|(&key, &taxis)| (key, taxis))
@@ -70,7 +75,8 @@ impl ZoneSet {
         std::mem::take(&mut self.occupancy_changed)
     }
 
-    pub(crate) fn occupy(&mut self, key: u64, change: i32) {
+    /// Changes the number of taxis in a zone.
+    pub fn occupy(&mut self, key: u64, change: i32) {
         let taxis = self.occupancy.entry(key).or_default();
         *taxis = taxis.saturating_add_signed(change);
         if *taxis == 0 {

@@ -27,12 +27,24 @@ pub enum Entry {
     Day(Day),
 }
 
-/// The movement from one accepted fix to the next.
-pub(super) struct Leg {
+/// The movement from one waypoint of a trip to the next.
+#[derive(Debug, Clone, Copy)]
+pub struct Leg {
     pub from: Waypoint,
     pub to: Waypoint,
     pub speed_kmh: f32,
-    /// The taxi moved without being seen: during a long silence, or to a fresh start.
-    pub is_gap: bool,
+    pub kind: LegKind,
     pub cos_latitude: f64,
+}
+
+/// How the time of a leg was spent.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum LegKind {
+    Driving,
+    /// The leg counts as standing time, but the taxi may have crept far enough to end a stop.
+    Creeping,
+    /// The taxi did not move, so any difference between the two positions is an error of measurement.
+    Standing,
+    /// The taxi moved without being seen: during a long silence, or to a fresh start.
+    Gap,
 }

@@ -1,13 +1,14 @@
 //! Cuts a trip at local midnight. Distances are differences of one integer odometer, so the days add up exactly.
 
 use bytes::{Buf, BufMut};
+use serde::{Deserialize, Serialize};
 use taxiflow_proto::{
-    Day,
+    AlertKind, Day,
     time::{Tz, next_midnight_ms},
 };
 
 use super::{
-    leg::{Entry, Leg},
+    leg::{Entry, Leg, LegKind},
     waypoint::Waypoint,
 };
 use crate::trip::Step;
@@ -16,7 +17,7 @@ use crate::trip::Step;
 const MAX_SPLIT_MS: i64 = 31 * 86_400_000;
 
 /// The trip's part of the day that is under way.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct OpenDay {
     start_ms: i64,
     midnight_ms: i64,
@@ -43,7 +44,7 @@ impl OpenDay {
     #[inline]
     pub fn add(&mut self, leg: &Leg, time_zone: Tz, out: &mut impl FnMut(Entry)) {
         let Leg { from, to, .. } = leg;
-        if leg.is_gap || to.time_ms - from.time_ms > MAX_SPLIT_MS {
+        if leg.kind == LegKind::Gap || to.time_ms - from.time_ms > MAX_SPLIT_MS {
             if to.time_ms >= self.midnight_ms {
                 out(Entry::Day(self.until(from.time_ms, from.odometer_mm)));
                 *self = Self::new(to.time_ms, from.odometer_mm, time_zone);
@@ -55,19 +56,19 @@ impl OpenDay {
             let midnight_ms = self.midnight_ms;
             let fraction = (midnight_ms - from.time_ms) as f64 / (to.time_ms - from.time_ms) as f64;
             let odometer_mm = from.odometer_mm + ((to.odometer_mm - from.odometer_mm) as f64 * fraction) as u64;
-            self.count_time(midnight_ms - since_ms, leg.speed_kmh);
+            self.count_time(midnight_ms - since_ms, leg);
             out(Entry::Day(self.until(midnight_ms, odometer_mm)));
             *self = Self::new(midnight_ms, odometer_mm, time_zone);
             since_ms = midnight_ms;
         }
-        self.count_time(to.time_ms - since_ms, leg.speed_kmh);
+        self.count_time(to.time_ms - since_ms, leg);
     }
 
     #[inline]
-    fn count_time(&mut self, ms: i64, speed_kmh: f32) {
-        let spent = if speed_kmh > 0.0 { &mut self.driving_ms } else { &mut self.standing_ms };
+    fn count_time(&mut self, ms: i64, leg: &Leg) {
+        let spent = if leg.kind == LegKind::Driving { &mut self.driving_ms } else { &mut self.standing_ms };
         *spent += ms as u32;
-        self.top_speed_kmh = self.top_speed_kmh.max(speed_kmh);
+        self.top_speed_kmh = self.top_speed_kmh.max(leg.speed_kmh);
     }
 
     #[inline]
@@ -76,8 +77,16 @@ impl OpenDay {
         self.geofence_alerts += u32::from(step.geofence_alert);
     }
 
-    pub fn count_zone_alert(&mut self) {
-        self.zone_alerts = self.zone_alerts.saturating_add(1);
+    pub fn count_alert(&mut self, kind: AlertKind) {
+        let count = match kind {
+            AlertKind::Speed => &mut self.speed_alerts,
+            AlertKind::Geofence => &mut self.geofence_alerts,
+            AlertKind::ZoneEnter | AlertKind::ZoneLeave | AlertKind::ZoneDwell | AlertKind::ZoneSpeed => {
+                &mut self.zone_alerts
+            }
+            AlertKind::Unspecified | AlertKind::Silent | AlertKind::SharedId => return,
+        };
+        *count = count.saturating_add(1);
     }
 
     pub fn until(&self, end_ms: i64, odometer_mm: u64) -> Day {

@@ -1,15 +1,16 @@
 //! Cuts a trip into drives, stops and gaps, which follow one another with nothing in between.
 
 use bytes::{Buf, BufMut};
+use serde::{Deserialize, Serialize};
 use taxiflow_proto::{Segment, SegmentKind};
 
 use super::{
-    leg::{Entry, Leg, SegmentRules},
+    leg::{Entry, Leg, LegKind, SegmentRules},
     waypoint::Waypoint,
 };
 
 /// The drive or the stop that is under way.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct OpenSegment {
     start: Waypoint,
     /// The taxi has stayed near this waypoint ever since. If it stays long enough, a stop began here.
@@ -26,11 +27,12 @@ impl OpenSegment {
     #[inline]
     pub fn add(&mut self, leg: &Leg, rules: &SegmentRules, out: &mut impl FnMut(Entry)) {
         let as_of_ms = leg.to.time_ms;
-        if leg.is_gap {
+        if leg.kind == LegKind::Gap {
             self.cut(leg.from, as_of_ms, out);
             out(Entry::Segment(leg.from.segment_to(&leg.to, SegmentKind::Gap, 0.0, as_of_ms)));
             *self = Self::starting_at(leg.to);
-        } else if !self.halt.is_within(&leg.to, rules.stop_radius_m, leg.cos_latitude) {
+        } else if leg.kind != LegKind::Standing && !self.halt.is_within(&leg.to, rules.stop_radius_m, leg.cos_latitude)
+        {
             if self.is_stop {
                 self.cut(leg.from, as_of_ms, out);
             }

@@ -1,6 +1,7 @@
 //! A compact copy of an accepted fix.
 
 use bytes::{Buf, BufMut};
+use serde::{Deserialize, Serialize};
 use taxiflow_proto::{Segment, SegmentKind};
 
 use crate::trip::Trip;
@@ -10,7 +11,7 @@ const UNITS_PER_DEGREE: f64 = 1e7;
 const METRES_PER_UNIT: f64 = 111_195.0 / UNITS_PER_DEGREE;
 
 /// A trip's position and odometer at one time.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Waypoint {
     pub(super) time_ms: i64,
     pub(super) odometer_mm: u64,
@@ -19,6 +20,22 @@ pub struct Waypoint {
 }
 
 impl Waypoint {
+    /// The coordinates are in units of 1e-7 degrees.
+    #[inline]
+    pub fn new(time_ms: i64, odometer_mm: u64, latitude_e7: i32, longitude_e7: i32) -> Self {
+        Self { time_ms, odometer_mm, latitude: latitude_e7, longitude: longitude_e7 }
+    }
+
+    #[inline]
+    pub fn time_ms(&self) -> i64 {
+        self.time_ms
+    }
+
+    #[inline]
+    pub fn odometer_mm(&self) -> u64 {
+        self.odometer_mm
+    }
+
     /// Returns the trip's last accepted fix, or `None` if the trip is not open.
     #[inline]
     pub fn of(trip: &Trip) -> Option<Self> {
