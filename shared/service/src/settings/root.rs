@@ -2,6 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use taxiflow_clean::CleanRules;
 use taxiflow_fleet::SegmentRules;
 use taxiflow_proto::{Format, Wire, time::Tz};
 
@@ -126,6 +127,16 @@ impl Settings {
             max_gap_ms: max_gap.as_ms(),
             zone: self.timezone,
         }
+    }
+
+    /// Returns the rules of the `clean` profile, with the default values for zones.
+    pub fn clean_rules(&self) -> CleanRules {
+        let mut rules = CleanRules::default();
+        rules.common = self.rules.rules();
+        rules.segments = self.segment_rules();
+        rules.max_accuracy_m = self.rules.max_accuracy_m;
+        rules.late_window_ms = self.rules.late_window.as_ms();
+        rules
     }
 
     #[deprecated(note = "renamed to `segment_rules`")]
