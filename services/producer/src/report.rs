@@ -1,16 +1,20 @@
 //! `taxiflow report` reads files, applies the rules with no servers, and prints a row of CSV for each taxi or day.
 
-use std::io::{self, Write};
+use std::{
+    collections::BTreeMap,
+    io::{self, Write},
+};
 
 use anyhow::Context;
 use taxiflow_proto::{Totals, spreadsheet_text, time::LocalTime};
-use taxiflow_service::{Settings, Shutdown};
+use taxiflow_service::{Settings, Shutdown, settings::Profile};
 
 use crate::{
     args::ReportArgs,
     daily,
     read::{self, Files, Order, SortedInput},
-    summary::{TaxiSummary, summarise},
+    sorted_rules::SortedRules,
+    summary::{TaxiSummary, classic, clean},
 };
 
 const HEADER: [&str; 7] =
@@ -46,17 +50,26 @@ pub fn write_report(
     let mut input = Files::open(settings)?.read(order, &Shutdown::default())?;
     let rules = settings.rules.rules();
     let segment_rules = (kind != Rows::Taxis).then(|| settings.segment_rules());
+    let clean_rules = SortedRules::new(settings);
+    let summarise = |stream| match settings.rules.profile {
+        Profile::Classic => classic::summarise(stream, &rules, segment_rules.as_ref()),
+        Profile::Clean => clean::summarise(stream, clean_rules.environment(), kind != Rows::Taxis),
+    };
 
     let streams = std::mem::take(&mut input.streams);
     let mut summaries = vec![TaxiSummary::default(); input.ids.len()];
     let mut totals = Totals::default();
-    for result in read::in_parallel(streams, |stream| summarise(stream, &rules, segment_rules.as_ref())) {
+    let mut set_aside = BTreeMap::new();
+    for result in read::in_parallel(streams, summarise) {
         let stream = result.context("cannot read the temporary file back")?;
         for summary in stream.taxis {
             let taxi = summary.taxi;
             summaries[taxi] = summary;
         }
         totals = [totals, stream.totals].into_iter().sum();
+        for (reason, count) in stream.set_aside {
+            *set_aside.entry(reason).or_default() += count;
+        }
     }
 
     let taxis = input.taxis.iter().map(|&taxi| (&*input.ids[taxi], &summaries[taxi]));
@@ -72,7 +85,7 @@ pub fn write_report(
         Rows::FleetDays => write_rows(daily::fleet_rows(taxis.flat_map(|(_, summary)| &summary.days), time_zone), rows),
     };
     // If standard error fails, there is nowhere left to report that.
-    let _ = write_notes(&input, &summaries, &totals, settings, notes);
+    let _ = write_notes(&input, &summaries, &totals, &set_aside, settings, notes);
     match written {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         written => written.context("cannot write the report"),
@@ -106,11 +119,20 @@ fn write_notes(
     input: &SortedInput,
     summaries: &[TaxiSummary],
     totals: &Totals,
+    set_aside: &BTreeMap<&str, u64>,
     settings: &Settings,
     out: &mut dyn Write,
 ) -> io::Result<()> {
     for warning in &input.warnings {
         writeln!(out, "note: {warning}")?;
+    }
+    let mut shared_ids = input.taxis.iter().filter(|&&taxi| summaries[taxi].has_shared_id);
+    if let Some(&first) = shared_ids.next() {
+        let others = match shared_ids.count() {
+            0 => String::new(),
+            count => format!(", and under {count} more"),
+        };
+        writeln!(out, "note: two devices seem to send under the id {:?}{others}", input.ids[first])?;
     }
     for layout in &input.layouts {
         writeln!(out, "columns: {layout}")?;
@@ -126,6 +148,10 @@ fn write_notes(
          {accepted} accepted)",
         input.fix_count
     )?;
+    if !set_aside.is_empty() {
+        let counts: Vec<_> = set_aside.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
+        writeln!(out, "jumps: {}", counts.join(", "))?;
+    }
     let distance_km: f64 = input.taxis.iter().map(|taxi| summaries[*taxi].distance_km).sum();
     let Totals { ended_trips, speed_alerts, geofence_alerts, .. } = totals;
     writeln!(

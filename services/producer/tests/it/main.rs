@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod backfill;
+mod clean;
 mod command;
 mod formats;
 mod fuzz;

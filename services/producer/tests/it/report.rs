@@ -100,8 +100,7 @@ fn spilling_to_disk_changes_nothing() {
 
 #[test]
 fn the_days_of_a_drive_across_midnight_add_up_to_its_total() {
-    let mut settings = taxiflow_service::Settings::default();
-    settings.input.paths.0.push(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/inputs/formats/header.csv").into());
+    let settings = settings_for(&data("inputs/formats/header.csv"), &[]);
     let lines = |kind| {
         let mut csv = Vec::new();
         taxiflow_producer::write_report(&settings, kind, &mut csv, &mut Vec::new()).unwrap();

@@ -11,7 +11,7 @@ use std::{
 use clap::Parser;
 use taxiflow_producer::{Input, InputArgs};
 use taxiflow_proto::{Raw, Run};
-use taxiflow_service::{Context, Settings};
+use taxiflow_service::{Context, Settings, settings::Profile};
 use taxiflow_stream::{MemoryLog, Reader, SharedLog, Start, TopicSpec, topics};
 use tempfile::TempDir;
 
@@ -63,7 +63,14 @@ pub fn parse(words: &[&str]) -> (InputArgs, Settings) {
     (args, settings)
 }
 
+/// Returns settings with the `classic` profile, under which the samples have their expected results.
 pub fn settings_for(path: &Path, options: &[&str]) -> Settings {
+    let mut settings = clean_settings_for(path, options);
+    settings.rules.profile = Profile::Classic;
+    settings
+}
+
+pub fn clean_settings_for(path: &Path, options: &[&str]) -> Settings {
     parse(&[&[path.to_str().unwrap()], options].concat()).1
 }
 

@@ -1,33 +1,15 @@
-//! Passes sorted fixes through the rules, and keeps the results that `taxiflow report` prints.
+//! Passes sorted fixes through the `classic` profile.
 
 use std::io;
 
-use taxiflow_fleet::{Counts, Entry, Fix, MeasuredPoint, Rules, SegmentRules, Trip, TripSegmenter, Waypoint};
-use taxiflow_proto::{Day, Totals, time::now_ms};
+use taxiflow_fleet::{Entry, Fix, MeasuredPoint, Rules, SegmentRules, Trip, TripSegmenter, Waypoint};
+use taxiflow_proto::{Day, time::now_ms};
 
+use super::results::{StreamSummary, TaxiSummary};
 use crate::{fix::InputFix, read::FixStream};
 
 /// The rules work out the distances of this many fixes together, which lets the compiler vectorise them.
 const BLOCK_FIXES: usize = 256;
-
-/// The results of one taxi.
-#[derive(Debug, Clone, Default)]
-pub struct TaxiSummary {
-    /// The taxi's index in the input's list of ids.
-    pub taxi: usize,
-    pub counts: Counts,
-    pub distance_km: f64,
-    pub avg_speed_kmh: f64,
-    /// The taxi's days. Only a daily report fills them in.
-    pub days: Vec<Day>,
-}
-
-/// The results of all taxis of one stream.
-#[derive(Default)]
-pub struct StreamSummary {
-    pub taxis: Vec<TaxiSummary>,
-    pub totals: Totals,
-}
 
 /// Summarises a stream that is sorted by taxi. Days are worked out only if `segment_rules` is given.
 pub fn summarise(
@@ -111,6 +93,7 @@ impl Summariser<'_> {
             distance_km: trip.distance_km(),
             avg_speed_kmh: trip.avg_speed_kmh(),
             days: std::mem::take(&mut self.days),
+            has_shared_id: false,
         });
     }
 }
