@@ -1,8 +1,9 @@
 //! Fixes, and blocks of fixes.
 
 use crate::{
-    DecodeError, FixBlock,
+    DecodeError, FixBlock, Reading, Readings,
     columns::{Deltas, Layout, Plain, check_count, columns},
+    reading_column::{self, ReadingWriter},
     time,
 };
 
@@ -32,7 +33,7 @@ columns! {
         end in statuses as StatusBytes, "statuses";
     }
     groups {}
-    others { sent_at_ms, run_id, run_place_deltas, mark }
+    others { sent_at_ms, run_id, run_place_deltas, mark, readings, from_gateway, heartbeats }
 }
 
 /// Stores a byte for each fix: 1 if the fix ends its trip, and otherwise 0.
@@ -94,6 +95,17 @@ impl FixBlock {
         )
     }
 
+    /// Returns the readings of each fix, in the order of [`Self::fixes`].
+    #[inline]
+    pub fn readings(&self) -> impl ExactSizeIterator<Item = Readings> {
+        reading_column::read_column(&self.readings, self.len())
+    }
+
+    /// Returns each reading that came with a fix of the block and cannot be read, so that the caller can count it.
+    pub fn unreadable_readings(&self) -> impl Iterator<Item = Reading> {
+        reading_column::unreadable_in(&self.readings, self.len())
+    }
+
     /// Returns each fix's sequence number within its run. A block of live fixes has none.
     #[inline]
     pub fn sequence_numbers(&self) -> impl Iterator<Item = u64> {
@@ -124,6 +136,7 @@ pub struct FixBlockBuilder {
     block: FixBlock,
     columns: FixColumns,
     sequence_numbers: Deltas,
+    readings: ReadingWriter,
 }
 
 impl FixBlockBuilder {
@@ -146,6 +159,27 @@ impl FixBlockBuilder {
     pub fn push_at(&mut self, fix: Fix<'_>, sequence: u64) {
         self.push(fix);
         self.sequence_numbers.push(&mut self.block.run_place_deltas, sequence.cast_signed());
+    }
+
+    /// Adds a live fix with its device's readings.
+    #[inline]
+    pub fn push_with(&mut self, fix: Fix<'_>, readings: &Readings) {
+        self.push_readings(readings);
+        self.push(fix);
+    }
+
+    /// Adds a fix of the run with its device's readings, and its sequence number in that run.
+    #[inline]
+    pub fn push_at_with(&mut self, fix: Fix<'_>, readings: &Readings, sequence: u64) {
+        self.push_readings(readings);
+        self.push_at(fix, sequence);
+    }
+
+    /// Stores the readings of the next fix.
+    #[inline]
+    fn push_readings(&mut self, readings: &Readings) {
+        let index = self.len();
+        self.readings.push(&mut self.block.readings, index, readings);
     }
 
     pub fn len(&self) -> usize {

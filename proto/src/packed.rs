@@ -7,7 +7,7 @@
 
 use prost::Message;
 
-use crate::{DecodeError, FORMAT, FixBlock, HistoryBatch, RawRecord, RowBlock};
+use crate::{Corrections, DecodeError, FORMAT, FixBlock, HistoryBatch, RawRecord, RowBlock};
 
 // A Protobuf field begins with a varint, its key. The low three bits of the key say how the value is encoded, and the
 // higher bits are the field's number.
@@ -20,6 +20,7 @@ const MAX_VARINT_BYTES: usize = 10;
 // The numbers of the fields that hold a block.
 const RAW_RECORD_FIXES: u64 = 2;
 const HISTORY_BATCH_ROWS: u64 = 2;
+const CORRECTIONS_SET_ASIDE: u64 = 11;
 
 /// The value of a length-delimited field that this module reads, in place of prost.
 pub(crate) trait Field {
@@ -88,6 +89,12 @@ impl Packed for RawRecord {
 impl Packed for HistoryBatch {
     fn field(&mut self, number: u64) -> Option<&mut dyn Field> {
         if number == HISTORY_BATCH_ROWS { Some(self.rows.get_or_insert_default()) } else { None }
+    }
+}
+
+impl Packed for Corrections {
+    fn field(&mut self, number: u64) -> Option<&mut dyn Field> {
+        if number == CORRECTIONS_SET_ASIDE { Some(self.set_aside.get_or_insert_default()) } else { None }
     }
 }
 
@@ -226,7 +233,7 @@ pub(crate) fn encode_fixes<T>(block: FixBlock, send: impl FnOnce(&[u8]) -> T) ->
     // The record's header contains the length of the block. So the block is written first, after a gap that is large
     // enough for any header, and the header is then put at the end of that gap.
     const GAP: usize = 32;
-    let mut out = Writer::with_capacity(GAP + block.ids.len() + 24 * (block.len() + 2));
+    let mut out = Writer::with_capacity(GAP + block.ids.len() + block.readings.len() + 24 * (block.len() + 2));
     out.bytes.resize(GAP, 0);
     block.write_columns(&mut out);
     out.message(&block.without_columns());

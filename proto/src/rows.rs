@@ -1,8 +1,9 @@
 //! Rows, which are processed fixes, and blocks of rows.
 
 use crate::{
-    DecodeError, FORMAT, RowBlock, RowSpan, Version,
+    DecodeError, FORMAT, Readings, RowBlock, RowSpan, Version,
     columns::{Deltas, Layout, Plain, columns},
+    reading_column::{self, ReadingWriter},
 };
 
 /// What the rules decided about the fix of a row.
@@ -88,7 +89,7 @@ columns! {
         Flags { outcome, ended, in_range, silent } in flags as FlagBytes, "flags";
         Origin { version, sent_at_ms, received_at_ms, processed_at_ms } in spans as Spans, "rows in its spans";
     }
-    others { format }
+    others { format, readings }
 }
 
 impl Row<'_> {
@@ -119,6 +120,12 @@ impl RowBlock {
         )
     }
 
+    /// Returns the readings of each row's fix, in the order of [`Self::rows`].
+    #[inline]
+    pub fn readings(&self) -> impl ExactSizeIterator<Item = Readings> {
+        reading_column::read_column(&self.readings, self.len())
+    }
+
     pub(crate) fn check(&self) -> Result<(), DecodeError> {
         RowColumns::check(self, self.len())
     }
@@ -129,21 +136,34 @@ impl RowBlock {
 pub struct RowBlockBuilder {
     block: RowBlock,
     columns: RowColumns,
+    readings: ReadingWriter,
 }
 
 impl Default for RowBlockBuilder {
     fn default() -> Self {
-        Self { block: RowBlock { format: FORMAT, ..RowBlock::default() }, columns: RowColumns::default() }
+        Self {
+            block: RowBlock { format: FORMAT, ..RowBlock::default() },
+            columns: RowColumns::default(),
+            readings: ReadingWriter::default(),
+        }
     }
 }
 
 impl RowBlockBuilder {
-    /// With the longest ids, this many rows still fit in a Kafka record. Larger blocks would not be faster.
+    /// With the longest ids and all readings, this many rows still fit in a Kafka record. More would not be faster.
     pub const FULL: usize = 1000;
 
     #[inline(always)]
     pub fn push(&mut self, row: &Row<'_>) {
         self.columns.push(&mut self.block, row);
+    }
+
+    /// Adds a row with the readings of its fix.
+    #[inline(always)]
+    pub fn push_with(&mut self, row: &Row<'_>, readings: &Readings) {
+        let index = self.block.len();
+        self.readings.push(&mut self.block.readings, index, readings);
+        self.push(row);
     }
 
     pub fn is_empty(&self) -> bool {
@@ -170,6 +190,7 @@ impl RowBlockBuilder {
         prost::Message::clear(&mut self.block);
         self.block.format = FORMAT;
         self.columns = RowColumns::default();
+        self.readings = ReadingWriter::default();
     }
 }
 

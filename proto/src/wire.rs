@@ -3,9 +3,9 @@
 use prost::Message;
 
 use crate::{
-    Alert, Control, DecodeError, EventBlock, FORMAT, Fix, FixBlock, FleetMetrics, HistoryBatch, ProgressMark, Raw,
-    RawRecord, Reject, RowBlock,
-    json::{self, RunSequence},
+    Alert, Control, Corrections, DecodeError, EventBlock, FORMAT, Fix, FixBlock, FixBlockBuilder, FleetMetrics,
+    HistoryBatch, ProgressMark, Raw, RawRecord, Readings, Reject, RowBlock,
+    json::{self, RunSequence, Source},
     packed::{self, Field, Packed},
     time::Tz,
 };
@@ -30,26 +30,36 @@ pub struct Wire {
 }
 
 impl Wire {
-    /// Calls `send` with the key and value of each record. Protobuf has one record for the block, and JSON one for each
-    /// fix.
+    /// Calls `send` with the key and value of each record. JSON has one record for each fix and each heartbeat.
+    /// Protobuf has one for the block, and more only if it has more heartbeats than a full block has fixes.
     pub fn encode_fixes<E>(
         &self,
         block: FixBlock,
         mut send: impl FnMut(Option<&[u8]>, &[u8]) -> Result<(), E>,
     ) -> Result<(), E> {
         if self.format == Format::Protobuf {
-            return packed::encode_fixes(block, |record| send(None, record));
+            return encode_packed_fixes(block, |record| send(None, record));
         }
         let mut sequence_numbers = block.sequence_numbers();
-        block.fixes().try_for_each(|fix| {
+        for (fix, readings) in block.fixes().zip(block.readings()) {
             let run = sequence_numbers.next().map(|sequence| RunSequence { run_id: block.run_id, run_place: sequence });
-            send(Some(fix.taxi_id.as_bytes()), &json::write_fix(&fix, block.sent_at_ms, run, self.zone))
-        })
+            let source = Source { sent_at_ms: block.sent_at_ms, run, from_gateway: block.from_gateway };
+            send(Some(fix.taxi_id.as_bytes()), &json::write_fix(&fix, &readings, &source, self.zone))?;
+        }
+        for taxi_id in &block.heartbeats {
+            send(Some(taxi_id.as_bytes()), &json::write_heartbeat(taxi_id, &block))?;
+        }
+        Ok(())
     }
 
     /// Encodes one live fix as JSON, whatever the configured format is.
     pub fn fix_as_json(&self, fix: &Fix<'_>, sent_at_ms: i64) -> Vec<u8> {
-        json::write_fix(fix, sent_at_ms, None, self.zone)
+        self.fix_as_json_with(fix, &Readings::default(), sent_at_ms)
+    }
+
+    /// Encodes one live fix and its device's readings as JSON, whatever the configured format is.
+    pub fn fix_as_json_with(&self, fix: &Fix<'_>, readings: &Readings, sent_at_ms: i64) -> Vec<u8> {
+        json::write_fix(fix, readings, &Source { sent_at_ms, run: None, from_gateway: false }, self.zone)
     }
 
     pub fn encode_control(&self, control: Control) -> Vec<u8> {
@@ -89,7 +99,11 @@ impl Wire {
     pub fn encode_rows(&self, block: &RowBlock, mut send: impl FnMut(Option<&str>, Vec<u8>)) {
         match self.format {
             Format::Protobuf => send(None, packed::encode_rows(block)),
-            Format::Json => block.rows().for_each(|row| send(Some(row.taxi_id), json::write_row(&row, self.zone))),
+            Format::Json => {
+                for (row, readings) in block.rows().zip(block.readings()) {
+                    send(Some(row.taxi_id), json::write_row(&row, &readings, self.zone));
+                }
+            }
         }
     }
 
@@ -111,6 +125,17 @@ impl Wire {
     pub fn decode_history(&self, bytes: &[u8]) -> Result<HistoryBatch, DecodeError> {
         let batch: HistoryBatch = decode_packed(bytes)?;
         batch.rows.as_ref().map_or(Ok(()), RowBlock::check).map(|()| batch)
+    }
+
+    /// Encodes corrections for the history topic. They are always Protobuf.
+    pub fn encode_corrections(&self, corrections: &Corrections) -> Vec<u8> {
+        packed::encode(corrections, 80 * corrections.len())
+    }
+
+    /// Decodes a record of the history topic. If the record is a [`HistoryBatch`], the result is empty.
+    pub fn decode_corrections(&self, bytes: &[u8]) -> Result<Corrections, DecodeError> {
+        let corrections: Corrections = decode_packed(bytes)?;
+        corrections.set_aside.as_ref().map_or(Ok(()), RowBlock::check).map(|()| corrections)
     }
 
     /// Calls `send` with the key and value of each record. Protobuf has one record for the block, and JSON one for each
@@ -168,6 +193,18 @@ impl Wire {
             Format::Json => as_json(),
         }
     }
+}
+
+/// Sends the block as one record. Heartbeats that might not fit in that record follow in records of their own.
+fn encode_packed_fixes<E>(mut block: FixBlock, mut send: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
+    let FixBlock { sent_at_ms, from_gateway, .. } = block;
+    let excess = block.heartbeats.split_off(block.heartbeats.len().min(FixBlockBuilder::FULL));
+    packed::encode_fixes(block, &mut send)?;
+    for heartbeats in excess.chunks(FixBlockBuilder::FULL) {
+        let block = FixBlock { sent_at_ms, from_gateway, heartbeats: heartbeats.to_vec(), ..FixBlock::default() };
+        packed::encode_fixes(block, &mut send)?;
+    }
+    Ok(())
 }
 
 /// Returns whether a record is read as Protobuf. Every other record is read as JSON.

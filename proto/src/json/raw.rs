@@ -1,18 +1,24 @@
-//! Fixes and control records.
+//! Fixes, heartbeats and control records.
 
 use std::borrow::Cow;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::{
+    fields::Fields,
     object::{self, members},
     progress::read_mark,
+    readings::{ReadingMembers, read_readings},
     values::{self, Field, JsonId},
 };
 use crate::{
-    Control, ControlKind, DecodeError, Fix, FixBlock, FixBlockBuilder, Raw,
+    Control, ControlKind, DecodeError, Fix, FixBlock, FixBlockBuilder, Raw, Reading, Readings, reading_column,
+    readings::ReadingSet,
     time::{LocalTime, Tz},
 };
+
+/// The value of `taxiflow_control` in a heartbeat.
+const HEARTBEAT: &str = "heartbeat";
 
 members! {
     /// The members with which a fix, a row and an alert all begin.
@@ -52,8 +58,47 @@ members! {
     }
 }
 
-pub(crate) fn write_fix(fix: &Fix<'_>, sent_at_ms: i64, run: Option<RunSequence>, time_zone: Tz) -> Vec<u8> {
-    object::write_members(&[&FixFields::new(fix, sent_at_ms, time_zone), &run])
+/// What a fix's block says about where the fix came from.
+pub(crate) struct Source {
+    pub(crate) sent_at_ms: i64,
+    pub(crate) run: Option<RunSequence>,
+    pub(crate) from_gateway: bool,
+}
+
+members! {
+    /// Only the gateway's records have this member.
+    struct GatewayMark {
+        from_gateway: bool,
+    }
+}
+
+impl GatewayMark {
+    fn new(from_gateway: bool) -> Option<Self> {
+        from_gateway.then_some(Self { from_gateway })
+    }
+}
+
+pub(crate) fn write_fix(fix: &Fix<'_>, readings: &Readings, source: &Source, time_zone: Tz) -> Vec<u8> {
+    object::write_members(&[
+        &FixFields::new(fix, source.sent_at_ms, time_zone),
+        &ReadingMembers::of_fix(readings),
+        &source.run,
+        &GatewayMark::new(source.from_gateway),
+    ])
+}
+
+/// Writes one of the block's heartbeats.
+pub(crate) fn write_heartbeat(taxi_id: &str, block: &FixBlock) -> Vec<u8> {
+    members! {
+        struct Heartbeat<'a> {
+            taxiflow_control: &'static str,
+            taxi_id: JsonId<'a>,
+            sent_at_utc_ms: i64,
+        }
+    }
+    let heartbeat =
+        Heartbeat { taxiflow_control: HEARTBEAT, taxi_id: JsonId(taxi_id), sent_at_utc_ms: block.sent_at_ms };
+    object::write_members(&[&heartbeat, &GatewayMark::new(block.from_gateway)])
 }
 
 pub(crate) fn write_control(control: Control) -> Vec<u8> {
@@ -65,21 +110,6 @@ pub(crate) fn write_control(control: Control) -> Vec<u8> {
     object::write(&serde_json::json!({"taxiflow_control": kind, "sent_at_utc_ms": control.at_ms}))
 }
 
-#[derive(Deserialize)]
-struct Fields<'a> {
-    #[serde(borrow)]
-    taxi_id: Field<'a>,
-    timestamp: Field<'a>,
-    timestamp_ms: Field<'a>,
-    longitude: Field<'a>,
-    latitude: Field<'a>,
-    trip_status: Field<'a>,
-    sent_at_utc_ms: Field<'a>,
-    run_id: Field<'a>,
-    run_place: Field<'a>,
-    taxiflow_control: Field<'a>,
-}
-
 /// A fix read from a JSON object with the raw topic's field names.
 #[derive(Debug, Clone, PartialEq)]
 pub struct JsonFix<'a> {
@@ -88,6 +118,9 @@ pub struct JsonFix<'a> {
     fix: Fix<'static>,
     /// When the fix was sent, or 0 if the object does not give that time.
     pub sent_at_ms: i64,
+    /// The readings that the object has, without those that cannot be read.
+    pub readings: Readings,
+    unreadable: ReadingSet,
 }
 
 impl<'a> JsonFix<'a> {
@@ -99,7 +132,12 @@ impl<'a> JsonFix<'a> {
         Fix { taxi_id: &self.taxi_id, ..self.fix }
     }
 
-    fn from_fields(fields: &Fields<'a>, time_zone: Tz) -> Result<Self, DecodeError> {
+    /// Returns the readings that the object has and that cannot be read, so that the caller can count them.
+    pub fn unreadable_readings(&self) -> impl Iterator<Item = Reading> + use<> {
+        self.unreadable.iter()
+    }
+
+    pub(super) fn from_fields(fields: &Fields<'a>, time_zone: Tz) -> Result<Self, DecodeError> {
         let taxi_id = values::id(fields.taxi_id)?;
         let end = values::ends(fields.trip_status).map_err(|error| error.for_taxi(&taxi_id, false))?;
         let for_taxi = |error: DecodeError| error.for_taxi(&taxi_id, end);
@@ -110,12 +148,27 @@ impl<'a> JsonFix<'a> {
             longitude: values::number("longitude", fields.longitude).map_err(for_taxi)?,
             end,
         };
-        Ok(Self { taxi_id, fix, sent_at_ms: sent_at_ms(fields) })
+        let (readings, unreadable) = read_readings(&fields.readings);
+        Ok(Self { taxi_id, fix, sent_at_ms: sent_at_ms(fields), readings, unreadable })
     }
 }
 
 fn sent_at_ms(fields: &Fields<'_>) -> i64 {
     fields.sent_at_utc_ms.and_then(|json| values::number("sent_at_utc_ms", Some(json)).ok()).map_or(0, |ms| ms as i64)
+}
+
+fn is_from_gateway(fields: &Fields<'_>) -> bool {
+    fields.from_gateway.is_some_and(|json| json.get() == "true")
+}
+
+/// Reads a heartbeat as a block with no fixes.
+fn read_heartbeat(fields: &Fields<'_>) -> Result<FixBlock, DecodeError> {
+    Ok(FixBlock {
+        heartbeats: vec![values::id(fields.taxi_id)?.into_owned()],
+        sent_at_ms: sent_at_ms(fields),
+        from_gateway: is_from_gateway(fields),
+        ..FixBlock::default()
+    })
 }
 
 pub(crate) fn read_raw(bytes: &[u8], time_zone: Tz) -> Result<Raw, DecodeError> {
@@ -125,6 +178,7 @@ pub(crate) fn read_raw(bytes: &[u8], time_zone: Tz) -> Result<Raw, DecodeError> 
             return Ok(Raw::Fixes(FixBlock { mark, ..FixBlock::default() }));
         }
         let kind = match &*values::text("taxiflow_control", fields.taxiflow_control)? {
+            HEARTBEAT => return read_heartbeat(&fields).map(Raw::Fixes),
             "tick" => ControlKind::Tick,
             "republish" => ControlKind::Republish,
             _ => ControlKind::Unspecified,
@@ -139,5 +193,8 @@ pub(crate) fn read_raw(bytes: &[u8], time_zone: Tz) -> Result<Raw, DecodeError> 
         0 => block.push(read.fix()),
         _ => block.push_at(read.fix(), sequence),
     }
-    Ok(Raw::Fixes(block.take(read.sent_at_ms)))
+    let mut block = block.take(read.sent_at_ms);
+    block.readings = reading_column::column_of_one(&read.readings, read.unreadable);
+    block.from_gateway = is_from_gateway(&fields);
+    Ok(Raw::Fixes(block))
 }

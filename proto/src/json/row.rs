@@ -3,10 +3,12 @@
 use serde::Deserialize;
 
 use super::{
+    fields::Fields,
     object::{self, members},
     raw::{FixFields, JsonFix},
+    readings::ReadingMembers,
 };
-use crate::{DecodeError, Fix, Outcome, Row, RowBlock, RowBlockBuilder, Version, time::Tz};
+use crate::{DecodeError, Fix, Outcome, Reading, Readings, Row, RowBlock, RowBlockBuilder, Version, time::Tz};
 
 members! {
     /// The members that a row has besides its fix. The predecessor does not write the members that may be missing.
@@ -36,7 +38,7 @@ members! {
     }
 }
 
-pub(crate) fn write_row(row: &Row<'_>, time_zone: Tz) -> Vec<u8> {
+pub(crate) fn write_row(row: &Row<'_>, readings: &Readings, time_zone: Tz) -> Vec<u8> {
     let Row {
         taxi_id,
         time_ms,
@@ -77,15 +79,18 @@ pub(crate) fn write_row(row: &Row<'_>, time_zone: Tz) -> Vec<u8> {
         geofence_alerts,
         version,
     };
-    object::write_members(&[&FixFields::new(&fix, sent_at_ms, time_zone), &results])
+    object::write_members(&[&FixFields::new(&fix, sent_at_ms, time_zone), &results, &ReadingMembers::of_row(readings)])
 }
 
 pub(crate) fn read_row(bytes: &[u8], time_zone: Tz) -> Result<RowBlock, DecodeError> {
-    let read = JsonFix::read(bytes, time_zone)?;
+    let mut fields: Fields<'_> = object::read(bytes)?;
+    // A row's `speed` is the speed that the rules found.
+    fields.readings[Reading::Speed as usize] = fields.device_speed;
+    let read = JsonFix::from_fields(&fields, time_zone)?;
     let Fix { taxi_id, time_ms, latitude, longitude, end } = read.fix();
     let results: Results = object::read(bytes)?;
     let mut block = RowBlockBuilder::default();
-    block.push(&Row {
+    let row = Row {
         taxi_id,
         time_ms,
         latitude,
@@ -106,6 +111,7 @@ pub(crate) fn read_row(bytes: &[u8], time_zone: Tz) -> Result<RowBlock, DecodeEr
         sent_at_ms: read.sent_at_ms,
         received_at_ms: results.received_at_utc_ms,
         processed_at_ms: results.processed_at_utc_ms,
-    });
+    };
+    block.push_with(&row, &read.readings);
     Ok(block.take())
 }
