@@ -20,6 +20,8 @@ use crate::{
 
 /// A taxi that stays within the radius of rest for this long has halted.
 const HALT_MS: i64 = 20_000;
+/// A short leg into a halt that is faster than this is the last part of the drive.
+const ARRIVAL_KMH: f64 = 5.0;
 /// A slow leg that takes this long may be a stop and a short drive.
 const QUIET_LEG_MS: i64 = 120_000;
 /// A leg is slow if the taxi could have driven it this many times over.
@@ -37,6 +39,8 @@ const MAX_CANDIDATES: usize = 128;
 const MAX_MEAN_FIXES: u32 = 1024;
 /// The speed of a drive that was not seen, until the taxi's own usual speed is known.
 const DEFAULT_CRUISE_KMH: f64 = 30.0;
+/// A leg from a halt has to be reachable even if it were this much longer.
+const FROM_REST_FACTOR: f64 = 1.6;
 /// Slower legs say nothing about the taxi's usual speed.
 const MIN_CRUISE_KMH: f64 = 18.0;
 
@@ -198,6 +202,9 @@ impl Motion {
                 leg_ms >= QUIET_LEG_MS && leg_ms / SLOW_LEG_FACTOR > self.cruise_ms(leg_m)
             };
             if has_halted {
+                if leg_ms < HALT_MS && speed_kmh(leg_m, leg_ms) >= ARRIVAL_KMH {
+                    self.drive_to_next(rules, emit, out);
+                }
                 self.begin_halt();
                 return self.go_through_again(rules, emit, out);
             }
@@ -280,7 +287,7 @@ impl Motion {
         let away_m = self.last.distance_m(&newest);
         let is_beyond_drift = away_m > self.drift_m(rules, &newest);
         let is_repeat = self.halt.is_some_and(|halt| halt.seen_at == newest.position);
-        if is_repeat || away_m <= self.radii(rules, &newest).rest_m {
+        if is_repeat || (away_m <= self.radii(rules, &newest).rest_m && self.has_come_back(away_m)) {
             for sample in &self.undecided {
                 self.noise.measure(&rules.common, self.last.distance_m(sample));
             }
@@ -298,6 +305,14 @@ impl Motion {
             let is_frozen = is_repeat && self.undecided.is_empty();
             self.stand_until(halt.seen_ms.saturating_sub(if is_frozen { MAX_FROZEN_MS } else { 0 }), emit, out);
         }
+    }
+
+    /// Returns whether the newest fix is clearly nearer than the candidates before it were. Without this, a taxi that
+    /// has crept to the edge of the radius of rest would seem to come back, and its creeping would be learnt as noise.
+    #[inline]
+    fn has_come_back(&self, away_m: f64) -> bool {
+        let [earlier @ .., _] = &self.undecided[..] else { return true };
+        earlier.is_empty() || earlier.iter().any(|sample| self.last.distance_m(sample) > 2.0 * away_m)
     }
 
     fn is_oldest_candidate_stale(&self, newest: &Sample) -> bool {
@@ -365,6 +380,14 @@ impl Motion {
             self.stand_until(departure_ms, emit, out);
         }
         self.halt = None;
-        self.drive_to_next(rules, emit, out);
+        // A car that starts from rest cannot average anything near its top speed, so one of the two places is wrong.
+        if is_reachable(&rules.common, leg_m * FROM_REST_FACTOR, next.time_ms.saturating_sub(self.last.time_ms))
+            || leg_ms > QUIET_LEG_MS
+        {
+            self.drive_to_next(rules, emit, out);
+        } else {
+            self.last = self.undecided.remove(0);
+            emit(Move { to: self.last, kind: MoveKind::Gap { driven_m: 0.0 } }, out);
+        }
     }
 }

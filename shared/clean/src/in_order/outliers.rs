@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     output::{Output, Reason, SetAsideFix},
-    sample::{Sample, speed_kmh},
+    sample::{Position, Sample, speed_kmh},
 };
 
 /// The longest burst of strays that is recognised.
@@ -59,13 +59,21 @@ pub(super) struct OutlierFilter {
     trusted_since_ms: i64,
     /// The speed on the way to that fix.
     recent_kmh: f64,
+    /// The position before that fix.
+    before_trusted: Position,
     held: ArrayVec<[Held; MAX_BURST + 1]>,
     second_device: Option<Box<SecondDevice>>,
 }
 
 impl OutlierFilter {
     pub fn trusting(sample: Sample, recent_kmh: f64) -> Self {
-        Self { trusted: Some(sample), trusted_since_ms: sample.time_ms, recent_kmh, ..Self::default() }
+        Self {
+            trusted: Some(sample),
+            trusted_since_ms: sample.time_ms,
+            recent_kmh,
+            before_trusted: sample.position,
+            ..Self::default()
+        }
     }
 
     /// Takes the next fix. Returns the reason if it must not move the taxi's marker.
@@ -86,7 +94,7 @@ impl OutlierFilter {
         }
         let leg_m = previous.map_or(0.0, |previous| previous.distance_m(&sample));
         self.held.push(Held { sample, leg_m, was_accepted: false });
-        while self.decide(rules, released, out) {}
+        while self.decide(rules, true, released, out) {}
         if self.second_device.is_some() && self.switch_device(released) {
             return Err(Reason::SharedId);
         }
@@ -101,7 +109,8 @@ impl OutlierFilter {
 
     /// Decides on the held fixes as if no more will come.
     pub fn flush(&mut self, rules: &Rules, released: &mut Released, out: &mut Vec<Output>) {
-        while !self.held.is_empty() {
+        while self.decide(rules, false, released, out) {}
+        if !self.held.is_empty() {
             if self.is_reachable(rules, 0) { self.release(released) } else { self.set_aside(1, Reason::Stray, out) }
         }
     }
@@ -118,9 +127,10 @@ impl OutlierFilter {
         unsurprising_kmh(self.recent_kmh, duration_ms)
     }
 
-    /// Releases or sets aside the oldest held fix if enough is known. Returns whether it did.
+    /// Releases or sets aside the oldest held fix, unless it is the only one or it `may_wait` for more. Returns whether
+    /// it did.
     #[inline]
-    fn decide(&mut self, rules: &Rules, released: &mut Released, out: &mut Vec<Output>) -> bool {
+    fn decide(&mut self, rules: &Rules, may_wait: bool, released: &mut Released, out: &mut Vec<Output>) -> bool {
         let [first, second, ..] = &self.held[..] else { return false };
         let next_ms = second.sample.time_ms.saturating_sub(first.sample.time_ms);
         let quiet_ms = self.trusted.map(|trusted| first.sample.time_ms.saturating_sub(trusted.time_ms));
@@ -131,7 +141,7 @@ impl OutlierFilter {
         let next_kmh = speed_kmh(second.leg_m, next_ms);
         let may_be_cold_start = quiet_ms.is_none_or(|quiet_ms| quiet_ms > COLD_START_MS && quiet_ms / 4 > next_ms);
         if may_be_cold_start && next_kmh > round_trip_kmh(next_ms.saturating_mul(2)).max(COLD_START_MIN_KMH) {
-            if self.held.len() < 3 {
+            if may_wait && self.held.len() < 3 {
                 return false;
             }
             if self.is_wrong_first_fix(next_kmh) {
@@ -140,16 +150,22 @@ impl OutlierFilter {
             }
         }
         if let Some(trusted) = &self.trusted {
-            if let Some(count) = (1..self.held.len()).find(|&count| self.is_detour(rules, trusted, count)) {
+            let is_reachable = self.is_reachable(rules, 0);
+            let may_be_burst =
+                may_wait && self.held.len() < MAX_BURST + usize::from(is_reachable) && self.is_sudden(rules, 0);
+            // A burst ends with a second sudden leg. Until then, its first fix alone must not be taken for the stray.
+            let is_over = |count: usize| (count == 1 && !may_be_burst) || self.is_sudden(rules, count);
+            if let Some(count) =
+                (1..self.held.len()).rev().find(|&count| self.is_detour(rules, trusted, count) && is_over(count))
+            {
                 self.set_aside(count, Reason::Stray, out);
                 return true;
             }
-            let is_reachable = self.is_reachable(rules, 0);
             if !is_reachable && !self.is_reachable(rules, 1) {
                 self.set_aside(1, Reason::Stray, out);
                 return true;
             }
-            if self.held.len() < MAX_BURST + usize::from(is_reachable) && self.is_sudden(rules, 0) {
+            if may_be_burst {
                 return false;
             }
         }
@@ -180,7 +196,15 @@ impl OutlierFilter {
         }
         let direct_m = trusted.distance_m(after);
         via_m - direct_m > MIN_DETOUR_M.max(0.3 * direct_m)
-            && (count == 1 || (self.is_sudden(rules, 0) && self.is_sudden(rules, count)))
+            && if count == 1 { !self.goes_straight_on(trusted) } else { self.is_sudden(rules, 0) }
+    }
+
+    /// Returns whether the oldest held fix is just where the taxi was heading. Then the fix after it is the odd one.
+    fn goes_straight_on(&self, trusted: &Sample) -> bool {
+        let Held { sample, leg_m, .. } = &self.held[0];
+        let via_m = self.before_trusted.distance_m(&trusted.position) + leg_m;
+        (speed_kmh(*leg_m, self.leg_ms(0)) - self.recent_kmh).abs() < 0.25 * self.recent_kmh
+            && self.before_trusted.distance_m(&sample.position) > 0.95 * via_m
     }
 
     /// Returns the time since the fix before a held one.
@@ -217,7 +241,7 @@ impl OutlierFilter {
             self.trusted_since_ms = sample.time_ms;
         }
         self.recent_kmh = speed_kmh(leg_m, leg_ms).min(150.0);
-        self.trusted = Some(sample);
+        self.before_trusted = self.trusted.replace(sample).unwrap_or(sample).position;
         released.push(Trusted { sample, other_device_m: None });
     }
 

@@ -96,6 +96,12 @@ impl SecondDevice {
         self.fixes = self.fixes.saturating_add(1);
         self.own_origin = self.own_origin.filter(|origin| origin.distance_m(&own.position) < MOVED_M);
         let apart_m = own.distance_m(sample);
+        if self.is_confirmed && apart_m < MOVED_M / 2.0 {
+            // Devices that meet can be mixed up, so it is decided anew which of them is in the car.
+            self.origin = sample.position;
+            self.own_origin = Some(own.position);
+            self.driven_m = 0.0;
+        }
         let both_stand = self.own_origin.is_some() && !self.has_moved();
         if !self.is_confirmed && self.fixes >= CONFIRMATIONS && apart_m > MAST_M[usize::from(both_stand)] {
             self.is_confirmed = true;

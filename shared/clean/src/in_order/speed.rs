@@ -8,8 +8,12 @@ use crate::sample::{Position, Sample, distance_m, speed_kmh};
 
 /// A speed is measured over at least this long.
 pub(super) const WINDOW_MS: i64 = 20_000;
-/// A position that has passed the filter may still be this far out, or its time may be off by as much driving.
+/// A position that has passed the filter may still be this far out.
 const POSITION_ERROR_M: f64 = 200.0;
+/// A fix may be dated this much too late.
+const TIME_ERROR_MS: i64 = 30_000;
+/// A single measurement never proves a higher speed than this.
+const MAX_UNCONFIRMED_KMH: f64 = 140.0;
 /// A taxi has to gain this much on a car that drives at the limit before it is speeding.
 const MIN_GAIN_M: f64 = 30.0;
 
@@ -25,6 +29,8 @@ pub(super) struct Speedometer {
     window: TinyVec<[Passed; 1]>,
     /// The last speed that was measured, before any doubt was applied.
     measured_kmh: f64,
+    /// How long the last windows took. A much shorter one is taken to have lasted longer than its times say.
+    usual_ms: i64,
 }
 
 /// The speed at one position of a drive.
@@ -49,29 +55,34 @@ impl Speedometer {
     pub fn measure(&mut self, from: &Sample, to: &Sample, leg_m: f64) -> Speed {
         let leg_ms = to.time_ms.saturating_sub(from.time_ms);
         let leg_kmh = speed_kmh(leg_m, leg_ms);
-        let mut window_ms = leg_ms;
-        let mut measured_kmh = leg_kmh;
+        let (window_m, window_ms) = if leg_ms >= WINDOW_MS { (leg_m, leg_ms) } else { self.extend_window(from, to) };
         if leg_ms >= WINDOW_MS {
             self.window.clear();
-        } else {
-            self.window.push(Passed { time_ms: from.time_ms, position: from.position });
-            while self.window.get(1).is_some_and(|second| to.time_ms - second.time_ms >= WINDOW_MS) {
-                self.window.remove(0);
-            }
-            window_ms = (to.time_ms - self.window[0].time_ms).max(WINDOW_MS);
-            measured_kmh = speed_kmh(self.window[0].position.distance_m(&to.position), window_ms);
-        }
-        if self.window.is_empty() && leg_ms < 2 * WINDOW_MS {
+            // A short leg may follow, and then its window needs this start.
             self.window.push(Passed { time_ms: from.time_ms, position: from.position });
         }
+        // Some devices date a fix late now and then, which makes its leg long and the next ones short.
+        self.usual_ms = (self.usual_ms - self.usual_ms / 8).clamp(window_ms, window_ms.saturating_add(TIME_ERROR_MS));
+        let measured_kmh = speed_kmh(window_m, self.usual_ms);
         let before_kmh = std::mem::replace(&mut self.measured_kmh, measured_kmh);
         // One bad position makes one measurement too high, but not two in a row.
-        let own_kmh = measured_kmh.min(before_kmh).max(measured_kmh - speed_kmh(POSITION_ERROR_M, window_ms));
+        let alone_kmh = (measured_kmh - speed_kmh(POSITION_ERROR_M, window_ms)).min(MAX_UNCONFIRMED_KMH);
+        let own_kmh = measured_kmh.min(before_kmh).max(alone_kmh);
         let device_kmh = plausible_device_kmh(to, measured_kmh.min(leg_kmh), measured_kmh.max(leg_kmh));
         Speed {
             certain_kmh: device_kmh.unwrap_or(own_kmh),
             possible_kmh: device_kmh.unwrap_or(measured_kmh.max(before_kmh).max(leg_kmh)),
         }
+    }
+
+    /// Adds a short leg to the window, and returns the straight distance across the window and its duration.
+    fn extend_window(&mut self, from: &Sample, to: &Sample) -> (f64, i64) {
+        self.window.push(Passed { time_ms: from.time_ms, position: from.position });
+        while self.window.get(1).is_some_and(|second| to.time_ms - second.time_ms >= WINDOW_MS) {
+            self.window.remove(0);
+        }
+        let start = &self.window[0];
+        (start.position.distance_m(&to.position), (to.time_ms - start.time_ms).max(WINDOW_MS))
     }
 }
 

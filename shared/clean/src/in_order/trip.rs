@@ -29,6 +29,8 @@ pub(super) struct Trip {
     pub sums: Sums,
     /// Where distance was last added. Short legs add none until they have led away from here.
     anchor: Position,
+    /// The last move was a drive. If the taxi halts, the way from the anchor counts however short it is.
+    is_arriving: bool,
     /// Where the taxi began to be carried, if it still is. All of that way becomes one gap.
     carried_from: Option<Waypoint>,
     speedometer: Speedometer,
@@ -84,6 +86,7 @@ impl Trip {
             last,
             sums: Sums::default(),
             anchor: last.position,
+            is_arriving: false,
             carried_from: None,
             speedometer: Speedometer::default(),
             speed_alarm: SpeedAlarm::default(),
@@ -120,12 +123,17 @@ impl Trip {
                     self.add_distance(driven_m, &to);
                     LegKind::Gap
                 }
-                _ if leg_ms > MAX_STAND_MS => LegKind::Gap,
-                _ => LegKind::Standing,
+                _ => {
+                    if self.is_arriving {
+                        self.add_distance(self.anchor.distance_m(&from.position), &from);
+                    }
+                    if leg_ms > MAX_STAND_MS { LegKind::Gap } else { LegKind::Standing }
+                }
             };
             self.add_leg(env, start, &to, kind, speed.certain_kmh, out);
         }
         self.last = to;
+        self.is_arriving = next.kind == MoveKind::Drive;
         if next.kind != MoveKind::Drive {
             self.speedometer.reset();
         }

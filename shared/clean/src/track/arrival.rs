@@ -15,6 +15,9 @@ use crate::{
     sample::{Device, Position, Sample},
 };
 
+/// A misdated fix that the track will reach within this time is kept, and no second one is looked for meanwhile.
+const MAX_WAIT_MS: i64 = 3_600_000;
+
 impl Track {
     /// Takes a fix, and gives `out` what is to be published because of it, apart from the taxi's row.
     #[inline]
@@ -178,7 +181,10 @@ impl Track {
         let is_last_entry = state.cleaner.is_open()
             && state.arrivals.newest.is_some_and(|newest| newest.time_ms == state.newest_ms)
             && state.unconfirmed.late_until_ms < Some(state.arrivals.previous.map_or(i64::MIN, |fix| fix.time_ms));
-        if !is_last_entry || env.rules.late_window_ms == 0 {
+        if !is_last_entry
+            || state.misdated.as_ref().is_some_and(|earlier| earlier.time_ms - next.time_ms < MAX_WAIT_MS)
+            || env.rules.late_window_ms == 0
+        {
             return false;
         }
         let Some(misdated) = state.arrivals.take_misdated(next, sent_at_ms) else { return false };
@@ -199,7 +205,7 @@ impl Track {
         let Some(newest) = self.state.arrivals.newest.filter(|_| self.is_open()) else { return };
         let follows = |misdated: &mut Box<Sample>| {
             misdated.time_ms > newest_ms
-                && (misdated.time_ms - newest_ms) / 2 <= interval_ms
+                && (misdated.time_ms - newest_ms) / 4 <= interval_ms
                 && newest.distance_m(misdated) <= NEAR_M
         };
         if let Some(misdated) = self.state.misdated.take_if(follows) {

@@ -23,6 +23,8 @@ pub(super) struct Arrivals {
     /// The time from the fix before `previous` to `previous`, or 0.
     pub interval_ms: i64,
     newest_is_ahead_of_server: bool,
+    /// The number of fixes since the last late one.
+    pub in_order: u8,
 }
 
 fn is_ahead_of_server(sample: &Sample, sent_at_ms: i64) -> bool {
@@ -41,6 +43,7 @@ impl Arrivals {
             self.interval_ms = newest.time_ms.saturating_sub(previous.time_ms);
         }
         self.previous = self.newest.replace(sample);
+        self.in_order = self.in_order.saturating_add(1);
         self.newest_is_ahead_of_server = is_ahead_of_server(&sample, sent_at_ms);
     }
 
@@ -56,13 +59,15 @@ impl Arrivals {
         if !is_misdated {
             return None;
         }
-        *self = Self { newest: self.previous, interval_ms: self.interval_ms, ..Self::default() };
+        *self =
+            Self { newest: self.previous, interval_ms: self.interval_ms, in_order: self.in_order, ..Self::default() };
         Some(newest)
     }
 
     /// Returns whether the newest fix belongs between the previous fix and the next one.
     fn fits_before(&self, newest: &Sample, next: &Sample) -> bool {
-        let Some(previous) = &self.previous else { return false };
+        // A device that is sending out of order anyway gives no pattern to go by.
+        let Some(previous) = self.previous.as_ref().filter(|_| self.in_order >= 3) else { return false };
         let span_ms = next.time_ms.saturating_sub(previous.time_ms);
         let span_m = previous.distance_m(next);
         let is_prompt = span_ms / 3 <= self.interval_ms.max(MIN_AHEAD_MS / 3);

@@ -56,6 +56,7 @@ impl Track {
 
     fn queue_late(&mut self, env: Environment<'_>, entry: LogEntry, out: &mut Vec<Output>) {
         self.state.late.push(entry);
+        self.state.arrivals.in_order = 0;
         self.state.unconfirmed.late_until_ms = self.state.unconfirmed.late_until_ms.max(Some(entry.time_ms()));
         self.state.unsettle();
         if self.state.late.len() >= MAX_WAITING {
