@@ -4,7 +4,9 @@ use proptest::{prelude::*, sample::Index};
 use serde_json::{Map, Value, json};
 use taxiflow_proto::*;
 
-use crate::{JSON, PROTOBUF, fix_records, row, row_records};
+use crate::{
+    EVERY_READING, JSON, PROTOBUF, block_records, corrections::every_correction, fix_records, row, row_records,
+};
 
 const SPLICES: [&[u8]; 10] = [
     b"",
@@ -26,6 +28,14 @@ static GOOD: std::sync::LazyLock<Vec<Vec<u8>>> = std::sync::LazyLock::new(|| {
     for wire in [PROTOBUF, JSON] {
         records.extend(fix_records(wire, &[fix, fix]));
         records.extend(row_records(wire, &[row("7", 0), row("京", 5)]));
+        let mut fixes = FixBlockBuilder::default();
+        fixes.push(fix);
+        fixes.push_with(fix, &EVERY_READING);
+        let fixes = FixBlock { heartbeats: vec!["7".to_owned()], from_gateway: true, ..fixes.take(1) };
+        records.extend(block_records(wire, fixes));
+        let mut rows = RowBlockBuilder::default();
+        rows.push_with(&row("7", 0), &EVERY_READING);
+        wire.encode_rows(rows.block(), |_, value| records.push(value));
         records.push(wire.encode_alert(&Alert::raised_by(&row("7", 0), AlertKind::Speed)));
         records.push(wire.encode_fleet(&FleetMetrics { format: FORMAT, ..FleetMetrics::default() }));
         records.push(wire.encode_reject(&Reject::new(RejectReason::Late, "late", b"\xff", String::new(), 1)));
@@ -36,6 +46,7 @@ static GOOD: std::sync::LazyLock<Vec<Vec<u8>>> = std::sync::LazyLock::new(|| {
         rows: Some(rows),
         ..HistoryBatch::default()
     }));
+    records.push(PROTOBUF.encode_corrections(&every_correction()));
     records
 });
 
@@ -51,9 +62,20 @@ fn assert_names(record: &[u8], taxi_id: &str, time_ms: i64) {
     assert_eq!(object["timestamp_ms"], time_ms);
 }
 
+/// The stores rely on a block giving no reading that is infinite, NaN or negative.
+fn assert_in_range(readings: Readings) {
+    for (reading, value) in readings.values() {
+        if let ReadingValue::Number(number) = value {
+            assert!(number.is_finite() && number.is_sign_positive(), "{reading:?} is {number}");
+        }
+    }
+}
+
 fn assert_rows_become_json(block: &RowBlock) {
     let rows: Vec<_> = block.rows().collect();
-    let records = row_records(JSON, &rows);
+    let mut records = Vec::new();
+    JSON.encode_rows(block, |_, value| records.push(value));
+    block.readings().for_each(assert_in_range);
     assert_eq!(records.len(), block.len());
     for (record, row) in records.iter().zip(rows) {
         assert_names(record, row.taxi_id, row.time_ms);
@@ -74,8 +96,10 @@ fn decode_every_way(bytes: &[u8]) {
             assert_eq!(RawRecord::decode(bytes).unwrap().fixes.unwrap().encode_to_vec(), block.encode_to_vec());
         }
         assert_eq!(block.fixes().count(), block.len());
-        for fix in block.fixes() {
-            assert_names(&JSON.fix_as_json(&fix, 0), fix.taxi_id, fix.time_ms);
+        assert!(block.unreadable_readings().count() <= block.readings.len() * Reading::ALL.len());
+        for (fix, readings) in block.fixes().zip(block.readings()) {
+            assert_in_range(readings);
+            assert_names(&JSON.fix_as_json_with(&fix, &readings, 0), fix.taxi_id, fix.time_ms);
         }
     }
     if let Ok(block) = PROTOBUF.decode_rows(bytes) {
@@ -85,6 +109,10 @@ fn decode_every_way(bytes: &[u8]) {
     if let Ok(batch) = PROTOBUF.decode_history(bytes) {
         assert_prost_agrees(bytes, &batch);
         batch.rows.iter().for_each(assert_rows_become_json);
+    }
+    if let Ok(corrections) = PROTOBUF.decode_corrections(bytes) {
+        assert_prost_agrees(bytes, &corrections);
+        corrections.set_aside.iter().for_each(assert_rows_become_json);
     }
     if let Ok(alert) = PROTOBUF.decode_alert(bytes) {
         assert_names(&JSON.encode_alert(&alert), &alert.taxi_id, alert.time_ms);
