@@ -9,6 +9,11 @@ pub struct Page<T, Cursor> {
 }
 
 impl<T, Cursor> Page<T, Cursor> {
+    /// Converts each item, and keeps the cursor.
+    pub(crate) fn map<U>(self, convert: impl FnMut(T) -> U) -> Page<U, Cursor> {
+        Page { items: self.items.into_iter().map(convert).collect(), next: self.next }
+    }
+
     /// Cuts a page from the first items of a list. There is a next page if there are more than `limit` items.
     pub(crate) fn cut(mut items: Vec<T>, limit: usize, cursor_after: impl Fn(&T) -> Cursor) -> Self {
         let more = items.len() > limit;

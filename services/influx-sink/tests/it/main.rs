@@ -1,6 +1,8 @@
 //! Runs the sink between the log in memory and a real InfluxDB. The test writes what the processor would write.
 #![cfg(test)]
 
+mod corrections;
+
 use std::{sync::Arc, thread};
 
 use taxiflow_proto::{

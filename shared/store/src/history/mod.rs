@@ -1,19 +1,25 @@
 //! The history store: positions, alerts and the fleet's totals, by event time.
 
 mod buckets;
+mod changes;
 mod days;
 mod influx;
 mod memory;
 mod query;
+mod set_aside;
 mod store;
 mod timeline;
 mod track;
+mod trend;
 mod write;
 
 pub use self::{
+    changes::HistoryChanges,
     influx::InfluxStore,
     memory::MemoryHistoryStore,
-    query::{AlertCounts, AlertCursor, AlertQuery, FleetPoint, Point, TimeRange, TrackQuery, TrendPoint},
+    query::{
+        AlertCounts, AlertCursor, AlertQuery, FleetPoint, Point, PointWithReadings, TimeRange, TrackQuery, TrendPoint,
+    },
     store::{HistoryStore, SharedHistoryStore},
     timeline::timeline,
     write::{HistoryWrite, Written},

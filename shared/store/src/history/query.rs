@@ -1,6 +1,6 @@
 //! Queries on history, and their results.
 
-use taxiflow_proto::{Alert, AlertKind, Outcome, Row, Totals};
+use taxiflow_proto::{Alert, AlertKind, Outcome, Readings, Row, Totals};
 
 /// Event times from `from_ms` up to, but not including, `to_ms`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -82,6 +82,13 @@ impl Point {
         let latency_ms = (sent_at_ms != 0).then_some(latency_ms);
         Self { time_ms, latitude, longitude, outcome, speed_kmh, avg_speed_kmh, distance_km, latency_ms }
     }
+}
+
+/// A position in a track, with the readings of its fix.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct PointWithReadings {
+    pub point: Point,
+    pub readings: Readings,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use taxiflow_proto::{Alert, Day, Hotspot, Segment};
+use taxiflow_proto::{Alert, Day, Hotspot, Readings, Segment};
 
 use super::{
-    AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryWrite, Point, TimeRange, TrackQuery, TrendPoint, Written,
+    AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryChanges, HistoryWrite, Point, PointWithReadings,
+    TimeRange, TrackQuery, TrendPoint, Written,
 };
 use crate::{BoundingBox, Page, Result};
 
@@ -24,10 +25,15 @@ pub trait HistoryStore: Send + Sync {
     async fn extent(&self, taxi_id: Option<&str>) -> Result<Option<TimeRange>>;
 
     /// Returns a taxi's positions, oldest first, with one point for each time: an accepted fix hides a late fix, and a
-    /// late fix hides a jump. The cursor is the `range.from_ms` of the next page.
+    /// late fix hides a jump. A fix that was set aside is a jump. The cursor is the `range.from_ms` of the next page.
     async fn track(&self, query: &TrackQuery) -> Result<Page<Point, i64>>;
 
-    /// Summarises a taxi's accepted fixes in each bucket.
+    /// Returns the same page as [`Self::track`], with the readings of each position. By default there are none.
+    async fn track_with_readings(&self, query: &TrackQuery) -> Result<Page<PointWithReadings, i64>> {
+        Ok(self.track(query).await?.map(|point| PointWithReadings { point, readings: Readings::default() }))
+    }
+
+    /// Summarises a taxi's accepted fixes in each bucket, without those that were set aside.
     async fn trend(&self, taxi_id: &str, range: TimeRange, bucket_ms: i64) -> Result<Vec<TrendPoint>>;
 
     /// Returns alerts newest first, by event time and then by id. History keeps no versions, so these alerts have none.
@@ -54,4 +60,21 @@ pub trait HistoryStore: Send + Sync {
     /// Stores the points. A position replaces the position with the same taxi, time and outcome, and an alert replaces
     /// the alert with the same taxi, time and kind. An empty write checks that the store is ready for writes.
     async fn write(&self, write: &HistoryWrite) -> Result<Written>;
+
+    /// Stores the points as [`Self::write`] does, and then applies the changes in their order. The schema of
+    /// [`taxiflow_proto::Corrections`] says what each correction means.
+    ///
+    /// By default, the batches among the changes are stored, and the corrections are counted as refused.
+    async fn write_with_changes(&self, write: &HistoryWrite, changes: &HistoryChanges) -> Result<Written> {
+        let mut written = self.write(write).await?;
+        let (batches, corrections) = changes.without_corrections();
+        if !batches.is_empty() {
+            written.add(self.write(&batches).await?);
+        }
+        if corrections > 0 {
+            let reason = Some("this store does not take corrections".to_owned());
+            written.add(Written { refused: corrections as u64, reason, ..Written::default() });
+        }
+        Ok(written)
+    }
 }

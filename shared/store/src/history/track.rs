@@ -2,12 +2,12 @@
 
 use taxiflow_proto::Outcome;
 
-use super::{Point, TrackQuery, buckets::bucket_of};
+use super::{Point, PointWithReadings, TrackQuery, buckets::bucket_of};
 use crate::Page;
 
 pub(super) struct TrackPage<'a> {
     query: &'a TrackQuery,
-    points: Vec<Point>,
+    points: Vec<PointWithReadings>,
 }
 
 impl<'a> TrackPage<'a> {
@@ -16,15 +16,18 @@ impl<'a> TrackPage<'a> {
     }
 
     /// Adds a position. The positions must be given in the order of their times.
-    pub(super) fn push(&mut self, point: Point) {
+    pub(super) fn push(&mut self, position: PointWithReadings) {
+        let point = position.point;
         if self.is_full() || (point.outcome == Outcome::Jump && !self.query.with_jumps) {
             return;
         }
         let bucket = |point: &Point| bucket_of(point.time_ms, self.query.every_ms.unwrap_or(1));
         match self.points.last_mut() {
-            Some(last) if last.time_ms == point.time_ms && priority(&point) > priority(last) => *last = point,
-            Some(last) if bucket(last) == bucket(&point) => {}
-            _ => self.points.push(point),
+            Some(last) if last.point.time_ms == point.time_ms && priority(&point) > priority(&last.point) => {
+                *last = position
+            }
+            Some(last) if bucket(&last.point) == bucket(&point) => {}
+            _ => self.points.push(position),
         }
     }
 
@@ -33,8 +36,8 @@ impl<'a> TrackPage<'a> {
         self.points.len() > self.query.limit
     }
 
-    pub(super) fn finish(mut self) -> Page<Point, i64> {
-        let next = self.points.get(self.query.limit).map(|point| point.time_ms);
+    pub(super) fn finish(mut self) -> Page<PointWithReadings, i64> {
+        let next = self.points.get(self.query.limit).map(|position| position.point.time_ms);
         self.points.truncate(self.query.limit);
         Page { items: self.points, next }
     }

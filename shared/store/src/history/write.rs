@@ -2,7 +2,7 @@
 
 use taxiflow_proto::{Alert, Day, FleetMetrics, Hotspot, Outcome, RowBlock, Segment};
 
-use super::Point;
+use super::{Point, PointWithReadings};
 
 #[derive(Debug, Default)]
 pub struct HistoryWrite {
@@ -18,7 +18,7 @@ pub struct HistoryWrite {
     pub hotspots: Vec<Vec<Hotspot>>,
 }
 
-/// The result of a write. A point is one position, alert, segment, day, hotspot or set of totals.
+/// The result of a write. A point is one position, alert, segment, day, hotspot, set of totals or correction.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Written {
     pub stored: u64,
@@ -28,6 +28,17 @@ pub struct Written {
     pub reason: Option<String>,
     /// The older points that were dropped to make room.
     pub evicted: u64,
+}
+
+impl Written {
+    /// Adds the result of another write.
+    pub(super) fn add(&mut self, other: Self) {
+        let Self { stored, refused, reason, evicted } = other;
+        self.stored += stored;
+        self.refused += refused;
+        self.reason = self.reason.take().or(reason);
+        self.evicted += evicted;
+    }
 }
 
 impl HistoryWrite {
@@ -53,6 +64,7 @@ impl HistoryWrite {
 }
 
 /// Returns each new position in the block, with the id of its taxi.
-pub(super) fn positions_in(block: &RowBlock) -> impl Iterator<Item = (&str, Point)> {
-    block.rows().filter(|row| row.outcome != Outcome::Repeat).map(|row| (row.taxi_id, Point::of(&row)))
+pub(super) fn positions_in(block: &RowBlock) -> impl Iterator<Item = (&str, PointWithReadings)> {
+    let rows = block.rows().zip(block.readings()).filter(|(row, _)| row.outcome != Outcome::Repeat);
+    rows.map(|(row, readings)| (row.taxi_id, PointWithReadings { point: Point::of(&row), readings }))
 }

@@ -54,7 +54,7 @@ impl SearchEntry {
 
 impl State {
     fn put_taxi(&mut self, taxi: &Taxi) {
-        let index = self.taxis.add(&taxi.row());
+        let index = self.taxis.add(&taxi.row(), &taxi.readings());
         let entry = SearchEntry::of(&self.taxis[index]);
         match self.search_entries.get_mut(index) {
             Some(held) => *held = entry,

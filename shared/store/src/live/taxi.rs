@@ -3,7 +3,7 @@
 use std::ops::Deref;
 
 use compact_str::CompactString;
-use taxiflow_proto::{IdMap, Row};
+use taxiflow_proto::{IdMap, Readings, Row};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Status {
@@ -19,6 +19,8 @@ pub struct Taxi {
     id: CompactString,
     /// The row, with an empty id.
     row: Row<'static>,
+    /// The box keeps a taxi small if its device sends no readings. It never holds empty readings.
+    readings: Option<Box<Readings>>,
 }
 
 impl Taxi {
@@ -29,6 +31,28 @@ impl Taxi {
     #[inline]
     pub fn row(&self) -> Row<'_> {
         self.row.with_id(&self.id)
+    }
+
+    /// Returns the readings that came with the row.
+    #[inline]
+    pub fn readings(&self) -> Readings {
+        self.readings.as_deref().copied().unwrap_or_default()
+    }
+
+    /// Returns the same taxi with these readings.
+    #[inline]
+    pub fn with_readings(mut self, readings: Readings) -> Self {
+        self.set_readings(&readings);
+        self
+    }
+
+    #[inline]
+    fn set_readings(&mut self, readings: &Readings) {
+        if readings.is_empty() {
+            self.readings = None;
+        } else {
+            **self.readings.get_or_insert_default() = *readings;
+        }
     }
 
     pub fn status(&self) -> Status {
@@ -44,15 +68,22 @@ impl Taxi {
     /// Replaces the stored row if this row, which must be of the same taxi, has a higher version.
     #[inline]
     pub fn keep_newer(&mut self, row: &Row<'_>) {
+        self.keep_newer_with(row, &Readings::default());
+    }
+
+    /// Replaces the stored row and all its readings if this row, which must be of the same taxi, has a higher version.
+    #[inline]
+    pub fn keep_newer_with(&mut self, row: &Row<'_>, readings: &Readings) {
         if row.version > self.row.version {
             self.row = row.with_id("");
+            self.set_readings(readings);
         }
     }
 }
 
 impl From<Row<'_>> for Taxi {
     fn from(row: Row<'_>) -> Self {
-        Self { id: row.taxi_id.into(), row: row.with_id("") }
+        Self { id: row.taxi_id.into(), row: row.with_id(""), readings: None }
     }
 }
 
@@ -63,9 +94,9 @@ pub(super) struct Taxis(IdMap<Taxi>);
 impl Taxis {
     /// Keeps the row if it is its taxi's newest. Returns the index of that taxi.
     #[inline]
-    pub(super) fn add(&mut self, row: &Row<'_>) -> usize {
-        let index = self.0.index_or_push(row.taxi_id, || Taxi::from(*row));
-        self.0.values_mut()[index].keep_newer(row);
+    pub(super) fn add(&mut self, row: &Row<'_>, readings: &Readings) -> usize {
+        let index = self.0.index_or_push(row.taxi_id, || Taxi::from(*row).with_readings(*readings));
+        self.0.values_mut()[index].keep_newer_with(row, readings);
         index
     }
 

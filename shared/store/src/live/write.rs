@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use taxiflow_proto::{Alert, CityView, FleetMetrics, Row, RowBlock};
+use taxiflow_proto::{Alert, CityView, FleetMetrics, Readings, Row, RowBlock};
 
 use super::taxi::Taxis;
 
@@ -21,15 +21,22 @@ impl LiveWrite {
         Self { taxis: Taxis::default(), alerts: AlertList::new(recent_alerts), fleet: None, views: Vec::new() }
     }
 
-    /// Adds the rows of the block, except for jumps and late fixes.
+    /// Adds the rows of the block with their readings, except for jumps and late fixes.
     pub fn add_rows(&mut self, block: &RowBlock) {
-        block.rows().for_each(|row| self.add_row(&row));
+        for (row, readings) in block.rows().zip(block.readings()) {
+            self.add_row_with(&row, &readings);
+        }
     }
 
     #[inline]
     pub fn add_row(&mut self, row: &Row<'_>) {
+        self.add_row_with(row, &Readings::default());
+    }
+
+    #[inline]
+    pub fn add_row_with(&mut self, row: &Row<'_>, readings: &Readings) {
         if row.outcome.is_live() {
-            self.taxis.add(row);
+            self.taxis.add(row, readings);
         }
     }
 

@@ -1,8 +1,9 @@
 //! The contract of the history store.
 
-use taxiflow_proto::{Alert, AlertKind, FleetMetrics, Outcome, Row};
+use taxiflow_proto::{Alert, AlertKind, FleetMetrics, Outcome, Readings, Row, Totals};
 use taxiflow_store::{
-    AlertCounts, AlertQuery, HistoryStore, HistoryWrite, MemoryHistoryStore, Point, TimeRange, TrackQuery, TrendPoint,
+    AlertCounts, AlertQuery, HistoryStore, HistoryWrite, MemoryHistoryStore, Point, PointWithReadings, TimeRange,
+    TrackQuery, TrendPoint,
 };
 
 use crate::samples::*;
@@ -11,6 +12,8 @@ contract!(
     taxiflow_store::MemoryHistoryStore::new(100_000), crate::influx::start();
     an_empty_store_has_nothing,
     every_field_of_a_point_comes_back,
+    each_point_has_its_own_readings,
+    late_fixes_take_their_place_in_time,
     a_position_comes_back_once_and_exactly,
     a_jump_or_a_late_fix_never_replaces_an_accepted_one,
     any_id_stays_text,
@@ -18,10 +21,11 @@ contract!(
     trends_cover_accepted_fixes,
     pages_of_alerts_survive_equal_times,
     a_newer_replay_hides_the_totals_of_an_older,
+    corrected_totals_may_be_lower,
     hotspots_come_back_once_by_time_and_position,
 );
 
-fn seconds(from: i64, to: i64) -> TimeRange {
+pub fn seconds(from: i64, to: i64) -> TimeRange {
     TimeRange { from_ms: T0 + from * 1000, to_ms: T0 + to * 1000 }
 }
 
@@ -39,7 +43,7 @@ pub fn point(row: Row<'_>) -> Point {
     Point { time_ms, latitude, longitude, outcome, speed_kmh, avg_speed_kmh, distance_km, latency_ms: Some(4) }
 }
 
-async fn track_seconds(store: &dyn HistoryStore, mut query: TrackQuery) -> Vec<i64> {
+pub async fn track_seconds(store: &dyn HistoryStore, mut query: TrackQuery) -> Vec<i64> {
     let mut found = Vec::new();
     loop {
         let page = store.track(&query).await.unwrap();
@@ -63,6 +67,26 @@ async fn every_field_of_a_point_comes_back(store: &dyn HistoryStore) {
     let row = row_with_every_field(Outcome::Late);
     store.write(&positions(&[row])).await.unwrap();
     assert_eq!(store.track(&whole_track(row.taxi_id)).await.unwrap().items, [point(row)]);
+}
+
+async fn each_point_has_its_own_readings(store: &dyn HistoryStore) {
+    let rows = [
+        (row("7", 1), Readings::default()),
+        (row("7", 2), EVERY_READING),
+        (Row { outcome: Outcome::Late, ..row("7", 3) }, Readings { accuracy_m: Some(0.1), ..Readings::default() }),
+        (row("7", 4), Readings::default()),
+    ];
+    store.write(&HistoryWrite { rows: vec![block_with_readings(&rows)], ..HistoryWrite::default() }).await.unwrap();
+    let expected = rows.map(|(row, readings)| PointWithReadings { point: point(row), readings });
+    assert_eq!(store.track_with_readings(&whole_track("7")).await.unwrap().items, expected);
+}
+
+async fn late_fixes_take_their_place_in_time(store: &dyn HistoryStore) {
+    store.write(&positions(&[row("7", 0), row("7", 9)])).await.unwrap();
+    for second in (1..9).rev() {
+        store.write(&positions(&[Row { outcome: Outcome::Late, ..row("7", second) }])).await.unwrap();
+    }
+    assert_eq!(track_seconds(store, TrackQuery { limit: 3, ..whole_track("7") }).await, (0..10).collect::<Vec<_>>());
 }
 
 async fn a_position_comes_back_once_and_exactly(store: &dyn HistoryStore) {
@@ -180,6 +204,16 @@ async fn a_newer_replay_hides_the_totals_of_an_older(store: &dyn HistoryStore) {
     let replayed = |second: i64| FleetMetrics { event_time_ms: T0 + second * 1000, ..fleet(1000 + second) };
     write(vec![replayed(20), replayed(130)]).await;
     assert_eq!(history().await, [(0, replayed(20).totals), (120, replayed(130).totals)]);
+}
+
+async fn corrected_totals_may_be_lower(store: &dyn HistoryStore) {
+    let totals = Totals { accepted: 1, distance_mm: 5, ..Totals::default() };
+    let corrected = FleetMetrics { totals: Some(totals), published_at_ms: SENT + 99, ..fleet(70) };
+    for written in [fleet(10), fleet(70), corrected] {
+        store.write(&HistoryWrite { fleet: vec![written], ..HistoryWrite::default() }).await.unwrap();
+    }
+    let history = store.fleet_history(TimeRange::ALL, 60_000).await.unwrap();
+    assert_eq!(history.iter().map(|point| point.totals).collect::<Vec<_>>(), [fleet(10).totals.unwrap(), totals]);
 }
 
 #[tokio::test]

@@ -1,11 +1,12 @@
 //! Tests that need the real InfluxDB.
 
-use taxiflow_proto::{Outcome, Row};
+use taxiflow_proto::{Corrections, Outcome, Row};
 use taxiflow_service::settings::{InfluxSettings, Span};
 use taxiflow_store::{Error, HistoryStore, HistoryWrite, InfluxStore, TimeRange};
 use taxiflow_testkit::Influx;
 
 use crate::{
+    corrections::correct,
     history::{all_alerts, point, unversioned},
     samples::*,
 };
@@ -118,6 +119,24 @@ async fn format_1_is_still_read_and_written_on() {
         let again = HistoryWrite { alerts: vec![alert(id, 0)], fleet: vec![fleet(3)], ..positions(&rows) };
         assert_eq!(store.write(&again).await.unwrap().refused, 0);
     }
+}
+
+#[tokio::test]
+async fn what_the_first_release_stored_can_be_corrected() {
+    let (influx, store) = start();
+    store.write(&HistoryWrite::default()).await.unwrap();
+    let fixture = include_str!("../fixtures/influx-format-1-operations.txt");
+    post(&influx, "/write", &[("db", "taxiflow"), ("precision", "ms")], fixture).await;
+    let stored = async || Corrections {
+        withdrawn_segments: store.segments("7", TimeRange::ALL, false, 9).await.unwrap(),
+        withdrawn_days: store.days(None, TimeRange::ALL).await.unwrap(),
+        withdrawn_alerts: store.alerts(&all_alerts()).await.unwrap().items,
+        ..Corrections::default()
+    };
+    let everything = stored().await;
+    assert_eq!(everything.len(), 3);
+    correct(&store, everything).await;
+    assert_eq!(stored().await, Corrections::default());
 }
 
 #[tokio::test]

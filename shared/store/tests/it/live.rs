@@ -2,8 +2,8 @@
 
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use taxiflow_fleet::distance_km;
-use taxiflow_proto::{Alert, Changes, FleetMetrics, Outcome, Row, Version};
-use taxiflow_store::{BoundingBox, LiveStore, Offset, Progress, Status, Statuses, Taxi, TaxiQuery};
+use taxiflow_proto::{Alert, Changes, FleetMetrics, Outcome, Readings, Row, Totals, Version};
+use taxiflow_store::{BoundingBox, LiveStore, LiveWrite, Offset, Progress, Status, Statuses, Taxi, TaxiQuery};
 
 use crate::samples::*;
 
@@ -11,6 +11,7 @@ contract!(
     taxiflow_store::MemoryLiveStore::new(super::RECENT_ALERTS), crate::redis::start();
     an_empty_store_has_nothing,
     every_field_of_a_row_comes_back,
+    a_taxi_has_the_readings_of_its_newest_row_alone,
     the_highest_version_wins_whatever_its_time,
     jumps_and_late_fixes_move_no_taxi,
     any_id_stays_text,
@@ -18,6 +19,7 @@ contract!(
     searches_agree_with_arithmetic_all_over_the_earth,
     recent_alerts_are_bounded_and_never_doubled,
     totals_never_go_back,
+    corrected_totals_may_be_lower,
     offsets_move_only_without_a_gap,
     ended_taxis_are_forgotten_in_time,
 );
@@ -57,6 +59,27 @@ async fn every_field_of_a_row_comes_back(store: &dyn LiveStore) {
     let row = row_with_every_field(Outcome::Repeat);
     put(store, &[row]).await;
     assert_eq!(store.taxi(row.taxi_id).await.unwrap().unwrap().row(), row);
+}
+
+async fn a_taxi_has_the_readings_of_its_newest_row_alone(store: &dyn LiveStore) {
+    let hired = Readings { hired: Some(false), ..Readings::default() };
+    let jump = Row { outcome: Outcome::Jump, ..row("7", 9) };
+    let steps = [
+        (vec![(row("7", 1), hired), (row("7", 2), EVERY_READING), (jump, hired)], EVERY_READING),
+        (vec![(row("7", 1), hired)], EVERY_READING),
+        (vec![(row("7", 3), hired)], hired),
+        (vec![(row("7", 4), Readings::default())], Readings::default()),
+    ];
+    for (rows, expected) in steps {
+        let mut write = LiveWrite::new(RECENT_ALERTS);
+        write.add_rows(&block_with_readings(&rows));
+        store.write(&write, &[]).await.unwrap();
+        let taxi = store.taxi("7").await.unwrap().unwrap();
+        assert_eq!(taxi.readings(), expected);
+        assert_eq!(store.nearest(39.9, 116.4, 1, Statuses::ALL).await.unwrap()[0].taxi, taxi);
+        assert_eq!(store.taxis(&TaxiQuery { limit: 1, ..TaxiQuery::default() }).await.unwrap().items[0], taxi);
+        assert_eq!(store.snapshot().await.unwrap().taxis, [taxi]);
+    }
 }
 
 async fn the_highest_version_wins_whatever_its_time(store: &dyn LiveStore) {
@@ -200,6 +223,16 @@ async fn totals_never_go_back(store: &dyn LiveStore) {
     {
         store.write(&live_write(&[], &[], Some(written)), &[]).await.unwrap();
         assert_eq!(store.fleet().await.unwrap(), Some(held));
+    }
+}
+
+async fn corrected_totals_may_be_lower(store: &dyn LiveStore) {
+    let lower = Some(Totals { accepted: 1, distance_mm: 5, ..Totals::default() });
+    let corrected = FleetMetrics { totals: lower, published_at_ms: SENT + 50, ..fleet(2) };
+    let corrected_again = FleetMetrics { totals: Some(Totals::default()), ..fleet(3) };
+    for written in [fleet(2), corrected, corrected_again] {
+        store.write(&live_write(&[], &[], Some(written)), &[]).await.unwrap();
+        assert_eq!(store.fleet().await.unwrap(), Some(written));
     }
 }
 

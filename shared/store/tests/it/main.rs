@@ -22,6 +22,8 @@ macro_rules! contract {
 #[cfg(test)]
 mod cities;
 #[cfg(test)]
+mod corrections;
+#[cfg(test)]
 mod history;
 #[cfg(test)]
 mod influx;

@@ -1,7 +1,7 @@
 //! Rows, alerts and totals for the tests.
 
 use taxiflow_proto::{
-    Alert, AlertKind, FORMAT, FleetMetrics, Outcome, Row, RowBlock, RowBlockBuilder, Totals, Version,
+    Alert, AlertKind, FORMAT, FleetMetrics, Outcome, Readings, Row, RowBlock, RowBlockBuilder, Totals, Version,
 };
 use taxiflow_store::{HistoryWrite, LiveWrite, TimeRange, TrackQuery};
 
@@ -28,6 +28,17 @@ pub const AWKWARD_IDS: [&str; 16] = [
     "$taxi",
     "(-+[",
 ];
+
+/// Names every field, with no `..`, so a new reading does not compile until it has a value here.
+pub const EVERY_READING: Readings = Readings {
+    speed_kmh: Some(47.1),
+    heading: Some(360.0),
+    accuracy_m: Some(f32::MAX),
+    valid: Some(true),
+    ignition: Some(false),
+    hired: Some(true),
+    battery: Some(0.0),
+};
 
 pub fn version(offset: u64) -> Version {
     Version { epoch: 1, offset, place: 0 }
@@ -87,6 +98,12 @@ pub fn row_with_every_field(outcome: Outcome) -> Row<'static> {
 pub fn block(rows: &[Row<'_>]) -> RowBlock {
     let mut block = RowBlockBuilder::default();
     rows.iter().for_each(|row| block.push(row));
+    block.take()
+}
+
+pub fn block_with_readings(rows: &[(Row<'_>, Readings)]) -> RowBlock {
+    let mut block = RowBlockBuilder::default();
+    rows.iter().for_each(|(row, readings)| block.push_with(row, readings));
     block.take()
 }
 

@@ -16,9 +16,9 @@ contract!(
     the_alerts_of_two_zones_on_one_fix_are_both_kept,
 );
 
-const TAXI: &str = "a,b c=d\\";
+pub const TAXI: &str = "a,b c=d\\";
 
-fn segment(kind: SegmentKind, from_s: i64, to_s: i64, open: bool) -> Segment {
+pub fn segment(kind: SegmentKind, from_s: i64, to_s: i64, open: bool) -> Segment {
     let start_ms = T0 + from_s * 1000;
     let end_ms = T0 + to_s * 1000;
     let measures = Segment {

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use taxiflow_service::settings::InfluxSettings;
 
-use super::schema;
+use super::schema::{self, Precision};
 use crate::{Error, Result};
 
 const DATABASE_MISSING: &str = "database not found";
@@ -111,9 +111,12 @@ impl Client {
     }
 
     /// Writes line protocol. Returns the points that the server refused, if it stored the other points.
-    pub(super) async fn write(&self, lines: String) -> Result<Option<Refusal>> {
+    pub(super) async fn write(&self, lines: String, precision: Precision) -> Result<Option<Refusal>> {
+        let (precision, unit) = match precision {
+            Precision::Milliseconds => (TimestampPrecision::Milliseconds, "ms"),
+            Precision::Nanoseconds => (TimestampPrecision::Nanoseconds, "ns"),
+        };
         let (status, text) = if let Access::Token { writer, .. } = &self.access {
-            let precision = TimestampPrecision::Milliseconds;
             match writer.write_line_protocol_with_precision(&writer.org, &self.database, lines, precision).await {
                 Ok(()) => return Ok(None),
                 Err(RequestError::Http { status, text }) => (status, text),
@@ -122,7 +125,7 @@ impl Client {
             }
         } else {
             let request = self.http.post(self.endpoint("/write"));
-            self.send(request.query(&[("db", self.database.as_str()), ("precision", "ms")]).body(lines)).await?
+            self.send(request.query(&[("db", self.database.as_str()), ("precision", unit)]).body(lines)).await?
         };
         // After a partial write the other lines are stored. Any other failure may mean that none is.
         let is_partial = status == StatusCode::UNPROCESSABLE_ENTITY

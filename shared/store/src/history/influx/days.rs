@@ -6,7 +6,7 @@ use taxiflow_proto::Day;
 use super::{
     client::Client,
     schema::{self, DAYS},
-    select::{condition, select},
+    select::{Withdrawable, condition, select},
 };
 use crate::{Result, TimeRange, history::days::current_days};
 
@@ -30,7 +30,7 @@ struct StoredDay {
 }
 
 pub(super) async fn read(client: &Client, taxi_id: Option<&str>, range: TimeRange) -> Result<Vec<Day>> {
-    let statement = format!("SELECT {COLUMNS} FROM {DAYS} WHERE {}", condition(taxi_id, range));
+    let statement = format!("SELECT {COLUMNS}, withdrawn FROM {DAYS} WHERE {}", condition(taxi_id, range));
     let day = |stored: StoredDay| Day {
         taxi_id: schema::decode_text(&stored.taxi),
         open: stored.state == schema::state(true),
@@ -44,5 +44,6 @@ pub(super) async fn read(client: &Client, taxi_id: Option<&str>, range: TimeRang
         geofence_alerts: stored.geofence_alerts,
         zone_alerts: stored.zone_alerts,
     };
-    Ok(current_days(select(client, &statement, taxi_id).await?.into_iter().map(day).collect()))
+    let rows = select::<Withdrawable<StoredDay>>(client, &statement, taxi_id).await?;
+    Ok(current_days(rows.into_iter().filter_map(|row| row.current).map(day).collect()))
 }

@@ -8,22 +8,29 @@ mod bodies;
 mod client;
 mod days;
 mod fleet;
+mod fold;
 mod hotspots;
 mod lines;
 mod positions;
 mod schema;
 mod segments;
 mod select;
+mod stored_alert;
+mod trend;
 
 use async_trait::async_trait;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use taxiflow_proto::{Alert, Day, Hotspot, Segment};
 use taxiflow_service::settings::InfluxSettings;
 
-use self::{bodies::Bodies, client::Client, schema::EXTENT};
+use self::{
+    bodies::Bodies,
+    client::Client,
+    schema::{EXTENT, Precision},
+};
 use super::{
-    AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryStore, HistoryWrite, Point, TimeRange, TrackQuery,
-    TrendPoint, Written,
+    AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryChanges, HistoryStore, HistoryWrite, Point,
+    PointWithReadings, TimeRange, TrackQuery, TrendPoint, Written,
 };
 use crate::{BoundingBox, Page, Result};
 
@@ -51,11 +58,15 @@ impl HistoryStore for InfluxStore {
     }
 
     async fn track(&self, query: &TrackQuery) -> Result<Page<Point, i64>> {
+        Ok(self.track_with_readings(query).await?.map(|position| position.point))
+    }
+
+    async fn track_with_readings(&self, query: &TrackQuery) -> Result<Page<PointWithReadings, i64>> {
         positions::track(&self.client, query).await
     }
 
     async fn trend(&self, taxi_id: &str, range: TimeRange, bucket_ms: i64) -> Result<Vec<TrendPoint>> {
-        positions::trend(&self.client, taxi_id, range, bucket_ms).await
+        trend::read(&self.client, taxi_id, range, bucket_ms).await
     }
 
     async fn alerts(&self, query: &AlertQuery) -> Result<Page<Alert, AlertCursor>> {
@@ -89,17 +100,23 @@ impl HistoryStore for InfluxStore {
     }
 
     async fn write(&self, write: &HistoryWrite) -> Result<Written> {
-        if write.is_empty() {
+        self.write_with_changes(write, &HistoryChanges::default()).await
+    }
+
+    async fn write_with_changes(&self, write: &HistoryWrite, changes: &HistoryChanges) -> Result<Written> {
+        if write.is_empty() && changes.is_empty() {
             return self.client.with_database(|| self.ping()).await.map(|()| Written::default());
         }
         let send_all = || async {
-            let mut bodies = Bodies::of(write);
+            let mut bodies = Bodies::of(write, changes);
             if let Some(extent) = bodies.extent.take() {
-                self.client.write(extent).await?;
+                self.client.write(extent, Precision::Milliseconds).await?;
             }
             let points = bodies.points;
             let invalid = bodies.invalid;
-            let requests = stream::iter(bodies).map(|body| self.client.write(body)).buffer_unordered(self.writers);
+            let requests = stream::iter(bodies)
+                .map(|(body, precision)| self.client.write(body, precision))
+                .buffer_unordered(self.writers);
             let refusals: Vec<_> = requests.try_collect::<Vec<_>>().await?.into_iter().flatten().collect();
             let dropped = refusals.iter().map(|refusal| refusal.points).sum::<u64>().min(points);
             let reason = refusals.into_iter().next().map(|refusal| refusal.reason);

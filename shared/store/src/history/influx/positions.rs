@@ -1,18 +1,23 @@
 //! Reads positions.
 
+use futures_util::future::try_join;
 use serde::{Deserialize, de::IgnoredAny};
-use taxiflow_proto::Outcome;
+use taxiflow_proto::{Outcome, Readings};
 
 use super::{
     client::Client,
-    schema::{EXTENT, POSITIONS},
-    select::{buckets, condition, select},
+    schema::{EXTENT, POSITIONS, SET_ASIDE},
+    select::{condition, select},
 };
-use crate::{Page, Point, Result, TimeRange, TrackQuery, TrendPoint, history::track::TrackPage};
+use crate::{
+    Page, Point, PointWithReadings, Result, TimeRange, TrackQuery,
+    history::{set_aside::apply_set_aside, track::TrackPage},
+};
 
-const POINTS_PER_QUERY: usize = 10_000;
+pub(super) const POINTS_PER_QUERY: usize = 10_000;
 
-const POINT_COLUMNS: &str = "lat, lon, outcome, speed_kmh, avg_speed_kmh, distance_km, latency_ms";
+const POINT_COLUMNS: &str = "lat, lon, outcome, speed_kmh, avg_speed_kmh, distance_km, latency_ms, device_speed, \
+                             heading, accuracy, valid, ignition, hired, battery";
 
 /// The time, and then [`POINT_COLUMNS`].
 #[derive(Deserialize)]
@@ -20,40 +25,45 @@ struct StoredPoint {
     time_ms: i64,
     latitude: f64,
     longitude: f64,
-    outcome: Outcome,
+    /// A point of [`SET_ASIDE`] has none, and is a jump.
+    outcome: Option<Outcome>,
     speed_kmh: f64,
     avg_speed_kmh: f64,
     distance_km: f64,
     latency_ms: Option<u32>,
+    device_speed: Option<f32>,
+    heading: Option<f32>,
+    accuracy_m: Option<f32>,
+    valid: Option<bool>,
+    ignition: Option<bool>,
+    hired: Option<bool>,
+    battery: Option<f32>,
 }
 
-impl From<StoredPoint> for Point {
+impl From<StoredPoint> for PointWithReadings {
     fn from(stored: StoredPoint) -> Self {
-        let StoredPoint { time_ms, latitude, longitude, outcome, speed_kmh, avg_speed_kmh, distance_km, latency_ms } =
-            stored;
-        Self { time_ms, latitude, longitude, outcome, speed_kmh, avg_speed_kmh, distance_km, latency_ms }
-    }
-}
-
-const TREND_COLUMNS: &str =
-    "count(speed_kmh), mean(speed_kmh), max(speed_kmh), last(avg_speed_kmh), last(distance_km), mean(latency_ms)";
-
-/// The time, and then [`TREND_COLUMNS`].
-#[derive(Deserialize)]
-struct TrendRow {
-    time_ms: i64,
-    fixes: u64,
-    speed_kmh: f64,
-    max_speed_kmh: f64,
-    avg_speed_kmh: f64,
-    distance_km: f64,
-    latency_ms: Option<f64>,
-}
-
-impl From<TrendRow> for TrendPoint {
-    fn from(row: TrendRow) -> Self {
-        let TrendRow { time_ms, fixes, speed_kmh, max_speed_kmh, avg_speed_kmh, distance_km, latency_ms } = row;
-        Self { time_ms, fixes, speed_kmh, max_speed_kmh, avg_speed_kmh, distance_km, latency_ms }
+        let StoredPoint {
+            time_ms,
+            latitude,
+            longitude,
+            outcome,
+            speed_kmh,
+            avg_speed_kmh,
+            distance_km,
+            latency_ms,
+            device_speed,
+            heading,
+            accuracy_m,
+            valid,
+            ignition,
+            hired,
+            battery,
+        } = stored;
+        let outcome = outcome.unwrap_or(Outcome::Jump);
+        Self {
+            point: Point { time_ms, latitude, longitude, outcome, speed_kmh, avg_speed_kmh, distance_km, latency_ms },
+            readings: Readings { speed_kmh: device_speed, heading, accuracy_m, valid, ignition, hired, battery },
+        }
     }
 }
 
@@ -65,32 +75,52 @@ pub(super) async fn extent(client: &Client, taxi_id: Option<&str>) -> Result<Opt
     Ok(edges.into_iter().map(|(time_ms, _)| TimeRange::at(time_ms)).reduce(TimeRange::union))
 }
 
-pub(super) async fn track(client: &Client, query: &TrackQuery) -> Result<Page<Point, i64>> {
-    let taxi_id = Some(query.taxi_id.as_str());
+pub(super) async fn track(client: &Client, query: &TrackQuery) -> Result<Page<PointWithReadings, i64>> {
     let limit = if query.every_ms.is_some() { POINTS_PER_QUERY } else { query.limit.min(POINTS_PER_QUERY) + 64 };
     let mut page = TrackPage::new(query);
     let mut range = query.range;
     loop {
-        let condition = condition(taxi_id, range);
-        let statement = format!("SELECT {POINT_COLUMNS} FROM {POSITIONS} WHERE {condition} LIMIT {limit}");
-        let points = select::<StoredPoint>(client, &statement, taxi_id).await?;
-        let is_last = points.len() < limit;
-        for point in points {
-            // The next query reads the last time again, because the limit may have cut off some of its outcomes.
-            range.from_ms = point.time_ms;
-            page.push(point.into());
-        }
-        if is_last || page.is_full() {
-            return Ok(page.finish());
+        let read = read_positions(client, &query.taxi_id, range, limit).await?;
+        read.items.into_iter().for_each(|position| page.push(position));
+        match read.next {
+            Some(next_ms) if !page.is_full() => range.from_ms = next_ms,
+            _ => return Ok(page.finish()),
         }
     }
 }
 
-pub(super) async fn trend(client: &Client, taxi_id: &str, range: TimeRange, bucket_ms: i64) -> Result<Vec<TrendPoint>> {
-    let statement = format!(
-        "SELECT {TREND_COLUMNS} FROM {POSITIONS} WHERE {} AND outcome = 'accepted' GROUP BY {} fill(none)",
-        condition(Some(taxi_id), range),
-        buckets(bucket_ms)
-    );
-    Ok(select::<TrendRow>(client, &statement, Some(taxi_id)).await?.into_iter().map(TrendPoint::from).collect())
+/// Returns roughly the first `limit` positions in the range, in which those that were set aside are jumps. The positions
+/// of one time stay together, and the cursor is the `range.from_ms` of the rest.
+pub(super) async fn read_positions(
+    client: &Client,
+    taxi_id: &str,
+    range: TimeRange,
+    mut limit: usize,
+) -> Result<Page<PointWithReadings, i64>> {
+    loop {
+        let first = |measurement| first_points(client, measurement, taxi_id, range, limit);
+        let (positions, set_aside) = try_join(first(POSITIONS), first(SET_ASIDE)).await?;
+        // A full answer may lack some points of its last time, so both lists are whole only before that time.
+        let cut_ms = |points: &[PointWithReadings]| points.get(limit - 1).map(|last| last.point.time_ms);
+        let next = cut_ms(&positions).into_iter().chain(cut_ms(&set_aside)).min();
+        if next != Some(range.from_ms) {
+            let mut items = apply_set_aside(positions, set_aside);
+            items.retain(|position| next.is_none_or(|next_ms| position.point.time_ms < next_ms));
+            return Ok(Page { items, next });
+        }
+        // One time alone has filled an answer.
+        limit *= 4;
+    }
+}
+
+async fn first_points(
+    client: &Client,
+    measurement: &str,
+    taxi_id: &str,
+    range: TimeRange,
+    limit: usize,
+) -> Result<Vec<PointWithReadings>> {
+    let condition = condition(Some(taxi_id), range);
+    let statement = format!("SELECT {POINT_COLUMNS} FROM {measurement} WHERE {condition} LIMIT {limit}");
+    Ok(select::<StoredPoint>(client, &statement, Some(taxi_id)).await?.into_iter().map(Into::into).collect())
 }

@@ -5,8 +5,13 @@ use std::borrow::Cow;
 
 use percent_encoding::percent_decode_str;
 use taxiflow_proto::Totals;
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::Point;
 
 pub(super) const POSITIONS: &str = "position_v1";
+/// Holds the fixes that were set aside. Each hides the point of [`POSITIONS`] that has its time and coordinates.
+pub(super) const SET_ASIDE: &str = "set_aside_v1";
 pub(super) const ALERTS: &str = "alert_v1";
 pub(super) const FLEET: &str = "fleet_v1";
 pub(super) const SEGMENTS: &str = "segment_v1";
@@ -17,6 +22,22 @@ pub(super) const EXTENT: &str = "extent_v1";
 
 /// InfluxDB counts nanoseconds in 64 bits, which reaches this far on either side of 1970.
 pub(super) const MAX_TIME_MS: i64 = 9_200_000_000_000;
+
+pub(super) const NS_PER_MS: i64 = 1_000_000;
+
+/// The unit of the times in a request.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Precision {
+    Milliseconds,
+    Nanoseconds,
+}
+
+/// Returns the time of a point of [`SET_ASIDE`], in nanoseconds. The part below a millisecond is a hash of the
+/// coordinates, so that two fixes with the same time are two points, while a redelivered fix is the same point.
+pub(super) fn set_aside_time_ns(point: &Point) -> i64 {
+    let coordinates = [point.latitude.to_le_bytes(), point.longitude.to_le_bytes()];
+    point.time_ms * NS_PER_MS + (xxh3_64(coordinates.as_flattened()) % NS_PER_MS as u64) as i64
+}
 
 /// Returns the names and values of the fields of [`FLEET`], except for `published_at_ms`.
 pub(super) fn totals_fields(totals: &mut Totals) -> [(&'static str, &mut u64); 12] {

@@ -5,14 +5,37 @@
 
 use std::time::Duration;
 
-use serde::de::DeserializeOwned;
+use serde::{
+    Deserialize, Deserializer,
+    de::{DeserializeOwned, Error as _},
+};
+use serde_json::Value;
 use taxiflow_service::Transient;
 
 use super::{
     client::{Client, Series},
-    schema::MAX_TIME_MS,
+    schema::{MAX_TIME_MS, NS_PER_MS},
 };
 use crate::{Error, Result, TimeRange};
+
+/// A row whose last column is `withdrawn`. A point that lacks that field is not withdrawn.
+///
+/// Such rows are filtered here, and not by the server, because InfluxQL cannot ask whether a field is missing.
+pub(super) struct Withdrawable<T> {
+    pub(super) time_ms: i64,
+    /// The time and the other columns, or `None` if the point is withdrawn. It may then have no other field.
+    pub(super) current: Option<T>,
+}
+
+impl<'de, T: DeserializeOwned> Deserialize<'de> for Withdrawable<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        let mut row = Vec::<Value>::deserialize(deserializer)?;
+        let is_withdrawn = row.pop() == Some(Value::Bool(true));
+        let time_ms = row.first().and_then(Value::as_i64).ok_or_else(|| D::Error::missing_field("time"))?;
+        let current = (!is_withdrawn).then(|| serde_json::from_value(Value::Array(row)));
+        Ok(Self { time_ms, current: current.transpose().map_err(D::Error::custom)? })
+    }
+}
 
 /// Runs the statements, and returns the rows of all their series.
 pub(super) async fn select<T: DeserializeOwned>(
@@ -38,7 +61,7 @@ pub(super) fn rows<T: DeserializeOwned>(series: Series) -> impl Iterator<Item = 
 
 /// Returns the text of a `WHERE` clause for the range, and for the taxi if there is one.
 pub(super) fn condition(taxi_id: Option<&str>, range: TimeRange) -> String {
-    let [from_ns, to_ns] = [range.from_ms, range.to_ms].map(|ms| ms.clamp(-MAX_TIME_MS, MAX_TIME_MS) * 1_000_000);
+    let [from_ns, to_ns] = [range.from_ms, range.to_ms].map(|ms| ms.clamp(-MAX_TIME_MS, MAX_TIME_MS) * NS_PER_MS);
     format!("time >= {from_ns} AND time < {to_ns}{}", if taxi_id.is_some() { " AND taxi = $taxi" } else { "" })
 }
 

@@ -1,5 +1,6 @@
 //! The history store of the embedded system. When it is full, it drops what was written first.
 
+mod alerts;
 mod positions;
 mod segments;
 mod time_map;
@@ -8,26 +9,30 @@ use std::collections::BTreeMap;
 
 use async_trait::async_trait;
 use parking_lot::RwLock;
-use taxiflow_proto::{Alert, Day, FleetMetrics, Hotspot, Outcome, Segment};
+use taxiflow_proto::{Alert, Day, FleetMetrics, Hotspot, Segment};
 
-use self::{positions::Positions, segments::Segments, time_map::TimeMap};
+use self::{alerts::Alerts, positions::Positions, segments::Segments, time_map::TimeMap};
 use super::{
-    AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryStore, HistoryWrite, Point, TimeRange, TrackQuery,
-    TrendPoint, Written,
+    AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryChanges, HistoryStore, HistoryWrite, Point,
+    PointWithReadings, TimeRange, TrackQuery, TrendPoint, Written,
     buckets::{PublishedTotals, bucket_of, without_older_replays},
+    changes::{Change, in_order},
     days::current_days,
+    set_aside::set_aside_in,
     track::TrackPage,
+    trend::Trend,
     write::positions_in,
 };
 use crate::{BoundingBox, Page, Result};
 
 pub struct MemoryHistoryStore {
     positions: RwLock<Positions>,
-    alerts: RwLock<TimeMap<String, Alert>>,
+    alerts: RwLock<Alerts>,
     fleet: RwLock<TimeMap<(), FleetMetrics>>,
     hotspots: RwLock<TimeMap<HotspotKey, Hotspot>>,
     segments: RwLock<Segments>,
-    days: RwLock<TimeMap<DayKey, Day>>,
+    /// A withdrawn day keeps its entry, with no day.
+    days: RwLock<TimeMap<DayKey, Option<Day>>>,
 }
 
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -49,31 +54,45 @@ impl MemoryHistoryStore {
     pub fn new(positions: usize) -> Self {
         Self {
             positions: RwLock::new(Positions::new(positions)),
-            alerts: RwLock::new(TimeMap::new(positions / 16)),
+            alerts: RwLock::new(Alerts::new(positions / 16)),
             fleet: RwLock::new(TimeMap::new(positions / 64)),
             hotspots: RwLock::new(TimeMap::new(positions / 64)),
             segments: RwLock::new(Segments::new(positions / 8)),
             days: RwLock::new(TimeMap::new(positions / 16)),
         }
     }
-}
 
-fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
-    (count > 0.0).then(|| sum / count)
-}
+    /// Adds the positions of one block. The lock is released between blocks, so that readers do not wait long.
+    fn add_positions<'a>(
+        &self,
+        block: impl Iterator<Item = (&'a str, PointWithReadings)>,
+        is_set_aside: bool,
+        written: &mut Written,
+    ) {
+        let mut positions = self.positions.write();
+        let evicted = positions.evicted();
+        for (taxi_id, position) in block {
+            positions.push(taxi_id, position, is_set_aside);
+            written.stored += 1;
+        }
+        written.evicted += positions.evicted() - evicted;
+    }
 
-fn summarise(time_ms: i64, points: &[Point]) -> Option<TrendPoint> {
-    let last = points.last()?;
-    Some(TrendPoint {
-        time_ms,
-        fixes: points.len() as u64,
-        speed_kmh: mean(points.iter().map(|point| point.speed_kmh))?,
-        max_speed_kmh: points.iter().map(|point| point.speed_kmh).fold(0.0, f64::max),
-        avg_speed_kmh: last.avg_speed_kmh,
-        distance_km: last.distance_km,
-        latency_ms: mean(points.iter().filter_map(|point| point.latency_ms).map(f64::from)),
-    })
+    fn change_day(&self, change: Change<&Day>, written: &mut Written) {
+        let mut days = self.days.write();
+        let key = |day: &Day, open| DayKey { taxi_id: day.taxi_id.clone(), open };
+        match change {
+            Change::Put(day) => days.insert(day.start_ms, key(day, day.open), Some(day.clone()), written),
+            Change::Withdraw(day) => {
+                written.stored += 1;
+                for open in [true, false] {
+                    if let Some(stored) = days.get_mut(day.start_ms, key(day, open)) {
+                        *stored = None;
+                    }
+                }
+            }
+        }
+    }
 }
 
 #[async_trait]
@@ -87,18 +106,21 @@ impl HistoryStore for MemoryHistoryStore {
     }
 
     async fn track(&self, query: &TrackQuery) -> Result<Page<Point, i64>> {
-        let points = self.positions.read().of(&query.taxi_id, query.range);
+        Ok(self.track_with_readings(query).await?.map(|position| position.point))
+    }
+
+    async fn track_with_readings(&self, query: &TrackQuery) -> Result<Page<PointWithReadings, i64>> {
+        let positions = self.positions.read().of(&query.taxi_id, query.range);
         let mut page = TrackPage::new(query);
-        points.into_iter().for_each(|point| page.push(point));
+        positions.into_iter().for_each(|position| page.push(position));
         Ok(page.finish())
     }
 
     async fn trend(&self, taxi_id: &str, range: TimeRange, bucket_ms: i64) -> Result<Vec<TrendPoint>> {
-        let mut points = self.positions.read().of(taxi_id, range);
-        points.retain(|point| point.outcome == Outcome::Accepted);
-        let bucket = |point: &Point| bucket_of(point.time_ms, bucket_ms);
-        let buckets = points.chunk_by(|a, b| bucket(a) == bucket(b));
-        Ok(buckets.filter_map(|points| summarise(bucket(points.first()?), points)).collect())
+        let positions = self.positions.read().of(taxi_id, range);
+        let mut trend = Trend::new(bucket_ms);
+        positions.into_iter().for_each(|position| trend.push(position.point));
+        Ok(trend.finish())
     }
 
     async fn alerts(&self, query: &AlertQuery) -> Result<Page<Alert, AlertCursor>> {
@@ -150,37 +172,39 @@ impl HistoryStore for MemoryHistoryStore {
     }
 
     async fn days(&self, taxi_id: Option<&str>, range: TimeRange) -> Result<Vec<Day>> {
+        let days = self.days.read();
         let found =
-            self.days.read().within(range).filter(|day| taxi_id.is_none_or(|id| id == day.taxi_id)).cloned().collect();
+            days.within(range).flatten().filter(|day| taxi_id.is_none_or(|id| id == day.taxi_id)).cloned().collect();
         Ok(current_days(found))
     }
 
     async fn write(&self, write: &HistoryWrite) -> Result<Written> {
+        self.write_with_changes(write, &HistoryChanges::default()).await
+    }
+
+    async fn write_with_changes(&self, write: &HistoryWrite, changes: &HistoryChanges) -> Result<Written> {
         let mut written = Written::default();
-        for block in &write.rows {
-            // The lock is released between the blocks, so that readers do not wait long.
-            let mut positions = self.positions.write();
-            let evicted = positions.evicted();
-            positions_in(block).for_each(|(taxi_id, point)| {
-                positions.push(taxi_id, point);
-                written.stored += 1;
-            });
-            written.evicted += positions.evicted() - evicted;
+        for block in write.rows.iter().chain(&changes.rows) {
+            self.add_positions(positions_in(block), false, &mut written);
+        }
+        for block in &changes.set_aside {
+            self.add_positions(set_aside_in(block), true, &mut written);
         }
         for alert in &write.alerts {
-            let unversioned = Alert { version: None, ..alert.clone() };
-            self.alerts.write().insert(alert.time_ms, alert.id.clone(), unversioned, &mut written);
+            self.alerts.write().insert(alert, &mut written);
+        }
+        for change in &changes.alerts {
+            self.alerts.write().revise(change.as_ref(), &mut written);
         }
         for (index, hotspot) in write.indexed_hotspots() {
             let key = HotspotKey { city: hotspot.city.clone(), index };
             self.hotspots.write().insert(hotspot.time_ms, key, hotspot.clone(), &mut written);
         }
-        for segment in &write.segments {
-            self.segments.write().insert(segment, &mut written);
+        for change in in_order(&write.segments, &changes.segments) {
+            self.segments.write().apply(change, &mut written);
         }
-        for day in &write.days {
-            let key = DayKey { taxi_id: day.taxi_id.clone(), open: day.open };
-            self.days.write().insert(day.start_ms, key, day.clone(), &mut written);
+        for change in in_order(&write.days, &changes.days) {
+            self.change_day(change, &mut written);
         }
         for fleet in write.dated_totals() {
             self.fleet.write().insert(fleet.event_time_ms, (), *fleet, &mut written);

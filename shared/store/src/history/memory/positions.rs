@@ -5,11 +5,13 @@
 
 use std::collections::VecDeque;
 
-use taxiflow_proto::IdMap;
+use taxiflow_proto::{IdMap, Readings};
 
-use crate::{Point, TimeRange};
+use crate::{Point, PointWithReadings, TimeRange, history::set_aside::apply_set_aside};
 
 const MAX_CHUNK: usize = 4096;
+/// No chunk has readings at this index.
+const NO_READINGS: u16 = u16::MAX;
 
 pub(super) struct Positions {
     chunk_size: usize,
@@ -25,6 +27,8 @@ pub(super) struct Positions {
 
 struct Chunk {
     entries: Vec<Entry>,
+    /// The readings of the entries that have some. They are kept apart, so that other entries pay nothing for them.
+    readings: Vec<Readings>,
     extent: TimeRange,
 }
 
@@ -32,6 +36,10 @@ struct Entry {
     point: Point,
     /// How many entries earlier the same taxi's previous position is, or 0 if there is none.
     back: u32,
+    /// The index in the chunk's `readings`, or [`NO_READINGS`].
+    readings_index: u16,
+    /// The entry hides the position with the same time and coordinates.
+    is_set_aside: bool,
 }
 
 impl Positions {
@@ -47,7 +55,8 @@ impl Positions {
     }
 
     #[inline]
-    pub(super) fn push(&mut self, taxi_id: &str, point: Point) {
+    pub(super) fn push(&mut self, taxi_id: &str, position: PointWithReadings, is_set_aside: bool) {
+        let PointWithReadings { point, readings } = position;
         if self.chunks.back().is_none_or(|chunk| chunk.entries.len() == self.chunk_size) {
             self.add_chunk(point.time_ms);
         }
@@ -55,7 +64,12 @@ impl Positions {
         let previous = std::mem::replace(&mut self.latest.values_mut()[index], self.next);
         let back = u32::try_from(self.next - previous).unwrap_or(0);
         if let Some(chunk) = self.chunks.back_mut() {
-            chunk.entries.push(Entry { point, back });
+            let mut readings_index = NO_READINGS;
+            if !readings.is_empty() {
+                readings_index = chunk.readings.len() as u16;
+                chunk.readings.push(readings);
+            }
+            chunk.entries.push(Entry { point, back, readings_index, is_set_aside });
             chunk.extent = chunk.extent.union(TimeRange::at(point.time_ms));
         }
         self.next += 1;
@@ -70,41 +84,58 @@ impl Positions {
                 self.latest.retain(|latest| *latest >= self.first);
             }
         }
-        self.chunks.push_back(Chunk { entries: Vec::with_capacity(self.chunk_size), extent: TimeRange::at(time_ms) });
+        self.chunks.push_back(Chunk {
+            entries: Vec::with_capacity(self.chunk_size),
+            readings: Vec::new(),
+            extent: TimeRange::at(time_ms),
+        });
     }
 
-    /// Returns the position with this sequence number, unless it has been dropped.
-    fn get(&self, sequence: usize) -> Option<&Entry> {
+    /// Returns the entry with this sequence number and its chunk, unless they have been dropped.
+    fn get(&self, sequence: usize) -> Option<(&Entry, &Chunk)> {
         let index = sequence.checked_sub(self.first)?;
-        self.chunks.get(index / self.chunk_size)?.entries.get(index % self.chunk_size)
+        let chunk = self.chunks.get(index / self.chunk_size)?;
+        Some((chunk.entries.get(index % self.chunk_size)?, chunk))
     }
 
-    /// Returns a taxi's positions, beginning with the position that was written last.
-    fn walk(&self, taxi_id: &str) -> impl Iterator<Item = &Point> {
+    /// Returns a taxi's entries with their chunks, beginning with the entry that was written last.
+    fn walk(&self, taxi_id: &str) -> impl Iterator<Item = (&Entry, &Chunk)> {
         let mut next = self.latest.get(taxi_id).copied();
         std::iter::from_fn(move || {
             let sequence = next?;
-            let entry = self.get(sequence)?;
+            let (entry, chunk) = self.get(sequence)?;
             next = (entry.back > 0).then(|| sequence - entry.back as usize);
-            Some(&entry.point)
+            Some((entry, chunk))
         })
     }
 
     /// Returns a taxi's positions in the order of their times. Of the positions with the same time and outcome, only
-    /// the last that was written is returned.
-    pub(super) fn of(&self, taxi_id: &str, range: TimeRange) -> Vec<Point> {
-        let mut points: Vec<Point> =
-            self.walk(taxi_id).filter(|point| range.contains(point.time_ms)).copied().collect();
-        let key = |point: &Point| (point.time_ms, point.outcome as u8);
-        points.sort_by_key(key);
-        points.dedup_by_key(|point| key(point));
-        points
+    /// the last that was written is returned. Those that were set aside are returned as jumps.
+    pub(super) fn of(&self, taxi_id: &str, range: TimeRange) -> Vec<PointWithReadings> {
+        let mut positions = Vec::new();
+        let mut set_aside = Vec::new();
+        for (entry, chunk) in self.walk(taxi_id).filter(|(entry, _)| range.contains(entry.point.time_ms)) {
+            let readings = chunk.readings.get(usize::from(entry.readings_index)).copied().unwrap_or_default();
+            let list = if entry.is_set_aside { &mut set_aside } else { &mut positions };
+            list.push(PointWithReadings { point: entry.point, readings });
+        }
+        keep_first_by(&mut positions, |point| (point.time_ms, point.outcome as u8));
+        keep_first_by(&mut set_aside, |point| (point.time_ms, point.latitude.to_bits(), point.longitude.to_bits()));
+        apply_set_aside(positions, set_aside)
     }
 
     pub(super) fn extent(&self, taxi_id: Option<&str>) -> Option<TimeRange> {
         match taxi_id {
-            Some(taxi_id) => self.walk(taxi_id).map(|point| TimeRange::at(point.time_ms)).reduce(TimeRange::union),
+            Some(taxi_id) => {
+                self.walk(taxi_id).map(|(entry, _)| TimeRange::at(entry.point.time_ms)).reduce(TimeRange::union)
+            }
             None => self.chunks.iter().map(|chunk| chunk.extent).reduce(TimeRange::union),
         }
     }
+}
+
+/// Sorts the positions by a key, and keeps the first of those that have the same key.
+fn keep_first_by<Key: Ord>(positions: &mut Vec<PointWithReadings>, key: impl Fn(&Point) -> Key) {
+    positions.sort_by_key(|position| key(&position.point));
+    positions.dedup_by_key(|position| key(&position.point));
 }

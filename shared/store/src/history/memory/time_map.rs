@@ -32,6 +32,10 @@ impl<K: Ord + Clone + Default, V> TimeMap<K, V> {
         }
     }
 
+    pub(super) fn get_mut(&mut self, time_ms: i64, key: K) -> Option<&mut V> {
+        self.entries.get_mut(&(time_ms, key))
+    }
+
     /// Returns the values in the range, oldest first.
     pub(super) fn within(&self, range: TimeRange) -> impl DoubleEndedIterator<Item = &V> {
         let TimeRange { from_ms, to_ms } = range;

@@ -87,7 +87,7 @@ impl Session {
         let offsets = self.offsets().await?;
         let mut taxis = Taxis::default();
         self.scan(|taxi| {
-            taxis.add(&taxi.row());
+            taxis.add(&taxi.row(), &taxi.readings());
         })
         .await?;
         let alerts = self.recent_alerts(usize::MAX).await?.alerts;

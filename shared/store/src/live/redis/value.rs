@@ -3,7 +3,7 @@
 //! The scripts read only the version, which has the same offset in every format.
 
 use prost::Message;
-use taxiflow_proto::{Outcome, Row, Version};
+use taxiflow_proto::{Outcome, Readings, Row, Version};
 
 use crate::{Error, Result, Taxi};
 
@@ -50,6 +50,9 @@ struct StoredRow {
     processed_at_ms: i64,
     #[prost(bool, tag = "18")]
     silent: bool,
+    /// One entry in the format of `FixBlock.readings`, or nothing if the row has no readings.
+    #[prost(bytes = "vec", tag = "19")]
+    readings: Vec<u8>,
 }
 
 pub(super) fn encode(version: Version, message: &impl Message) -> Vec<u8> {
@@ -83,7 +86,7 @@ fn version_of(value: &[u8]) -> Option<Version> {
     })
 }
 
-pub(super) fn encode_row(row: &Row<'_>) -> Vec<u8> {
+pub(super) fn encode_taxi(taxi: &Taxi) -> Vec<u8> {
     let Row {
         taxi_id: _,
         version,
@@ -105,7 +108,11 @@ pub(super) fn encode_row(row: &Row<'_>) -> Vec<u8> {
         sent_at_ms,
         received_at_ms,
         processed_at_ms,
-    } = *row;
+    } = taxi.row();
+    let mut readings = Vec::new();
+    if !taxi.readings().is_empty() {
+        taxi.readings().append_bytes(&mut readings);
+    }
     let repeat = outcome == Outcome::Repeat;
     encode(
         version,
@@ -128,6 +135,7 @@ pub(super) fn encode_row(row: &Row<'_>) -> Vec<u8> {
             sent_at_ms,
             received_at_ms,
             processed_at_ms,
+            readings,
         },
     )
 }
@@ -152,10 +160,11 @@ pub(super) fn decode_taxi(taxi_id: &str, value: &[u8]) -> Result<Taxi> {
         sent_at_ms,
         received_at_ms,
         processed_at_ms,
+        readings,
     } = decode(value)?;
     let version = version_of(value).unwrap_or_default();
     let outcome = if repeat { Outcome::Repeat } else { Outcome::Accepted };
-    Ok(Taxi::from(Row {
+    let taxi = Taxi::from(Row {
         taxi_id,
         version,
         outcome,
@@ -176,5 +185,6 @@ pub(super) fn decode_taxi(taxi_id: &str, value: &[u8]) -> Result<Taxi> {
         sent_at_ms,
         received_at_ms,
         processed_at_ms,
-    }))
+    });
+    Ok(taxi.with_readings(Readings::from_bytes(&readings)))
 }

@@ -54,8 +54,9 @@ impl Session {
     async fn write_taxis(&mut self, taxis: &[Taxi]) -> Attempt<()> {
         let mut script = TAXIS.key(&self.keys.taxis);
         script.key(&self.keys.ids).key(&self.keys.geo).key(&self.keys.ended);
-        for row in taxis.iter().map(Taxi::row) {
-            script.arg(row.taxi_id).arg(value::encode_row(&row));
+        for taxi in taxis {
+            let row = taxi.row();
+            script.arg(row.taxi_id).arg(value::encode_taxi(taxi));
             if is_indexed(row.latitude, row.longitude) {
                 script.arg(row.longitude).arg(row.latitude);
             } else {
