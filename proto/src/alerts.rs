@@ -5,7 +5,7 @@ use xxhash_rust::xxh3::{xxh3_64_with_seed, xxh3_128_with_seed};
 use crate::{Alert, AlertKind, FORMAT, Row};
 
 impl AlertKind {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::Speed,
         Self::Geofence,
         Self::ZoneEnter,
@@ -14,6 +14,7 @@ impl AlertKind {
         Self::ZoneSpeed,
         Self::Silent,
         Self::SharedId,
+        Self::Sos,
     ];
 
     /// Returns whether this is one of the two kinds that the predecessor's readers know.
@@ -33,6 +34,7 @@ impl AlertKind {
             Self::ZoneSpeed => "ZONE_SPEED_VIOLATION",
             Self::Silent => "TAXI_SILENT",
             Self::SharedId => "SHARED_ID",
+            Self::Sos => "SOS",
         }
     }
 
@@ -70,6 +72,11 @@ impl Alert {
         Self { id: hash(&self.taxi_id, seed), zone_id: zone_id.to_owned(), zone_name: zone_name.to_owned(), ..self }
     }
 
+    /// Returns whether the coordinates are a position. Only an SOS can lack one.
+    pub fn has_position(&self) -> bool {
+        self.kind() != AlertKind::Sos || self.latitude != 0.0 || self.longitude != 0.0
+    }
+
     /// Returns the speed, if this is a speed alert.
     pub fn speed_kmh(&self) -> Option<f64> {
         matches!(self.kind(), AlertKind::Speed | AlertKind::ZoneSpeed).then_some(self.value)
@@ -80,7 +87,7 @@ impl Alert {
         matches!(self.kind(), AlertKind::Geofence | AlertKind::SharedId).then_some(self.value)
     }
 
-    /// Returns the length of the stay in the zone so far, or of the silence, for the other kinds of alert.
+    /// Returns the length of the stay in the zone so far, the length of the silence, or the age of an SOS's position.
     pub fn duration_s(&self) -> Option<f64> {
         self.speed_kmh().or(self.distance_km()).is_none().then_some(self.value)
     }

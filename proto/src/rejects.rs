@@ -7,7 +7,7 @@ const MAX_ORIGINAL_BYTES: usize = 256 * 1024;
 const MAX_DETAIL_CHARS: usize = 300;
 
 impl RejectReason {
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::Undecodable,
         Self::OutOfRange,
         Self::NullIsland,
@@ -19,6 +19,7 @@ impl RejectReason {
         Self::Stray,
         Self::WrongTime,
         Self::SharedId,
+        Self::TooManyTaxis,
     ];
 
     /// Returns the name of the reason in JSON and in metrics.
@@ -36,6 +37,7 @@ impl RejectReason {
             Self::Stray => "stray",
             Self::WrongTime => "wrong_time",
             Self::SharedId => "shared_id",
+            Self::TooManyTaxis => "too_many_taxis",
         }
     }
 

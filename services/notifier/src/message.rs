@@ -38,7 +38,13 @@ fn sentence(alert: &Alert, time_zone: Tz) -> String {
         AlertKind::ZoneSpeed => format!("is speeding in {zone_name}, at {value:.0} km/h where {limit_kmh} is allowed"),
         AlertKind::Silent => format!("has been silent for {duration}"),
         AlertKind::SharedId => format!("reports from two devices, {value:.1} km apart"),
+        AlertKind::Sos if alert.has_position() && *value > 0.0 => {
+            format!("calls for help (SOS). Its position is {duration} old")
+        }
+        AlertKind::Sos => "calls for help (SOS)".to_owned(),
         AlertKind::Unspecified => "raised an alert".to_owned(),
     };
-    format!("Taxi {taxi_id} {what}. {}, at {latitude:.5}, {longitude:.5}", LocalTime::new(alert.time_ms, time_zone))
+    let position =
+        if alert.has_position() { format!("at {latitude:.5}, {longitude:.5}") } else { "position unknown".to_owned() };
+    format!("Taxi {taxi_id} {what}. {}, {position}", LocalTime::new(alert.time_ms, time_zone))
 }

@@ -84,7 +84,7 @@ impl OpenDay {
             AlertKind::ZoneEnter | AlertKind::ZoneLeave | AlertKind::ZoneDwell | AlertKind::ZoneSpeed => {
                 &mut self.zone_alerts
             }
-            AlertKind::Unspecified | AlertKind::Silent | AlertKind::SharedId => return,
+            AlertKind::Unspecified | AlertKind::Silent | AlertKind::SharedId | AlertKind::Sos => return,
         };
         *count = count.saturating_add(1);
     }

@@ -28,6 +28,9 @@ pub struct ProcessorSettings {
     /// How often each shard looks for silent and expired taxis, and updates the stops, drives and days that are in
     /// progress.
     pub sweep_interval: Span,
+    /// When the fleet has this many taxis, a live device with a new id is refused. A taxi counts until `keep_ended`
+    /// after the end of its trip. The taxis of a replay or a simulation count too, but are never refused.
+    pub max_taxis: usize,
 }
 
 impl Default for ProcessorSettings {
@@ -40,6 +43,7 @@ impl Default for ProcessorSettings {
             expire_after: Span::days(30),
             keep_ended: Span::days(1),
             sweep_interval: Span::secs(30),
+            max_taxis: 250_000,
         }
     }
 }
@@ -50,6 +54,7 @@ impl ProcessorSettings {
         problems.within("processor.silent_after", self.silent_after, Span::secs(1)..=Span::days(365));
         problems.within("processor.expire_after", self.expire_after, Span::secs(1)..=Span::days(36_500));
         problems.within("processor.sweep_interval", self.sweep_interval, Span::millis(100)..=Span::days(1));
+        problems.within("processor.max_taxis", self.max_taxis, 1..=1_000_000_000);
     }
 }
 

@@ -54,7 +54,7 @@ pub async fn alert_buckets(
                 bucket.zone_alerts += counted.count
             }
             AlertKind::Silent => bucket.silent_alerts += counted.count,
-            AlertKind::SharedId | AlertKind::Unspecified => {}
+            AlertKind::SharedId | AlertKind::Sos | AlertKind::Unspecified => {}
         }
     }
     Ok(buckets)
