@@ -9,7 +9,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use taxiflow_proto::Alert;
+use taxiflow_proto::{Alert, AlertKind};
 use taxiflow_service::settings::WebhookSettings;
 
 /// The oldest window is forgotten when all windows together have admitted more alerts than this. That bounds the
@@ -46,7 +46,11 @@ impl Limiter {
     }
 
     /// Counts the alert if it is within both limits. An alert that exceeds one limit does not use up the other.
+    /// An SOS is always admitted, and uses up neither limit.
     pub fn admit(&mut self, alert: &Alert) -> Result<(), Limit> {
+        if alert.kind() == AlertKind::Sos {
+            return Ok(());
+        }
         let window = self.windows.entry(alert.processed_at_ms / self.window_ms).or_default();
         if window.per_taxi.get(&alert.taxi_id).is_some_and(|&count| count >= self.max_per_taxi) {
             return Err(Limit::PerTaxi);

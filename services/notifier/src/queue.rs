@@ -3,11 +3,13 @@
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 use parking_lot::{Condvar, Mutex};
-use taxiflow_proto::Alert;
+use taxiflow_proto::{Alert, AlertKind};
 use taxiflow_stream::{Position, Topic};
 
 /// The reader stops adding at this size. On Kafka it first finishes the batches that it has fetched.
 const CAPACITY: usize = 10_000;
+/// A full queue still takes this many calls for help.
+const SOS_RESERVE: usize = 10_000;
 
 pub(crate) struct PendingAlert {
     pub alert: Alert,
@@ -39,8 +41,19 @@ impl AlertQueue {
         self.len() >= CAPACITY
     }
 
+    pub fn has_room_for(&self, alert: &Alert) -> bool {
+        self.len() < if alert.kind() == AlertKind::Sos { CAPACITY + SOS_RESERVE } else { CAPACITY }
+    }
+
+    /// Adds an alert at the end. An SOS goes before all other kinds, except for the first alert, which is being sent.
     pub fn push(&self, pending: PendingAlert) {
-        self.alerts.lock().push_back(Arc::new(pending));
+        let is_sos = |pending: &PendingAlert| pending.alert.kind() == AlertKind::Sos;
+        let mut alerts = self.alerts.lock();
+        let mut index = alerts.len();
+        if is_sos(&pending) {
+            index = (1..index).find(|&index| !is_sos(&alerts[index])).unwrap_or(index);
+        }
+        alerts.insert(index, Arc::new(pending));
         self.arrived.notify_one();
     }
 
@@ -62,6 +75,7 @@ impl AlertQueue {
 
     /// Returns the offset of the partition's oldest queued alert.
     pub fn first_offset(&self, topic: &Topic, partition: u32) -> Option<u64> {
-        self.alerts.lock().iter().find(|pending| pending.is_from(topic, partition)).map(|pending| pending.origin.offset)
+        let alerts = self.alerts.lock();
+        alerts.iter().filter(|pending| pending.is_from(topic, partition)).map(|pending| pending.origin.offset).min()
     }
 }

@@ -174,7 +174,7 @@ impl AlertReader {
     fn enqueue(&mut self, alert: Alert, origin: Position) {
         let outcome = match self.limiter.admit(&alert) {
             Err(limit) => Outcome::HeldBack(limit),
-            Ok(()) if !self.can_pause && self.queue.is_full() => Outcome::Overflowed,
+            Ok(()) if !self.can_pause && !self.queue.has_room_for(&alert) => Outcome::Overflowed,
             Ok(()) => {
                 let held_back = std::mem::take(&mut self.held_back);
                 return self.queue.push(PendingAlert { alert, held_back, origin });

@@ -5,3 +5,4 @@ mod binary;
 mod delivery;
 mod harness;
 mod receiver;
+mod sos;
