@@ -2,7 +2,8 @@
 
 VENV := target/venv
 PYTEST := $(VENV)/bin/pytest -p no:cacheprovider
-CARGO_DENY := $(VENV)/bin/cargo-deny --locked
+PROGRAMS := target/programs
+CARGO_DENY := $(PROGRAMS)/bin/cargo-deny --locked
 SHELL_SCRIPTS = .ci/run $(shell git ls-files '*.sh')
 PYTHON_SOURCES = $(shell git ls-files '*.py')
 
@@ -12,7 +13,7 @@ PYTHON_SOURCES = $(shell git ls-files '*.py')
 
 test: lint test-rust test-dashboard test-api test-deploy test-bench
 
-setup: $(VENV)/installed
+setup: $(VENV)/installed $(PROGRAMS)/installed
 	tools/apt-install.sh build-essential libssl-dev pkg-config zlib1g-dev \
 		chromium default-jdk-headless fonts-dejavu-core maven openssl procps prometheus shellcheck
 	tools/stack/stack.sh install
@@ -21,6 +22,11 @@ $(VENV)/installed: tools/requirements.txt tools/bench/requirements.txt
 	tools/apt-install.sh python3-venv
 	python3 -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check $(addprefix --requirement=,$^)
+	touch $@
+
+$(PROGRAMS)/installed: tools/install-programs.sh
+	tools/apt-install.sh build-essential
+	tools/install-programs.sh $(PROGRAMS)
 	touch $@
 
 lint: setup
@@ -35,7 +41,7 @@ lint: setup
 	cargo clippy --locked --workspace --all-targets -- --deny warnings
 
 # This fetches the RustSec database, so its result can change from day to day. `make test` therefore leaves it out.
-audit: $(VENV)/installed
+audit: $(PROGRAMS)/installed
 	$(CARGO_DENY) check --deny warnings advisories
 
 # This needs the git history, so `make test` leaves it out.

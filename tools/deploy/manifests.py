@@ -4,6 +4,7 @@ import base64
 import functools
 import json
 import re
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -72,7 +73,9 @@ def compose_containers(**shell: str) -> list[Container]:
 
 @functools.cache
 def overlay(name: str) -> list[Document]:
-    return list(yaml.safe_load_all(run(PYTHON_TOOLS / "kubectl", "kustomize", f"k8s/overlays/{name}")))
+    kubectl = shutil.which(ROOT / "target/programs/bin/kubectl") or shutil.which("kubectl")
+    assert kubectl, "kubectl is not installed: see docs/development.md"
+    return list(yaml.safe_load_all(run(kubectl, "kustomize", f"k8s/overlays/{name}")))
 
 
 def of_kind(name: str, *kinds: str) -> dict[str, Document]:
