@@ -16,6 +16,11 @@ x-settings: &settings
   TAXIFLOW_INFLUX__DATABASE: taxiflow
   TAXIFLOW_INFLUX__TOKEN: ${INFLUX_TOKEN:-taxiflow-local-token}
 
+# By default, Docker keeps a container's log until the disk is full.
+x-logging: &logging
+  driver: json-file
+  options: { max-size: 10m, max-file: "3" }
+
 # Every Taxiflow service has these options. The image provides the health check, which asks /readyz.
 x-service: &service
   build:
@@ -25,6 +30,7 @@ x-service: &service
     - path: .env
       required: false
   environment: *settings
+  logging: *logging
   depends_on:
     kafka: { condition: service_healthy }
   restart: unless-stopped
@@ -112,6 +118,7 @@ services:
 
   kafka:
     image: apache/kafka:4.2.1
+    logging: *logging
     environment:
       CLUSTER_ID: dGF4aWZsb3ctZG9ja2VyMQ
       KAFKA_HEAP_OPTS: -Xms256m -Xmx1g
@@ -145,6 +152,7 @@ services:
 
   redis:
     image: redis:7.4.11
+    logging: *logging
     volumes: ["redis:/data"]
     healthcheck:
       # While Redis loads its data, it answers with an error.
@@ -156,9 +164,10 @@ services:
 
   influxdb:
     image: influxdb:2.8.0
+    logging: *logging
     # When the CPU is busy, history should wait and the live feed should not. The other services have 1024 shares.
     cpu_shares: 16
-    # These variables apply only to the first start. The bucket keeps data for ever, which a replay of old files needs.
+    # The INIT variables apply only to the first start. The bucket keeps data for ever, as a replay of old files needs.
     environment:
       DOCKER_INFLUXDB_INIT_MODE: setup
       DOCKER_INFLUXDB_INIT_USERNAME: taxiflow
@@ -167,6 +176,8 @@ services:
       DOCKER_INFLUXDB_INIT_BUCKET: taxiflow
       DOCKER_INFLUXDB_INIT_ADMIN_TOKEN: ${INFLUX_TOKEN:-taxiflow-local-token}
       INFLUXD_REPORTING_DISABLED: "true"
+      # At its default level, InfluxDB logs two lines for each query.
+      INFLUXD_LOG_LEVEL: warn
     volumes: ["influxdb:/var/lib/influxdb2", "influxdb-config:/etc/influxdb2"]
     healthcheck:
       # On its first start InfluxDB sets itself up on another port, so this port answers only once the bucket exists.
@@ -178,6 +189,7 @@ services:
 
   prometheus:
     image: prom/prometheus:v3.5.0
+    logging: *logging
     profiles: [monitoring]
     ports: ["127.0.0.1:${PROMETHEUS_PORT:-9090}:9090"]
     volumes: ["./docker/prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
@@ -190,6 +202,7 @@ services:
 
   grafana:
     image: grafana/grafana:12.3.1
+    logging: *logging
     profiles: [monitoring]
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"

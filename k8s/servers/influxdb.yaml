@@ -33,8 +33,8 @@ spec:
           image: influxdb:2.8.0
           ports:
             - { name: influxdb, containerPort: 8086 }
-          # These variables apply only to the first start. The bucket keeps data for ever, which a replay of old files
-          # needs.
+          # The INIT variables apply only to the first start. The bucket keeps data for ever, which a replay of old
+          # files needs.
           env:
             - { name: DOCKER_INFLUXDB_INIT_MODE, value: setup }
             - { name: DOCKER_INFLUXDB_INIT_USERNAME, value: taxiflow }
@@ -47,13 +47,16 @@ spec:
               valueFrom:
                 secretKeyRef: { name: taxiflow-secrets, key: TAXIFLOW_INFLUX__TOKEN }
             - { name: INFLUXD_REPORTING_DISABLED, value: "true" }
+            # At its default level, InfluxDB logs two lines for each query.
+            - { name: INFLUXD_LOG_LEVEL, value: warn }
           readinessProbe:
             httpGet: { path: /health, port: influxdb }
             periodSeconds: 5
             timeoutSeconds: 3
           resources:
             requests: { cpu: 250m, memory: 512Mi }
-            limits: { memory: 4Gi }
+            # A pod cannot rotate its own log. The kubelet does that, and this limit bounds the log if it does not.
+            limits: { memory: 4Gi, ephemeral-storage: 1Gi }
           securityContext:
             allowPrivilegeEscalation: false
             capabilities: { drop: [ALL] }

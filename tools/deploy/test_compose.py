@@ -40,6 +40,16 @@ def test_other_peoples_images_are_pinned_and_have_a_health_check() -> None:
             assert service["healthcheck"]["test"], name
 
 
+def test_every_log_is_bounded() -> None:
+    for name, service in compose().items():
+        assert service["logging"]["driver"] == "json-file", name
+        assert service["logging"]["options"].keys() == {"max-size", "max-file"}, name
+
+
+def test_influxdb_does_not_log_each_query() -> None:
+    assert compose()["influxdb"]["environment"]["INFLUXD_LOG_LEVEL"] == "warn"
+
+
 def test_services_wait_only_for_services_that_start_with_them() -> None:
     services = compose()
     for name, service in services.items():

@@ -131,6 +131,20 @@ def test_ingress_passes_every_path_except_the_metrics(name: str) -> None:
         assert not ingress_passes(name, path), path
 
 
+@every_overlay
+def test_ingress_passes_a_phones_backlog_and_does_not_log_its_token(name: str) -> None:
+    annotations = of_kind(name, "Ingress")["taxiflow-gateway"]["metadata"]["annotations"]
+    assert int(annotations["nginx.ingress.kubernetes.io/proxy-body-size"].removesuffix("m")) > 4.5
+    assert annotations["nginx.ingress.kubernetes.io/enable-access-log"] == "false"
+    assert ingress_passes(name, "/osmand/a-token")
+
+
+def test_influxdb_does_not_log_each_query_and_its_log_is_bounded() -> None:
+    [container] = pods("dev", "StatefulSet")["influxdb"]["spec"]["containers"]
+    assert pod_variables("dev", container)["INFLUXD_LOG_LEVEL"] == "warn"
+    assert "ephemeral-storage" in container["resources"]["limits"]
+
+
 def test_dev_has_the_servers_of_the_compose_file(tmp_path: Path) -> None:
     servers = {key: pod["spec"]["containers"][0] for key, pod in pods("dev", "StatefulSet").items()}
     assert {key: found["image"] for key, found in servers.items()} == {

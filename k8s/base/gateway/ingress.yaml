@@ -7,7 +7,10 @@ metadata:
   annotations:
     nginx.ingress.kubernetes.io/proxy-read-timeout: "3600"
     nginx.ingress.kubernetes.io/proxy-send-timeout: "3600"
-    nginx.ingress.kubernetes.io/proxy-body-size: 4m
+    # The gateway limits bodies itself. This is the most that its settings allow, so a phone's backlog gets through.
+    nginx.ingress.kubernetes.io/proxy-body-size: 64m
+    # A phone may have its token in the path or the query.
+    nginx.ingress.kubernetes.io/enable-access-log: "false"
 spec:
   rules:
     - host: taxiflow.localhost
