@@ -8,7 +8,7 @@ use chrono_tz::Tz;
 use clap::{Args, ValueEnum, value_parser};
 use taxiflow_service::{
     Settings,
-    settings::{List, ReplayMode, ReplaySpeed},
+    settings::{List, ReplayMode, ReplaySpeed, SpeedUnit},
 };
 
 /// How files are read.
@@ -37,6 +37,14 @@ struct ReadArgs {
     /// The encoding of files that do not mark theirs, such as gbk or windows-1250
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
+
+    /// The unit of speeds in files that do not name theirs: kmh, ms, knots or mph
+    #[arg(long, value_name = "UNIT", value_parser = parse_speed_unit)]
+    speed_unit: Option<SpeedUnit>,
+}
+
+fn parse_speed_unit(name: &str) -> Result<SpeedUnit, &'static str> {
+    serde_json::from_value(name.to_lowercase().replace('/', "").into()).map_err(|_| "not one of kmh, ms, knots and mph")
 }
 
 fn parse_time_zone(name: &str) -> Result<Tz, &'static str> {
@@ -54,6 +62,7 @@ impl ReadArgs {
         input.time_format = self.time_format.clone().or(input.time_format.take());
         input.date = self.date.clone().or(input.date.take());
         input.encoding = self.encoding.clone().or(input.encoding.take());
+        input.speed_unit = self.speed_unit.or(input.speed_unit);
         settings.timezone = self.timezone.unwrap_or(settings.timezone);
     }
 }

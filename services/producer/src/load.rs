@@ -34,6 +34,10 @@ fn read(ctx: &Context, probe_name: &str, files: &Files, order: Order) -> anyhow:
 
     let bad_rows = ctx.metrics.counter("producer_bad_rows", "Rows of files that were skipped as unreadable", &[]);
     bad_rows.inc_by(input.bad_rows);
+    for (reading, count) in &input.unreadable_readings {
+        let help = "Readings in files that were left out as unreadable";
+        ctx.metrics.counter("producer_unreadable_readings", help, &[("reading", reading.name())]).inc_by(*count);
+    }
     for note in &input.warnings {
         tracing::warn!(%note, "check the input");
     }

@@ -67,7 +67,10 @@ impl RunSender {
     #[inline]
     pub fn push(&mut self, partition: u32, taxi_id: &str, fix: InputFix, sequence: u64) -> anyhow::Result<()> {
         let block = &mut self.blocks[partition as usize];
-        block.push_at(fix.for_topic(taxi_id), sequence);
+        match fix.readings {
+            None => block.push_at(fix.for_topic(taxi_id), sequence),
+            Some(_) => block.push_at_with(fix.for_topic(taxi_id), &fix.readings(), sequence),
+        }
         self.next_sequence = sequence + 1;
         if block.is_full() { self.send_block(partition) } else { Ok(()) }
     }

@@ -36,10 +36,12 @@ impl ClassicTaxi {
         match step.outcome {
             Outcome::Accepted => {
                 let row = trip.row(rules, id, proto::Outcome::Accepted);
-                history.rows.push(&row);
+                history.rows.push_with(&row, &input.readings());
                 history.alerts.extend(step.alerts().map(|kind| Alert::raised_by(&row, kind)));
             }
-            Outcome::Jump => history.rows.push(&trip.stray_row(rules, id, proto::Outcome::Jump, &fix)),
+            Outcome::Jump => {
+                history.rows.push_with(&trip.stray_row(rules, id, proto::Outcome::Jump, &fix), &input.readings())
+            }
             _ => {}
         }
         if fix.end {

@@ -21,8 +21,8 @@ pub struct CleanTaxi<'a> {
     sent_at_ms: i64,
     track: Track,
     outputs: Vec<Output>,
-    /// The newest rows, oldest first.
-    held: VecDeque<Row<'a>>,
+    /// The newest rows, oldest first, each with the readings of its fix.
+    held: VecDeque<(Row<'a>, Readings)>,
 }
 
 impl<'a> CleanTaxi<'a> {
@@ -32,13 +32,14 @@ impl<'a> CleanTaxi<'a> {
 
     pub fn add(&mut self, id: &'a str, input: InputFix, history: &mut HistorySender) -> anyhow::Result<()> {
         let fix = input.for_rules(self.sent_at_ms);
-        let outcome = self.track.add(self.env, &fix, &Readings::default(), &mut self.outputs);
+        let readings = input.readings();
+        let outcome = self.track.add(self.env, &fix, &readings, &mut self.outputs);
         let row = match outcome {
             Outcome::Accepted => self.track.row(self.env.rules, id, proto::Outcome::Accepted),
             Outcome::SetAside(_) => Some(self.jump_row(id, fix.time_ms, Point::new(fix.latitude, fix.longitude))),
             _ => None,
         };
-        self.held.extend(row);
+        self.held.extend(row.map(|row| (row, readings)));
 
         for output in std::mem::take(&mut self.outputs) {
             match output {
@@ -55,9 +56,9 @@ impl<'a> CleanTaxi<'a> {
         }
         let kept_rows = if fix.end { 0 } else { HELD_ROWS };
         while self.held.len() > kept_rows
-            && let Some(row) = self.held.pop_front()
+            && let Some((row, readings)) = self.held.pop_front()
         {
-            history.rows.push(&row);
+            history.rows.push_with(&row, &readings);
             if history.is_full() {
                 history.send_batch(id)?;
             }
@@ -72,7 +73,7 @@ impl<'a> CleanTaxi<'a> {
     /// Turns the row of a fix that was accepted into a jump.
     fn set_aside(&mut self, id: &'a str, wrong: &SetAsideFix, history: &mut HistorySender) {
         let is_its_row = |row: &&mut Row<'_>| row.time_ms == wrong.time_ms && row.outcome == proto::Outcome::Accepted;
-        match self.held.iter_mut().rfind(is_its_row) {
+        match self.held.iter_mut().map(|(row, _)| row).rfind(is_its_row) {
             Some(row) => row.outcome = proto::Outcome::Jump,
             None => history.rows.push(&self.jump_row(id, wrong.time_ms, Point::new(wrong.latitude, wrong.longitude))),
         }
@@ -81,7 +82,8 @@ impl<'a> CleanTaxi<'a> {
     /// Gives the last accepted row the trip's final totals, which wait for the end if other fixes follow that row.
     fn finish(&mut self, id: &'a str) {
         let track = std::mem::take(&mut self.track);
-        if let Some(last) = self.held.iter_mut().rfind(|row| row.outcome == proto::Outcome::Accepted)
+        if let Some(last) =
+            self.held.iter_mut().map(|(row, _)| row).rfind(|row| row.outcome == proto::Outcome::Accepted)
             && let Some(totals) = track.row(self.env.rules, id, proto::Outcome::Accepted)
         {
             let Row { avg_speed_kmh, distance_km, fixes, accepted, speed_alerts, geofence_alerts, ended, .. } = totals;

@@ -9,14 +9,13 @@ use taxiflow_service::Shutdown;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{
+    entries::{Entries, Entry},
     file::FixSink,
+    options::MAX_TAXIS,
     rows::EarlyExit,
-    sort::{Entry, Sorter},
+    sort::Sorter,
 };
-use crate::fix::Measurement;
-
-/// With more taxis than this, the id's column surely holds something else, such as the row's number.
-const MAX_TAXIS: usize = 2_000_000;
+use crate::fix::{Measurement, PackedReadings};
 
 /// The ids of all taxis. The rest of the reader knows a taxi by its index in this set.
 pub type Ids = IndexSet<Arc<str>, RandomState>;
@@ -70,9 +69,9 @@ pub struct Collector<'a> {
     current_stream: usize,
     /// The chunk of the current stream. It is taken out of `chunks` while it is filled, because the memory of `chunks`
     /// may share a cache line with another thread's.
-    current_chunk: Vec<Entry>,
+    current_chunk: Entries,
     /// The unsorted fixes of each stream.
-    chunks: Vec<Vec<Entry>>,
+    chunks: Vec<Entries>,
     file: u32,
     /// A hash of the current file's fixes so far.
     file_hash: u64,
@@ -89,8 +88,8 @@ impl<'a> Collector<'a> {
             current_id: String::new(),
             current_taxi: KnownTaxi::default(),
             current_stream: 0,
-            current_chunk: Vec::new(),
-            chunks: vec![Vec::new(); streams],
+            current_chunk: Entries::default(),
+            chunks: vec![Entries::default(); streams],
             file: 0,
             file_hash: 0,
             stats: ThreadStats::default(),
@@ -142,7 +141,7 @@ impl<'a> Collector<'a> {
 
 impl FixSink for Collector<'_> {
     #[inline]
-    fn push(&mut self, id: &str, measurement: Measurement) -> Result<(), EarlyExit> {
+    fn push(&mut self, id: &str, measurement: Measurement, readings: Option<&PackedReadings>) -> Result<(), EarlyExit> {
         if self.current_id != id {
             self.switch_taxi(id)?;
         }
@@ -153,7 +152,7 @@ impl FixSink for Collector<'_> {
         self.file_hash = measurement.hash_after(self.file_hash ^ id_hash);
         self.stats.fingerprint = self.stats.fingerprint.wrapping_add(self.file_hash);
 
-        self.current_chunk.push(Entry { measurement, taxi, file: self.file });
+        self.current_chunk.push(Entry { measurement, taxi, file: self.file }, readings);
         if self.current_chunk.len() >= self.sorter.chunk_entries {
             self.sorter.add(self.current_stream, &mut self.current_chunk)?;
             if self.shutdown.is_requested() {

@@ -2,6 +2,8 @@
 
 use std::str::FromStr;
 
+use taxiflow_proto::Reading;
+
 use super::rows::{Axes, AxisOptions, Fields, Position};
 
 /// What a column holds.
@@ -71,10 +73,27 @@ const PICK_UP_NAMES: [(Role, &[&str]); 4] = [
 const POSITION_ROLES: [Role; 5] = [Role::Lat, Role::Lon, Role::LatLon, Role::LonLat, Role::Polyline];
 
 /// Drops the unit, the punctuation and the letter case of a name. `GPS Time (local)` becomes `gpstime`.
-fn normalise(name: &str) -> String {
+pub fn normalise(name: &str) -> String {
     let before_unit = name.split(['(', '[', '（']).next().unwrap_or_default();
     before_unit.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
+
+/// Returns the index of a column that `--columns` gives by its number or its name.
+pub fn index_of(column: &str, header: &[String]) -> Result<usize, String> {
+    let exact = header.iter().position(|name| name == column);
+    let alike = || header.iter().position(|name| normalise(name) == normalise(column));
+    let index = column.parse::<usize>().ok().map(|number| number - 1).or(exact).or_else(alike);
+    index.ok_or_else(|| format!("--columns names {column:?}, but there is no such column"))
+}
+
+/// Labels a column with its name if that can be typed into a shell as it is, and otherwise with its number.
+pub fn label(column: usize, header: &[String]) -> String {
+    let is_plain = |name: &&String| !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+    header.get(column).filter(is_plain).cloned().unwrap_or_else(|| (column + 1).to_string())
+}
+
+/// The value in `--columns` that leaves a reading out.
+pub const NO_COLUMN: &str = "none";
 
 /// The value of `--columns`, such as `id=13,time=1,lon=9,lat=10`.
 ///
@@ -82,6 +101,7 @@ fn normalise(name: &str) -> String {
 #[derive(Debug, Clone, Default)]
 pub struct ColumnOverrides {
     columns: Vec<(Role, String)>,
+    pub readings: Vec<(Reading, String)>,
     /// Whether the files hold pick-ups instead of fixes.
     pub of_pick_ups: bool,
 }
@@ -90,23 +110,29 @@ impl FromStr for ColumnOverrides {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let mut given: Vec<(Role, String)> = Vec::new();
+        let mut given = Self::default();
+        let mut earlier: Vec<(String, &str)> = Vec::new();
         for part in text.split(',').filter(|part| !part.trim().is_empty()) {
             let (key, column) = part.split_once('=').ok_or_else(|| format!("{part:?} is not like lat=3"))?;
-            let key = key.trim();
+            let key = key.trim().to_ascii_lowercase();
             let column = column.trim();
-            let Some(RoleNames { role, .. }) = ROLES.iter().find(|known| key.eq_ignore_ascii_case(known.key)) else {
-                return Err(format!("{key:?} is not one of {}", ROLES.map(|known| known.key).join(", ")));
-            };
+            if let Some(known) = ROLES.iter().find(|known| key == known.key) {
+                given.columns.push((known.role, column.to_owned()));
+            } else if let Some(reading) = Reading::named(&key) {
+                given.readings.push((reading, column.to_owned()));
+            } else {
+                let keys = [&ROLES.map(|known| known.key)[..], &Reading::ALL.map(Reading::name)].concat();
+                return Err(format!("{key:?} is not one of {}", keys.join(", ")));
+            }
             if column.is_empty() || column.parse() == Ok(0_usize) {
                 return Err(format!("{key} needs a column's name, or its number counted from 1"));
             }
-            if given.iter().any(|(other_role, other)| other_role == role || other == column) {
+            if earlier.iter().any(|(other_key, other)| *other_key == key || (*other == column && column != NO_COLUMN)) {
                 return Err(format!("{part:?} repeats a key or a column"));
             }
-            given.push((*role, column.to_owned()));
+            earlier.push((key, column));
         }
-        Ok(Self { columns: given, of_pick_ups: false })
+        Ok(given)
     }
 }
 
@@ -164,10 +190,7 @@ impl Columns {
             POSITION_ROLES.into_iter().for_each(|role| self.0[role as usize] = None);
         }
         for (role, column) in &given.columns {
-            let exact = header.iter().position(|name| name == column);
-            let alike = || header.iter().position(|name| normalise(name) == normalise(column));
-            let index = column.parse::<usize>().ok().map(|number| number - 1).or(exact).or_else(alike);
-            let index = index.ok_or_else(|| format!("--columns names {column:?}, but there is no such column"))?;
+            let index = index_of(column, header)?;
             self.0.iter_mut().filter(|taken| **taken == Some(index)).for_each(|taken| *taken = None);
             self.0[*role as usize] = Some(index);
         }
@@ -242,19 +265,23 @@ impl Fields<usize> {
         header.get(self.time).is_some_and(names_utc)
     }
 
-    /// Returns how many cells a row needs.
-    pub fn width(self) -> usize {
-        let position = match self.position {
-            Position::Apart { lat, lon } => lat.max(lon),
-            Position::LatLon(cell) | Position::LonLat(cell) | Position::Polyline(cell) => cell,
+    /// Returns the columns that the fields take.
+    pub fn columns(self) -> Vec<usize> {
+        let mut columns = match self.position {
+            Position::Apart { lat, lon } => vec![lat, lon],
+            Position::LatLon(cell) | Position::LonLat(cell) | Position::Polyline(cell) => vec![cell],
         };
-        position.max(self.time).max(self.id.unwrap_or(0)).max(self.date.unwrap_or(0)).saturating_add(1)
+        columns.extend([self.id, self.date, Some(self.time)].into_iter().flatten());
+        columns
     }
 
-    /// Labels each column with its name if that can be typed into a shell as it is, and otherwise with its number.
+    /// Returns how many cells a row needs.
+    pub fn width(self) -> usize {
+        self.columns().into_iter().max().unwrap_or(0).saturating_add(1)
+    }
+
     fn labels(self, header: &[String]) -> Fields<String> {
-        let is_plain = |name: &&String| !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_');
-        self.map(|column| header.get(column).filter(is_plain).cloned().unwrap_or_else(|| (column + 1).to_string()))
+        self.map(|column| label(column, header))
     }
 }
 

@@ -3,20 +3,25 @@
 use std::borrow::Cow;
 
 use anyhow::{anyhow, bail};
-use taxiflow_proto::{MAX_ID_BYTES, time::RANGE_MS};
+use taxiflow_proto::{MAX_ID_BYTES, RepeatedTime, time::RANGE_MS};
 
 use super::{
     findings::{Findings, printable},
     formats, numbers,
     options::Options,
     position_stats::PositionStats,
-    row_time::{RowTimes, TimeError},
-    rows::{EarlyExit, Fields, Layout, Position, RowSink, quoted},
+    reading_cells,
+    repeated_hour::RepeatedHours,
+    row_time::{RowTime, RowTimes, TimeError},
+    rows::{EarlyExit, Fields, Layout, Position, ReadingCell, RowSink, quoted},
     source::Source,
     text,
     time::ParseError,
 };
-use crate::{coordinates::Coordinates, fix::Measurement};
+use crate::{
+    coordinates::Coordinates,
+    fix::{Measurement, PackedReadings},
+};
 
 /// The time between the points of a polyline, as the Porto data set defines it.
 const POLYLINE_STEP_MS: i64 = 15_000;
@@ -26,7 +31,7 @@ pub const ANONYMOUS: &str = "\0";
 
 /// Receives the fixes of a file, in the order of its rows.
 pub trait FixSink {
-    fn push(&mut self, id: &str, measurement: Measurement) -> Result<(), EarlyExit>;
+    fn push(&mut self, id: &str, measurement: Measurement, readings: Option<&PackedReadings>) -> Result<(), EarlyExit>;
 }
 
 /// Passes the file's fixes to `fixes`, and its notes and bad rows to `findings`. Fails if the file is refused.
@@ -44,6 +49,9 @@ pub fn read(
         layout: Layout::default(),
         times: RowTimes::new(source, options),
         positions: PositionStats::default(),
+        repeated_hours: None,
+        assumed_earlier_hour: false,
+        rows: 0,
         good_rows: 0,
         bad_rows: 0,
         incomplete_time: None,
@@ -72,12 +80,25 @@ struct FileReader<'a, F> {
     layout: Layout,
     times: RowTimes<'a>,
     positions: PositionStats,
+    /// This is filled in at the first time that occurs twice.
+    repeated_hours: Option<RepeatedHours>,
+    /// Whether a time that occurs twice was read as the earlier of the two, with nothing to show that this is right.
+    assumed_earlier_hour: bool,
+    /// How many rows the format has passed on.
+    rows: u64,
     good_rows: u64,
     bad_rows: u64,
     /// The message for the first row that had only a date or only a time of day.
     incomplete_time: Option<String>,
     /// The encoding of ids that are not UTF-8, in a file whose head looked like UTF-8.
     guessed_encoding: Option<&'static encoding_rs::Encoding>,
+}
+
+/// What the fixes of one row share.
+struct Row<'a> {
+    line: u64,
+    id: Option<&'a str>,
+    readings: &'a [ReadingCell<'a>],
 }
 
 impl<F: FixSink> FileReader<'_, F> {
@@ -97,7 +118,7 @@ impl<F: FixSink> FileReader<'_, F> {
             self.guessed_encoding.map(text::guessed_note),
             (self.times.assumed_day_first)
                 .then(|| "dates with dots were read as day.month.year; give --time-format if that is wrong".into()),
-            self.times.assumed_earlier_hour.then(|| {
+            self.assumed_earlier_hour.then(|| {
                 "some times occur twice, as the clocks went back, and were read as the earlier; check --timezone".into()
             }),
         ];
@@ -129,6 +150,22 @@ impl<F: FixSink> FileReader<'_, F> {
         self.skip(line, &|| error.explain(cell, options))
     }
 
+    /// Returns the moment that the current row means by a time that occurs twice.
+    #[cold]
+    fn resolve(&mut self, id: Option<&[u8]>, time: RepeatedTime) -> Result<i64, EarlyExit> {
+        if self.options.resolves_repeated_hour && self.repeated_hours.is_none() {
+            self.repeated_hours = Some(RepeatedHours::scan(self.source, self.options)?);
+        }
+        let resolved_ms = self.repeated_hours.as_ref().and_then(|hours| hours.resolve(id, self.rows, time));
+        self.assumed_earlier_hour |= resolved_ms.is_none();
+        Ok(resolved_ms.unwrap_or(time.earlier_ms))
+    }
+
+    fn readings(&mut self, line: u64, cells: &[ReadingCell<'_>]) -> Option<PackedReadings> {
+        let mut count = |reading, text: &[u8]| self.findings.unreadable_reading(&self.source.path, line, reading, text);
+        PackedReadings::new(&reading_cells::parse(cells, &mut count))
+    }
+
     fn skip(&mut self, line: u64, why: &dyn Fn() -> String) -> Result<(), EarlyExit> {
         self.bad_row(line, why);
         Ok(())
@@ -136,11 +173,13 @@ impl<F: FixSink> FileReader<'_, F> {
 
     /// Builds a fix and passes it on. The fixes of all formats are built here.
     #[inline]
-    fn push(&mut self, id: Option<&str>, time_ms: i64, coordinates: Coordinates) -> Result<(), EarlyExit> {
+    fn push(&mut self, row: &Row<'_>, time_ms: i64, coordinates: Coordinates) -> Result<(), EarlyExit> {
+        let readings = if row.readings.is_empty() { None } else { self.readings(row.line, row.readings) };
         self.good_rows += 1;
         self.positions.add(coordinates, self.options.centre);
         let Coordinates { latitude, longitude } = coordinates;
-        self.fixes.push(id.unwrap_or(&self.layout.taxi), Measurement { time_ms, latitude, longitude })
+        let measurement = Measurement { time_ms, latitude, longitude };
+        self.fixes.push(row.id.unwrap_or(&self.layout.taxi), measurement, readings.as_ref())
     }
 }
 
@@ -153,7 +192,8 @@ impl<F: FixSink> RowSink for FileReader<'_, F> {
         }
     }
 
-    fn row(&mut self, line: u64, fields: Fields<&[u8]>) -> Result<(), EarlyExit> {
+    fn row(&mut self, line: u64, fields: Fields<&[u8]>, readings: &[ReadingCell<'_>]) -> Result<(), EarlyExit> {
+        self.rows += 1;
         let id = fields.id.map(|cell| self.id(cell));
         let id = id.as_deref();
         match id.unwrap_or(&self.layout.taxi).len() {
@@ -161,26 +201,30 @@ impl<F: FixSink> RowSink for FileReader<'_, F> {
             1..=MAX_ID_BYTES => {}
             _ => return self.skip(line, &|| format!("the taxi id is longer than {MAX_ID_BYTES} bytes")),
         }
-        let time_ms = match self.times.time_ms(fields.date, fields.time) {
-            Ok(time_ms) if RANGE_MS.contains(&time_ms) => time_ms,
-            Ok(_) => return self.skip(line, &|| format!("the time {} is not from 1970 to 9999", quoted(fields.time))),
+        let time_ms = match self.times.time(fields.date, fields.time) {
+            Ok(RowTime::Certain(time_ms)) => time_ms,
+            Ok(RowTime::Repeated(time)) => self.resolve(fields.id, time)?,
             Err(error) => return self.bad_time(line, &fields, error),
         };
+        if !RANGE_MS.contains(&time_ms) {
+            return self.skip(line, &|| format!("the time {} is not from 1970 to 9999", quoted(fields.time)));
+        }
+        let row = &Row { line, id, readings };
         match fields.position {
             Position::Apart { lat, lon } => match (numbers::degrees(lat), numbers::degrees(lon)) {
-                (Some(latitude), Some(longitude)) => self.push(id, time_ms, Coordinates { latitude, longitude }),
+                (Some(latitude), Some(longitude)) => self.push(row, time_ms, Coordinates { latitude, longitude }),
                 (None, _) => self.skip(line, &|| format!("the latitude {} is not a number", quoted(lat))),
                 (_, None) => self.skip(line, &|| format!("the longitude {} is not a number", quoted(lon))),
             },
             Position::LatLon(cell) | Position::LonLat(cell) => match (numbers::pair(cell), fields.position) {
-                (Some(pair), Position::LatLon(_)) => self.push(id, time_ms, pair),
-                (Some(pair), _) => self.push(id, time_ms, pair.swapped()),
+                (Some(pair), Position::LatLon(_)) => self.push(row, time_ms, pair),
+                (Some(pair), _) => self.push(row, time_ms, pair.swapped()),
                 (None, _) => self.skip(line, &|| format!("the position {} is not two numbers", quoted(cell))),
             },
             Position::Polyline(cell) => match numbers::polyline(cell) {
                 Some(points) => (0..)
                     .zip(points)
-                    .try_for_each(|(index, point)| self.push(id, time_ms + index * POLYLINE_STEP_MS, point)),
+                    .try_for_each(|(index, point)| self.push(row, time_ms + index * POLYLINE_STEP_MS, point)),
                 None => self.skip(line, &|| format!("the polyline {} is not a list of [lon,lat]", quoted(cell))),
             },
         }

@@ -21,7 +21,10 @@ use super::{
     sorted::SortedInput,
     source::{self, Source},
 };
-use crate::{fix::Measurement, progress};
+use crate::{
+    fix::{Measurement, PackedReadings},
+    progress,
+};
 
 /// This many fixes are enough to judge whether a file is read correctly.
 const SAMPLE_FIXES: u32 = 10_000;
@@ -125,7 +128,7 @@ struct Sample {
 }
 
 impl FixSink for Sample {
-    fn push(&mut self, _: &str, _: Measurement) -> Result<(), EarlyExit> {
+    fn push(&mut self, _: &str, _: Measurement, _: Option<&PackedReadings>) -> Result<(), EarlyExit> {
         self.fixes += 1;
         if self.fixes < SAMPLE_FIXES { Ok(()) } else { Err(EarlyExit::Enough) }
     }

@@ -5,7 +5,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::position_stats::PositionStats;
+use taxiflow_proto::Reading;
+
+use super::{position_stats::PositionStats, rows::quoted};
 
 /// Bad rows beyond this number are counted but not named.
 const NAMED_BAD_ROWS: usize = 100;
@@ -18,6 +20,7 @@ const SHOWN_MESSAGES: usize = 50;
 pub struct Findings {
     pub bad_rows: u64,
     named_bad_rows: BTreeSet<BadRow>,
+    unreadable: BTreeMap<Reading, Unreadable>,
     /// The files that each note applies to.
     notes: BTreeMap<String, FileList>,
     /// The files that have each layout.
@@ -32,6 +35,13 @@ struct BadRow {
     path: PathBuf,
     line: u64,
     why: String,
+}
+
+/// How often a reading could not be read, and the first such row.
+#[derive(Debug, Clone)]
+struct Unreadable {
+    count: u64,
+    first: BadRow,
 }
 
 /// A number of files, and the names of the first few.
@@ -94,7 +104,21 @@ impl Findings {
         }
     }
 
+    pub fn unreadable_reading(&mut self, path: &Path, line: u64, reading: Reading, cell: &[u8]) {
+        let first = || BadRow { path: path.to_owned(), line, why: quoted(cell) };
+        self.unreadable.entry(reading).or_insert_with(|| Unreadable { count: 0, first: first() }).count += 1;
+    }
+
+    pub fn unreadable_readings(&self) -> impl Iterator<Item = (Reading, u64)> {
+        self.unreadable.iter().map(|(reading, unreadable)| (*reading, unreadable.count))
+    }
+
     pub fn merge(&mut self, other: Self) {
+        for (reading, Unreadable { count, first }) in other.unreadable {
+            let ours = self.unreadable.entry(reading).or_insert_with(|| Unreadable { count: 0, first: first.clone() });
+            ours.count += count;
+            ours.first = first.min(ours.first.clone());
+        }
         self.bad_rows += other.bad_rows;
         self.named_bad_rows.extend(other.named_bad_rows);
         keep_first(&mut self.named_bad_rows, NAMED_BAD_ROWS);
@@ -109,6 +133,14 @@ impl Findings {
         let doubts = self.doubts.iter().filter(|_| !self.positions.is_mostly_near_centre());
         let notes: Vec<_> = self.notes.iter().chain(doubts).collect();
         let mut lines = capped(notes.iter().map(|(note, files)| format!("{}: {note}", files.names())), "notes");
+        lines.extend(self.unreadable.iter().map(|(reading, Unreadable { count, first })| {
+            let fixes = if *count == 1 { "fix" } else { "fixes" };
+            let example = format!("{} at {}:{}", first.why, printable(&first.path), first.line);
+            format!(
+                "kept {count} {fixes} without the reading {:?}, which cannot be read, such as {example}",
+                reading.name()
+            )
+        }));
         lines.extend(
             self.named_bad_rows.iter().map(|BadRow { path, line, why }| format!("{}:{line}: {why}", printable(path))),
         );

@@ -6,6 +6,7 @@
 
 mod collect;
 mod columns;
+mod entries;
 mod file;
 mod files;
 mod findings;
@@ -16,6 +17,9 @@ mod numbers;
 mod options;
 mod parallel;
 mod position_stats;
+mod reading_cells;
+mod reading_columns;
+mod repeated_hour;
 mod row_time;
 mod rows;
 mod sort;
@@ -25,6 +29,7 @@ mod temp;
 mod text;
 mod time;
 mod time_zone;
+mod units;
 
 pub use self::{
     file::ANONYMOUS,

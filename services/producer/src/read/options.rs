@@ -6,10 +6,17 @@ use anyhow::{Context, anyhow, ensure};
 use chrono::NaiveDate;
 use chrono_tz::Tz;
 use encoding_rs::Encoding;
-use taxiflow_service::Settings;
+use taxiflow_service::{Settings, settings::Profile};
 
-use super::{columns::ColumnOverrides, time::TimeFormat};
+use super::{
+    columns::ColumnOverrides,
+    time::TimeFormat,
+    units::{self, Unit},
+};
 use crate::coordinates::Coordinates;
+
+/// With more taxis than this, the id's column surely holds something else, such as the row's number.
+pub const MAX_TAXIS: usize = 2_000_000;
 
 #[derive(Debug, Clone)]
 pub struct Options {
@@ -17,7 +24,11 @@ pub struct Options {
     pub time_format: Option<TimeFormat>,
     pub date: Option<String>,
     pub encoding: Option<&'static Encoding>,
+    /// The unit of speeds in files that do not name theirs.
+    pub speed_unit: Option<Unit>,
     pub time_zone: Tz,
+    /// Whether the order of a taxi's rows decides about a time that occurs twice. Otherwise it is the earlier moment.
+    pub resolves_repeated_hour: bool,
     pub centre: Coordinates,
     pub max_taxis: usize,
     pub sort_memory_bytes: usize,
@@ -43,7 +54,9 @@ impl Options {
             time_format: time_format.map_err(|why| anyhow!("bad --time-format (input.time_format): {why}"))?,
             date: input.date.clone(),
             encoding: encoding.transpose()?,
+            speed_unit: input.speed_unit.map(units::of_speed),
             time_zone: settings.timezone,
+            resolves_repeated_hour: settings.rules.profile != Profile::Classic,
             centre: Coordinates { latitude: settings.rules.centre_lat, longitude: settings.rules.centre_lon },
             max_taxis: input.taxis.map_or(usize::MAX, |taxis| taxis as usize),
             sort_memory_bytes: (input.sort_memory_mb as usize).saturating_mul(1 << 20),

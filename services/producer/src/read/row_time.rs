@@ -4,15 +4,24 @@
 
 use chrono::MappedLocalTime;
 use chrono_tz::Tz;
+use taxiflow_proto::RepeatedTime;
 
 use super::{
     formats,
     options::Options,
-    rows::{EarlyExit, Fields, Layout, RowSink, quoted},
+    rows::{EarlyExit, Fields, Layout, ReadingCell, RowSink, quoted},
     source::Source,
     time::{self, DayOrder, ParseError, TimeParser, Timestamp},
     time_zone::UtcConverter,
 };
+
+/// The time of a row, in milliseconds since 1970.
+#[derive(Clone, Copy)]
+pub enum RowTime {
+    Certain(i64),
+    /// The local time occurs twice, because the clocks went back.
+    Repeated(RepeatedTime),
+}
 
 /// Why a row has no time.
 pub enum TimeError {
@@ -52,8 +61,6 @@ pub struct RowTimes<'a> {
     parser: TimeParser,
     /// Whether dates with dots were read with the day first, although no row showed the order.
     pub assumed_day_first: bool,
-    /// Whether a time that occurs twice was read as the earlier of the two.
-    pub assumed_earlier_hour: bool,
 }
 
 impl<'a> RowTimes<'a> {
@@ -66,7 +73,6 @@ impl<'a> RowTimes<'a> {
             joined: Vec::new(),
             parser: TimeParser::default(),
             assumed_day_first: false,
-            assumed_earlier_hour: false,
         }
     }
 
@@ -75,7 +81,7 @@ impl<'a> RowTimes<'a> {
     }
 
     #[inline]
-    pub fn time_ms(&mut self, date: Option<&[u8]>, time: &[u8]) -> Result<i64, TimeError> {
+    pub fn time(&mut self, date: Option<&[u8]>, time: &[u8]) -> Result<RowTime, TimeError> {
         let text = join(date.or(self.options.date.as_deref().map(str::as_bytes)), time, &mut self.joined);
         let mut timestamp = match &self.options.time_format {
             Some(format) => format.parse(text),
@@ -92,12 +98,11 @@ impl<'a> RowTimes<'a> {
             timestamp = time::parse(text, self.day_order);
         }
         match timestamp.map_err(TimeError::Row)? {
-            Timestamp::Utc(time_ms) => Ok(time_ms),
+            Timestamp::Utc(time_ms) => Ok(RowTime::Certain(time_ms)),
             Timestamp::Local(local_ms) => match self.converter.utc_ms(local_ms) {
-                MappedLocalTime::Single(time_ms) => Ok(time_ms),
-                MappedLocalTime::Ambiguous(earlier_ms, _) => {
-                    self.assumed_earlier_hour = true;
-                    Ok(earlier_ms)
+                MappedLocalTime::Single(time_ms) => Ok(RowTime::Certain(time_ms)),
+                MappedLocalTime::Ambiguous(earlier_ms, later_ms) => {
+                    Ok(RowTime::Repeated(RepeatedTime { earlier_ms, later_ms }))
                 }
                 MappedLocalTime::None => Err(TimeError::Gap),
             },
@@ -151,7 +156,7 @@ struct DayOrderScan {
 }
 
 impl RowSink for DayOrderScan {
-    fn row(&mut self, line: u64, fields: Fields<&[u8]>) -> Result<(), EarlyExit> {
+    fn row(&mut self, line: u64, fields: Fields<&[u8]>, _: &[ReadingCell<'_>]) -> Result<(), EarlyExit> {
         match time::day_order(join(fields.date, fields.time, &mut self.joined)) {
             Some(DayOrder::DayFirst) => self.day_first = self.day_first.or(Some(line)),
             Some(DayOrder::MonthFirst) => self.month_first = self.month_first.or(Some(line)),

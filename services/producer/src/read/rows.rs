@@ -2,6 +2,10 @@
 
 use std::io;
 
+use taxiflow_proto::Reading;
+
+use super::units::Unit;
+
 /// Why a file was not read to its end.
 #[derive(Debug)]
 pub enum EarlyExit {
@@ -56,6 +60,24 @@ impl<T> Fields<T> {
     }
 }
 
+/// What a cell holds besides a row's fields.
+#[derive(Debug, Clone, Copy)]
+pub enum Holds {
+    Reading(Reading, Unit),
+    /// Traccar's JSON object of further values. The flags say which readings are taken from it.
+    Attributes {
+        ignition: bool,
+        battery: bool,
+    },
+}
+
+/// A cell with something that the device knew besides its position.
+#[derive(Debug, Clone, Copy)]
+pub struct ReadingCell<'a> {
+    pub holds: Holds,
+    pub text: &'a [u8],
+}
+
 /// What a format has recognised in a file.
 #[derive(Debug, Clone, Default)]
 pub struct Layout {
@@ -90,7 +112,7 @@ pub struct AxisOptions {
 /// Receives a file's rows. A format calls `layout` before its first `row`.
 pub trait RowSink {
     fn layout(&mut self, layout: Layout);
-    fn row(&mut self, line: u64, fields: Fields<&[u8]>) -> Result<(), EarlyExit>;
+    fn row(&mut self, line: u64, fields: Fields<&[u8]>, readings: &[ReadingCell<'_>]) -> Result<(), EarlyExit>;
     fn bad_row(&mut self, line: u64, why: &dyn Fn() -> String);
     fn note(&mut self, note: String);
 }

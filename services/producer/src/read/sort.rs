@@ -14,37 +14,14 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::temp::TempFile;
-use crate::fix::{Measurement, Word};
+use super::{
+    entries::{ENTRY_BYTES, Entries, Entry},
+    temp::TempFile,
+};
+use crate::fix::PackedReadings;
 
-/// A fix, with the indexes of its taxi and its file.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Entry {
-    pub measurement: Measurement,
-    pub taxi: u32,
-    pub file: u32,
-}
-
-/// On disk, an entry is its measurement and one more word for the two indexes.
-const ENTRY_WORDS: usize = Measurement::WORDS + 1;
-const ENTRY_BYTES: usize = size_of::<[Word; ENTRY_WORDS]>();
 /// During a merge, the buffers of all chunks on disk add up to about this size.
 const MERGE_BUFFER_BYTES: usize = 32 << 20;
-
-impl Entry {
-    fn to_words(self) -> [Word; ENTRY_WORDS] {
-        let indexes = u64::from(self.taxi) << 32 | u64::from(self.file);
-        let mut words = [Word::default(); ENTRY_WORDS];
-        words[..Measurement::WORDS].copy_from_slice(&self.measurement.to_words());
-        words[Measurement::WORDS] = indexes.to_le_bytes();
-        words
-    }
-
-    fn from_words([measurement @ .., indexes]: [Word; ENTRY_WORDS]) -> Self {
-        let indexes = u64::from_le_bytes(indexes);
-        Self { measurement: Measurement::from_words(measurement), taxi: (indexes >> 32) as u32, file: indexes as u32 }
-    }
-}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Order {
@@ -73,7 +50,7 @@ impl Order {
 }
 
 enum Chunk {
-    InMemory(Vec<Entry>),
+    InMemory(Entries),
     OnDisk(FileRange),
 }
 
@@ -81,6 +58,8 @@ enum Chunk {
 struct FileRange {
     file: Arc<TempFile>,
     range: Range<u64>,
+    /// The size of one entry with its readings.
+    record_bytes: usize,
 }
 
 /// Collects chunks from many threads.
@@ -112,19 +91,19 @@ impl Sorter {
         }
     }
 
-    /// Adds a chunk, and leaves the vector empty. The entries of one file must come from one thread, in order.
-    pub fn add(&self, stream: usize, entries: &mut Vec<Entry>) -> io::Result<()> {
+    /// Adds a chunk, and leaves the list empty. The entries of one file must come from one thread, in order.
+    pub fn add(&self, stream: usize, entries: &mut Entries) -> io::Result<()> {
         match self.order {
             Order::Time => entries.sort_by_key(|entry| entry.measurement.time_ms),
             Order::Taxi { .. } => entries.sort_by_key(|entry| (entry.taxi, entry.measurement.time_ms)),
         }
-        let chunk = match self.reserve(size_of_val(entries.as_slice()))? {
+        let record_bytes = entries.record_bytes();
+        let chunk = match self.reserve(entries.len() * record_bytes)? {
             None => Chunk::InMemory(entries.clone()),
             Some(spill) => {
-                let words: Vec<_> = entries.iter().map(|entry| entry.to_words()).collect();
-                let bytes = words.as_flattened().as_flattened();
-                let start = spill.append(bytes)?;
-                Chunk::OnDisk(FileRange { file: spill, range: start..start + bytes.len() as u64 })
+                let bytes = entries.to_bytes();
+                let start = spill.append(&bytes)?;
+                Chunk::OnDisk(FileRange { file: spill, range: start..start + bytes.len() as u64, record_bytes })
             }
         };
         entries.clear();
@@ -153,7 +132,7 @@ impl Sorter {
         let cursor = |chunk| {
             let (page, on_disk) = match chunk {
                 Chunk::InMemory(entries) => (entries, None),
-                Chunk::OnDisk(range) => (Vec::new(), Some(range)),
+                Chunk::OnDisk(range) => (Entries::default(), Some(range)),
             };
             let mut cursor = Cursor { page, next: 0, on_disk, page_entries, wanted: wanted.clone() };
             cursor.drop_unwanted();
@@ -165,7 +144,7 @@ impl Sorter {
 
 /// Reads one chunk, a page at a time if it is on disk.
 struct Cursor {
-    page: Vec<Entry>,
+    page: Entries,
     /// The index of the next entry in `page`.
     next: usize,
     /// The part of the chunk that has not been read from disk yet.
@@ -184,25 +163,26 @@ impl Cursor {
     /// Loads the next page, or returns `false` at the end of the chunk. The old page is freed in both cases, so that
     /// memory falls as a replay goes on.
     fn load_next_page(&mut self) -> io::Result<bool> {
-        self.page = Vec::new();
+        self.page = Entries::default();
         self.next = 0;
-        let Some(FileRange { file, range }) = self.on_disk.as_mut().filter(|unread| !unread.range.is_empty()) else {
+        let Some(FileRange { file, range, record_bytes }) =
+            self.on_disk.as_mut().filter(|unread| !unread.range.is_empty())
+        else {
             return Ok(false);
         };
-        let count = self.page_entries.min((range.end - range.start) as usize / ENTRY_BYTES);
-        let mut words = vec![[Word::default(); ENTRY_WORDS]; count];
-        if file.read_at(range.start, words.as_flattened_mut().as_flattened_mut())? < count * ENTRY_BYTES {
+        let mut bytes = vec![0; (self.page_entries * *record_bytes).min((range.end - range.start) as usize)];
+        if file.read_at(range.start, &mut bytes)? < bytes.len() {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
-        range.start += (count * ENTRY_BYTES) as u64;
-        self.page = words.into_iter().map(Entry::from_words).collect();
+        range.start += bytes.len() as u64;
+        self.page = Entries::from_bytes(&bytes, *record_bytes);
         self.drop_unwanted();
         Ok(true)
     }
 
     fn drop_unwanted(&mut self) {
         if let Some(wanted) = &self.wanted {
-            self.page = self.page.iter().filter(|entry| wanted[entry.taxi as usize]).copied().collect();
+            self.page = self.page.of_taxis(wanted);
         }
     }
 }
@@ -226,17 +206,17 @@ impl Merge {
     }
 
     #[inline]
-    pub fn next(&mut self) -> io::Result<Option<Entry>> {
+    pub fn next(&mut self) -> io::Result<Option<(Entry, Option<PackedReadings>)>> {
         let Some(mut head) = self.heads.peek_mut() else { return Ok(None) };
         let Reverse((key, index)) = &mut *head;
         let cursor = &mut self.cursors[*index];
-        let entry = cursor.page[cursor.next];
+        let next = cursor.page.get(cursor.next).map(|entry| (*entry, cursor.page.readings(cursor.next)));
         cursor.next += 1;
         match cursor.peek()? {
-            Some(next) => *key = self.order.key(next),
+            Some(following) => *key = self.order.key(following),
             None => drop(PeekMut::pop(head)),
         }
-        Ok(Some(entry))
+        Ok(next)
     }
 }
 
@@ -245,6 +225,7 @@ mod tests {
     use rand::{Rng, SeedableRng, rngs::SmallRng};
 
     use super::*;
+    use crate::fix::Measurement;
 
     #[test]
     fn sort_is_stable_in_memory_and_on_disk() {
@@ -260,19 +241,31 @@ mod tests {
                 file: row / 700,
             })
             .collect();
+        // Of the files, some have no readings, and the others have them in every third row.
+        let readings_of = |entry: &Entry| {
+            let row = entry.measurement.latitude as u32;
+            (entry.file % 2 == 1 && row.is_multiple_of(3)).then_some(PackedReadings([row as u8 / 2; _]))
+        };
         for order in [Order::Time, Order::Taxi { streams: 1 }] {
             for memory_bytes in [0, 40_000, 1 << 30] {
                 let sorter = Sorter::new(order, memory_bytes, std::env::temp_dir());
                 // Files come in any order, as threads finish them.
                 for chunk in entries.chunks(700).rev().flat_map(|file| file.chunks(300)) {
-                    sorter.add(0, &mut chunk.to_vec()).unwrap();
+                    let mut list = Entries::default();
+                    chunk.iter().for_each(|entry| list.push(*entry, readings_of(entry).as_ref()));
+                    sorter.add(0, &mut list).unwrap();
                 }
                 assert_eq!(sorter.store.lock().spill.is_some(), memory_bytes < 5000 * ENTRY_BYTES);
                 let mut merge = sorter.finish(Some([true, true, false, true].into())).unwrap().remove(0);
 
                 let mut expected: Vec<_> = entries.iter().copied().filter(|entry| entry.taxi != 2).collect();
                 expected.sort_by_key(|entry| order.key(entry));
-                assert_eq!(std::iter::from_fn(|| merge.next().unwrap()).collect::<Vec<_>>(), expected);
+                for entry in expected {
+                    let (found, readings) = merge.next().unwrap().unwrap();
+                    assert_eq!(found, entry);
+                    assert_eq!(readings.filter(|readings| *readings != PackedReadings::NONE), readings_of(&entry));
+                }
+                assert_eq!(merge.next().unwrap(), None);
             }
         }
     }

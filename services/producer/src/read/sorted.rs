@@ -2,6 +2,8 @@
 
 use std::{io, ops::RangeInclusive, sync::Arc};
 
+use taxiflow_proto::Reading;
+
 use super::{
     collect::{FixStats, Ids, ThreadStats},
     findings::Findings,
@@ -21,6 +23,8 @@ pub struct SortedInput {
     /// A hash that is equal for the same fixes in the same order.
     pub fingerprint: u64,
     pub bad_rows: u64,
+    /// How often each reading was left out because it could not be read.
+    pub unreadable_readings: Vec<(Reading, u64)>,
     pub warnings: Vec<String>,
     /// The columns that were recognised, with a line for each layout.
     pub layouts: Vec<String>,
@@ -37,6 +41,7 @@ impl SortedInput {
             times_ms: 0..=0,
             fingerprint: 0,
             bad_rows: 0,
+            unreadable_readings: Vec::new(),
             warnings: Vec::new(),
             layouts: Vec::new(),
         }
@@ -77,6 +82,7 @@ impl SortedInput {
             fix_count: total.count,
             times_ms: total.first_ms..=total.last_ms,
             bad_rows: findings.bad_rows,
+            unreadable_readings: findings.unreadable_readings().collect(),
             warnings,
             layouts: findings.layouts(),
         })
@@ -111,10 +117,10 @@ impl FixStream {
     /// Returns the next fix. The last fix of each taxi ends its trip.
     #[inline]
     pub fn next(&mut self) -> io::Result<Option<InputFix>> {
-        Ok(self.merge.next()?.map(|entry| {
+        Ok(self.merge.next()?.map(|(entry, readings)| {
             let taxi = entry.taxi as usize;
             self.fixes_left[taxi] -= 1;
-            InputFix { taxi, measurement: entry.measurement, end: self.fixes_left[taxi] == 0 }
+            InputFix { taxi, measurement: entry.measurement, readings, end: self.fixes_left[taxi] == 0 }
         }))
     }
 }

@@ -85,7 +85,7 @@ impl Traffic {
         let fix = (state != DeviceState::Off).then(|| {
             let position = self.taxis[taxi].position(&self.city);
             let end = state == DeviceState::End;
-            InputFix { taxi, measurement: self.measure(position, elapsed_ms, end), end }
+            InputFix { taxi, measurement: self.measure(position, elapsed_ms, end), readings: None, end }
         });
         Step { round, fix }
     }

@@ -4,7 +4,7 @@ use std::io;
 
 use taxiflow_clean::{Environment, Outcome, Output, Reason, Track};
 use taxiflow_fleet::Entry;
-use taxiflow_proto::{AlertKind, Readings, RejectReason, time::now_ms};
+use taxiflow_proto::{AlertKind, RejectReason, time::now_ms};
 
 use super::results::{StreamSummary, TaxiSummary};
 use crate::{fix::InputFix, read::FixStream};
@@ -42,8 +42,7 @@ struct Summariser<'a> {
 impl Summariser<'_> {
     #[inline]
     fn add_fix(&mut self, fix: InputFix) {
-        let outcome =
-            self.track.add(self.env, &fix.for_rules(self.sent_at_ms), &Readings::default(), &mut self.outputs);
+        let outcome = self.track.add(self.env, &fix.for_rules(self.sent_at_ms), &fix.readings(), &mut self.outputs);
         *taxiflow_fleet::Outcome::from(outcome).counter(&mut self.summary.totals) += 1;
         self.taxi.counts.fixes = self.taxi.counts.fixes.saturating_add(1);
         match outcome {

@@ -8,6 +8,8 @@ mod formats;
 mod fuzz;
 mod gpx;
 mod mistakes;
+mod readings;
+mod repeated_hour;
 mod replay;
 mod report;
 mod simulator;

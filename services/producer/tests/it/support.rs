@@ -10,7 +10,7 @@ use std::{
 
 use clap::Parser;
 use taxiflow_producer::{Input, InputArgs};
-use taxiflow_proto::{Raw, Run};
+use taxiflow_proto::{Raw, Readings, Run};
 use taxiflow_service::{Context, Settings, settings::Profile};
 use taxiflow_stream::{MemoryLog, Reader, SharedLog, Start, TopicSpec, topics};
 use tempfile::TempDir;
@@ -105,6 +105,13 @@ pub fn assert_says(text: &str, parts: &[&str]) {
     }
 }
 
+/// Replays one file with this name and content at full speed, and returns its fixes.
+pub fn replay_of(name: &str, content: &str, options: &[&str]) -> Vec<SentFix> {
+    let input = folder(&[(name, content)]);
+    let path = input.path().join(name);
+    Harness::new().run(&[&[path.to_str().unwrap(), "--speed", "max"], options].concat(), |_| false)
+}
+
 /// A fix as it came off the raw topic.
 #[derive(Debug, Clone, PartialEq)]
 pub struct SentFix {
@@ -115,6 +122,7 @@ pub struct SentFix {
     pub latitude: f64,
     pub longitude: f64,
     pub end: bool,
+    pub readings: Readings,
     pub sent_at_ms: i64,
 }
 
@@ -179,7 +187,7 @@ impl Harness {
             for record in &batch.records {
                 let Raw::Fixes(block) = wire.decode_raw(record.bytes()).unwrap() else { panic!("not a block") };
                 assert!(block.len() <= 1000);
-                for (fix, sequence) in block.fixes().zip(block.sequence_numbers()) {
+                for ((fix, readings), sequence) in block.fixes().zip(block.readings()).zip(block.sequence_numbers()) {
                     assert_eq!(batch.partition, batch.topic.partition_for(fix.taxi_id.as_bytes()));
                     fixes.push(SentFix {
                         run: block.run_id,
@@ -189,6 +197,7 @@ impl Harness {
                         latitude: fix.latitude,
                         longitude: fix.longitude,
                         end: fix.end,
+                        readings,
                         sent_at_ms: block.sent_at_ms,
                     });
                 }

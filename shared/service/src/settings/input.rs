@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{List, Problems};
+use super::{List, Problems, SpeedUnit};
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -25,7 +25,10 @@ pub struct InputSettings {
     pub date: Option<String>,
     /// The encoding of files that have no byte-order mark, such as `gbk` or `windows-1250`.
     pub encoding: Option<String>,
-    /// The memory for sorting fixes, which take 32 bytes each. Fixes that do not fit go to a temporary file.
+    /// The unit of speeds in files that do not name theirs: `kmh`, `ms` (metres per second), `knots` or `mph`.
+    pub speed_unit: Option<SpeedUnit>,
+    /// The memory for sorting fixes, which take 32 bytes each, or 51 with readings. Fixes that do not fit go to a
+    /// temporary file.
     pub sort_memory_mb: u32,
     /// The largest allowed size of standard input, and of one file unpacked from a gzip or ZIP archive.
     pub max_unpacked_mb: u32,
@@ -43,6 +46,7 @@ impl Default for InputSettings {
             time_format: None,
             date: None,
             encoding: None,
+            speed_unit: None,
             sort_memory_mb: 560,
             max_unpacked_mb: 16_384,
             temp_dir: None,

@@ -21,11 +21,13 @@ mod schema;
 mod scope;
 mod service;
 mod simulator;
+mod speed_unit;
 mod stops;
 mod values;
 mod zones;
 
 pub use self::{
     gateway::*, geo::*, influx::*, input::*, kafka::*, log::*, notifier::*, problems::*, processor::*, producer::*,
-    redis::*, root::Settings, rules::*, scope::Scope, service::*, simulator::*, stops::*, values::*, zones::*,
+    redis::*, root::Settings, rules::*, scope::Scope, service::*, simulator::*, speed_unit::*, stops::*, values::*,
+    zones::*,
 };

@@ -4,11 +4,13 @@ use std::io::{self, BufRead, Read};
 
 use encoding_rs::{Decoder, UTF_8};
 use quick_xml::events::{BytesStart, Event};
+use taxiflow_proto::Reading;
 
 use crate::read::{
     lines::{Lines, MAX_LINE_BYTES, count_line_ends, too_long},
-    rows::{Axes, EarlyExit, Fields, Layout, Position, RowSink},
+    rows::{Axes, EarlyExit, Fields, Holds, Layout, Position, ReadingCell, RowSink},
     source::Source,
+    units,
 };
 
 /// The parser remembers each open element, so their number needs a limit.
@@ -21,6 +23,31 @@ struct TrackPoint {
     lat: String,
     lon: String,
     time: String,
+    /// The text of each reading, in the order of [`Reading::ALL`].
+    readings: [String; Reading::ALL.len()],
+}
+
+/// An element of a track point whose text is read.
+#[derive(Clone, Copy)]
+enum Child {
+    Time,
+    /// The kind of GPS fix, which tells whether the position is valid.
+    Fix,
+    Reading(Reading),
+}
+
+impl Child {
+    /// Only a track point's own `<time>` and `<fix>` count. Its extensions may have elements of the same names. The
+    /// readings are the point's own in GPX 1.0, and are among its extensions in GPX 1.1.
+    fn named(name: &str, is_own: bool) -> Option<Self> {
+        match name {
+            "time" if is_own => Some(Self::Time),
+            "fix" if is_own => Some(Self::Fix),
+            "course" | "cog" | "bearing" => Some(Self::Reading(Reading::Heading)),
+            "hacc" => Some(Self::Reading(Reading::Accuracy)),
+            _ => Reading::named(name).map(Self::Reading),
+        }
+    }
 }
 
 /// Whether the head of a file has GPX's root element. A `<` alone proves nothing, because an id may begin with it.
@@ -38,8 +65,7 @@ pub fn read(lines: Lines<'_>, source: &Source, rows: &mut dyn RowSink) -> Result
     let mut depth = 0;
     let mut is_gpx = false;
     let mut point = None::<TrackPoint>;
-    // Only a track point's own `<time>` counts. Its extensions may have elements of the same name.
-    let mut is_in_time = false;
+    let mut child = None;
     loop {
         buffer.clear();
         let line = xml.get_mut().begin_event();
@@ -50,7 +76,7 @@ pub fn read(lines: Lines<'_>, source: &Source, rows: &mut dyn RowSink) -> Result
                 depth += 1;
                 let name = element.local_name();
                 is_gpx |= name.as_ref() == "gpx";
-                is_in_time = name.as_ref() == "time" && point.as_ref().is_some_and(|point| point.depth + 1 == depth);
+                child = point.as_ref().and_then(|point| Child::named(name.as_ref(), point.depth + 1 == depth));
                 if !is_gpx {
                     return Err(not_gpx());
                 } else if depth > MAX_DEPTH {
@@ -58,17 +84,18 @@ pub fn read(lines: Lines<'_>, source: &Source, rows: &mut dyn RowSink) -> Result
                 } else if name.as_ref() == "trkpt" {
                     let lat = attribute(&element, "lat");
                     let lon = attribute(&element, "lon");
-                    point = Some(TrackPoint { line, depth, lat, lon, time: String::new() });
+                    point =
+                        Some(TrackPoint { line, depth, lat, lon, time: String::new(), readings: Default::default() });
                 }
             }
-            Ok(Event::Text(text)) if is_in_time => set_time(&mut point, &text),
-            Ok(Event::CData(text)) if is_in_time => set_time(&mut point, &text),
+            Ok(Event::Text(text)) => set_text(&mut point, child, &text),
+            Ok(Event::CData(text)) => set_text(&mut point, child, &text),
             Ok(Event::End(_)) => {
                 if let Some(point) = point.take_if(|point| point.depth == depth) {
                     emit(&point, rows)?;
                 }
                 depth = depth.saturating_sub(1);
-                is_in_time = false;
+                child = None;
             }
             Ok(Event::Eof) | Err(_) if !is_gpx => return Err(not_gpx()),
             Ok(Event::Eof) if depth > 0 => return Err(broken("it ends before </gpx>".into())),
@@ -84,9 +111,20 @@ fn attribute(element: &BytesStart<'_>, name: &str) -> String {
     element.try_get_attribute(name).ok().flatten().map(|found| found.value.into_owned()).unwrap_or_default()
 }
 
-fn set_time(point: &mut Option<TrackPoint>, text: &str) {
-    if let Some(point) = point {
-        text.clone_into(&mut point.time);
+fn set_text(point: &mut Option<TrackPoint>, child: Option<Child>, text: &str) {
+    let text = text.trim();
+    let Some((point, child)) = point.as_mut().zip(child).filter(|_| !text.is_empty()) else { return };
+    match child {
+        Child::Time => text.clone_into(&mut point.time),
+        Child::Fix => {
+            let valid = match text {
+                "none" => "false",
+                "2d" | "3d" | "dgps" | "pps" => "true",
+                other => other,
+            };
+            valid.clone_into(&mut point.readings[Reading::Valid as usize]);
+        }
+        Child::Reading(reading) => text.clone_into(&mut point.readings[reading as usize]),
     }
 }
 
@@ -97,7 +135,12 @@ fn emit(point: &TrackPoint, rows: &mut dyn RowSink) -> Result<(), EarlyExit> {
     }
     let position = Position::Apart { lat: &point.lat, lon: &point.lon };
     let fields = Fields { id: None, date: None, time: &point.time, position };
-    rows.row(point.line, fields.map(|text| text.as_bytes().trim_ascii()))
+    let present = Reading::ALL.into_iter().zip(&point.readings).filter(|(_, text)| !text.is_empty());
+    let cells = present.map(|(reading, text)| {
+        let unit = if reading == Reading::Speed { units::METRES_PER_SECOND } else { units::PLAIN };
+        ReadingCell { holds: Holds::Reading(reading, unit), text: text.as_bytes() }
+    });
+    rows.row(point.line, fields.map(|text| text.as_bytes().trim_ascii()), &cells.collect::<Vec<_>>())
 }
 
 /// The parser's input. It counts lines for messages, and fails when one tag or text is longer than the limit.

@@ -13,9 +13,13 @@ use crate::read::{
     columns::Columns,
     lines::{Line, Lines, MAX_LINE_BYTES, too_long},
     options::Options,
+    reading_columns::ReadingColumns,
     rows::{EarlyExit, Fields, RowSink},
     source::Source,
 };
+
+/// Every object may have other keys, so the notes on them need a limit.
+const MAX_NOTES: usize = 10;
 
 /// Whether a file that begins with this line is JSON, and not a table whose title or first id is in brackets.
 pub fn is_first_line(line: &[u8]) -> bool {
@@ -28,9 +32,21 @@ pub fn is_first_line(line: &[u8]) -> bool {
 
 pub fn read(lines: Lines<'_>, source: &Source, options: &Options, rows: &mut dyn RowSink) -> Result<(), EarlyExit> {
     let is_document = content::first_line(&lines).is_some_and(|line| line.starts_with(b"[") || line == b"{");
-    let mut reader =
-        ObjectReader { source, options, rows, keys: Vec::new(), fields: Err(String::new()), seen: Seen::Nothing };
+    let mut reader = ObjectReader {
+        source,
+        options,
+        rows,
+        keys: Vec::new(),
+        fields: Err(String::new()),
+        readings: ReadingColumns::default(),
+        notes: Vec::new(),
+        has_given_readings: false,
+        seen: Seen::Nothing,
+    };
     if is_document { reader.read_document(lines) } else { reader.read_lines(lines) }?;
+    if let Some(why) = reader.readings.missing.filter(|_| !reader.has_given_readings) {
+        reader.rows.note(why);
+    }
     match reader.seen {
         Seen::Incomplete(why) => Err(EarlyExit::Refuse(why)),
         _ => Ok(()),
@@ -56,6 +72,12 @@ struct ObjectReader<'a> {
     keys: Vec<String>,
     /// The index in `keys` of each field, or why these keys are not those of a fix.
     fields: Result<Fields<usize>, String>,
+    /// The index in `keys` of each reading. An object may lack any of them.
+    readings: ReadingColumns,
+    /// The notes on readings that this file has had.
+    notes: Vec<String>,
+    /// Whether some object had all the readings that `--columns` names.
+    has_given_readings: bool,
     seen: Seen,
 }
 
@@ -107,9 +129,8 @@ impl ObjectReader<'_> {
     fn object(&mut self, line: u64, text: &[u8]) -> Result<(), EarlyExit> {
         match self.cells(line, text) {
             Ok((fields, cells)) => {
-                return self
-                    .rows
-                    .row(line, fields.map(|column| cells.get(column).map_or("", |cell| cell.trim()).as_bytes()));
+                let text_of = |column: usize| cells.get(column).map_or("", |cell| cell.trim()).as_bytes();
+                return self.rows.row(line, fields.map(text_of), &self.readings.cells(text_of));
             }
             Err(why) => self.rows.bad_row(line, &|| why.clone()),
         }
@@ -132,12 +153,15 @@ impl ObjectReader<'_> {
     fn recognise(&mut self, line: u64) -> Result<Fields<usize>, String> {
         let named = Columns::named(&self.keys, &self.options.columns);
         let fields = named.overridden(&self.options.columns, &self.keys).and_then(|columns| columns.complete());
+        if let Ok(fields) = fields {
+            self.recognise_readings(fields);
+        }
         match (&fields, &self.seen) {
             (Ok(fields), Seen::Nothing | Seen::Incomplete(_)) => {
                 if fields.id.is_none() {
                     self.rows.note(NO_ID_NOTE.into());
                 }
-                self.rows.layout(layout_of("JSON", *fields, &self.keys, self.source, self.options));
+                self.rows.layout(layout_of("JSON", *fields, &self.readings, &self.keys, self.source, self.options));
                 self.seen = Seen::Fix { has_id: fields.id.is_some() };
             }
             (Ok(fields), Seen::Fix { has_id: true }) if fields.id.is_none() => return Err("no taxi id".into()),
@@ -147,6 +171,17 @@ impl ObjectReader<'_> {
             _ => {}
         }
         fields
+    }
+
+    fn recognise_readings(&mut self, fields: Fields<usize>) {
+        self.readings = ReadingColumns::find(&self.keys, fields, &[], self.options);
+        self.has_given_readings |= self.readings.missing.is_none();
+        for note in &self.readings.notes {
+            if self.notes.len() < MAX_NOTES && !self.notes.contains(note) {
+                self.notes.push(note.clone());
+                self.rows.note(note.clone());
+            }
+        }
     }
 }
 

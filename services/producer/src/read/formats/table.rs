@@ -16,7 +16,7 @@ pub fn read(mut lines: Lines<'_>, source: &Source, options: &Options, rows: &mut
     let head: Vec<_> = lines.preview().take(SEARCHED_LINES).collect();
     let format = table_format::find(&head, source, options)?;
     let header = format.skipped_lines.checked_sub(1).and_then(|last| head.get(last)).map(|line| line.to_vec());
-    format.notes.into_iter().for_each(|note| rows.note(note));
+    format.notes.iter().chain(&format.readings.notes).cloned().for_each(|note| rows.note(note));
     rows.layout(format.layout);
     for _ in 0..format.skipped_lines {
         lines.next(None)?;
@@ -40,7 +40,8 @@ pub fn read(mut lines: Lines<'_>, source: &Source, options: &Options, rows: &mut
         } else if filled > format.max_cells {
             rows.bad_row(number, &|| format!("{filled} columns instead of {} in {}", format.max_cells, quoted(text)));
         } else {
-            rows.row(number, format.fields.map(|column| cells.get(column)))?;
+            let readings = format.readings.cells(|column| cells.get(column));
+            rows.row(number, format.fields.map(|column| cells.get(column)), &readings)?;
         }
     }
     Ok(())

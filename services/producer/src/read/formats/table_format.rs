@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use taxiflow_proto::Reading;
+
 use super::{
     cells::{Cells, DELIMITERS, Splitter},
     layout::{NO_ID_NOTE, layout_of},
@@ -10,6 +12,7 @@ use crate::read::{
     columns::{Columns, Role},
     numbers,
     options::Options,
+    reading_columns::ReadingColumns,
     rows::{Axes, EarlyExit, Fields, Layout, Position},
     source::Source,
     time,
@@ -24,6 +27,7 @@ pub struct TableFormat {
     /// How many lines come before the first row. The last of them is the header.
     pub skipped_lines: usize,
     pub fields: Fields<usize>,
+    pub readings: ReadingColumns,
     /// In a row with more cells than this, the values have shifted to other columns and cannot be trusted.
     pub max_cells: usize,
     pub layout: Layout,
@@ -45,6 +49,9 @@ pub fn find(lines: &[&[u8]], source: &Source, options: &Options) -> Result<Table
             }
             let found = search.first_row(index, delimiter, &cells).or_else(|| search.header(index, delimiter, &cells));
             match found {
+                Some(Ok(TableFormat { readings: ReadingColumns { missing: Some(why), .. }, .. })) => {
+                    return Err(EarlyExit::Refuse(format!("line {}: {why}", index + 1)));
+                }
                 Some(Ok(format)) => return Ok(format),
                 // Prose and titles are full of spaces, and may well mention a latitude.
                 Some(Err(why)) if delimiter != b' ' => {
@@ -99,8 +106,9 @@ impl Search<'_> {
         if fields.id.is_none() {
             notes.push(NO_ID_NOTE.into());
         }
-        let layout = layout_of("delimited text", fields, names, self.source, self.options);
-        Ok(TableFormat { delimiter, skipped_lines: index + 1, fields, max_cells: names.len(), layout, notes })
+        let readings = ReadingColumns::find(names, fields, &[], self.options);
+        let layout = layout_of("delimited text", fields, &readings, names, self.source, self.options);
+        Ok(TableFormat { delimiter, skipped_lines: index + 1, fields, readings, max_cells: names.len(), layout, notes })
     }
 
     /// Tries the line as a row of a published data set, or as a row that fits `--columns`.
@@ -123,7 +131,8 @@ impl Search<'_> {
         }
 
         let kind = data_set.map_or("delimited text", DataSet::name);
-        let mut layout = layout_of(kind, fields, &[], self.source, self.options);
+        let readings = ReadingColumns::find(&[], fields, data_set.map_or(&[], DataSet::readings), self.options);
+        let mut layout = layout_of(kind, fields, &readings, &[], self.source, self.options);
         if let (Some(DataSet::Rome | DataSet::Cabspotting), Axes::Assumed(options)) = (data_set, &layout.axes) {
             layout.axes = Axes::Named(options.clone());
         }
@@ -132,7 +141,7 @@ impl Search<'_> {
         }
         let max_cells = if data_set.is_some() { cells.filled() } else { usize::MAX };
         let notes = (data_set.is_none() && fields.id.is_none()).then(|| NO_ID_NOTE.into()).into_iter().collect();
-        Some(Ok(TableFormat { delimiter, skipped_lines: 0, fields, max_cells, layout, notes }))
+        Some(Ok(TableFormat { delimiter, skipped_lines: 0, fields, readings, max_cells, layout, notes }))
     }
 
     fn data_set(&self, cells: &Cells<'_>) -> Option<DataSet> {
@@ -177,6 +186,7 @@ impl Search<'_> {
             delimiter: b',',
             skipped_lines: GEOLIFE_HEADER_LINES,
             fields,
+            readings: ReadingColumns::default(),
             max_cells: fields.width(),
             layout,
             notes: Vec::new(),
@@ -198,6 +208,13 @@ impl DataSet {
             Self::TDrive => "T-Drive",
             Self::Cabspotting => "cabspotting",
             Self::Rome => "Rome",
+        }
+    }
+
+    fn readings(self) -> &'static [(Reading, usize)] {
+        match self {
+            Self::Cabspotting => &[(Reading::Hired, 2)],
+            Self::TDrive | Self::Rome => &[],
         }
     }
 

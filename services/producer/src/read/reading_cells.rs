@@ -1,0 +1,69 @@
+//! Parses the cells of a row that hold readings.
+
+use indexmap::IndexMap;
+use serde_json::value::RawValue;
+use taxiflow_proto::{Reading, Readings, UnreadableReading};
+
+use super::{
+    rows::{Holds, ReadingCell},
+    units::{self, Unit},
+};
+
+/// Returns the readings of a row. A reading that cannot be read is left out, and passed to `unreadable` with its text.
+pub fn parse(cells: &[ReadingCell<'_>], unreadable: &mut dyn FnMut(Reading, &[u8])) -> Readings {
+    let mut readings = Readings::default();
+    let mut take = |reading, unit, text: &[u8]| {
+        if set(&mut readings, reading, unit, text).is_err() {
+            unreadable(reading, text);
+        }
+    };
+    for &ReadingCell { holds, text } in cells.iter().filter(|cell| !cell.text.is_empty()) {
+        match holds {
+            Holds::Reading(reading, unit) => take(reading, unit, text),
+            Holds::Attributes { ignition, battery } => {
+                let attributes: IndexMap<String, &RawValue> = serde_json::from_slice(text).unwrap_or_default();
+                for (key, value) in attributes {
+                    let text = value.get().trim_matches('"').as_bytes();
+                    match key.as_str() {
+                        "ignition" if ignition => take(Reading::Ignition, units::PLAIN, text),
+                        "batteryLevel" if battery => take(Reading::Battery, units::PLAIN, text),
+                        _ => {}
+                    }
+                }
+            }
+        }
+    }
+    readings
+}
+
+#[inline]
+fn set(readings: &mut Readings, reading: Reading, unit: Unit, cell: &[u8]) -> Result<(), UnreadableReading> {
+    match fast_float2::parse::<f64, _>(cell) {
+        Ok(number) if !number.is_nan() => readings.set_number(reading, number * unit.factor),
+        _ => set_from_words(readings, reading, unit, cell),
+    }
+}
+
+/// Takes a flag in words, a mark for a missing value, or a number with a decimal comma or a unit of its own.
+fn set_from_words(readings: &mut Readings, reading: Reading, unit: Unit, cell: &[u8]) -> Result<(), UnreadableReading> {
+    let unreadable = UnreadableReading { reading };
+    let text = str::from_utf8(cell).map_err(|_| unreadable)?.trim().to_lowercase();
+    match (reading, text.as_str()) {
+        (_, "" | "-" | "na" | "n/a" | "#n/a" | "nan" | "none" | "null" | "\\n") => Ok(()),
+        // These are the letters of NMEA, for "active" and "void".
+        (Reading::Valid, "a") => readings.set_number(reading, 1.0),
+        (Reading::Valid, "v") => readings.set_number(reading, 0.0),
+        (_, "t" | "y" | "wahr" | "是") if reading.is_flag() => readings.set_number(reading, 1.0),
+        (_, "f" | "n" | "falsch" | "否") if reading.is_flag() => readings.set_number(reading, 0.0),
+        _ if reading.is_flag() => readings.set_text(reading, &text.replace(',', ".")),
+        _ => {
+            let text = text.replace(',', ".").replace('−', "-");
+            let (number, length) = fast_float2::parse_partial::<f64, _>(&text).map_err(|_| unreadable)?;
+            let unit = match text[length..].trim() {
+                "" => unit,
+                rest => units::named(reading, rest).ok_or(unreadable)?,
+            };
+            readings.set_number(reading, number * unit.factor)
+        }
+    }
+}
