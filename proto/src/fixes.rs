@@ -1,7 +1,7 @@
 //! Fixes, and blocks of fixes.
 
 use crate::{
-    DecodeError, FixBlock, Reading, Readings,
+    DecodeError, FixBlock, Reading, Readings, RepeatedLocalTime, RepeatedTime,
     columns::{Deltas, Layout, Plain, check_count, columns},
     reading_column::{self, ReadingWriter},
     time,
@@ -33,7 +33,7 @@ columns! {
         end in statuses as StatusBytes, "statuses";
     }
     groups {}
-    others { sent_at_ms, run_id, run_place_deltas, mark, readings, from_gateway, heartbeats }
+    others { sent_at_ms, run_id, run_place_deltas, mark, readings, from_gateway, heartbeats, repeated_times, catching_up }
 }
 
 /// Stores a byte for each fix: 1 if the fix ends its trip, and otherwise 0.
@@ -106,6 +106,15 @@ impl FixBlock {
         reading_column::unreadable_in(&self.readings, self.len())
     }
 
+    /// Returns both moments that the time of the fix at this index can mean, if its source gave a local time that
+    /// occurs twice. `time_ms` is the fix's time.
+    #[inline]
+    pub fn repeated_time(&self, index: usize, time_ms: i64) -> Option<RepeatedTime> {
+        let found = self.repeated_times.binary_search_by_key(&index, |time| time.index as usize).ok()?;
+        let later_ms = time_ms.saturating_add(self.repeated_times[found].repeats_after_ms.into());
+        time::RANGE_MS.contains(&later_ms).then_some(RepeatedTime { earlier_ms: time_ms, later_ms })
+    }
+
     /// Returns each fix's sequence number within its run. A block of live fixes has none.
     #[inline]
     pub fn sequence_numbers(&self) -> impl Iterator<Item = u64> {
@@ -173,6 +182,12 @@ impl FixBlockBuilder {
     pub fn push_at_with(&mut self, fix: Fix<'_>, readings: &Readings, sequence: u64) {
         self.push_readings(readings);
         self.push_at(fix, sequence);
+    }
+
+    /// Records that the source of the last fix gave a local time that occurs twice.
+    pub fn mark_repeated(&mut self, time: RepeatedTime) {
+        let index = self.len().saturating_sub(1) as u32;
+        self.block.repeated_times.push(RepeatedLocalTime { index, repeats_after_ms: time.repeats_after_ms() });
     }
 
     /// Stores the readings of the next fix.

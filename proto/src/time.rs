@@ -6,8 +6,10 @@ use std::{
     time::{SystemTime, UNIX_EPOCH},
 };
 
-use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, TimeDelta, TimeZone, Timelike};
+use chrono::{DateTime, Datelike, MappedLocalTime, NaiveDate, NaiveDateTime, TimeDelta, TimeZone, Timelike};
 pub use chrono_tz::Tz;
+
+use crate::RepeatedTime;
 
 /// The times that a fix may have: from 1970 until 30 December 9999, so that the year has four digits in any time zone.
 pub const RANGE_MS: Range<i64> = 0..253_402_214_400_000;
@@ -89,18 +91,30 @@ pub fn from_epoch(number: f64) -> Option<i64> {
 
 /// Parses `YYYY-MM-DD HH:MM:SS`, ISO 8601, or a number as [`from_epoch`] does. Text with no offset is in `time_zone`.
 pub fn parse(text: &str, time_zone: Tz) -> Option<i64> {
+    parse_with_repeat(text, time_zone).map(|(time_ms, _)| time_ms)
+}
+
+/// Parses like [`parse`], and also returns both moments if the text is a local time that occurs twice.
+pub fn parse_with_repeat(text: &str, time_zone: Tz) -> Option<(i64, Option<RepeatedTime>)> {
+    let local = |time| match time_zone.from_local_datetime(&time).map(|found| found.timestamp_millis()) {
+        MappedLocalTime::Single(time_ms) => Some((time_ms, None)),
+        MappedLocalTime::Ambiguous(earlier_ms, later_ms) => {
+            Some((earlier_ms, Some(RepeatedTime { earlier_ms, later_ms })))
+        }
+        MappedLocalTime::None => Some((from_local(time, time_zone)?, None)),
+    };
     let text = text.trim();
     if let Some(time) = parse_usual_form(text.as_bytes()) {
-        return from_local(time, time_zone);
+        return local(time);
     }
     if let Ok(number) = text.parse() {
-        return from_epoch(number);
+        return Some((from_epoch(number)?, None));
     }
     let text = text.replacen(' ', "T", 1);
     if let Ok(time) = DateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M:%S%.f%#z") {
-        return Some(time.timestamp_millis());
+        return Some((time.timestamp_millis(), None));
     }
-    from_local(text.parse().ok()?, time_zone)
+    local(text.parse().ok()?)
 }
 
 /// Parses the usual form, `YYYY-MM-DD HH:MM:SS`, faster than a format string would.

@@ -41,9 +41,15 @@ impl Wire {
             return encode_packed_fixes(block, |record| send(None, record));
         }
         let mut sequence_numbers = block.sequence_numbers();
-        for (fix, readings) in block.fixes().zip(block.readings()) {
+        for (index, (fix, readings)) in block.fixes().zip(block.readings()).enumerate() {
             let run = sequence_numbers.next().map(|sequence| RunSequence { run_id: block.run_id, run_place: sequence });
-            let source = Source { sent_at_ms: block.sent_at_ms, run, from_gateway: block.from_gateway };
+            let source = Source {
+                sent_at_ms: block.sent_at_ms,
+                run,
+                from_gateway: block.from_gateway,
+                catching_up: block.catching_up,
+                repeated_time: block.repeated_time(index, fix.time_ms),
+            };
             send(Some(fix.taxi_id.as_bytes()), &json::write_fix(&fix, &readings, &source, self.zone))?;
         }
         for taxi_id in &block.heartbeats {
@@ -59,7 +65,7 @@ impl Wire {
 
     /// Encodes one live fix and its device's readings as JSON, whatever the configured format is.
     pub fn fix_as_json_with(&self, fix: &Fix<'_>, readings: &Readings, sent_at_ms: i64) -> Vec<u8> {
-        json::write_fix(fix, readings, &Source { sent_at_ms, run: None, from_gateway: false }, self.zone)
+        json::write_fix(fix, readings, &Source { sent_at_ms, ..Source::default() }, self.zone)
     }
 
     pub fn encode_control(&self, control: Control) -> Vec<u8> {

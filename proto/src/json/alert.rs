@@ -28,6 +28,8 @@ struct Details<'a> {
     zone_name: Cow<'a, str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     ordinal: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    catching_up: Option<bool>,
     #[serde(default)]
     processed_at_utc_ms: i64,
     #[serde(default)]
@@ -61,6 +63,7 @@ pub(crate) fn write_alert(alert: &Alert, time_zone: Tz) -> Vec<u8> {
         ref zone_name,
         limit_kmh,
         ordinal,
+        catching_up,
     } = *alert;
     let fix = Fix { taxi_id, time_ms, latitude, longitude, end: ended };
     object::write(&Whole {
@@ -73,6 +76,7 @@ pub(crate) fn write_alert(alert: &Alert, time_zone: Tz) -> Vec<u8> {
             duration_s: alert.duration_s(),
             limit_kmh: (limit_kmh > 0.0).then_some(limit_kmh),
             ordinal: (ordinal > 0).then_some(ordinal),
+            catching_up: catching_up.then_some(true),
             zone_id: Cow::Borrowed(zone_id),
             zone_name: Cow::Borrowed(zone_name),
             processed_at_utc_ms: processed_at_ms,
@@ -106,6 +110,7 @@ pub(crate) fn read_alert(bytes: &[u8], time_zone: Tz) -> Result<Alert, DecodeErr
         processed_at_ms: details.processed_at_utc_ms,
         limit_kmh: details.limit_kmh.unwrap_or_default(),
         ordinal: details.ordinal.unwrap_or_default(),
+        catching_up: details.catching_up.unwrap_or_default(),
         zone_id: String::new(),
         zone_name: String::new(),
     };

@@ -23,6 +23,8 @@ pub(super) struct Fields<'a> {
     pub(super) run_place: Field<'a>,
     pub(super) taxiflow_control: Field<'a>,
     pub(super) from_gateway: Field<'a>,
+    pub(super) catching_up: Field<'a>,
+    pub(super) repeats_after_ms: Field<'a>,
     pub(super) readings: ReadingFields<'a>,
     /// A row has the device's speed under this name.
     pub(super) device_speed: Field<'a>,
@@ -51,6 +53,8 @@ impl<'a> Fields<'a> {
     fn repeatable(&mut self, name: &str) -> Option<&mut Field<'a>> {
         Some(match name {
             "from_gateway" => &mut self.from_gateway,
+            "catching_up" => &mut self.catching_up,
+            "repeats_after_ms" => &mut self.repeats_after_ms,
             "device_speed" => &mut self.device_speed,
             _ => &mut self.readings[Reading::named(name)? as usize],
         })

@@ -12,7 +12,8 @@ use super::{
     values::{self, Field, JsonId},
 };
 use crate::{
-    Control, ControlKind, DecodeError, Fix, FixBlock, FixBlockBuilder, Raw, Reading, Readings, reading_column,
+    Control, ControlKind, DecodeError, Fix, FixBlock, FixBlockBuilder, Raw, Reading, Readings, RepeatedTime,
+    reading_column,
     readings::ReadingSet,
     time::{LocalTime, Tz},
 };
@@ -59,10 +60,21 @@ members! {
 }
 
 /// What a fix's block says about where the fix came from.
+#[derive(Default)]
 pub(crate) struct Source {
     pub(crate) sent_at_ms: i64,
     pub(crate) run: Option<RunSequence>,
     pub(crate) from_gateway: bool,
+    pub(crate) catching_up: bool,
+    pub(crate) repeated_time: Option<RepeatedTime>,
+}
+
+members! {
+    /// Few fixes have these members.
+    struct RareMembers {
+        catching_up: Option<bool>,
+        repeats_after_ms: Option<u32>,
+    }
 }
 
 members! {
@@ -84,6 +96,10 @@ pub(crate) fn write_fix(fix: &Fix<'_>, readings: &Readings, source: &Source, tim
         &ReadingMembers::of_fix(readings),
         &source.run,
         &GatewayMark::new(source.from_gateway),
+        &RareMembers {
+            catching_up: source.catching_up.then_some(true),
+            repeats_after_ms: source.repeated_time.map(RepeatedTime::repeats_after_ms),
+        },
     ])
 }
 
@@ -121,6 +137,7 @@ pub struct JsonFix<'a> {
     /// The readings that the object has, without those that cannot be read.
     pub readings: Readings,
     unreadable: ReadingSet,
+    repeated_time: Option<RepeatedTime>,
 }
 
 impl<'a> JsonFix<'a> {
@@ -132,6 +149,11 @@ impl<'a> JsonFix<'a> {
         Fix { taxi_id: &self.taxi_id, ..self.fix }
     }
 
+    /// Returns both moments if the time is a local one that occurs twice. The fix has the earlier moment.
+    pub fn repeated_time(&self) -> Option<RepeatedTime> {
+        self.repeated_time
+    }
+
     /// Returns the readings that the object has and that cannot be read, so that the caller can count them.
     pub fn unreadable_readings(&self) -> impl Iterator<Item = Reading> + use<> {
         self.unreadable.iter()
@@ -141,15 +163,21 @@ impl<'a> JsonFix<'a> {
         let taxi_id = values::id(fields.taxi_id)?;
         let end = values::ends(fields.trip_status).map_err(|error| error.for_taxi(&taxi_id, false))?;
         let for_taxi = |error: DecodeError| error.for_taxi(&taxi_id, end);
+        let (time_ms, repeated_time) =
+            values::time_with_repeat(fields.timestamp, fields.timestamp_ms, time_zone).map_err(for_taxi)?;
+        let repeated_time = repeated_time.or_else(|| {
+            let after_ms: u32 = fields.repeats_after_ms?.get().parse().ok()?;
+            Some(RepeatedTime { earlier_ms: time_ms, later_ms: time_ms.saturating_add(after_ms.into()) })
+        });
         let fix = Fix {
             taxi_id: "",
-            time_ms: values::time_ms(fields.timestamp, fields.timestamp_ms, time_zone).map_err(for_taxi)?,
+            time_ms,
             latitude: values::number("latitude", fields.latitude).map_err(for_taxi)?,
             longitude: values::number("longitude", fields.longitude).map_err(for_taxi)?,
             end,
         };
         let (readings, unreadable) = read_readings(&fields.readings);
-        Ok(Self { taxi_id, fix, sent_at_ms: sent_at_ms(fields), readings, unreadable })
+        Ok(Self { taxi_id, fix, sent_at_ms: sent_at_ms(fields), readings, unreadable, repeated_time })
     }
 }
 
@@ -157,8 +185,8 @@ fn sent_at_ms(fields: &Fields<'_>) -> i64 {
     fields.sent_at_utc_ms.and_then(|json| values::number("sent_at_utc_ms", Some(json)).ok()).map_or(0, |ms| ms as i64)
 }
 
-fn is_from_gateway(fields: &Fields<'_>) -> bool {
-    fields.from_gateway.is_some_and(|json| json.get() == "true")
+fn is_true(field: Field<'_>) -> bool {
+    field.is_some_and(|json| json.get() == "true")
 }
 
 /// Reads a heartbeat as a block with no fixes.
@@ -166,7 +194,7 @@ fn read_heartbeat(fields: &Fields<'_>) -> Result<FixBlock, DecodeError> {
     Ok(FixBlock {
         heartbeats: vec![values::id(fields.taxi_id)?.into_owned()],
         sent_at_ms: sent_at_ms(fields),
-        from_gateway: is_from_gateway(fields),
+        from_gateway: is_true(fields.from_gateway),
         ..FixBlock::default()
     })
 }
@@ -193,8 +221,12 @@ pub(crate) fn read_raw(bytes: &[u8], time_zone: Tz) -> Result<Raw, DecodeError> 
         0 => block.push(read.fix()),
         _ => block.push_at(read.fix(), sequence),
     }
+    if let Some(time) = read.repeated_time {
+        block.mark_repeated(time);
+    }
     let mut block = block.take(read.sent_at_ms);
     block.readings = reading_column::column_of_one(&read.readings, read.unreadable);
-    block.from_gateway = is_from_gateway(&fields);
+    block.from_gateway = is_true(fields.from_gateway);
+    block.catching_up = is_true(fields.catching_up);
     Ok(Raw::Fixes(block))
 }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use serde_json::value::RawValue;
 
 use crate::{
-    DecodeError, fixes,
+    DecodeError, RepeatedTime, fixes,
     time::{self, Tz},
 };
 
@@ -64,11 +64,20 @@ pub(super) fn number(name: &str, field: Field<'_>) -> Result<f64, DecodeError> {
 
 /// Returns the time from `timestamp_ms` if that field is present, and otherwise from `timestamp`.
 pub(super) fn time_ms(timestamp: Field<'_>, timestamp_ms: Field<'_>, time_zone: Tz) -> Result<i64, DecodeError> {
+    time_with_repeat(timestamp, timestamp_ms, time_zone).map(|(time_ms, _)| time_ms)
+}
+
+/// Works like [`time_ms`], and also returns both moments if the time is a local one that occurs twice.
+pub(super) fn time_with_repeat(
+    timestamp: Field<'_>,
+    timestamp_ms: Field<'_>,
+    time_zone: Tz,
+) -> Result<(i64, Option<RepeatedTime>), DecodeError> {
     if timestamp_ms.is_some() {
-        return Ok(number("timestamp_ms", timestamp_ms)? as i64);
+        return Ok((number("timestamp_ms", timestamp_ms)? as i64, None));
     }
     let text = text("timestamp", timestamp)?;
-    time::parse(&text, time_zone).ok_or_else(|| {
+    time::parse_with_repeat(&text, time_zone).ok_or_else(|| {
         DecodeError::new(format!("timestamp is not YYYY-MM-DD HH:MM:SS, ISO 8601 or a time since 1970: {text:?}"))
     })
 }

@@ -81,3 +81,26 @@ fn the_records_have_the_bytes_of_format_1() {
     let written: Vec<_> = records.iter().map(|record| record.escape_ascii().to_string()).collect();
     assert_eq!(written, include_str!("../fixtures/records-format-1.txt").lines().collect::<Vec<_>>());
 }
+
+#[test]
+fn a_repeated_time_and_the_head_start_come_back() {
+    let repeated = RepeatedTime { earlier_ms: FIX.time_ms, later_ms: FIX.time_ms + 1_800_000 };
+    for wire in [PROTOBUF, JSON] {
+        let mut builder = FixBlockBuilder::default();
+        builder.push(FIX);
+        builder.push(FIX);
+        builder.mark_repeated(repeated);
+        let mut times = Vec::new();
+        wire.encode_fixes(FixBlock { catching_up: true, ..builder.take(1) }, |_, record| {
+            let block = fixes_in(record).unwrap();
+            assert!(block.catching_up);
+            times.extend((0..block.len()).map(|index| block.repeated_time(index, FIX.time_ms)));
+            Ok::<_, ()>(())
+        })
+        .unwrap();
+        assert_eq!(times, [None, Some(repeated)], "{:?}", wire.format);
+
+        let alert = Alert { catching_up: true, ..Alert::raised_by(&ROW, AlertKind::Speed) };
+        assert!(wire.decode_alert(&wire.encode_alert(&alert)).unwrap().catching_up);
+    }
+}

@@ -193,6 +193,7 @@ fn write_alert(alert: &Alert, body: &mut Body) {
         ref zone_name,
         limit_kmh,
         ordinal: _,
+        catching_up: _,
     } = *alert;
     body.alert_series(alert);
     body.float(" lat=", latitude).float(",lon=", longitude).float(",value=", value);

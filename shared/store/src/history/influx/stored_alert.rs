@@ -105,6 +105,7 @@ impl Columns {
             zone_name: String::new(),
             limit_kmh,
             ordinal: self.ordinal.as_ref().and_then(|tag| tag.parse().ok()).unwrap_or_default(),
+            catching_up: false,
         };
         alert.in_zone(&zone_id, &zone_name)
     }
