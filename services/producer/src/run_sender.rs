@@ -5,7 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use taxiflow_proto::{Event, FixBlockBuilder, Message, Run, Wire, time::now_ms};
+use taxiflow_proto::{Event, FixBlock, FixBlockBuilder, Message, Run, Wire, time::now_ms};
 use taxiflow_service::{Context, Stopped};
 use taxiflow_stream::{Log, Outgoing, Receipt, Topic, ensure, topics};
 
@@ -21,6 +21,9 @@ pub struct RunSender {
     run: Run,
     /// The unsent fixes of each partition.
     blocks: Vec<FixBlockBuilder>,
+    /// The ids of each partition's unsent heartbeats.
+    heartbeats: Vec<Vec<String>>,
+    catching_up: bool,
     /// This is `None` if city analytics is turned off.
     requests: Option<RequestSender>,
     /// Every fix with a lower sequence number has been pushed.
@@ -45,6 +48,8 @@ impl RunSender {
             sender: LogSender::new(ctx, log)?,
             wire: ctx.settings.wire(),
             blocks: (0..raw_topic.partitions()).map(|_| FixBlockBuilder::for_run(run.id)).collect(),
+            heartbeats: vec![Vec::new(); raw_topic.partitions() as usize],
+            catching_up: false,
             requests: RequestSender::open(ctx, log, &raw_topic, run.id)?,
             raw_topic,
             runs_topic: runs.topic,
@@ -73,6 +78,21 @@ impl RunSender {
         }
         self.next_sequence = sequence + 1;
         if block.is_full() { self.send_block(partition) } else { Ok(()) }
+    }
+
+    /// Adds a sign of life to its partition's block. It has no sequence number, because a repeat does no harm.
+    pub fn push_heartbeat(&mut self, partition: u32, taxi_id: &str) {
+        self.heartbeats[partition as usize].push(taxi_id.to_owned());
+    }
+
+    /// Says whether the next fixes are made-up ones from the past, whose alerts nobody should be told about.
+    #[inline]
+    pub fn set_catching_up(&mut self, catching_up: bool) -> anyhow::Result<()> {
+        if catching_up != self.catching_up {
+            self.send_pending()?;
+            self.catching_up = catching_up;
+        }
+        Ok(())
     }
 
     /// Records that every fix and request from before this time has been pushed.
@@ -143,10 +163,11 @@ impl RunSender {
 
     fn send_block(&mut self, partition: u32) -> anyhow::Result<()> {
         let builder = &mut self.blocks[partition as usize];
-        if builder.is_empty() {
+        let heartbeats = std::mem::take(&mut self.heartbeats[partition as usize]);
+        if builder.is_empty() && heartbeats.is_empty() {
             return Ok(());
         }
-        let block = builder.take(now_ms());
+        let block = FixBlock { heartbeats, catching_up: self.catching_up, ..builder.take(now_ms()) };
         self.sender.sent_fixes.inc_by(block.len() as u64);
         let sent = self.wire.encode_fixes(block, |key, value| {
             self.sender.send(Outgoing { topic: &self.raw_topic, partition, key, value: Some(value) })

@@ -7,6 +7,9 @@
 //! simulating the same fleet up to the present, and sending the fixes that the run has not sent yet.
 
 mod city;
+mod device;
+mod habits;
+mod report;
 mod riders;
 mod taxi;
 mod traffic;
@@ -21,7 +24,10 @@ use taxiflow_service::{
 use taxiflow_stream::Log;
 use xxhash_rust::xxh3::xxh3_64;
 
-use self::traffic::{Step, Traffic};
+use self::{
+    report::Report,
+    traffic::{Step, Traffic, has_habits},
+};
 use crate::{coordinates::Coordinates, run_sender::RunSender, runs::StoredRuns};
 
 const INPUT_PREFIX: &str = "simulator ";
@@ -72,14 +78,16 @@ pub fn simulate(ctx: &Context, log: &dyn Log, taxis: u32, resume_since_ms: i64) 
 
 /// Returns the name of the run's input. The name changes with every setting that changes the fixes.
 fn input_name(settings: &Settings, taxis: u32) -> String {
-    let fleet = format!("{taxis} {:?} {} {}", settings.simulator, settings.rules.centre_lat, settings.rules.centre_lon);
+    let rules = &settings.rules;
+    let habits = has_habits(settings);
+    let fleet = format!("{taxis} {:?} {habits} {} {}", settings.simulator, rules.centre_lat, rules.centre_lon);
     format!("{INPUT_PREFIX}{:016x}", xxh3_64(fleet.as_bytes()))
 }
 
 /// When the simulation begins, and which part of it is still to be sent.
 struct Window {
     begins_at_ms: i64,
-    /// A resumed run has already sent the steps before this sequence number.
+    /// A resumed run has already sent the fixes before this sequence number.
     first_sequence: u64,
     /// Steps that are due before this time are simulated but not sent.
     send_from_ms: i64,
@@ -95,17 +103,26 @@ fn send(settings: &Settings, taxis: u32, window: &Window, sender: &mut RunSender
 
     let started_ms = now_ms();
     let mut clock_ms = started_ms;
-    for sequence in 0_u64.. {
+    let mut report = Report::default();
+    // Each fix takes a sequence number, and so does a step that has no fix.
+    let mut next_sequence = 0;
+    sender.set_catching_up(true)?;
+    for steps in 0_u64.. {
         let due_ms = traffic.next_step_at_ms();
         sender.set_watermark(due_ms);
-        if sequence.is_multiple_of(STEPS_BETWEEN_SENDS) {
+        if steps.is_multiple_of(STEPS_BETWEEN_SENDS) {
             sender.send_and_sleep(Duration::ZERO)?;
+        }
+        if due_ms >= started_ms {
+            sender.set_catching_up(false)?;
         }
         while due_ms > clock_ms {
             sender.send_and_sleep(Duration::from_millis((due_ms - now_ms()).try_into().unwrap_or(0)))?;
             clock_ms = now_ms();
         }
-        let Step { round, fix } = traffic.step();
+        let Step { round, taxi } = traffic.step(&mut report);
+        let sequence = next_sequence;
+        next_sequence += report.fixes.len().max(1) as u64;
         let is_unsent = sequence >= window.first_sequence && due_ms >= window.send_from_ms;
         while let Some(rider) = traffic.next_rider() {
             if is_unsent {
@@ -122,10 +139,18 @@ fn send(settings: &Settings, taxis: u32, window: &Window, sender: &mut RunSender
                 })?;
             }
         }
-        let Some(fix) = fix else { continue };
-        let is_left_out = due_ms < started_ms && !round.is_multiple_of(rounds_per_fix) && !fix.end;
-        if is_unsent && !is_left_out {
-            sender.push(partitions[fix.taxi], &ids[fix.taxi], fix, sequence)?;
+        // A heartbeat says that the device is alive now, so one from the past means nothing.
+        if report.heartbeat && due_ms >= started_ms {
+            sender.push_heartbeat(partitions[taxi], &ids[taxi]);
+        }
+        let is_round_left_out = due_ms < started_ms && !round.is_multiple_of(rounds_per_fix);
+        for (fix, sequence) in report.fixes.iter().zip(sequence..) {
+            // A buffer may reach back into the time that is not sent.
+            let is_skipped =
+                due_ms < window.send_from_ms || (window.begins_at_ms..window.send_from_ms).contains(&fix.time_ms);
+            if sequence >= window.first_sequence && !is_skipped && (fix.end || !is_round_left_out) {
+                sender.push(partitions[taxi], &ids[taxi], traffic.input_fix(taxi, fix), sequence)?;
+            }
         }
     }
     Ok(())

@@ -53,6 +53,8 @@ pub struct Taxi {
 struct Stop {
     at_km: f64,
     seconds: f64,
+    /// Whether a rider gets in or out here.
+    at_kerb: bool,
     ends_shift: bool,
 }
 
@@ -124,7 +126,12 @@ impl Taxi {
             return;
         }
         self.road = routed.unwrap_or_else(|| self.random_road(city, random));
-        let kerb = Stop { at_km: self.road.km * random.random_range(0.05..0.95), seconds: 0.0, ends_shift: false };
+        let kerb = Stop {
+            at_km: self.road.km * random.random_range(0.05..0.95),
+            seconds: 0.0,
+            at_kerb: true,
+            ends_shift: false,
+        };
         match self.activity {
             Activity::Carrying(_) => {
                 if routed.is_none() {
@@ -174,6 +181,7 @@ impl Taxi {
         (has_lights && random.random_bool(0.35)).then(|| Stop {
             at_km: self.road.km - random.random_range(0.02..0.08),
             seconds: random.random_range(10.0..55.0),
+            at_kerb: false,
             ends_shift: false,
         })
     }
@@ -190,6 +198,16 @@ impl Taxi {
         let period = ((clock_seconds + ((east * 7 + north * 13) * 37) as f64) / JAM_SECONDS).floor() as i64;
         self.road.kind != RoadKind::Street
             && xxh3_64([east, north, period].map(i64::to_le_bytes).as_flattened()).is_multiple_of(16)
+    }
+
+    pub fn is_hired(&self) -> bool {
+        // A taxi takes up its next activity as soon as it has chosen where to stop for the current one.
+        let is_before_kerb = self.stop.is_some_and(|stop| stop.at_kerb);
+        match self.activity {
+            Activity::Cruising(_) => is_before_kerb,
+            Activity::Carrying(_) => !is_before_kerb,
+            Activity::Arriving(_) => true,
+        }
     }
 
     pub fn position(&self, city: &City) -> Position {

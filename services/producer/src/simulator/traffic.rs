@@ -1,10 +1,14 @@
 //! The whole simulated fleet as a sequence of steps. It reads no clock, so the same seed gives the same sequence.
 
 use rand::{Rng, SeedableRng, rngs::SmallRng};
-use taxiflow_service::Settings;
+use taxiflow_service::{Settings, settings::Profile};
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::{
     city::{City, Position},
+    device::{Device, Truth},
+    habits::Kind,
+    report::{DeviceFix, Report},
     riders::{Rider, Riders},
     taxi::{DeviceState, Taxi},
 };
@@ -18,20 +22,31 @@ const KM_PER_DEGREE: f64 = 111.195;
 const GROUP_MS: i64 = 100;
 const GPS_NOISE_KM: f64 = 0.001;
 
-/// One move of one taxi. Steps are numbered, and a step's number is the sequence number of its fix in the run.
+/// One move of one taxi.
+#[derive(Clone, Copy)]
 pub struct Step {
     /// Each taxi has one step in each round.
     pub round: u64,
-    /// The taxi's fix, or `None` while the taxi is off duty.
-    pub fix: Option<InputFix>,
+    /// The taxi's index.
+    pub taxi: usize,
+}
+
+/// Returns whether the simulated devices have habits.
+pub fn has_habits(settings: &Settings) -> bool {
+    settings.simulator.device_habits.unwrap_or(settings.rules.profile != Profile::Classic)
 }
 
 pub struct Traffic {
     city: City,
     taxis: Vec<Taxi>,
+    /// The device of each taxi. The list is empty if the devices have no habits.
+    devices: Vec<Device>,
     riders: Riders,
     random: SmallRng,
+    /// The devices have their own generator, so that their habits do not change how the taxis drive.
+    device_random: SmallRng,
     begins_at_ms: i64,
+    head_start_ms: i64,
     interval_ms: i64,
     centre: Coordinates,
     km_per_degree_east: f64,
@@ -43,7 +58,12 @@ impl Traffic {
         let mut random = SmallRng::seed_from_u64(settings.simulator.seed);
         let city = City::new(&mut random, settings.simulator.jams);
         let centre = Coordinates { latitude: settings.rules.centre_lat, longitude: settings.rules.centre_lon };
+        let mut device_random = SmallRng::seed_from_u64(xxh3_64(&settings.simulator.seed.to_le_bytes()));
+        let devices = if has_habits(settings) { taxis as usize } else { 0 };
         Self {
+            devices: (1..=devices).map(|number| Device::new(Kind::of(number), &mut device_random)).collect(),
+            device_random,
+            head_start_ms: settings.simulator.head_start.as_ms(),
             taxis: (0..taxis).map(|_| Taxi::new(&city, &mut random)).collect(),
             riders: Riders::new(settings),
             city,
@@ -70,8 +90,8 @@ impl Traffic {
         round_start_ms + within_round_ms / GROUP_MS * GROUP_MS
     }
 
-    /// Moves the next taxi on by one interval.
-    pub fn step(&mut self) -> Step {
+    /// Moves the next taxi on by one interval, and replaces the report with what its device sends.
+    pub fn step(&mut self, report: &mut Report) -> Step {
         let elapsed_ms = self.next_step_elapsed_ms();
         let taxis = self.taxis.len() as u64;
         let taxi = (self.next_step % taxis) as usize;
@@ -82,12 +102,32 @@ impl Traffic {
         let clock_seconds = elapsed_ms as f64 / 1000.0;
         let seconds = self.interval_ms as f64 / 1000.0;
         let state = self.taxis[taxi].advance(&self.city, clock_seconds, seconds, &mut self.random);
-        let fix = (state != DeviceState::Off).then(|| {
+        report.fixes.clear();
+        report.heartbeat = false;
+        if state != DeviceState::Off {
             let position = self.taxis[taxi].position(&self.city);
-            let end = state == DeviceState::End;
-            InputFix { taxi, measurement: self.measure(position, elapsed_ms, end), readings: None, end }
-        });
-        Step { round, fix }
+            let fix = self.measure(position, elapsed_ms, state == DeviceState::End);
+            if let Some(device) = self.devices.get_mut(taxi) {
+                let truth = Truth {
+                    time_ms: self.begins_at_ms + elapsed_ms,
+                    interval_ms: self.interval_ms,
+                    position,
+                    hired: self.taxis[taxi].is_hired(),
+                    started_at_ms: self.begins_at_ms + self.head_start_ms,
+                };
+                device.report(&truth, fix, &mut self.device_random, report);
+            } else {
+                report.fixes.push(fix);
+            }
+        }
+        Step { round, taxi }
+    }
+
+    pub fn input_fix(&self, taxi: usize, fix: &DeviceFix) -> InputFix {
+        let DeviceFix { time_ms, position, readings, end } = *fix;
+        let zeros = Coordinates { latitude: 0.0, longitude: 0.0 };
+        let Coordinates { latitude, longitude } = position.map_or(zeros, |position| self.coordinates(position));
+        InputFix { taxi, measurement: Measurement { time_ms, latitude, longitude }, readings, end }
     }
 
     /// Returns the next rider who has asked for a taxi in the steps so far.
@@ -104,7 +144,7 @@ impl Traffic {
     }
 
     /// Returns what the taxi's receiver measures. That is usually the true position with some noise, and rarely wrong.
-    fn measure(&mut self, position: Position, elapsed_ms: i64, end: bool) -> Measurement {
+    fn measure(&mut self, position: Position, elapsed_ms: i64, end: bool) -> DeviceFix {
         let fault = self.random.random_range(0..20_000);
         let mut noise = |km: f64| self.random.random_range(-km..km);
         let measured = match fault {
@@ -112,17 +152,16 @@ impl Traffic {
             0..4 => [position[0] + noise(3.0), position[1] + 4.0_f64.copysign(noise(1.0))],
             _ => position.map(|km| km + noise(GPS_NOISE_KM)),
         };
-        let Coordinates { latitude, longitude } = self.coordinates(measured);
-        let measurement = Measurement { time_ms: self.begins_at_ms + elapsed_ms, latitude, longitude };
+        let fix = DeviceFix { time_ms: self.begins_at_ms + elapsed_ms, position: Some(measured), readings: None, end };
         match fault {
             // The receiver has no position, and sends zeros.
-            4 => Measurement { latitude: 0.0, longitude: 0.0, ..measurement },
+            4 => DeviceFix { position: None, ..fix },
             // The clock sticks, and so repeats the time of the previous fix.
             5..9 if !end => {
                 let previous_ms = (elapsed_ms - self.interval_ms).max(elapsed_ms % self.interval_ms);
-                Measurement { time_ms: self.begins_at_ms + previous_ms, ..measurement }
+                DeviceFix { time_ms: self.begins_at_ms + previous_ms, ..fix }
             }
-            _ => measurement,
+            _ => fix,
         }
     }
 }

@@ -7,6 +7,7 @@ mod command;
 mod formats;
 mod fuzz;
 mod gpx;
+mod habits;
 mod mistakes;
 mod readings;
 mod repeated_hour;

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use taxiflow_fleet::{Fix, Rules, Trip};
 use taxiflow_proto::{Totals, time::now_ms};
-use taxiflow_service::settings::Span;
+use taxiflow_service::settings::{Profile, Span};
 
 use crate::support::*;
 
@@ -30,7 +30,7 @@ fn fleet_behaves_like_a_city_of_taxis() {
     let mut standing = 0;
     let mut furthest_km = 0.0_f64;
     for SentFix { id, time_ms, latitude, longitude, end, sent_at_ms, .. } in
-        caught_up(&mut Harness::new(), &["--simulate", "500"])
+        simulated_head_start(500, |settings| settings.rules.profile = Profile::Classic)
     {
         let trip = trips.entry(id).or_default();
         let step = trip.step(&rules, &Fix { time_ms, latitude, longitude, sent_at_ms, end });

@@ -10,7 +10,7 @@ use std::{
 
 use clap::Parser;
 use taxiflow_producer::{Input, InputArgs};
-use taxiflow_proto::{Raw, Readings, Run};
+use taxiflow_proto::{Raw, Readings, Run, time::now_ms};
 use taxiflow_service::{Context, Settings, settings::Profile};
 use taxiflow_stream::{MemoryLog, Reader, SharedLog, Start, TopicSpec, topics};
 use tempfile::TempDir;
@@ -110,6 +110,20 @@ pub fn replay_of(name: &str, content: &str, options: &[&str]) -> Vec<SentFix> {
     let input = folder(&[(name, content)]);
     let path = input.path().join(name);
     Harness::new().run(&[&[path.to_str().unwrap(), "--speed", "max"], options].concat(), |_| false)
+}
+
+/// Returns the fixes of a simulation's head start, in the order of their sending. The same settings give the same fixes.
+pub fn simulated_head_start(taxis: u32, change: impl FnOnce(&mut Settings)) -> Vec<SentFix> {
+    let (args, mut settings) = parse(&["--simulate", &taxis.to_string()]);
+    change(&mut settings);
+    let head_start_ms = settings.simulator.head_start.as_ms();
+    let mut harness = Harness::new();
+    let started_ms = now_ms();
+    let mut sent = harness.collect(harness.start(&args, settings), |fix| fix.time_ms > started_ms);
+    let end_ms = sent[0].time_ms + head_start_ms - 5000;
+    let is_a_plain_phone = |fix: &SentFix| fix.id == "1";
+    sent.truncate(sent.iter().position(|fix| is_a_plain_phone(fix) && fix.time_ms >= end_ms).unwrap_or(sent.len()));
+    sent
 }
 
 /// A fix as it came off the raw topic.

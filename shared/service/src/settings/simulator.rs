@@ -20,6 +20,9 @@ pub struct SimulatorSettings {
     pub requests_per_hour: f64,
     /// Whether there are traffic jams: a permanent jam 5 km east of the centre, and temporary jams on the main roads.
     pub jams: bool,
+    /// Whether the devices have [the habits of real ones](input.md#the-devices), and send readings. If this is not set,
+    /// they have them unless `rules.profile` is `classic`.
+    pub device_habits: Option<bool>,
 }
 
 impl Default for SimulatorSettings {
@@ -31,6 +34,7 @@ impl Default for SimulatorSettings {
             head_start: Span::secs(30 * 60),
             requests_per_hour: 6.0,
             jams: true,
+            device_habits: None,
         }
     }
 }
