@@ -76,6 +76,8 @@ tests:
       - { series: 'taxiflow_shards{stage="processor"}', values: 4x9 0x50 }
       - { series: 'taxiflow_webhook_failures_total{webhook="ops"}', values: 0+1x60 }
       - { series: 'taxiflow_notifications_total{webhook="ops", outcome="delivered"}', values: 7x60 }
+      - { series: 'taxiflow_webhook_gone{webhook="ops"}', values: 0x60 }
+      - { series: 'taxiflow_webhook_gone{webhook="chat"}', values: 1x60 }
       - { series: taxiflow_history_points_refused_total, values: 0x17 5x42 }
       - { series: 'taxiflow_shard_panics_total{stage="processor"}', values: 0x17 1x42 }
     promql_expr_test:
@@ -87,6 +89,7 @@ tests:
           - { labels: '{alertname="TaxiflowManyRejects", reason="future"}', value: 1 }
           - { labels: '{alertname="TaxiflowNoShards"}', value: 1 }
           - { labels: '{alertname="TaxiflowWebhookFailing", webhook="ops"}', value: 1 }
+          - { labels: '{alertname="TaxiflowWebhookFailing", webhook="chat"}', value: 1 }
           - { labels: '{alertname="TaxiflowHistoryRefused"}', value: 1 }
           - { labels: '{alertname="TaxiflowShardPanicked", stage="processor"}', value: 1 }
 

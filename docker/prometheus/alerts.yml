@@ -77,6 +77,7 @@ groups:
         expr: >-
           sum by (webhook) (increase(taxiflow_webhook_failures_total[5m])) > 0
           unless sum by (webhook) (increase(taxiflow_notifications_total{outcome="delivered"}[5m])) > 0
+          or max by (webhook) (taxiflow_webhook_gone) == 1
         for: 10m
         labels: { severity: warning }
         annotations:

@@ -5,17 +5,15 @@ use taxiflow_proto::{
     Alert, AlertKind, Format, Wire,
     time::{LocalTime, Tz},
 };
-use taxiflow_service::settings::WebhookFormat;
+use taxiflow_service::settings::ChatService;
 
-use crate::queue::PendingAlert;
+use crate::{chat, queue::PendingAlert};
 
-pub(crate) fn body(pending: &PendingAlert, format: WebhookFormat, time_zone: Tz) -> String {
+pub(crate) fn body(pending: &PendingAlert, chat: Option<ChatService>, time_zone: Tz) -> String {
     let PendingAlert { alert, held_back, .. } = pending;
-    if format == WebhookFormat::Text {
+    if let Some(service) = chat {
         let more = if *held_back > 0 { format!(" ({held_back} more were held back)") } else { String::new() };
-        // Slack reads `<!channel>` and links out of these three characters, even with its markup off.
-        let text = (sentence(alert, time_zone) + &more).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
-        return json!({"text": text, "mrkdwn": false, "unfurl_links": false}).to_string();
+        return chat::body(service, &(sentence(alert, service, time_zone) + &more)).to_string();
     }
     let mut data: Value =
         serde_json::from_slice(&Wire { format: Format::Json, zone: time_zone }.encode_alert(alert)).unwrap_or_default();
@@ -26,8 +24,10 @@ pub(crate) fn body(pending: &PendingAlert, format: WebhookFormat, time_zone: Tz)
     json!({"type": kind, "timestamp": time, "data": data, "held_back": held_back}).to_string()
 }
 
-fn sentence(alert: &Alert, time_zone: Tz) -> String {
-    let Alert { taxi_id, zone_name, value, limit_kmh, latitude, longitude, .. } = alert;
+fn sentence(alert: &Alert, service: ChatService, time_zone: Tz) -> String {
+    let Alert { value, limit_kmh, latitude, longitude, .. } = alert;
+    let taxi_id = chat::quote(service, &alert.taxi_id);
+    let zone_name = chat::quote(service, &alert.zone_name);
     let duration = if *value < 120.0 { format!("{value:.0} s") } else { format!("{:.0} min", value / 60.0) };
     let what = match alert.kind() {
         AlertKind::Speed => format!("is speeding at {value:.0} km/h"),

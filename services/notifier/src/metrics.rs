@@ -18,10 +18,13 @@ pub(crate) enum Outcome {
     Expired,
     /// The queue was full. This happens only with the log in memory.
     Overflowed,
+    /// The simulator raised the alert while it was catching up with the clock.
+    HeadStart,
 }
 
 /// The values of the `outcome` label.
-const OUTCOMES: [&str; 6] = ["delivered", "taxi_limit", "total_limit", "refused", "expired", "overflowed"];
+const OUTCOMES: [&str; 7] =
+    ["delivered", "taxi_limit", "total_limit", "refused", "expired", "overflowed", "head_start"];
 
 #[derive(Clone)]
 pub(crate) struct WebhookMetrics {
@@ -29,6 +32,7 @@ pub(crate) struct WebhookMetrics {
     pub failures: Counter,
     pub skipped: Counter,
     pub waiting: Gauge,
+    pub gone: Gauge,
     pub stage: StageMetrics,
 }
 
@@ -59,12 +63,13 @@ impl WebhookMetrics {
                 &[("stage", "notifier")],
             ),
             waiting: metrics.gauge("notifications_waiting", "Alerts in a webhook's outbox", &[("webhook", webhook)]),
+            gone: metrics.gauge("webhook_gone", "1 if the receiver has answered 410", &[("webhook", webhook)]),
             stage: stage_metrics(metrics),
         }
     }
 
     pub fn count(&self, outcome: Outcome) {
-        let [delivered, taxi_limit, total_limit, refused, expired, overflowed] = &self.outcomes;
+        let [delivered, taxi_limit, total_limit, refused, expired, overflowed, head_start] = &self.outcomes;
         match outcome {
             Outcome::Delivered => delivered,
             Outcome::HeldBack(Limit::PerTaxi) => taxi_limit,
@@ -72,6 +77,7 @@ impl WebhookMetrics {
             Outcome::Refused => refused,
             Outcome::Expired => expired,
             Outcome::Overflowed => overflowed,
+            Outcome::HeadStart => head_start,
         }
         .inc();
     }

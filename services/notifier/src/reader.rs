@@ -7,7 +7,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use taxiflow_proto::{Alert, time::now_ms};
+use taxiflow_proto::Alert;
 use taxiflow_service::{Context, Probe, Throttle, settings::WebhookSettings};
 use taxiflow_stream::{
     Batch, Lag, Member, Position, Reader, SharedLog, Start, Topic,
@@ -18,20 +18,22 @@ use crate::{
     limiter::Limiter,
     metrics::{Outcome, WebhookMetrics},
     queue::{AlertQueue, PendingAlert},
+    start,
 };
 
 /// The longest wait of one turn of the loop, and the shortest time between two commits.
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
-/// A new webhook also gets alerts up to this age, in case the notifier was the last service to start.
-const FIRST_LOOK_BACK_MS: i64 = 600_000;
 
 pub(crate) struct AlertReader {
     ctx: Context,
     webhook: WebhookSettings,
+    log: SharedLog,
+    topics: Vec<Topic>,
     reader: Box<dyn Reader>,
     member: Box<dyn Member>,
     assignment: Assignment,
-    cursors: BTreeMap<Partition, Cursor>,
+    /// How far each assigned partition has been read. It is `None` while the group has no offset and no record has come.
+    next_offsets: BTreeMap<Partition, Option<u64>>,
     committed: Vec<Position>,
     last_commit_attempt: Instant,
     /// Whether reading may pause while the queue is full. Kafka keeps the backlog. The log in memory would block the
@@ -45,14 +47,6 @@ pub(crate) struct AlertReader {
     lag: Lag,
     probe: Probe,
     throttle: Throttle,
-}
-
-/// How far one assigned partition has been read.
-struct Cursor {
-    /// `None` while the group has no offset and no record has been read.
-    next_offset: Option<u64>,
-    /// Records that were written before this time are skipped.
-    since_ms: i64,
 }
 
 impl AlertReader {
@@ -71,10 +65,12 @@ impl AlertReader {
         Ok(Self {
             ctx: ctx.clone(),
             webhook: webhook.clone(),
+            log: log.clone(),
+            topics: topics.to_vec(),
             reader: log.reader()?,
             member: log.join(&format!("taxiflow-{stage}"), topics, assignment.listener())?,
             assignment,
-            cursors: BTreeMap::new(),
+            next_offsets: BTreeMap::new(),
             committed: Vec::new(),
             last_commit_attempt: Instant::now(),
             can_pause: !ctx.settings.kafka.brokers.is_empty(),
@@ -103,6 +99,7 @@ impl AlertReader {
                 for batch in self.reader.poll(POLL_INTERVAL)? {
                     self.take(&batch);
                 }
+                self.pass_markers();
             }
             self.metrics.waiting.set(self.queue.len() as i64);
             self.lag.update_with(|| self.finished_positions());
@@ -118,12 +115,18 @@ impl AlertReader {
 
     /// Stops the partitions that were revoked and leaves their queued alerts to the next owner. Starts the new ones.
     fn reassign(&mut self, assigned: BTreeSet<Partition>) -> anyhow::Result<()> {
-        for ((topic, partition), _) in self.cursors.extract_if(.., |held, _| !assigned.contains(held)) {
+        for ((topic, partition), _) in self.next_offsets.extract_if(.., |held, _| !assigned.contains(held)) {
             self.reader.stop(&topic, partition)?;
             self.queue.remove_partition(&topic, partition);
         }
+        if !assigned.is_empty() {
+            self.ctx.wait_for("Kafka", || {
+                self.probe.beat();
+                start::commit_if_new(&*self.log, &*self.member, &self.topics, &self.probe)
+            })?;
+        }
         for (topic, partition) in assigned {
-            if self.cursors.contains_key(&(topic.clone(), partition)) {
+            if self.next_offsets.contains_key(&(topic.clone(), partition)) {
                 continue;
             }
             let next_offset = self.ctx.wait_for("Kafka", || {
@@ -131,20 +134,18 @@ impl AlertReader {
                 self.member.committed(&topic, partition)
             })?;
             self.reader.start(&topic, partition, next_offset.map_or(Start::Oldest, Start::At))?;
-            let since_ms = if next_offset.is_some() { i64::MIN } else { now_ms() - FIRST_LOOK_BACK_MS };
-            self.cursors.insert((topic, partition), Cursor { next_offset, since_ms });
+            self.next_offsets.insert((topic, partition), next_offset);
         }
         Ok(())
     }
 
     fn take(&mut self, batch: &Batch) {
         let Batch { topic, partition, records, .. } = batch;
-        let Some(cursor) = self.cursors.get_mut(&(topic.clone(), *partition)) else { return };
-        cursor.next_offset = Some(batch.next_offset());
-        let since_ms = cursor.since_ms;
+        let Some(next_offset) = self.next_offsets.get_mut(&(topic.clone(), *partition)) else { return };
+        *next_offset = Some(batch.next_offset());
         let wire = self.ctx.settings.wire();
         self.metrics.stage.records.inc_by(records.len() as u64);
-        for record in records.iter().filter(|record| record.timestamp_ms >= since_ms) {
+        for record in records {
             match wire.decode_alert(record.bytes()) {
                 Ok(alert) if self.passes_filter(&alert) => {
                     let processed_at_ms =
@@ -164,6 +165,15 @@ impl AlertReader {
         }
     }
 
+    /// Counts the transaction markers after the last record as read. Otherwise the group would always lag by one.
+    fn pass_markers(&mut self) {
+        for Position { topic, partition, offset } in self.reader.positions() {
+            if let Some(next_offset) = self.next_offsets.get_mut(&(topic, partition)) {
+                *next_offset = Some(offset).max(*next_offset);
+            }
+        }
+    }
+
     fn passes_filter(&self, alert: &Alert) -> bool {
         let WebhookSettings { types, zones, .. } = &self.webhook;
         (types.is_empty() || types.iter().any(|name| name == alert.kind().name()))
@@ -172,6 +182,9 @@ impl AlertReader {
 
     /// Queues the alert, or counts why it is dropped.
     fn enqueue(&mut self, alert: Alert, origin: Position) {
+        if alert.catching_up {
+            return self.metrics.count(Outcome::HeadStart);
+        }
         let outcome = match self.limiter.admit(&alert) {
             Err(limit) => Outcome::HeldBack(limit),
             Ok(()) if !self.can_pause && !self.queue.has_room_for(&alert) => Outcome::Overflowed,
@@ -186,12 +199,12 @@ impl AlertReader {
 
     /// Returns, for each partition, the position before which no record has to be read again.
     fn finished_positions(&self) -> Vec<Position> {
-        let finished = |((topic, partition), cursor): (&Partition, &Cursor)| {
-            let next_offset = cursor.next_offset?;
+        let finished = |((topic, partition), next_offset): (&Partition, &Option<u64>)| {
+            let next_offset = (*next_offset)?;
             let first_queued = if self.can_pause { self.queue.first_offset(topic, *partition) } else { None };
             Some(Position { topic: topic.clone(), partition: *partition, offset: first_queued.unwrap_or(next_offset) })
         };
-        self.cursors.iter().filter_map(finished).collect()
+        self.next_offsets.iter().filter_map(finished).collect()
     }
 
     /// Commits the finished positions. A failed commit can only cause repeats, and the next commit replaces it.

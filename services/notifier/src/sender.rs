@@ -6,15 +6,19 @@ use std::{
 };
 
 use reqwest::{
+    StatusCode, Url,
     blocking::Client,
     header::{CONTENT_TYPE, RETRY_AFTER},
     redirect::Policy,
 };
 use taxiflow_proto::time::now_ms;
-use taxiflow_service::{Context, Throttle, settings::WebhookSettings};
+use taxiflow_service::{
+    Context, Throttle,
+    settings::{ChatService, WebhookSettings},
+};
 
 use crate::{
-    message,
+    answer, chat, message,
     metrics::{Outcome, WebhookMetrics},
     queue::{AlertQueue, PendingAlert},
     retry::RetryPauses,
@@ -29,7 +33,8 @@ const IDLE_WAIT: Duration = Duration::from_millis(250);
 pub(crate) struct WebhookSender {
     ctx: Context,
     name: String,
-    webhook: WebhookSettings,
+    url: Url,
+    chat: Option<ChatService>,
     signer: Option<Signer>,
     client: Client,
     queue: Arc<AlertQueue>,
@@ -39,15 +44,28 @@ pub(crate) struct WebhookSender {
     pauses: Option<RetryPauses>,
     /// How often the receiver has refused the current alert.
     refusals: u32,
+    /// Whether the receiver has answered 410. No request is sent after that, and alerts wait as in an outage.
+    is_gone: bool,
 }
 
 /// A request that did not deliver its alert.
 struct Failure {
     reason: String,
-    /// Whether the request itself is at fault, so that waiting is unlikely to help.
-    is_refusal: bool,
+    kind: FailureKind,
+    /// The start of the answer's body.
+    answer: String,
     /// The value of the `Retry-After` header, or zero.
     retry_after: Duration,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum FailureKind {
+    /// Waiting may help.
+    Outage,
+    /// The request itself is at fault, so waiting is unlikely to help.
+    Refusal,
+    /// The receiver wants no more requests.
+    Gone,
 }
 
 impl WebhookSender {
@@ -62,10 +80,14 @@ impl WebhookSender {
             .timeout(ctx.settings.notifier.timeout.get())
             .redirect(Policy::none())
             .user_agent(concat!("taxiflow/", env!("CARGO_PKG_VERSION")));
+        let url: Url = webhook.url.expose().parse()?;
+        let chat = chat::service_of(webhook, &url);
+        metrics.gone.set(0);
         Ok(Self {
             ctx: ctx.clone(),
             name: name.to_owned(),
-            webhook: webhook.clone(),
+            url: chat::address(chat, url),
+            chat,
             signer: webhook.secret.as_ref().map(Signer::new).transpose()?,
             client: client.build()?,
             queue,
@@ -73,6 +95,7 @@ impl WebhookSender {
             throttle: Throttle::default(),
             pauses: None,
             refusals: 0,
+            is_gone: false,
         })
     }
 
@@ -100,35 +123,45 @@ impl WebhookSender {
             }
             return Some(Outcome::Expired);
         }
-        let Err(failure) = self.post(pending) else {
+        if self.is_gone {
+            self.ctx.shutdown.wait(IDLE_WAIT);
+            return None;
+        }
+        let Err(Failure { reason, kind, answer, retry_after }) = self.post(pending) else {
             if self.pauses.take().is_some() {
                 tracing::info!(%webhook, "the webhook answers again");
             }
             return Some(Outcome::Delivered);
         };
         self.metrics.failures.inc();
-        self.refusals += u32::from(failure.is_refusal);
+        if kind == FailureKind::Gone {
+            tracing::error!(%webhook, %reason, ?answer, "stopped a webhook that is gone; mend its URL and restart");
+            self.is_gone = true;
+            self.metrics.gone.set(1);
+            return None;
+        }
+        self.refusals += u32::from(kind == FailureKind::Refusal);
         if self.refusals >= MAX_REFUSALS {
             let alert_id = &pending.alert.id;
-            tracing::error!(%webhook, %alert_id, reason = %failure.reason, "dropped a refused alert");
+            tracing::error!(%webhook, %alert_id, %reason, ?answer, "dropped a refused alert");
             self.pauses = None;
             return Some(Outcome::Refused);
         }
         if self.pauses.is_none() && self.throttle.allows() {
-            tracing::warn!(%webhook, reason = %failure.reason, "waiting for a webhook");
+            tracing::warn!(%webhook, %reason, ?answer, "waiting for a webhook");
         }
         let pauses = self.pauses.get_or_insert_with(|| RetryPauses::starting_with(settings.retry_after.get()));
-        self.ctx.shutdown.wait(pauses.after_failure(failure.retry_after));
+        self.ctx.shutdown.wait(pauses.after_failure(retry_after));
         None
     }
 
     fn post(&self, pending: &PendingAlert) -> Result<(), Failure> {
         let id = &pending.alert.id;
         let timestamp_s = now_ms() / 1000;
-        let body = message::body(pending, self.webhook.format, self.ctx.settings.timezone);
+        let body = message::body(pending, self.chat, self.ctx.settings.timezone);
         let mut request = self
             .client
-            .post(self.webhook.url.expose())
+            .post(self.url.clone())
             .header(CONTENT_TYPE, "application/json")
             .header("webhook-id", id)
             .header("idempotency-key", id)
@@ -137,7 +170,8 @@ impl WebhookSender {
             request = request.header("webhook-signature", signer.sign(id, timestamp_s, &body));
         }
         let response = request.body(body).send().map_err(|error| Failure {
-            is_refusal: error.is_builder(),
+            kind: if error.is_builder() { FailureKind::Refusal } else { FailureKind::Outage },
+            answer: String::new(),
             // The URL is a secret, and must not reach the log.
             reason: error.without_url().to_string(),
             retry_after: Duration::ZERO,
@@ -148,7 +182,14 @@ impl WebhookSender {
         let retry_after_s = response.headers().get(RETRY_AFTER).and_then(|value| value.to_str().ok()?.parse().ok());
         Err(Failure {
             reason: format!("the receiver answers {}", response.status()),
-            is_refusal: matches!(response.status().as_u16(), 400 | 413 | 422),
+            kind: match response.status() {
+                StatusCode::BAD_REQUEST | StatusCode::PAYLOAD_TOO_LARGE | StatusCode::UNPROCESSABLE_ENTITY => {
+                    FailureKind::Refusal
+                }
+                StatusCode::GONE => FailureKind::Gone,
+                _ => FailureKind::Outage,
+            },
+            answer: answer::excerpt(response, &self.url),
             retry_after: Duration::from_secs(retry_after_s.unwrap_or_default()),
         })
     }

@@ -3,11 +3,11 @@
 use std::process::Command;
 
 use taxiflow_proto::AlertKind;
-use taxiflow_testkit::{Kafka, Process, Scratch, free_port};
+use taxiflow_testkit::{Kafka, Process, Scratch, eventually, free_port};
 
 use crate::{
     harness::Harness,
-    receiver::{Receiver, secret},
+    receiver::{ANSWER, Receiver, secret},
 };
 
 #[test]
@@ -41,6 +41,10 @@ fn the_binary_delivers_signed_alerts_and_resumes_after_sigterm() {
     let missed = harness.raise("while stopped", AlertKind::Speed, "");
     let mut notifier = start();
     receiver.taxis(3);
+    receiver.answer(400);
+    harness.raise("refused", AlertKind::Speed, "");
+    let is_refusal = |line: &str| line.contains("dropped a refused alert") && line.contains(ANSWER);
+    eventually("the refusal's body in the log", || notifier.log().lines().any(is_refusal));
     assert!(notifier.stop().success(), "{}", notifier.log_tail());
 
     assert_eq!(receiver.taxis(3), ["speeding", "entering", "while stopped"]);

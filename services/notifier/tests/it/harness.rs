@@ -7,7 +7,7 @@ use taxiflow_service::{
     Context, Settings,
     settings::{List, Span, WebhookSettings},
 };
-use taxiflow_stream::{KafkaLog, MemoryLog, Outgoing, SharedLog, ensure, topics};
+use taxiflow_stream::{KafkaLog, MemoryLog, Outgoing, SharedLog, Topic, TopicSpec, ensure, topics};
 use taxiflow_testkit::{Kafka, eventually, unique_prefix};
 
 use crate::receiver::Receiver;
@@ -65,8 +65,17 @@ impl Harness {
         thread.join().unwrap().unwrap();
     }
 
-    /// Writes an alert to the topic of its kind, and returns the alert.
-    pub fn raise(&self, taxi_id: &str, kind: AlertKind, zone: &str) -> Alert {
+    /// Waits until every webhook has its partitions.
+    pub fn await_ready(&self) {
+        eventually("the webhooks to start", || self.ctx.metrics.text().contains("taxiflow_notifications_waiting{"));
+        eventually("the webhooks to be ready", || self.ctx.health.unready().is_empty());
+    }
+
+    pub fn topic(&self, spec: &TopicSpec) -> Topic {
+        ensure(&self.ctx, &*self.log, spec).unwrap()
+    }
+
+    pub fn alert(&self, taxi_id: &str, kind: AlertKind, zone: &str) -> Alert {
         let row = Row {
             taxi_id,
             time_ms: 1_710_517_800_000,
@@ -75,14 +84,21 @@ impl Harness {
             processed_at_ms: self.raised_ms,
             ..Row::default()
         };
-        let alert = Alert { value: 61.0, ..Alert::raised_by(&row, kind) }.in_zone(&zone.to_lowercase(), zone);
-        let topic =
-            ensure(&self.ctx, &*self.log, if kind.is_violation() { &topics::ALERTS } else { &topics::OPERATOR_ALERTS })
-                .unwrap();
-        let value = self.ctx.settings.wire().encode_alert(&alert);
+        Alert { value: 61.0, ..Alert::raised_by(&row, kind) }.in_zone(&zone.to_lowercase(), zone)
+    }
+
+    /// Writes an alert to the topic of its kind.
+    pub fn write(&self, alert: &Alert) {
+        let topic = self.topic(if alert.kind().is_violation() { &topics::ALERTS } else { &topics::OPERATOR_ALERTS });
+        let value = self.ctx.settings.wire().encode_alert(alert);
         let mut writer = self.log.writer().unwrap();
         writer.send(Outgoing { topic: &topic, partition: 0, key: None, value: Some(&value) }).unwrap();
         writer.flush().unwrap();
+    }
+
+    pub fn raise(&self, taxi_id: &str, kind: AlertKind, zone: &str) -> Alert {
+        let alert = self.alert(taxi_id, kind, zone);
+        self.write(&alert);
         alert
     }
 
@@ -94,7 +110,10 @@ impl Harness {
 
     /// Waits until exactly this many alerts of webhook 0 have the outcome.
     pub fn await_count(&self, outcome: &str, count: u32) {
-        let line = format!("taxiflow_notifications_total{{webhook=\"0\",outcome=\"{outcome}\"}} {count}\n");
-        eventually(&line, || self.ctx.metrics.text().contains(&line));
+        self.await_metric(&format!("taxiflow_notifications_total{{webhook=\"0\",outcome=\"{outcome}\"}} {count}"));
+    }
+
+    pub fn await_metric(&self, line: &str) {
+        eventually(line, || self.ctx.metrics.text().lines().any(|found| found == line));
     }
 }

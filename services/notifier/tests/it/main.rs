@@ -2,7 +2,9 @@
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
 mod binary;
+mod chat;
 mod delivery;
 mod harness;
+mod outage;
 mod receiver;
 mod sos;

@@ -18,6 +18,8 @@ use taxiflow_testkit::eventually;
 
 /// The status with which the receiver takes a request and never answers.
 pub const HANG: u16 = 0;
+/// The body of every answer.
+pub const ANSWER: &str = "the words of the receiver";
 const SIGNING_KEY: [u8; 24] = [7; 24];
 
 /// Returns the value of a webhook's `secret` whose signatures [`Request::assert_signed`] accepts.
@@ -27,6 +29,8 @@ pub fn secret() -> String {
 
 #[derive(Clone)]
 pub struct Request {
+    /// The path and the query.
+    pub target: String,
     pub headers: HashMap<String, String>,
     pub text: String,
     /// The status with which the receiver answered.
@@ -72,18 +76,19 @@ impl Receiver {
     /// Records and answers one request. Returns the connection if it must stay open without an answer.
     fn serve(&self, mut stream: TcpStream) -> Option<TcpStream> {
         let mut reader = BufReader::new(&stream);
-        let lines = reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty());
+        let mut lines = reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty());
+        let target = lines.next()?.split(' ').nth(1)?.to_owned();
         let headers: HashMap<_, _> = lines
             .filter_map(|line| line.split_once(": ").map(|(name, value)| (name.to_owned(), value.to_owned())))
             .collect();
         let status = self.status.load(Ordering::Relaxed);
         let mut text = String::new();
         reader.take(headers.get("content-length")?.parse().unwrap()).read_to_string(&mut text).ok()?;
-        self.requests.lock().push(Request { headers, text, status });
+        self.requests.lock().push(Request { target, headers, text, status });
         if status == HANG {
             return Some(stream);
         }
-        write!(stream, "HTTP/1.1 {status} X\r\ncontent-length: 0\r\nconnection: close\r\n\r\n").ok().and(None)
+        write!(stream, "HTTP/1.1 {status} X\r\nconnection: close\r\n\r\n{ANSWER}").ok().and(None)
     }
 
     pub fn answer(&self, status: u16) {

@@ -2,17 +2,11 @@
 
 use taxiflow_proto::AlertKind;
 use taxiflow_service::settings::WebhookSettings;
-use taxiflow_testkit::eventually;
 
 use crate::{
     harness::{Harness, webhook},
     receiver::Receiver,
 };
-
-fn await_waiting(harness: &Harness, count: u32) {
-    let line = format!("taxiflow_notifications_waiting{{webhook=\"0\"}} {count}\n");
-    eventually(&line, || harness.ctx.metrics.text().contains(&line));
-}
 
 #[test]
 fn an_sos_is_sent_when_both_limits_are_used_up() {
@@ -39,7 +33,7 @@ fn an_sos_gets_into_a_full_queue_and_overtakes_the_alerts_that_wait() {
     harness.await_count("overflowed", 1);
     harness.raise("first call", AlertKind::Sos, "");
     harness.raise("second call", AlertKind::Sos, "");
-    await_waiting(&harness, 10_002);
+    harness.await_metric("taxiflow_notifications_waiting{webhook=\"0\"} 10002");
     receiver.answer(200);
     assert_eq!(receiver.taxis(4)[..4], ["waiting", "first call", "second call", "waiting"]);
 }

@@ -41,6 +41,8 @@ pub struct WebhookSettings {
     pub url: Secret,
     pub secret: Option<Secret>,
     pub format: WebhookFormat,
+    /// The chat service behind the URL. If this is set, the webhook gets text in that service's form.
+    pub chat: Option<ChatService>,
     pub types: List<String>,
     pub zones: List<String>,
     pub max_per_taxi: u32,
@@ -54,6 +56,7 @@ impl Default for WebhookSettings {
             url: "".into(),
             secret: None,
             format: WebhookFormat::Json,
+            chat: None,
             types: List::default(),
             zones: List::default(),
             max_per_taxi: 10,
@@ -68,6 +71,16 @@ impl Default for WebhookSettings {
 pub enum WebhookFormat {
     Json,
     Text,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum ChatService {
+    Slack,
+    Discord,
+    GoogleChat,
+    Mattermost,
 }
 
 impl NotifierSettings {
