@@ -1,6 +1,6 @@
 //! The processor's own metrics, and the log line that goes with a reject.
 
-use taxiflow_proto::{Reject, RejectReason, Totals};
+use taxiflow_proto::{Reading, Reject, RejectReason, Totals};
 use taxiflow_service::{
     Metrics, Throttle,
     metrics::{Counter, Histogram},
@@ -32,7 +32,8 @@ impl ProcessorMetrics {
             metrics: metrics.clone(),
             throttle: Throttle::default(),
         };
-        this.count_change(&Totals::default(), &Totals::default());
+        this.count_up_to(&mut Totals::default(), &Totals::default());
+        Reading::ALL.into_iter().for_each(|reading| _ = this.unreadable_readings(reading));
         RejectReason::ALL.into_iter().for_each(|reason| _ = this.rejects(reason));
         this
     }
@@ -44,28 +45,38 @@ impl ProcessorMetrics {
         }
     }
 
-    /// Counts what has happened between two states of a shard's totals.
-    pub fn count_change(&self, before: &Totals, now: &Totals) {
+    /// Raises the counters from `counted` to `now`. The clean profile can take a result back, and a counter cannot
+    /// fall. So a counter waits until its total has caught up with it.
+    pub fn count_up_to(&self, counted: &mut Totals, now: &Totals) {
+        let rise = |counted: &mut u64, now: u64| {
+            let rise = now.saturating_sub(*counted);
+            *counted += rise;
+            rise
+        };
         let outcomes = [
-            ("invalid", now.invalid - before.invalid),
-            ("duplicate", now.duplicate - before.duplicate),
-            ("late", now.late - before.late),
-            ("thinned", now.thinned - before.thinned),
-            ("jump", now.jump - before.jump),
-            ("accepted", now.accepted - before.accepted),
+            ("invalid", rise(&mut counted.invalid, now.invalid)),
+            ("duplicate", rise(&mut counted.duplicate, now.duplicate)),
+            ("late", rise(&mut counted.late, now.late)),
+            ("thinned", rise(&mut counted.thinned, now.thinned)),
+            ("jump", rise(&mut counted.jump, now.jump)),
+            ("accepted", rise(&mut counted.accepted, now.accepted)),
         ];
         for (outcome, count) in outcomes {
             self.metrics.counter("fixes", "Fixes, by what became of them", &[("outcome", outcome)]).inc_by(count);
         }
         let alerts = [
-            ("speed", now.speed_alerts - before.speed_alerts),
-            ("geofence", now.geofence_alerts - before.geofence_alerts),
-            ("zone", now.zone_alerts - before.zone_alerts),
-            ("silent", now.silent_alerts - before.silent_alerts),
+            ("speed", rise(&mut counted.speed_alerts, now.speed_alerts)),
+            ("geofence", rise(&mut counted.geofence_alerts, now.geofence_alerts)),
+            ("zone", rise(&mut counted.zone_alerts, now.zone_alerts)),
+            ("silent", rise(&mut counted.silent_alerts, now.silent_alerts)),
         ];
         for (kind, count) in alerts {
             self.metrics.counter("alerts", "Alerts raised", &[("type", kind)]).inc_by(count);
         }
+    }
+
+    pub fn unreadable_reading(&self, reading: Reading) {
+        self.unreadable_readings(reading).inc();
     }
 
     /// Bad GPS fixes are common, so they are only counted. Unreadable input is also logged: some program is at fault.
@@ -74,6 +85,11 @@ impl ProcessorMetrics {
         if matches!(reject.reason(), RejectReason::Undecodable | RejectReason::Poison) && self.throttle.allows() {
             tracing::warn!(origin = %reject.origin, detail = %reject.detail, "rejected a record");
         }
+    }
+
+    fn unreadable_readings(&self, reading: Reading) -> Counter {
+        let help = "Readings that were left out of their fixes, because they could not be read";
+        self.metrics.counter("unreadable_readings", help, &[("reading", reading.name())])
     }
 
     fn rejects(&self, reason: RejectReason) -> Counter {

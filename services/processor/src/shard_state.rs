@@ -2,10 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-use taxiflow_fleet::Step;
 use taxiflow_proto::{ProcessorShard, RunProgress, Totals};
-
-use crate::taxi::Taxi;
 
 /// A run is forgotten when this many other runs have sent fixes after it. Its repeats are then not recognised.
 const REMEMBERED_RUNS: usize = 64;
@@ -28,24 +25,18 @@ impl DerefMut for ShardState {
     }
 }
 
-/// What one taxi adds to the totals.
-#[derive(Clone, Copy)]
-pub(crate) struct Contribution {
-    open: bool,
-    in_transit: bool,
-    silent: bool,
-    distance_mm: u64,
+/// Decides which counts of taxis include a taxi.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Activity {
+    pub open: bool,
+    pub moving: bool,
+    pub silent: bool,
 }
 
-impl Contribution {
+impl Activity {
     #[inline]
-    pub fn of(taxi: &Taxi) -> Self {
-        Self {
-            open: taxi.trip.is_open(),
-            in_transit: taxi.trip.is_in_transit() && !taxi.silent,
-            silent: taxi.silent,
-            distance_mm: taxi.trip.distance_mm(),
-        }
+    fn is_in_transit(self) -> bool {
+        self.moving && !self.silent
     }
 }
 
@@ -59,28 +50,14 @@ impl ShardState {
         self.0.totals.get_or_insert_default()
     }
 
-    /// Updates the totals after a change to a taxi, whose contribution was `before` until then.
+    /// Updates the counts of taxis after a change to one of them.
     #[inline]
-    pub fn update_totals(&mut self, before: Contribution, taxi: &Taxi, ended: bool) {
-        let now = Contribution::of(taxi);
+    pub fn update_activity(&mut self, before: Activity, now: Activity) {
         let totals = self.totals_mut();
         totals.active_taxis = totals.active_taxis + u64::from(now.open) - u64::from(before.open);
-        totals.in_transit_taxis = totals.in_transit_taxis + u64::from(now.in_transit) - u64::from(before.in_transit);
+        totals.in_transit_taxis =
+            totals.in_transit_taxis + u64::from(now.is_in_transit()) - u64::from(before.is_in_transit());
         totals.silent_taxis = totals.silent_taxis + u64::from(now.silent) - u64::from(before.silent);
-        totals.ended_trips += u64::from(ended);
-        // If the trip was not open, then the taxi has no trip now, or a new trip with no distance yet.
-        if before.open {
-            totals.distance_mm += now.distance_mm - before.distance_mm;
-        }
-    }
-
-    /// Counts a fix's outcome and its alerts.
-    #[inline]
-    pub fn count(&mut self, step: &Step) {
-        let totals = self.totals_mut();
-        *step.outcome.counter(totals) += 1;
-        totals.speed_alerts += u64::from(step.speed_alert);
-        totals.geofence_alerts += u64::from(step.geofence_alert);
     }
 
     /// Records that a run has come to this sequence number. Returns `false` if the shard has seen the number before.

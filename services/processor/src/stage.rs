@@ -1,10 +1,10 @@
 //! The processor as a stage: passes each record of the raw topic to the code for its kind.
 
-use taxiflow_fleet::{Rules, SegmentRules};
+use taxiflow_clean::{CleanRules, Environment, Output};
 use taxiflow_proto::{ControlKind, FORMAT, Raw, RejectReason, ShardTotals, Totals, Version, Wire};
 use taxiflow_service::{
     Context, ShutdownGuard,
-    settings::{Clock, ProcessorSettings},
+    settings::{Clock, ProcessorSettings, Profile},
 };
 use taxiflow_stream::shard::{Input, Outputs, Progress, Stage, State};
 use taxiflow_zones::{VisitRules, ZoneSet};
@@ -15,16 +15,19 @@ use crate::{
     leader::LeaderTasks,
     metrics::ProcessorMetrics,
     shard_state::ShardState,
+    sweep::Tick,
     taxi::Taxi,
     topics::Topics,
 };
 
-/// One shard of the processor. The modules `fixes`, `sweep` and `zones` have the rest of its methods.
+/// One shard of the processor. The other modules of this crate have the rest of its methods.
 pub(crate) struct Processor {
     pub shard: u32,
-    pub rules: Rules,
-    pub segment_rules: SegmentRules,
-    pub visit_rules: VisitRules,
+    pub profile: Profile,
+    /// The classic profile uses a part of these rules.
+    pub rules: CleanRules,
+    /// An empty list for the results of a fix, which is kept to save allocations.
+    pub outputs: Vec<Output>,
     pub settings: ProcessorSettings,
     pub clock: Clock,
     pub wire: Wire,
@@ -45,16 +48,18 @@ pub(crate) struct Processor {
 impl Processor {
     pub fn new(ctx: &Context, topics: Topics, shard: u32, leader_tasks: Option<LeaderTasks>) -> Self {
         let settings = &ctx.settings;
+        let mut rules = settings.clean_rules();
+        rules.visits = VisitRules {
+            confirmations: settings.zones.confirmations,
+            margin_m: settings.zones.margin_m,
+            speed_limit_kmh: settings.rules.speed_limit_kmh,
+            speed_margin_kmh: settings.rules.speed_margin_kmh,
+        };
         Self {
             shard,
-            rules: settings.rules.rules(),
-            segment_rules: settings.segment_rules(),
-            visit_rules: VisitRules {
-                confirmations: settings.zones.confirmations,
-                margin_m: settings.zones.margin_m,
-                speed_limit_kmh: settings.rules.speed_limit_kmh,
-                speed_margin_kmh: settings.rules.speed_margin_kmh,
-            },
+            profile: settings.rules.profile,
+            rules,
+            outputs: Vec::new(),
             settings: settings.processor.clone(),
             clock: settings.rules.clock,
             wire: settings.wire(),
@@ -66,6 +71,11 @@ impl Processor {
             leader_tasks,
             leader_guard: None,
         }
+    }
+
+    #[inline]
+    pub fn environment(&self) -> Environment<'_> {
+        Environment { rules: &self.rules, zones: &self.zones }
     }
 }
 
@@ -86,7 +96,7 @@ impl Stage for Processor {
             Ok(Raw::Control(control)) => {
                 self.emitter.begin(&input, control.at_ms);
                 match control.kind() {
-                    ControlKind::Tick => self.sweep(control.at_ms, state, out),
+                    ControlKind::Tick => self.sweep(Tick { now_ms: control.at_ms, written_ms: input.record.timestamp_ms }, state, out),
                     ControlKind::Republish => {
                         self.emitter
                             .republish(state.keyed.iter().filter_map(|(id, taxi)| taxi.live_row(&self.rules, id)), out);
@@ -120,7 +130,7 @@ impl Stage for Processor {
         {
             self.publish_occupancy(version, zone_offset, out);
         }
-        self.metrics.count_change(&self.counted.replace(totals).unwrap_or(totals), &totals);
+        self.metrics.count_up_to(self.counted.get_or_insert(totals), &totals);
         let totals = ShardTotals {
             format: FORMAT,
             shard: self.shard,

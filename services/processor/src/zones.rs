@@ -4,7 +4,7 @@ use taxiflow_proto::{FORMAT, Occupancy, Version, ZoneChanges};
 use taxiflow_stream::shard::{Outputs, State};
 use taxiflow_zones::{MAX_ZONES, Zone, key_of};
 
-use crate::stage::Processor;
+use crate::{stage::Processor, taxi::TripState};
 
 fn read(id: &str, feature: &[u8]) -> anyhow::Result<Zone> {
     Ok(Zone::read(id, &serde_json::from_slice(feature)?)?)
@@ -18,7 +18,12 @@ impl Processor {
                 Err(error) => tracing::error!(zone = ?id, %error, "a saved zone cannot be used"),
             }
         }
-        state.keyed.iter().for_each(|(_, taxi)| taxi.visits.occupy(&mut self.zones));
+        for (_, taxi) in state.keyed.iter() {
+            match &taxi.trip {
+                TripState::Classic(classic) => classic.visits.occupy(&mut self.zones),
+                TripState::Clean(clean) => clean.track.counted_zones().iter().for_each(|&key| self.zones.occupy(key, 1)),
+            }
+        }
     }
 
     /// A new leader may send a change again. The shard skips it, because it is already past that change's offset.
@@ -44,9 +49,19 @@ impl Processor {
             }
         }
         if has_removed {
-            let visitors = state.keyed.iter().filter(|(_, taxi)| taxi.visits.has_removed(&self.zones));
-            for id in visitors.map(|(id, _)| id.to_owned()).collect::<Vec<_>>() {
-                state.keyed.entry(&id).visits.forget_removed(&mut self.zones);
+            self.leave_removed_zones(state);
+        }
+    }
+
+    fn leave_removed_zones(&mut self, state: &mut State<Self>) {
+        let visitors = state.keyed.iter().filter(|(_, taxi)| match &taxi.trip {
+            TripState::Classic(classic) => classic.visits.has_removed(&self.zones),
+            TripState::Clean(clean) => clean.track.counted_zones().iter().any(|&key| self.zones.get(key).is_none()),
+        });
+        for id in visitors.map(|(id, _)| id.to_owned()).collect::<Vec<_>>() {
+            match &mut state.keyed.entry(&id).trip {
+                TripState::Classic(classic) => classic.visits.forget_removed(&mut self.zones),
+                TripState::Clean(clean) => clean.track.update_occupancy(&mut self.zones),
             }
         }
     }

@@ -8,6 +8,8 @@ use crate::output::Reason;
 #[non_exhaustive]
 pub enum Outcome {
     Invalid(Invalid),
+    /// The position is (-1, -1), which the predecessor's producer sends for blank coordinates.
+    Blank,
     Duplicate,
     Thinned,
     /// The fix is older than the taxi's newest. It takes its place among the others, and moves no marker.
@@ -25,6 +27,7 @@ impl From<Outcome> for fleet::Outcome {
     fn from(outcome: Outcome) -> Self {
         match outcome {
             Outcome::Invalid(invalid) => Self::Invalid(invalid),
+            Outcome::Blank => Self::Invalid(Invalid::NullIsland),
             Outcome::Duplicate => Self::Duplicate,
             Outcome::Thinned => Self::Thinned,
             Outcome::Late | Outcome::TooLate => Self::Late,

@@ -64,6 +64,9 @@ impl Track {
         if let Err(invalid) = env.rules.common.check(fix) {
             return Outcome::Invalid(invalid);
         }
+        if fix.latitude == -1.0 && fix.longitude == -1.0 {
+            return Outcome::Blank;
+        }
         if readings.valid == Some(false) {
             return Outcome::SetAside(Reason::NotValid);
         }

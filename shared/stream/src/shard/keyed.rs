@@ -2,7 +2,7 @@
 //!
 //! The saved form is a list of entries. An entry is the key's length, the key, the value's length and the value.
 //! Lengths are 32-bit little-endian. A value length of `u32::MAX`, with no value, removes the key. A later entry
-//! replaces an earlier entry of the same key. A key length of `u32::MAX` ends the list.
+//! replaces an earlier entry of the same key, or holds the changes to it. A key length of `u32::MAX` ends the list.
 
 use compact_str::CompactString;
 use taxiflow_proto::IdMap;
@@ -61,9 +61,14 @@ impl<V> Keyed<V> {
     /// Asks the CPU to fetch a value that will be needed soon.
     #[inline]
     pub fn prefetch(&self, slot: Slot) {
-        let start = self.entries.values().as_ptr().wrapping_add(slot.0 as usize).cast::<u8>();
-        for offset in (0..size_of::<V>() + CACHE_LINE_BYTES).step_by(CACHE_LINE_BYTES) {
-            branches::prefetch_read_data::<_, 0>(start.wrapping_add(offset));
+        prefetch(self.entries.values().as_ptr().wrapping_add(slot.0 as usize));
+    }
+
+    /// Asks the CPU to fetch what a value points to. The value itself should have been fetched a little earlier.
+    #[inline]
+    pub fn prefetch_boxed<T>(&self, slot: Slot, boxed: impl FnOnce(&V) -> Option<&T>) {
+        if let Some(boxed) = boxed(&self.entries.values()[slot.0 as usize]) {
+            prefetch(boxed);
         }
     }
 
@@ -93,17 +98,6 @@ impl<V> Keyed<V> {
         self.entries.is_empty()
     }
 
-    /// Sets a key's value, without marking the key as changed.
-    fn insert_loaded(&mut self, key: &str, value: V) {
-        match self.entries.index_of(key) {
-            Some(index) => self.entries.values_mut()[index] = value,
-            None => {
-                self.entries.push(key, value);
-                self.changed.push(false);
-            }
-        }
-    }
-
     fn take(&mut self, key: &str) -> Option<(CompactString, V)> {
         let index = self.entries.index_of(key)?;
         self.changed.swap_remove(index);
@@ -121,9 +115,10 @@ impl<V: Checkpointed> Keyed<V> {
         // A buffer that grows in steps would copy a large state several times, and the allocator would keep the memory
         // of each step.
         out.reserve(self.changed.iter().filter(|&&changed| changed || everything).count() * size_of::<V>());
-        for ((key, value), changed) in self.entries.ids().iter().zip(self.entries.values()).zip(&mut self.changed) {
+        for (index, changed) in self.changed.iter_mut().enumerate() {
             if std::mem::take(changed) || everything {
-                save_entry(key, value, out);
+                save_entry(&self.entries.ids()[index], &self.entries.values()[index], everything, out);
+                self.entries.values_mut()[index].mark_saved();
             }
         }
         out.extend_from_slice(&END.to_le_bytes());
@@ -140,19 +135,32 @@ impl<V: Checkpointed> Keyed<V> {
             match take_length(bytes)? {
                 REMOVED => _ = self.take(key),
                 length => {
-                    let value = V::load(bytes.split_off(..length as usize)?, format)?;
-                    self.insert_loaded(key, value);
+                    let saved = bytes.split_off(..length as usize)?;
+                    match self.entries.index_of(key) {
+                        Some(index) => self.entries.values_mut()[index].load_changes(saved, format)?,
+                        None => {
+                            self.entries.push(key, V::load(saved, format)?);
+                            self.changed.push(false);
+                        }
+                    }
                 }
             }
         }
     }
 }
 
-fn save_entry(key: &str, value: &impl Checkpointed, out: &mut Vec<u8>) {
+#[inline]
+fn prefetch<T>(value: *const T) {
+    for offset in (0..size_of::<T>() + CACHE_LINE_BYTES).step_by(CACHE_LINE_BYTES) {
+        branches::prefetch_read_data::<_, 0>(value.cast::<u8>().wrapping_add(offset));
+    }
+}
+
+fn save_entry(key: &str, value: &impl Checkpointed, whole: bool, out: &mut Vec<u8>) {
     save_key(key, out);
     let length_at = out.len();
     out.extend_from_slice(&[0; 4]);
-    value.save(out);
+    if whole { value.save(out) } else { value.save_changes(out) }
     let length = (out.len() - length_at - 4) as u32;
     out[length_at..length_at + 4].copy_from_slice(&length.to_le_bytes());
 }
