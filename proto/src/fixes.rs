@@ -33,7 +33,10 @@ columns! {
         end in statuses as StatusBytes, "statuses";
     }
     groups {}
-    others { sent_at_ms, run_id, run_place_deltas, mark, readings, from_gateway, heartbeats, repeated_times, catching_up }
+    others {
+        sent_at_ms, run_id, run_place_deltas, mark, readings, from_gateway, heartbeats, repeated_times, forwarded,
+        catching_up
+    }
 }
 
 /// Stores a byte for each fix: 1 if the fix ends its trip, and otherwise 0.

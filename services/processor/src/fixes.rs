@@ -1,11 +1,12 @@
 //! Reads a block, and takes each of its fixes to the rules of the configured profile.
 
-use taxiflow_proto::{DecodeError, FixBlock, RejectReason, is_protobuf};
+use taxiflow_proto::{DecodeError, FixBlock, RejectReason};
 use taxiflow_service::settings::{Clock, Profile};
 use taxiflow_stream::shard::{Input, Keyed, Outputs, Slot, State};
 
 use crate::{
     emitter::RejectedInput,
+    forwarding::Misplaced,
     incoming::{IncomingFix, Source},
     stage::Processor,
     taxi::{SINCE_LAST_TICK, Taxi, TripState},
@@ -17,25 +18,36 @@ const LOOK_AHEAD: usize = 6;
 /// The state of the clean profile is fetched this many fixes ahead, when the pointer to it has arrived.
 const CLEAN_LOOK_AHEAD: usize = 2;
 
+const TOO_MANY_TAXIS: &str = "the taxi is new, and the fleet has reached processor.max_taxis";
+
 impl Processor {
-    pub(crate) fn process_block(
-        &mut self,
-        input: &Input<'_>,
-        block: &FixBlock,
-        state: &mut State<Self>,
-        out: &mut Outputs,
-    ) {
+    pub(crate) fn receive_block(&mut self, input: &Input<'_>, block: &FixBlock, state: &mut State<Self>, out: &mut Outputs) {
+        let source = &Source::of_block(input, block);
+        if let Some(origin) = &block.forwarded {
+            if !state.own.advance_forwarding(origin) {
+                self.metrics.repeats.inc_by(block.len() as u64);
+                return;
+            }
+            if block.is_empty()
+                && source.is_json()
+                && let Err(error) = self.wire.decode_raw(source.original)
+            {
+                return self.process_undecodable(&error, source, state, out);
+            }
+        }
+        // A JSON record has one fix or one heartbeat.
+        if source.is_json()
+            && let taxi_id = block.heartbeats.first().unwrap_or(&block.ids)
+            && let Some(home) = self.other_home(taxi_id, source, &state.keyed)
+        {
+            return self.forward_json(home, block.clone(), source, out);
+        }
+        self.process_block(block, source, state, out);
+    }
+
+    fn process_block(&mut self, block: &FixBlock, source: &Source<'_>, state: &mut State<Self>, out: &mut Outputs) {
         let run_id = block.run_id;
-        let source = &Source {
-            input,
-            run_id,
-            sent_at_ms: if block.sent_at_ms > 0 { block.sent_at_ms } else { input.record.timestamp_ms },
-            may_be_replay: run_id == 0
-                && block.sent_at_ms > 0
-                && !block.from_gateway
-                && !is_protobuf(input.record.bytes()),
-        };
-        self.emitter.begin(input, source.sent_at_ms);
+        self.emitter.begin(source.input, source.sent_at_ms);
         if !block.is_empty() {
             self.metrics.latency.observe(self.emitter.latency_seconds());
             state.own.heard_ms = SINCE_LAST_TICK;
@@ -49,10 +61,17 @@ impl Processor {
             Profile::Classic => self.rules.common.measure_all(&block.latitudes, &block.longitudes),
             Profile::Clean => Vec::new(),
         };
+        let mut misplaced = Misplaced::default();
         for (index, (mut fix, readings)) in block.fixes().zip(block.readings()).enumerate() {
             self.prefetch(&slots[index..], &state.keyed);
             if run_id != 0 && !state.own.advance_run(run_id, sequences.next().unwrap_or_default()) {
                 self.metrics.repeats.inc();
+                continue;
+            }
+            if slots[index].is_none()
+                && let Some(home) = self.other_home(fix.taxi_id, source, &state.keyed)
+            {
+                misplaced.add_fix(home, fix, &readings);
                 continue;
             }
             if run_id == 0 && self.clock == Clock::Arrival {
@@ -66,7 +85,12 @@ impl Processor {
             }
             let taxi = match slots[index] {
                 Some(slot) => state.keyed.at(slot),
-                None => state.keyed.entry(fix.taxi_id),
+                None if self.has_room_for(fix.taxi_id, source, &state.keyed) => state.keyed.entry(fix.taxi_id),
+                None => {
+                    state.own.totals_mut().invalid += 1;
+                    self.reject_fix(&incoming, RejectReason::TooManyTaxis, TOO_MANY_TAXIS, out);
+                    continue;
+                }
             };
             let (trip, mut context) = TaxiContext::split(fix.taxi_id, taxi, &mut state.own, out);
             self.record_arrival(source, trip, &mut context);
@@ -78,7 +102,13 @@ impl Processor {
                 Profile::Clean => self.add_clean_fix(trip, incoming, &mut context),
             }
         }
-        self.process_heartbeats(&block.heartbeats, source, state, out);
+        for id in &block.heartbeats {
+            match self.other_home(id, source, &state.keyed) {
+                Some(home) => misplaced.add_heartbeat(home, id),
+                None => self.process_heartbeat(id, source, state, out),
+            }
+        }
+        self.forward_misplaced(misplaced, source, out);
         if let Some(progress) = block.mark {
             self.emitter.progress(progress, out);
         }
@@ -86,22 +116,26 @@ impl Processor {
 
     pub(crate) fn process_undecodable(
         &mut self,
-        input: &Input<'_>,
         error: &DecodeError,
+        source: &Source<'_>,
         state: &mut State<Self>,
         out: &mut Outputs,
     ) {
-        let source = Source { input, run_id: 0, sent_at_ms: input.record.timestamp_ms, may_be_replay: false };
-        self.emitter.begin(input, source.sent_at_ms);
+        if let Some(home) = error.taxi_id.as_deref().and_then(|id| self.other_home(id, source, &state.keyed))
+            && Self::can_forward_unreadable(source)
+        {
+            return self.forward_json(home, FixBlock::default(), source, out);
+        }
+        self.emitter.begin(source.input, source.sent_at_ms);
         let rejected = RejectedInput {
             reason: RejectReason::Undecodable,
             detail: &error.detail,
             taxi_id: error.taxi_id.as_deref().unwrap_or_default(),
-            original: input.record.bytes(),
+            original: source.original,
             index: None,
         };
         self.emitter.reject(&rejected, out);
-        self.count_unreadable(error, &source, state, out);
+        self.count_unreadable(error, source, state, out);
     }
 
     /// Asks the CPU for the state of the taxis that come soon. The first slot is that of the current fix.
@@ -117,6 +151,11 @@ impl Processor {
         }
     }
 
+    /// The taxis of a replay or a simulation are never refused.
+    fn has_room_for(&self, taxi_id: &str, source: &Source<'_>, taxis: &Keyed<Taxi>) -> bool {
+        source.run_id != 0 || taxis.len() < self.max_taxis || taxis.find(taxi_id).is_some()
+    }
+
     /// Records that the taxi has sent something. The first fix of a new run starts the taxi again.
     #[inline]
     fn record_arrival(&mut self, source: &Source<'_>, trip: &mut TripState, context: &mut TaxiContext<'_>) {
@@ -127,19 +166,17 @@ impl Processor {
     }
 
     /// A heartbeat is a sign of life from a taxi that the shard knows. The classic profile has no use for one.
-    fn process_heartbeats(&mut self, ids: &[String], source: &Source<'_>, state: &mut State<Self>, out: &mut Outputs) {
+    fn process_heartbeat(&mut self, id: &str, source: &Source<'_>, state: &mut State<Self>, out: &mut Outputs) {
         if self.profile == Profile::Classic {
             return;
         }
-        for id in ids {
-            state.own.heard_ms = SINCE_LAST_TICK;
-            let Some(slot) = state.keyed.find(id) else { continue };
-            let (trip, mut context) = TaxiContext::split(id, state.keyed.at(slot), &mut state.own, out);
-            if trip.is_open() {
-                context.status.heard_ms = SINCE_LAST_TICK;
-                let clean = self.as_clean(trip);
-                self.add_heartbeat(clean, source.sent_at_ms, &mut context);
-            }
+        state.own.heard_ms = SINCE_LAST_TICK;
+        let Some(slot) = state.keyed.find(id) else { return };
+        let (trip, mut context) = TaxiContext::split(id, state.keyed.at(slot), &mut state.own, out);
+        if trip.is_open() {
+            context.status.heard_ms = SINCE_LAST_TICK;
+            let clean = self.as_clean(trip);
+            self.add_heartbeat(clean, source.sent_at_ms, &mut context);
         }
     }
 
@@ -147,6 +184,9 @@ impl Processor {
     fn count_unreadable(&mut self, error: &DecodeError, source: &Source<'_>, state: &mut State<Self>, out: &mut Outputs) {
         state.own.totals_mut().invalid += 1;
         let Some(id) = error.taxi_id.as_deref().filter(|id| !id.is_empty()) else { return };
+        if !self.has_room_for(id, source, &state.keyed) || self.other_home(id, source, &state.keyed).is_some() {
+            return;
+        }
         let (trip, mut context) = TaxiContext::split(id, state.keyed.entry(id), &mut state.own, out);
         self.record_arrival(source, trip, &mut context);
         match error.end {

@@ -9,6 +9,7 @@ use taxiflow_service::{
 pub(crate) struct ProcessorMetrics {
     pub latency: Histogram,
     pub repeats: Counter,
+    forwarded: Counter,
     refused_zones: Counter,
     metrics: Metrics,
     throttle: Throttle,
@@ -25,7 +26,12 @@ impl ProcessorMetrics {
             ),
             repeats: metrics.counter(
                 "repeated_fixes",
-                "Fixes that a resumed replay sent again, and that were dropped",
+                "Fixes that a resumed replay or a restored shard sent again, and that were dropped",
+                &[],
+            ),
+            forwarded: metrics.counter(
+                "forwarded_fixes",
+                "Fixes that came on another partition than that of their taxi, and were passed on to it",
                 &[],
             ),
             refused_zones: metrics.counter("refused_zones", "Zones on the zones topic that a shard could not use", &[]),
@@ -36,6 +42,17 @@ impl ProcessorMetrics {
         Reading::ALL.into_iter().for_each(|reading| _ = this.unreadable_readings(reading));
         RejectReason::ALL.into_iter().for_each(|reason| _ = this.rejects(reason));
         this
+    }
+
+    pub fn forwarded(&mut self, fixes: usize, partition: u32, home: u32) {
+        self.forwarded.inc_by(fixes as u64);
+        if self.throttle.allows() {
+            tracing::warn!(
+                partition,
+                home,
+                "forwarding fixes, because their producer does not partition by the murmur2 hash of the taxi id"
+            );
+        }
     }
 
     pub fn refused_zone(&mut self, id: &str, reason: &str) {
@@ -79,10 +96,12 @@ impl ProcessorMetrics {
         self.unreadable_readings(reading).inc();
     }
 
-    /// Bad GPS fixes are common, so they are only counted. Unreadable input is also logged: some program is at fault.
+    /// Bad GPS fixes are common, so they are only counted. Other rejects are also logged: some program is at fault.
     pub fn rejected(&mut self, reject: &Reject) {
         self.rejects(reject.reason()).inc();
-        if matches!(reject.reason(), RejectReason::Undecodable | RejectReason::Poison) && self.throttle.allows() {
+        let is_logged =
+            matches!(reject.reason(), RejectReason::Undecodable | RejectReason::Poison | RejectReason::TooManyTaxis);
+        if is_logged && self.throttle.allows() {
             tracing::warn!(origin = %reject.origin, detail = %reject.detail, "rejected a record");
         }
     }

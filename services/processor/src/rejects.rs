@@ -1,6 +1,6 @@
 //! Sends a fix to the rejected topic.
 
-use taxiflow_proto::{RejectReason, is_protobuf};
+use taxiflow_proto::RejectReason;
 use taxiflow_stream::shard::Outputs;
 
 use crate::{emitter::RejectedInput, incoming::IncomingFix, stage::Processor};
@@ -26,13 +26,12 @@ impl Processor {
         out: &mut Outputs,
     ) {
         let IncomingFix { fix, readings, source, index } = incoming;
-        let record = source.input.record.bytes();
-        let as_json = is_protobuf(record).then(|| self.wire.fix_as_json_with(fix, readings, source.sent_at_ms));
+        let as_json = (!source.is_json()).then(|| self.wire.fix_as_json_with(fix, readings, source.sent_at_ms));
         let rejected = RejectedInput {
             reason,
             detail,
             taxi_id: taxi_id.unwrap_or_default(),
-            original: as_json.as_deref().unwrap_or(record),
+            original: as_json.as_deref().unwrap_or(source.original),
             index: as_json.is_some().then_some(*index),
         };
         self.emitter.reject(&rejected, out);

@@ -2,7 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-use taxiflow_proto::{ProcessorShard, RunProgress, Totals};
+use taxiflow_proto::{Forwarded, ProcessorShard, RunProgress, Totals};
 
 /// A run is forgotten when this many other runs have sent fixes after it. Its repeats are then not recognised.
 const REMEMBERED_RUNS: usize = 64;
@@ -68,6 +68,17 @@ impl ShardState {
         }
         let Some(run) = self.runs.last_mut().filter(|run| sequence >= run.next_place) else { return false };
         run.next_place = sequence.saturating_add(1);
+        true
+    }
+
+    /// Records that a forwarded block has come. Returns `false` if the shard has seen it before.
+    pub fn advance_forwarding(&mut self, origin: &Forwarded) -> bool {
+        let Forwarded { shard, version, .. } = *origin;
+        match self.last_forwarded.iter_mut().find(|last| last.shard == shard) {
+            Some(last) if last.version >= version => return false,
+            Some(last) => last.version = version,
+            None => self.last_forwarded.push(Forwarded { shard, version, ..Forwarded::default() }),
+        }
         true
     }
 

@@ -6,23 +6,27 @@ use taxiflow_service::{
     Context, ShutdownGuard,
     settings::{Clock, ProcessorSettings, Profile},
 };
-use taxiflow_stream::shard::{Input, Outputs, Progress, Stage, State};
+use taxiflow_stream::{Topic, shard::{Input, Outputs, Progress, Stage, State}};
 use taxiflow_zones::{VisitRules, ZoneSet};
 
 use crate::{
     checkpoint,
     emitter::{Emitter, RejectedInput},
+    incoming::Source,
     leader::LeaderTasks,
     metrics::ProcessorMetrics,
     shard_state::ShardState,
-    sweep::Tick,
     taxi::Taxi,
+    taxi_limit,
     topics::Topics,
 };
 
 /// One shard of the processor. The other modules of this crate have the rest of its methods.
 pub(crate) struct Processor {
     pub shard: u32,
+    pub raw: Topic,
+    /// With this many taxis, the shard refuses new live devices.
+    pub max_taxis: usize,
     pub profile: Profile,
     /// The classic profile uses a part of these rules.
     pub rules: CleanRules,
@@ -57,6 +61,8 @@ impl Processor {
         };
         Self {
             shard,
+            raw: topics.raw.clone(),
+            max_taxis: taxi_limit::for_one_shard(settings.processor.max_taxis, topics.raw.partitions()),
             profile: settings.rules.profile,
             rules,
             outputs: Vec::new(),
@@ -91,12 +97,12 @@ impl Stage for Processor {
 
     fn process(&mut self, input: Input<'_>, state: &mut State<Self>, out: &mut Outputs) {
         match self.wire.decode_raw(input.record.bytes()) {
-            Ok(Raw::Fixes(block)) => self.process_block(&input, &block, state, out),
+            Ok(Raw::Fixes(block)) => self.receive_block(&input, &block, state, out),
             Ok(Raw::Zones(changes)) => self.change_zones(&changes, state),
             Ok(Raw::Control(control)) => {
                 self.emitter.begin(&input, control.at_ms);
                 match control.kind() {
-                    ControlKind::Tick => self.sweep(Tick { now_ms: control.at_ms, written_ms: input.record.timestamp_ms }, state, out),
+                    ControlKind::Tick => self.sweep(control.at_ms, input.record.timestamp_ms, state, out),
                     ControlKind::Republish => {
                         self.emitter
                             .republish(state.keyed.iter().filter_map(|(id, taxi)| taxi.live_row(&self.rules, id)), out);
@@ -105,7 +111,7 @@ impl Stage for Processor {
                     ControlKind::Unspecified => {}
                 }
             }
-            Err(error) => self.process_undecodable(&input, &error, state, out),
+            Err(error) => self.process_undecodable(&error, &Source::of_unreadable(&input), state, out),
         }
     }
 

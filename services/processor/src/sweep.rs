@@ -13,14 +13,6 @@ use crate::{
 /// Ticks further apart than two intervals and this mean that the system was down.
 const TICK_SLACK_MS: i64 = 15_000;
 
-#[derive(Clone, Copy)]
-pub(crate) struct Tick {
-    /// The time that the tick announces.
-    pub now_ms: i64,
-    /// When the tick was written to the partition. Everything before it was heard by then.
-    pub written_ms: i64,
-}
-
 /// What has become of a taxi that has sent nothing for long.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Absence {
@@ -31,9 +23,9 @@ enum Absence {
 }
 
 impl Processor {
-    pub(crate) fn sweep(&mut self, tick: Tick, state: &mut State<Self>, out: &mut Outputs) {
-        let now_ms = tick.now_ms;
-        date(&mut state.own.heard_ms, tick);
+    /// The tick announces `now_ms`, and was written to the partition at `written_ms`. All before it was heard by then.
+    pub(crate) fn sweep(&mut self, now_ms: i64, written_ms: i64, state: &mut State<Self>, out: &mut Outputs) {
+        date(&mut state.own.heard_ms, written_ms);
         self.detect_outage(now_ms, &mut state.own);
         let is_due = |taxi: &Taxi| {
             taxi.status.heard_ms == SINCE_LAST_TICK
@@ -45,7 +37,7 @@ impl Processor {
 
         for id in ids {
             let taxi = state.keyed.entry(&id);
-            date(&mut taxi.status.heard_ms, tick);
+            date(&mut taxi.status.heard_ms, written_ms);
             let absence = self.absence(taxi, now_ms, &state.own);
             let (trip, mut context) = TaxiContext::split(&id, taxi, &mut state.own, out);
             match trip {
@@ -54,7 +46,7 @@ impl Processor {
                 }
                 TripState::Classic(_) => {}
                 TripState::Clean(clean) => {
-                    date(&mut clean.accepted_ms, tick);
+                    date(&mut clean.accepted_ms, written_ms);
                     self.sweep_clean_trip(clean, now_ms, &mut context);
                 }
             }
@@ -118,8 +110,8 @@ impl Processor {
 }
 
 /// Gives the tick's time to something that has happened since the tick before it.
-fn date(time_ms: &mut i64, tick: Tick) {
+fn date(time_ms: &mut i64, written_ms: i64) {
     if *time_ms == SINCE_LAST_TICK {
-        *time_ms = tick.written_ms;
+        *time_ms = written_ms;
     }
 }
