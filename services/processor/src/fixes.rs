@@ -21,7 +21,13 @@ const CLEAN_LOOK_AHEAD: usize = 2;
 const TOO_MANY_TAXIS: &str = "the taxi is new, and the fleet has reached processor.max_taxis";
 
 impl Processor {
-    pub(crate) fn receive_block(&mut self, input: &Input<'_>, block: &FixBlock, state: &mut State<Self>, out: &mut Outputs) {
+    pub(crate) fn receive_block(
+        &mut self,
+        input: &Input<'_>,
+        block: &FixBlock,
+        state: &mut State<Self>,
+        out: &mut Outputs,
+    ) {
         let source = &Source::of_block(input, block);
         if let Some(origin) = &block.forwarded {
             if !state.own.advance_forwarding(origin) {
@@ -181,7 +187,13 @@ impl Processor {
     }
 
     /// Counts input that the rules cannot read. It changes no totals of the taxi that it names, but may end its trip.
-    fn count_unreadable(&mut self, error: &DecodeError, source: &Source<'_>, state: &mut State<Self>, out: &mut Outputs) {
+    fn count_unreadable(
+        &mut self,
+        error: &DecodeError,
+        source: &Source<'_>,
+        state: &mut State<Self>,
+        out: &mut Outputs,
+    ) {
         state.own.totals_mut().invalid += 1;
         let Some(id) = error.taxi_id.as_deref().filter(|id| !id.is_empty()) else { return };
         if !self.has_room_for(id, source, &state.keyed) || self.other_home(id, source, &state.keyed).is_some() {

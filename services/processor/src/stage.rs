@@ -6,7 +6,10 @@ use taxiflow_service::{
     Context, ShutdownGuard,
     settings::{Clock, ProcessorSettings, Profile},
 };
-use taxiflow_stream::{Topic, shard::{Input, Outputs, Progress, Stage, State}};
+use taxiflow_stream::{
+    Topic,
+    shard::{Input, Outputs, Progress, Stage, State},
+};
 use taxiflow_zones::{VisitRules, ZoneSet};
 
 use crate::{

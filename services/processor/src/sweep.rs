@@ -32,7 +32,8 @@ impl Processor {
                 || self.absence(taxi, now_ms, &state.own).is_some()
                 || self.has_unpublished_results(taxi, now_ms)
         };
-        let mut ids: Vec<_> = state.keyed.iter().filter(|(_, taxi)| is_due(taxi)).map(|(id, _)| id.to_owned()).collect();
+        let mut ids: Vec<_> =
+            state.keyed.iter().filter(|(_, taxi)| is_due(taxi)).map(|(id, _)| id.to_owned()).collect();
         ids.sort_unstable();
 
         for id in ids {

@@ -125,7 +125,9 @@ impl TripState {
     /// Returns the row of the last accepted position, or `None` if no fix was accepted.
     pub fn row<'a>(&self, rules: &CleanRules, taxi_id: &'a str, outcome: Outcome) -> Option<Row<'a>> {
         match self {
-            Self::Classic(ClassicTrip { trip, .. }) => trip.position().map(|_| trip.row(&rules.common, taxi_id, outcome)),
+            Self::Classic(ClassicTrip { trip, .. }) => {
+                trip.position().map(|_| trip.row(&rules.common, taxi_id, outcome))
+            }
             Self::Clean(clean) => clean.track.row(rules, taxi_id, outcome),
         }
     }

@@ -21,7 +21,9 @@ impl Processor {
         for (_, taxi) in state.keyed.iter() {
             match &taxi.trip {
                 TripState::Classic(classic) => classic.visits.occupy(&mut self.zones),
-                TripState::Clean(clean) => clean.track.counted_zones().iter().for_each(|&key| self.zones.occupy(key, 1)),
+                TripState::Clean(clean) => {
+                    clean.track.counted_zones().iter().for_each(|&key| self.zones.occupy(key, 1))
+                }
             }
         }
     }

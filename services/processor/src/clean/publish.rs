@@ -31,7 +31,8 @@ impl Contribution {
         context.shard.update_activity(self.activity, changed.activity);
         let before = self.totals.all();
         let now = changed.totals.all();
-        let replace = |total: &mut u64, before: u64, now: u64| *total = total.saturating_add(now).saturating_sub(before);
+        let replace =
+            |total: &mut u64, before: u64, now: u64| *total = total.saturating_add(now).saturating_sub(before);
         let totals = context.shard.totals_mut();
         replace(&mut totals.distance_mm, before.distance_mm, now.distance_mm);
         replace(&mut totals.speed_alerts, before.speed_alerts.into(), now.speed_alerts.into());

@@ -16,7 +16,8 @@ pub(super) fn begins_again(clean: &CleanTrip, fix: &Fix<'_>, sent_at_ms: i64) ->
     let is_replay = sent_at_ms.saturating_sub(fix.time_ms) > REPLAY_AGE_MS;
     // A record that is delivered twice keeps the time of its sending.
     let is_sent_anew = sent_at_ms > clean.sent_at_ms;
-    let is_a_beginning =
-        !clean.track.is_open() || back_ms > DISORDER_MS || clean.first_ms.is_some_and(|first_ms| fix.time_ms <= first_ms);
+    let is_a_beginning = !clean.track.is_open()
+        || back_ms > DISORDER_MS
+        || clean.first_ms.is_some_and(|first_ms| fix.time_ms <= first_ms);
     is_replay && is_sent_anew && back_ms > 0 && is_a_beginning
 }

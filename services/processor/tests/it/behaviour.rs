@@ -1,5 +1,7 @@
+//! The classic profile, and what both profiles have in common.
+
 use taxiflow_proto::*;
-use taxiflow_service::settings::{Clock, Span};
+use taxiflow_service::settings::{Clock, Profile, Span};
 use taxiflow_stream::topics;
 use taxiflow_testkit::eventually;
 
@@ -8,9 +10,7 @@ use crate::{TestProcessor, north};
 const DAY_MS: i64 = 86_400_000;
 
 fn started() -> TestProcessor {
-    let mut processor = TestProcessor::new(|_| {});
-    processor.start();
-    processor
+    TestProcessor::with_profile(Profile::Classic).started()
 }
 
 fn outline(processor: &TestProcessor) -> Vec<(String, Outcome, bool)> {
@@ -61,11 +61,7 @@ fn bad_input_is_rejected_with_its_reason_and_stops_nothing() {
     );
     assert_eq!((totals.invalid, totals.late, totals.accepted, totals.ended_trips), (5, 1, 1, 1));
 
-    let rejects: Vec<_> = processor
-        .records(&topics::REJECTED)
-        .iter()
-        .map(|record| processor.wire().decode_reject(record.bytes()).unwrap())
-        .collect();
+    let rejects = processor.rejects();
     let found: Vec<_> = rejects
         .iter()
         .map(|reject| format!("{} {}", reject.reason().name(), reject.origin.split_once('/').unwrap().1))

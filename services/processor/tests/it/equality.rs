@@ -2,16 +2,17 @@
 
 use proptest::prelude::*;
 use taxiflow_proto::*;
-use taxiflow_service::settings::WireFormat;
+use taxiflow_service::settings::{Profile, WireFormat};
 use taxiflow_stream::topics;
 
-use crate::{TestProcessor, north, without_times};
+use crate::{TestProcessor, history::History, north, without_times};
 
-type Results = (Totals, Vec<(String, Row<'static>)>, Vec<String>, Vec<String>);
+type Results = (Totals, Vec<(String, Row<'static>)>, Vec<String>, History);
 
 /// Sends the fixes in pieces, and restarts the processor after each piece that is marked `true`.
-fn results(fixes: &[Fix<'_>], shards: u32, format: WireFormat, pieces: &[(usize, bool)]) -> Results {
+fn results(fixes: &[Fix<'_>], profile: Profile, shards: u32, format: WireFormat, pieces: &[(usize, bool)]) -> Results {
     let mut processor = TestProcessor::new(|settings| {
+        settings.rules.profile = profile;
         settings.kafka.partitions = shards;
         settings.kafka.format = format;
     });
@@ -37,12 +38,8 @@ fn results(fixes: &[Fix<'_>], shards: u32, format: WireFormat, pieces: &[(usize,
     }
     let alerts = [topics::ALERTS, topics::OPERATOR_ALERTS].into_iter().flat_map(|topic| processor.alerts(&topic));
     let mut alerts: Vec<_> = alerts.map(|alert| format!("{} {}", alert.id, alert.value)).collect();
-    let HistoryBatch { segments, days, .. } = processor.history();
-    let mut entries: Vec<_> =
-        segments.iter().map(|it| format!("{it:?}")).chain(days.iter().map(|it| format!("{it:?}"))).collect();
     alerts.sort();
-    entries.sort();
-    (totals, rows, alerts, entries)
+    (totals, rows, alerts, History::of(&processor))
 }
 
 proptest! {
@@ -67,8 +64,12 @@ proptest! {
             let fix = north(["1", "2", "003", "京B", "=1+1", "a b"][taxi], taxis[taxi].0, taxis[taxi].1);
             Fix { end: trouble < 2, latitude: if matches!(trouble, 1 | 2) { 95.0 } else { fix.latitude }, ..fix }
         }).collect();
-        let undisturbed = results(&fixes, 1, WireFormat::Protobuf, &[]);
-        prop_assert!(undisturbed.0.ended_trips > 0 && undisturbed.0.zone_alerts > 0 && !undisturbed.3.is_empty());
-        prop_assert_eq!(results(&fixes, shards, format, &pieces), undisturbed);
+        for profile in [Profile::Classic, Profile::Clean] {
+            let undisturbed = results(&fixes, profile, 1, WireFormat::Protobuf, &[]);
+            let (totals, _, _, history) = &undisturbed;
+            prop_assert!(totals.ended_trips > 0 && totals.zone_alerts > 0 && totals.late > 0);
+            prop_assert!(!history.segments.is_empty() && !history.days.is_empty());
+            prop_assert_eq!(results(&fixes, profile, shards, format, &pieces), undisturbed);
+        }
     }
 }

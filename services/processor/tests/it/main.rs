@@ -2,15 +2,24 @@
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
 mod behaviour;
+mod clean;
 mod equality;
 mod fixture;
+mod forwarding;
+mod history;
+mod profile_change;
+mod replays;
 mod silence;
+mod taxi_limit;
 mod zones;
 
 use std::thread::JoinHandle;
 
 use taxiflow_proto::*;
-use taxiflow_service::{Context, Settings, settings::Span};
+use taxiflow_service::{
+    Context, Settings,
+    settings::{Profile, Span},
+};
 use taxiflow_stream::{MemoryLog, Outgoing, Record, SharedLog, TopicSpec, topics};
 use taxiflow_testkit::eventually_ok;
 
@@ -25,6 +34,16 @@ fn north(taxi_id: &str, seconds: i64, km: f64) -> Fix<'_> {
         longitude: 116.3972,
         end: false,
     }
+}
+
+/// Returns a fix for each of these minutes, of a taxi that leaves the centre at 30 km/h.
+fn drive(taxi_id: &str, minutes: impl IntoIterator<Item = i64>) -> Vec<Fix<'_>> {
+    minutes.into_iter().map(|minute| north(taxi_id, minute * 60, minute as f64 / 2.0)).collect()
+}
+
+/// Returns the fleet's distance, rounded to 100 m.
+fn km(totals: &Totals) -> f64 {
+    (totals.distance_km() * 10.0).round() / 10.0
 }
 
 /// Clears the parts of a row that differ between two runs on the same fixes.
@@ -55,6 +74,24 @@ impl TestProcessor {
         change(&mut settings);
         let ctx = Context::new(settings);
         Self { log: MemoryLog::new(&ctx), ctx, running: None }
+    }
+
+    fn with_profile(profile: Profile) -> Self {
+        Self::new(|settings| settings.rules.profile = profile)
+    }
+
+    fn started(mut self) -> Self {
+        self.start();
+        self
+    }
+
+    /// Stops the processor, and starts it with other settings on the same log.
+    fn restart_with(&mut self, change: impl FnOnce(&mut Settings)) {
+        self.stop();
+        let mut settings = Settings::clone(&self.ctx.settings);
+        change(&mut settings);
+        self.ctx = Context::new(settings);
+        self.start();
     }
 
     fn start(&mut self) {
@@ -98,12 +135,33 @@ impl TestProcessor {
             {
                 if run_id == 0 { block.push(*fix) } else { block.push_at(*fix, sequence) }
             }
-            let put = |key: Option<&[u8]>, value: &[u8]| {
-                self.put(&topics::RAW, partition, key, Some(value));
-                Ok::<_, ()>(())
-            };
-            self.wire().encode_fixes(block.take(time::now_ms()), put).unwrap();
+            self.send_block(partition, block.take(time::now_ms()));
         }
+    }
+
+    fn send_block(&self, partition: u32, block: FixBlock) {
+        let put = |key: Option<&[u8]>, value: &[u8]| {
+            self.put(&topics::RAW, partition, key, Some(value));
+            Ok::<_, ()>(())
+        };
+        self.wire().encode_fixes(block, put).unwrap();
+    }
+
+    fn send_heartbeat(&self, partition: u32, taxi_id: &str) {
+        let heartbeats = vec![taxi_id.to_owned()];
+        self.send_block(partition, FixBlock { heartbeats, sent_at_ms: time::now_ms(), ..FixBlock::default() });
+    }
+
+    /// Sends a tick for this many seconds from now, and returns the totals once every shard has read it.
+    fn sweep_in(&self, seconds: i64) -> Totals {
+        let shards = self.ctx.settings.kafka.partitions;
+        let invalid = self.totals_when(|_| true).invalid;
+        let tick = Control { kind: ControlKind::Tick.into(), at_ms: time::now_ms() + seconds * 1000 };
+        for partition in 0..shards {
+            self.put(&topics::RAW, partition, None, Some(&self.wire().encode_control(tick)));
+            self.put(&topics::RAW, partition, None, Some(b"to show that the tick has been read"));
+        }
+        self.totals_when(|totals| totals.invalid >= invalid + u64::from(shards))
     }
 
     fn control(&self, kind: ControlKind, at_ms: i64) {
@@ -127,6 +185,28 @@ impl TestProcessor {
 
     fn alerts(&self, spec: &TopicSpec) -> Vec<Alert> {
         self.records(spec).iter().map(|record| self.wire().decode_alert(record.bytes()).unwrap()).collect()
+    }
+
+    fn rejects(&self) -> Vec<Reject> {
+        self.records(&topics::REJECTED)
+            .iter()
+            .map(|record| self.wire().decode_reject(record.bytes()).unwrap())
+            .collect()
+    }
+
+    /// Returns the reasons of the rejects that name a taxi.
+    fn reject_reasons(&self) -> Vec<&'static str> {
+        self.rejects().iter().filter(|reject| !reject.taxi_id.is_empty()).map(|reject| reject.reason().name()).collect()
+    }
+
+    /// Returns the row that the map shows for a taxi.
+    fn marker(&self, taxi_id: &str) -> Row<'static> {
+        let rows = self.rows(&topics::PROCESSED).into_iter();
+        rows.filter(|(id, row)| id == taxi_id && row.outcome.is_live()).last().unwrap().1
+    }
+
+    fn has_metric(&self, line: &str) -> bool {
+        self.ctx.metrics.text().lines().any(|found| found == line)
     }
 
     fn history(&self) -> HistoryBatch {

@@ -1,5 +1,5 @@
 use taxiflow_proto::*;
-use taxiflow_service::settings::Span;
+use taxiflow_service::settings::{Profile, Span};
 use taxiflow_stream::topics;
 
 use crate::{TestProcessor, north};
@@ -8,7 +8,14 @@ const MINUTE_MS: i64 = 60_000;
 
 /// Starts a processor whose taxis were moving a moment ago. The processor's own first tick is ten minutes away.
 fn with_taxis(count: usize) -> (TestProcessor, i64) {
-    let mut processor = TestProcessor::new(|settings| settings.processor.sweep_interval = Span::secs(600));
+    with_taxis_under(Profile::Clean, count)
+}
+
+fn with_taxis_under(profile: Profile, count: usize) -> (TestProcessor, i64) {
+    let mut processor = TestProcessor::new(|settings| {
+        settings.rules.profile = profile;
+        settings.processor.sweep_interval = Span::secs(600);
+    });
     for id in (0..count).map(|id| id.to_string()) {
         processor.send(0, 0, &[north(&id, 0, 0.0), north(&id, 60, 0.5)]);
     }
@@ -26,7 +33,7 @@ fn after_ticks(processor: &TestProcessor, start_ms: i64, minutes: &[i64]) -> Tot
 
 #[test]
 fn a_silent_taxi_alerts_once_and_is_inactive_until_anything_comes() {
-    let (processor, start_ms) = with_taxis(1);
+    let (processor, start_ms) = with_taxis_under(Profile::Classic, 1);
     assert_eq!(after_ticks(&processor, start_ms, &[0, 15, 29]).silent_taxis, 0);
     let totals = after_ticks(&processor, start_ms, &[31, 45, 60]);
     assert_eq!((totals.silent_taxis, totals.silent_alerts, totals.active_taxis, totals.inactive_taxis()), (1, 1, 1, 1));
@@ -46,6 +53,33 @@ fn a_silent_taxi_alerts_once_and_is_inactive_until_anything_comes() {
 }
 
 #[test]
+fn a_heartbeat_ends_silence_and_does_not_bring_the_old_speed_back() {
+    let (processor, start_ms) = with_taxis(1);
+    assert_eq!(after_ticks(&processor, start_ms, &[0, 15, 31]).silent_taxis, 1);
+    assert!(processor.marker("0").silent);
+
+    processor.send_heartbeat(0, "0");
+    processor.send_heartbeat(0, "never seen");
+    let totals = processor.totals_when(|totals| totals.silent_taxis == 0);
+    assert_eq!((totals.active_taxis, totals.in_transit_taxis, totals.accepted), (1, 0, 2));
+    let marker = processor.marker("0");
+    assert_eq!((marker.silent, marker.speed_kmh, marker.time_ms), (false, 0.0, north("0", 60, 0.5).time_ms));
+}
+
+#[test]
+fn a_senders_clock_neither_silences_a_taxi_nor_ends_its_trip() {
+    for profile in [Profile::Classic, Profile::Clean] {
+        let (processor, start_ms) = with_taxis_under(profile, 0);
+        for (taxi_id, sent_at_ms) in [("behind", crate::START_MS), ("ahead", start_ms + 1000 * MINUTE_MS)] {
+            processor.send_bytes(&processor.wire().fix_as_json(&north(taxi_id, 0, 0.0), sent_at_ms));
+        }
+        let totals = after_ticks(&processor, start_ms, &[0, 15, 29]);
+        assert_eq!((totals.active_taxis, totals.silent_taxis, totals.ended_trips), (2, 0, 0));
+        assert_eq!(after_ticks(&processor, start_ms, &[31]).silent_taxis, 2);
+    }
+}
+
+#[test]
 fn time_without_ticks_was_our_outage_and_does_not_count() {
     let (processor, start_ms) = with_taxis(1);
     assert_eq!(after_ticks(&processor, start_ms, &[0, 120, 135]).silent_taxis, 0);
@@ -60,7 +94,11 @@ fn many_taxis_that_stop_at_once_are_our_outage() {
 
 #[test]
 fn a_tick_sends_what_is_under_way_to_history_once() {
-    let (processor, start_ms) = with_taxis(1);
+    [Profile::Classic, Profile::Clean].into_iter().for_each(sweep_twice);
+}
+
+fn sweep_twice(profile: Profile) {
+    let (processor, start_ms) = with_taxis_under(profile, 1);
     after_ticks(&processor, start_ms, &[0, 1]);
     let HistoryBatch { segments, days, .. } = processor.history();
     assert_eq!(

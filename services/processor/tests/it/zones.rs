@@ -1,5 +1,5 @@
 use taxiflow_proto::*;
-use taxiflow_service::Settings;
+use taxiflow_service::{Settings, settings::Profile};
 use taxiflow_stream::topics;
 use taxiflow_testkit::eventually;
 
@@ -24,8 +24,11 @@ fn zone_alerts(processor: &TestProcessor) -> Vec<String> {
 
 #[test]
 fn a_zone_takes_effect_with_no_restart_and_outlives_one() {
-    let mut processor = TestProcessor::new(|_| {});
-    processor.start();
+    [Profile::Classic, Profile::Clean].into_iter().for_each(visit_a_new_zone);
+}
+
+fn visit_a_new_zone(profile: Profile) {
+    let mut processor = TestProcessor::with_profile(profile).started();
     processor.put_zone("station", Some(2.0));
     for id in ["a", "b"] {
         processor.send(0, 0, &[north(id, 0, 0.5), north(id, 120, 1.5), north(id, 240, 2.0)]);
@@ -34,6 +37,7 @@ fn a_zone_takes_effect_with_no_restart_and_outlives_one() {
     processor.stop();
     processor.start();
     processor.send(0, 0, &[north("a", 360, 3.2), north("a", 480, 4.0)]);
+    processor.sweep_in(600);
     await_occupancy(&processor, &[("station", 1)]);
     processor.put_zone("station", None);
     await_occupancy(&processor, &[]);
@@ -64,6 +68,7 @@ fn the_topic_follows_the_file_and_keeps_the_zones_of_the_api() {
     });
     processor.send(0, 0, &[north("7", 0, 0.0), north("7", 60, 0.0)]);
     processor.totals_at(2);
+    processor.sweep_in(600);
     let mut alerts = zone_alerts(&processor);
     alerts.sort();
     assert_eq!(alerts, ["7 ZONE_ENTER drawn", "7 ZONE_ENTER kept"]);

@@ -160,7 +160,11 @@ fn save_entry(key: &str, value: &impl Checkpointed, whole: bool, out: &mut Vec<u
     save_key(key, out);
     let length_at = out.len();
     out.extend_from_slice(&[0; 4]);
-    if whole { value.save(out) } else { value.save_changes(out) }
+    if whole {
+        value.save(out)
+    } else {
+        value.save_changes(out)
+    }
     let length = (out.len() - length_at - 4) as u32;
     out[length_at..length_at + 4].copy_from_slice(&length.to_le_bytes());
 }
@@ -172,4 +176,64 @@ fn save_key(key: &str, out: &mut Vec<u8>) {
 
 fn take_length(bytes: &mut &[u8]) -> Option<u32> {
     bytes.split_off(..4)?.try_into().ok().map(u32::from_le_bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A text that only grows, so that its changes are the part that has not been saved.
+    #[derive(Default)]
+    struct Notes {
+        text: Vec<u8>,
+        saved: usize,
+    }
+
+    impl Checkpointed for Notes {
+        fn save(&self, out: &mut Vec<u8>) {
+            out.extend(&self.text);
+        }
+
+        fn load(bytes: &[u8], _format: u32) -> Option<Self> {
+            Some(Self { text: bytes.to_vec(), saved: bytes.len() })
+        }
+
+        fn save_changes(&self, out: &mut Vec<u8>) {
+            out.extend(&self.text[self.saved..]);
+        }
+
+        fn mark_saved(&mut self) {
+            self.saved = self.text.len();
+        }
+
+        fn load_changes(&mut self, bytes: &[u8], _format: u32) -> Option<()> {
+            self.text.extend(bytes);
+            self.mark_saved();
+            Some(())
+        }
+    }
+
+    #[test]
+    fn a_delta_has_only_the_changes_to_a_value_and_a_removed_key_begins_anew() {
+        let mut state = Keyed::<Notes>::default();
+        let mut snapshot = Vec::new();
+        state.entry("kept").text.extend([b'a'; 1000]);
+        state.entry("removed").text.extend(b"old");
+        state.save(true, &mut snapshot);
+
+        let mut delta = Vec::new();
+        state.entry("kept").text.push(b'b');
+        state.remove("removed");
+        state.entry("removed").text.extend(b"new");
+        state.save(false, &mut delta);
+        assert!(delta.len() < 100);
+
+        let mut restored = Keyed::<Notes>::default();
+        for bytes in [snapshot, delta] {
+            assert_eq!(restored.load(&mut &bytes[..], 1), Some(()));
+        }
+        let text = |keyed: &Keyed<Notes>, key| keyed.get(key).map(|notes| notes.text.clone());
+        assert_eq!(text(&restored, "kept"), text(&state, "kept"));
+        assert_eq!(text(&restored, "removed"), Some(b"new".to_vec()));
+    }
 }
