@@ -56,7 +56,7 @@ pub(crate) struct CleanTrip {
     pub track: Track,
     /// The time of the first fix since the taxi was last started again.
     pub first_ms: Option<i64>,
-    /// When the last fix was sent, on the sender's clock.
+    /// The latest time at which a fix was sent, on the sender's clock.
     pub sent_at_ms: i64,
     /// The time between the sending of the last two fixes.
     pub sending_interval_ms: i64,

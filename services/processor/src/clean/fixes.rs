@@ -26,7 +26,8 @@ impl Processor {
         }
         let clean = self.as_clean(trip);
         clean.first_ms.get_or_insert(incoming.fix.time_ms);
-        clean.sending_interval_ms = sent_at_ms.saturating_sub(std::mem::replace(&mut clean.sent_at_ms, sent_at_ms));
+        clean.sending_interval_ms = sent_at_ms.saturating_sub(clean.sent_at_ms);
+        clean.sent_at_ms = clean.sent_at_ms.max(sent_at_ms);
 
         let before = Contribution::of(clean, context);
         let mut outputs = std::mem::take(&mut self.outputs);

@@ -99,8 +99,10 @@ fn the_marker_moves_at_once_and_a_sweep_counts_the_last_leg() {
 fn an_alert_waits_for_the_next_fix_until_that_is_overdue() {
     let processor = started();
     processor.send(0, 0, &[north("7", 0, 0.0), north("7", 60, 0.7), north("7", 120, 2.1)]);
-    assert_eq!(processor.sweep_in(0).speed_alerts, 0);
-    assert_eq!(processor.sweep_in(60).speed_alerts, 1);
+    processor.sweep_in(0);
+    assert!(processor.records(&topics::ALERTS).is_empty());
+    processor.sweep_in(60);
+    assert_eq!(processor.alerts(&topics::ALERTS).len(), 1);
 
     processor.send(0, 0, &[north("7", 180, 3.5), north("7", 240, 4.9)]);
     assert_eq!(processor.sweep_in(60).speed_alerts, 1);

@@ -36,7 +36,7 @@ fn a_taxi_on_two_partitions_has_one_trip() {
         let totals = processor.sweep_in(0);
         assert_eq!((km(&totals), totals.active_taxis), (9.5, 1));
         assert_eq!(processor.marker("7").time_ms, drive("7", [19])[0].time_ms);
-        assert!(processor.records(&topics::PROCESSED).iter().all(|record| record.partition == home));
+        assert!(processor.records_in(&topics::PROCESSED, 1 - home).is_empty());
         assert!(processor.has_metric("taxiflow_forwarded_fixes_total 10"));
     }
 }
@@ -64,7 +64,7 @@ fn a_block_that_is_forwarded_again_after_a_crash_counts_once() {
     processor.totals_at(5);
 
     processor.restart_with(|_| {});
-    let forwarded = processor.records(&topics::RAW).into_iter().find(|record| record.partition == home).unwrap();
+    let forwarded = processor.records_in(&topics::RAW, home).remove(0);
     processor.put(&topics::RAW, home, None, Some(forwarded.bytes()));
     let totals = processor.sweep_in(0);
     assert_eq!((totals.accepted, totals.ended_trips, km(&totals)), (5, 1, 2.0));

@@ -169,11 +169,15 @@ impl TestProcessor {
     }
 
     fn records(&self, spec: &TopicSpec) -> Vec<Record> {
-        let topic = self.log.ensure(spec).unwrap();
+        let partitions = 0..self.log.ensure(spec).unwrap().partitions();
+        partitions.flat_map(|partition| self.records_in(spec, partition)).collect()
+    }
+
+    fn records_in(&self, spec: &TopicSpec, partition: u32) -> Vec<Record> {
         let mut records = Vec::new();
-        for partition in 0..topic.partitions() {
-            self.log.read_to_end(&topic, partition, 0, &mut |record| records.push(record)).unwrap();
-        }
+        self.log
+            .read_to_end(&self.log.ensure(spec).unwrap(), partition, 0, &mut |record| records.push(record))
+            .unwrap();
         records
     }
 
@@ -201,8 +205,8 @@ impl TestProcessor {
 
     /// Returns the row that the map shows for a taxi.
     fn marker(&self, taxi_id: &str) -> Row<'static> {
-        let rows = self.rows(&topics::PROCESSED).into_iter();
-        rows.filter(|(id, row)| id == taxi_id && row.outcome.is_live()).last().unwrap().1
+        let mut rows = self.rows(&topics::PROCESSED).into_iter();
+        rows.rfind(|(id, row)| id == taxi_id && row.outcome.is_live()).unwrap().1
     }
 
     fn has_metric(&self, line: &str) -> bool {

@@ -33,6 +33,7 @@ fn visit_a_new_zone(profile: Profile) {
     for id in ["a", "b"] {
         processor.send(0, 0, &[north(id, 0, 0.5), north(id, 120, 1.5), north(id, 240, 2.0)]);
     }
+    processor.sweep_in(600);
     await_occupancy(&processor, &[("station", 2)]);
     processor.stop();
     processor.start();

@@ -109,8 +109,8 @@ impl Taxi {
     }
 
     pub fn segments(&self) -> Vec<&Segment> {
-        let segment = |entry| if let &Entry::Segment(ref segment) = entry { Some(segment) } else { None };
-        self.entries().into_iter().filter_map(segment).collect()
+        let entries = self.entries().into_iter();
+        entries.filter_map(|entry| if let Entry::Segment(segment) = entry { Some(segment) } else { None }).collect()
     }
 
     /// Returns the alerts in history, oldest first.
