@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use actix_web::http::StatusCode;
+use taxiflow_proto::Reading;
 use taxiflow_service::{
     Metrics,
     metrics::{Counter, Gauge, Histogram},
@@ -24,7 +25,10 @@ pub struct GatewayMetrics {
     pub fixes_taken: Counter,
     pub fixes_rejected: Counter,
     pub fixes_not_stored: Counter,
+    pub heartbeats: Counter,
     pub rollovers: Counter,
+    /// One counter for each of `Reading::ALL`.
+    unreadable_readings: [Counter; Reading::ALL.len()],
     pub feed_latency_seconds: Histogram,
     pub feed_taxis: Gauge,
     pub feed_undecodable: Counter,
@@ -36,6 +40,10 @@ impl GatewayMetrics {
         let refusals = |limit| metrics.counter("gateway_refusals", "Requests refused for a limit", &[("limit", limit)]);
         let fixes = |outcome| metrics.counter("gateway_device_fixes", "Fixes sent by devices", &[("outcome", outcome)]);
         let counter = |name, help| metrics.counter(name, help, &[]);
+        let unreadable = |reading: Reading| {
+            let help = "Readings that could not be read, and were left out of their fix";
+            metrics.counter("unreadable_readings", help, &[("reading", reading.name())])
+        };
         Self {
             requests: ["1xx", "2xx", "3xx", "4xx", "5xx"].map(requests),
             request_seconds: metrics.histogram("gateway_request_seconds", "Time to answer an HTTP request", &[]),
@@ -51,7 +59,9 @@ impl GatewayMetrics {
             fixes_taken: fixes("taken"),
             fixes_rejected: fixes("rejected"),
             fixes_not_stored: fixes("unavailable"),
+            heartbeats: counter("gateway_device_heartbeats", "Reports without a position that were published"),
             rollovers: counter("gateway_gps_rollovers", "Fixes whose date was moved on by 1,024 weeks"),
+            unreadable_readings: Reading::ALL.map(unreadable),
             feed_latency_seconds: metrics.histogram(
                 "gateway_latency_seconds",
                 "Time from sending a block of fixes to its reaching the live feed",
@@ -60,6 +70,10 @@ impl GatewayMetrics {
             feed_taxis: metrics.gauge("gateway_taxis", "Taxis that the live feed holds", &[]),
             feed_undecodable: counter("gateway_undecodable_records", "Records that the live feed could not read"),
         }
+    }
+
+    pub fn count_unreadable(&self, reading: Reading) {
+        self.unreadable_readings[reading as usize].inc();
     }
 
     pub fn record_response(&self, status: StatusCode, took: Duration) {

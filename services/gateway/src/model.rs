@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 use taxiflow_proto::{
-    self as proto, FleetMetrics, Row,
+    self as proto, FleetMetrics, Readings, Row,
     time::{LocalTime, Tz},
 };
 use taxiflow_store as store;
@@ -38,10 +38,50 @@ pub struct Taxi<'a> {
     sent_at_utc_ms: i64,
     received_at_utc_ms: i64,
     processed_at_utc_ms: i64,
-    /// Degrees clockwise from north. Only the live feed gives this field, once it has seen the taxi move.
+    /// The device's heading, in whole degrees clockwise from north. If the device sent none, the live feed gives the
+    /// direction in which it last saw the taxi move.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub heading: Option<u16>,
+    #[serde(flatten)]
+    readings: DeviceReadings,
+}
+
+/// What the device sent with a fix, besides its heading. A reading that it did not send is left out.
+#[derive(Clone, Copy, Serialize, ToSchema)]
+pub struct DeviceReadings {
+    /// The speed that the device measured, in km/h.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub device_speed: Option<f32>,
+    /// The device's estimate of the position's error, in metres.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub accuracy: Option<f32>,
+    /// Whether the receiver had a GPS fix.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub valid: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub ignition: Option<bool>,
+    /// Whether the taxi has a passenger.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub hired: Option<bool>,
+    /// The charge of the device's battery, in percent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub battery: Option<f32>,
+}
+
+impl From<Readings> for DeviceReadings {
+    fn from(readings: Readings) -> Self {
+        // The pattern has no `..`, so a new reading does not compile until it is shown or left out here. The heading is
+        // a field of the taxi and of the point, because only the taxi has it in whole degrees.
+        let Readings { speed_kmh, heading: _, accuracy_m, valid, ignition, hired, battery } = readings;
+        Self { device_speed: speed_kmh, accuracy: accuracy_m, valid, ignition, hired, battery }
+    }
 }
 
 impl<'a> Taxi<'a> {
@@ -70,6 +110,7 @@ impl<'a> Taxi<'a> {
             received_at_ms,
             processed_at_ms,
         } = taxi.row();
+        let readings = taxi.readings();
         Self {
             taxi_id,
             timestamp: LocalTime::new(time_ms, time_zone),
@@ -96,7 +137,8 @@ impl<'a> Taxi<'a> {
             sent_at_utc_ms: sent_at_ms,
             received_at_utc_ms: received_at_ms,
             processed_at_utc_ms: processed_at_ms,
-            heading: None,
+            heading: readings.heading.map(|degrees| degrees.round() as u16 % 360),
+            readings: readings.into(),
         }
     }
 }
@@ -126,8 +168,8 @@ impl TripStatus {
 pub struct Alert<'a> {
     /// The id is the same whenever the same data is processed.
     id: &'a str,
-    /// `SPEED_VIOLATION`, `GEOFENCE_VIOLATION`, `ZONE_ENTER`, `ZONE_LEAVE`, `ZONE_DWELL`, `ZONE_SPEED_VIOLATION` or
-    /// `TAXI_SILENT`. Later releases may add types.
+    /// `SPEED_VIOLATION`, `GEOFENCE_VIOLATION`, `ZONE_ENTER`, `ZONE_LEAVE`, `ZONE_DWELL`, `ZONE_SPEED_VIOLATION`,
+    /// `TAXI_SILENT` or `SHARED_ID`. Later releases may add types.
     alert_type: &'static str,
     taxi_id: &'a str,
     #[schema(value_type = String)]
@@ -140,7 +182,7 @@ pub struct Alert<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     speed: Option<f64>,
-    /// For a geofence violation, the distance from the centre.
+    /// For a geofence violation, the distance from the centre. For a shared id, the distance between the two devices.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     distance_km: Option<f64>,
@@ -204,7 +246,7 @@ pub struct Fleet {
     event_time_ms: Option<i64>,
 }
 
-/// Every fix is counted exactly once.
+/// Every fix is counted exactly once. A fix that is set aside counts as a jump.
 #[derive(Serialize, ToSchema)]
 struct FixCounts {
     invalid: u64,

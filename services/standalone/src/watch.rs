@@ -61,6 +61,7 @@ fn taxi_line(taxi: &Value) -> String {
 fn alert_line(alert: &Value) -> String {
     let value = match (alert["speed"].as_f64(), alert["distance_km"].as_f64()) {
         (Some(speed), _) => format!("  {speed:.1} km/h"),
+        (_, Some(distance)) if alert["alert_type"] == "SHARED_ID" => format!("  two devices, {distance:.1} km apart"),
         (_, Some(distance)) => format!("  {distance:.1} km from the centre"),
         _ => String::new(),
     };
@@ -97,6 +98,15 @@ fn text(value: &Value) -> String {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn an_alerts_distance_is_described_by_its_type() {
+        let alerts = ["GEOFENCE_VIOLATION", "SHARED_ID"]
+            .map(|alert_type| serde_json::json!({"alert_type": alert_type, "distance_km": 12.34}));
+        let printed = super::lines(&serde_json::json!({"type": "alerts", "alerts": alerts}));
+        assert!(printed.contains("GEOFENCE_VIOLATION  12.3 km from the centre\n"), "{printed}");
+        assert!(printed.ends_with("SHARED_ID  two devices, 12.3 km apart\n"), "{printed}");
+    }
+
     #[test]
     fn control_characters_in_an_id_are_shown_and_not_obeyed() {
         let message = serde_json::json!({"type": "taxis", "taxis": [{"taxi_id": "京\u{1b}[2J\n"}]});

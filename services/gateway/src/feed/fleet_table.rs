@@ -13,7 +13,7 @@ use std::{
 
 use bytestring::ByteString;
 use serde_json::value::{RawValue, to_raw_value};
-use taxiflow_proto::{IdMap, Row, time::Tz};
+use taxiflow_proto::{IdMap, Readings, Row, time::Tz};
 use taxiflow_store::Taxi;
 
 use crate::model;
@@ -41,10 +41,23 @@ pub struct FleetTable {
 struct Entry {
     /// The row has an empty id, because the id is the key of the map.
     row: Row<'static>,
+    /// The box keeps the entry small if the device sends no readings.
+    readings: Option<Box<Readings>>,
     /// The position from which the taxi last moved, which gives its heading.
     came_from: Option<Position>,
     /// The sequence number of the change set in which the row last changed.
     changed_in: u64,
+}
+
+impl Entry {
+    #[inline]
+    fn set_readings(&mut self, readings: &Readings) {
+        if readings.is_empty() {
+            self.readings = None;
+        } else {
+            **self.readings.get_or_insert_default() = *readings;
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -65,6 +78,13 @@ pub struct StoredRow<'a> {
     pub row: Row<'a>,
     /// The sequence number of the change set in which the row last changed.
     pub changed_in: u64,
+    readings: Option<&'a Readings>,
+}
+
+impl StoredRow<'_> {
+    pub fn to_taxi(&self) -> Taxi {
+        Taxi::from(self.row).with_readings(self.readings.copied().unwrap_or_default())
+    }
 }
 
 pub struct ChangeSet {
@@ -86,15 +106,16 @@ impl FleetTable {
     /// The most rows that a reader may look at before it releases the lock.
     pub const ROWS_PER_LOCK: usize = 20_000;
 
-    /// Stores a row if it is live, and newer than the taxi's stored row.
+    /// Stores a row with its readings if it is live, and newer than the taxi's stored row.
     #[inline]
-    pub fn apply(&mut self, row: &Row<'_>) {
+    pub fn apply(&mut self, row: &Row<'_>, readings: &Readings) {
         if !row.outcome.is_live() {
             return;
         }
         let next_sequence = self.sequence + 1;
         let Some(index) = self.taxis.index_of(row.taxi_id) else {
-            let entry = Entry { row: row.with_id(""), came_from: None, changed_in: next_sequence };
+            let mut entry = Entry { row: row.with_id(""), readings: None, came_from: None, changed_in: next_sequence };
+            entry.set_readings(readings);
             let index = self.taxis.push(row.taxi_id, entry);
             self.changed.push(index);
             return;
@@ -104,10 +125,14 @@ impl FleetTable {
             return;
         }
         let previous = Position::of(&entry.row);
-        if row.speed_kmh > 0.0 && previous != Position::of(row) {
+        if row.time_ms < entry.row.time_ms {
+            // The taxi went back in time, after a misdated fix or for a new replay, so it did not drive this leg.
+            entry.came_from = None;
+        } else if row.speed_kmh > 0.0 && previous != Position::of(row) {
             entry.came_from = Some(previous);
         }
         entry.row = row.with_id("");
+        entry.set_readings(readings);
         if std::mem::replace(&mut entry.changed_in, next_sequence) != next_sequence {
             self.changed.push(index);
         }
@@ -180,13 +205,13 @@ impl FleetTable {
             index,
             row: entry.row.with_id(id),
             changed_in: entry.changed_in,
+            readings: entry.readings.as_deref(),
         })
     }
 
     pub fn change(&self, index: usize) -> Option<Change> {
-        let id = self.taxis.ids().get(index)?;
-        let entry = &self.taxis.values()[index];
-        Some(Change { index, taxi: entry.row.with_id(id).into(), came_from: entry.came_from, json: OnceLock::new() })
+        let taxi = self.rows(index..index + 1).next()?.to_taxi();
+        Some(Change { index, taxi, came_from: self.taxis.values()[index].came_from, json: OnceLock::new() })
     }
 }
 
@@ -195,7 +220,7 @@ impl Change {
     pub fn json(&self, time_zone: Tz) -> &RawValue {
         self.json.get_or_init(|| {
             let mut taxi = model::Taxi::new(&self.taxi, time_zone);
-            taxi.heading = self.came_from.map(|from| heading(from, Position::of(&self.taxi.row())));
+            taxi.heading = taxi.heading.or_else(|| Some(heading(self.came_from?, Position::of(&self.taxi.row()))));
             to_raw_value(&taxi).unwrap_or_default()
         })
     }
@@ -226,7 +251,9 @@ mod tests {
         let mut table = FleetTable::default();
         let now = Instant::now();
         for sequence in 0..3 {
-            (0..KEPT_CHANGES / 2).for_each(|id| table.apply(&Row::default().with_id(&format!("{sequence}-{id}"))));
+            for id in 0..KEPT_CHANGES / 2 {
+                table.apply(&Row::default().with_id(&format!("{sequence}-{id}")), &Readings::default());
+            }
             table.close_change_set(true, now);
         }
         assert!(table.change_sets_after(0).is_none());

@@ -102,7 +102,7 @@ impl<'a> Follower<'a> {
             (&topics.rows, None),
             (&topics.alerts, Some(AlertRing::CAPACITY as u64)),
             (&topics.operator_alerts, Some(AlertRing::CAPACITY as u64)),
-            (&topics.rejected, Some(RejectList::CAPACITY as u64)),
+            (&topics.rejected, Some(RejectList::READ_AT_START)),
             // One record is not enough, because transaction markers take offsets too.
             (&topics.fleet, Some(16)),
             (&topics.runs, Some(u64::MAX)),
@@ -134,7 +134,7 @@ impl<'a> Follower<'a> {
 
     fn load(&mut self, snapshot: Snapshot) {
         let mut table = self.feed.taxis.write();
-        snapshot.taxis.iter().for_each(|taxi| table.apply(&taxi.row()));
+        snapshot.taxis.iter().for_each(|taxi| table.apply(&taxi.row(), &taxi.readings()));
         *self.feed.fleet.write() = snapshot.fleet.unwrap_or_default();
     }
 
@@ -223,7 +223,7 @@ impl<'a> Follower<'a> {
         let feed = self.feed;
         let block = self.wire.decode_rows(bytes)?;
         let mut table = feed.taxis.write();
-        block.rows().for_each(|row| table.apply(&row));
+        block.rows().zip(block.readings()).for_each(|(row, readings)| table.apply(&row, &readings));
         drop(table);
         self.has_changes = true;
 

@@ -67,7 +67,7 @@ impl Feed {
                 return;
             }
             for stored in table.rows(start..end).filter(|stored| wanted(stored.row.taxi_id)) {
-                visit(stored.row.into());
+                visit(stored.to_taxi());
             }
             start = end;
         }

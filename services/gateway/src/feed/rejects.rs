@@ -1,6 +1,9 @@
 //! The recent rejects, and how many there have been of each reason.
+//!
+//! Each reason has its own limit. Late fixes and fixes that are set aside come all day, and with one shared limit they
+//! would push out the rare input that nobody can read.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
 use taxiflow_proto::{Reject, RejectReason, Version};
@@ -28,13 +31,23 @@ impl Serialize for RejectKey {
 #[derive(Default)]
 pub struct RejectList {
     kept: BTreeMap<RejectKey, Reject>,
-    counts: HashMap<RejectReason, u64>,
+    reasons: HashMap<RejectReason, OfReason>,
     /// The highest version of each partition. A reject at or below that version is a redelivery.
     newest: HashMap<u32, Version>,
 }
 
+#[derive(Default)]
+struct OfReason {
+    /// The number of rejects so far, including those that are not kept.
+    count: u64,
+    kept: BTreeSet<RejectKey>,
+}
+
 impl RejectList {
+    /// The most rejects that are kept of one reason.
     pub const CAPACITY: usize = 1000;
+    /// How many of the topic's last records a gateway reads when it starts.
+    pub const READ_AT_START: u64 = 10_000;
 
     pub fn push(&mut self, partition: u32, offset: u64, mut reject: Reject) {
         // A gateway's own rejects have no version.
@@ -45,12 +58,17 @@ impl RejectList {
             }
             *newest = version;
         }
-        *self.counts.entry(reject.reason()).or_default() += 1;
+        let key = RejectKey { rejected_at_ms: reject.rejected_at_ms, partition, offset };
+        let of_reason = self.reasons.entry(reject.reason()).or_default();
+        of_reason.count += 1;
+        of_reason.kept.insert(key);
         reject.original.truncate(KEPT_ORIGINAL_BYTES);
         reject.original.shrink_to_fit();
-        self.kept.insert(RejectKey { rejected_at_ms: reject.rejected_at_ms, partition, offset }, reject);
-        if self.kept.len() > Self::CAPACITY {
-            self.kept.pop_first();
+        self.kept.insert(key, reject);
+        if of_reason.kept.len() > Self::CAPACITY
+            && let Some(oldest) = of_reason.kept.pop_first()
+        {
+            self.kept.remove(&oldest);
         }
     }
 
@@ -60,6 +78,6 @@ impl RejectList {
     }
 
     pub fn count(&self, reason: RejectReason) -> u64 {
-        self.counts.get(&reason).copied().unwrap_or_default()
+        self.reasons.get(&reason).map_or(0, |of_reason| of_reason.count)
     }
 }

@@ -31,6 +31,11 @@ impl Params {
         self.0.iter().filter(move |(key, _)| key == name).map(|(_, value)| value.as_str())
     }
 
+    /// Returns the first value of a key that is not empty.
+    pub fn first_value(&self, name: &'static str) -> Option<&str> {
+        self.all(name).find(|value| !value.is_empty())
+    }
+
     pub fn text(&self, name: &'static str) -> Parameter<&str> {
         let mut values = self.all(name);
         match (values.next(), values.next()) {

@@ -20,6 +20,7 @@ fn published(backend: &Backend) -> Vec<(String, i64, f64)> {
     let mut fixes = Vec::new();
     for (partition, record) in backend.records(&topics::RAW) {
         let Ok(Raw::Fixes(block)) = Settings::default().wire().decode_raw(record.bytes()) else { panic!("{record:?}") };
+        assert!(block.from_gateway);
         assert!(block.run_id == 0 && block.fixes().all(|fix| topic.partition_for(fix.taxi_id.as_bytes()) == partition));
         fixes.extend(block.fixes().map(|fix| (fix.taxi_id.to_owned(), fix.time_ms, fix.latitude)));
     }
@@ -165,7 +166,7 @@ fn the_routes_for_phones_and_for_programs_publish_the_same_whole_fix() {
 }
 
 #[test]
-fn a_report_with_no_time_is_dated_now_and_a_heartbeat_publishes_nothing() {
+fn a_report_with_no_time_is_dated_now_and_a_heartbeat_is_not_a_fix() {
     let backend = Backend::new();
     let before_ms = now_ms();
     let gateway = backend.gateway();
@@ -174,6 +175,46 @@ fn a_report_with_no_time_is_dated_now_and_a_heartbeat_publishes_nothing() {
     gateway.json("/osmand?id=7&lat=39.9&lon=116.4");
     let [(_, time_ms, _)] = published(&backend)[..] else { panic!("not one fix") };
     assert!((before_ms..=now_ms()).contains(&time_ms) && rejected(&backend).is_empty());
+}
+
+#[test]
+fn a_report_with_no_position_is_published_as_one_heartbeat_in_either_format() {
+    for format in [WireFormat::Protobuf, WireFormat::Json] {
+        let backend = Backend::new();
+        let before_ms = now_ms();
+        let gateway = backend.gateway_with(|settings| settings.kafka.format = format);
+        let bodies = [
+            "id=a&batt=80",
+            r#"{"device_id": "b"}"#,
+            r#"{"device_id": "c", "location": []}"#,
+            r#"{"device_id": "d", "location": [{}, {"coords": {}}]}"#,
+        ];
+        for body in bodies {
+            let receipt: Value = gateway.post("/osmand", body).json().unwrap();
+            assert_eq!(receipt, json!({"accepted": 0, "rejected": 0, "rejects": []}));
+        }
+
+        let topic = backend.log.ensure(&topics::RAW).unwrap();
+        let mut ids = Vec::new();
+        for (partition, block) in backend.raw_blocks() {
+            assert!(block.is_empty() && block.from_gateway && block.sent_at_ms >= before_ms, "{block:?}");
+            assert_eq!(topic.partition_for(block.heartbeats[0].as_bytes()), partition);
+            ids.extend(block.heartbeats);
+        }
+        ids.sort();
+        assert_eq!(ids, ["a", "b", "c", "d"]);
+        assert!(gateway.get("/metrics").text().unwrap().contains("taxiflow_gateway_device_heartbeats_total 4\n"));
+    }
+}
+
+#[test]
+fn a_heartbeat_needs_a_usable_id() {
+    let backend = Backend::new();
+    let gateway = backend.gateway();
+    for body in ["batt=80".to_owned(), format!("id={}", "x".repeat(300)), r#"{"device_id": ""}"#.to_owned()] {
+        assert_eq!(gateway.post("/osmand", body).json::<Value>().unwrap()["rejected"], 1);
+    }
+    assert!(rejected(&backend).len() == 3 && backend.raw_blocks().is_empty());
 }
 
 #[test]

@@ -68,6 +68,7 @@ fn a_device_gets_no_success_for_what_the_log_has_not_confirmed() {
         gateway.post("/api/v1/positions", fix),
         gateway.get("/osmand?id=7&lat=39.9&lon=116.4"),
         gateway.get("/osmand?lat=x"),
+        gateway.get("/osmand?id=7"),
     ] {
         assert!(response.headers().contains_key("retry-after"));
         problem(response, 503);

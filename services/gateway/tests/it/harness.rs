@@ -12,7 +12,10 @@ use std::{
 
 use reqwest::blocking::{Client, RequestBuilder, Response};
 use serde_json::Value;
-use taxiflow_proto::{Alert, AlertKind, FORMAT, FleetMetrics, Row, RowBlockBuilder, Totals, Version, time::now_ms};
+use taxiflow_proto::{
+    Alert, AlertKind, FORMAT, FixBlock, FleetMetrics, Raw, Readings, Row, RowBlockBuilder, Totals, Version,
+    time::now_ms,
+};
 use taxiflow_service::{Context, Settings};
 use taxiflow_store::{HistoryStore, HistoryWrite, LiveStore, LiveWrite, MemoryHistoryStore, MemoryLiveStore};
 use taxiflow_stream::{MemoryLog, Outgoing, Record, SharedLog, TopicSpec, topics};
@@ -89,10 +92,24 @@ impl Backend {
         records
     }
 
+    /// Returns the blocks on the raw topic, each with its partition.
+    pub fn raw_blocks(&self) -> Vec<(u32, FixBlock)> {
+        let decode = |(partition, record): (u32, Record)| match Settings::default().wire().decode_raw(record.bytes()) {
+            Ok(Raw::Fixes(block)) => (partition, block),
+            other => panic!("{other:?}"),
+        };
+        self.records(&topics::RAW).into_iter().map(decode).collect()
+    }
+
     /// Publishes and stores the rows, with rising versions.
     pub fn rows(&self, rows: &[Row<'_>]) {
+        self.rows_with(rows, &Readings::default());
+    }
+
+    /// Works like [`Self::rows`], and gives each row these readings.
+    pub fn rows_with(&self, rows: &[Row<'_>], readings: &Readings) {
         let mut block = RowBlockBuilder::default();
-        rows.iter().for_each(|row| block.push(&Row { version: self.version(), ..*row }));
+        rows.iter().for_each(|row| block.push_with(&Row { version: self.version(), ..*row }, readings));
         let block = block.take();
         Settings::default().wire().encode_rows(&block, |_, value| self.send(&topics::PROCESSED, &value));
         self.store(|live| live.add_rows(&block), HistoryWrite { rows: vec![block.clone()], ..HistoryWrite::default() });

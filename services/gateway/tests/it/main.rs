@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod access;
+mod corrections;
 mod devices;
 mod exports;
 mod failures;
@@ -11,5 +12,6 @@ mod legacy;
 mod limits;
 mod live;
 mod operations;
+mod readings;
 mod rest;
 mod switch;

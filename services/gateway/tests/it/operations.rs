@@ -118,6 +118,27 @@ fn new_alert_types_reach_the_feed_and_the_list_but_not_the_predecessor() {
 }
 
 #[test]
+fn a_shared_id_is_listed_and_counted_but_not_shown_to_the_predecessor() {
+    let backend = Backend::new();
+    backend.rows(&[row("7", 0)]);
+    let fix = Row { version: backend.version(), ..row("7", 0) };
+    let alert = Alert { value: 12.5, ..Alert::raised_by(&fix, AlertKind::SharedId) };
+    backend.send(&topics::OPERATOR_ALERTS, &alert.encode_to_vec());
+    backend.store(|_| {}, HistoryWrite { alerts: vec![alert], ..HistoryWrite::default() });
+    let gateway = backend.gateway();
+
+    let listed = gateway.json("/api/v1/alerts?type=SHARED_ID");
+    assert_eq!(column(&listed["alerts"], "distance_km"), [12.5]);
+    assert_eq!(gateway.socket("/api/v1/live?channels=alerts").next_of("alerts")["alerts"], listed["alerts"]);
+    let totals = gateway.json("/api/v1/alerts/totals");
+    assert_eq!([&totals["total"], &totals["shared_id_alerts"], &totals["points"][0]["shared_id_alerts"]], [1; 3]);
+    assert_eq!(column(&gateway.json("/api/v1/taxis/7/trends")["points"], "shared_id_alerts"), [1]);
+
+    assert_eq!(gateway.socket("/ws/incidents").next(), json!({"total_incidents": 0, "incidents": []}));
+    assert_eq!(gateway.json("/api/analytics?taxi_id=7")["data"]["incidents_trend"], json!([]));
+}
+
+#[test]
 fn a_timeline_has_times_positions_and_figures() {
     let backend = Backend::new();
     backend.rows(&[row("7", 0), row("7", 900)]);

@@ -68,6 +68,7 @@ switched!(HistoryStore for MemoryHistoryStore {
     fn ping() -> ();
     fn extent(taxi_id: Option<&str>) -> Option<TimeRange>;
     fn track(query: &TrackQuery) -> Page<Point, i64>;
+    fn track_with_readings(query: &TrackQuery) -> Page<PointWithReadings, i64>;
     fn trend(taxi_id: &str, range: TimeRange, bucket_ms: i64) -> Vec<TrendPoint>;
     fn alerts(query: &AlertQuery) -> Page<Alert, AlertCursor>;
     fn alert_counts(taxi_id: Option<&str>, range: TimeRange, bucket_ms: i64) -> Vec<AlertCounts>;

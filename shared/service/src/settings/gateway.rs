@@ -5,7 +5,7 @@ use std::{net::SocketAddr, path::PathBuf};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{List, Problems, Secret, Span};
+use super::{List, Problems, Secret, Span, SpeedUnit};
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -50,6 +50,9 @@ pub struct GatewaySettings {
     pub max_range: Span,
     /// How long the gateway waits for Kafka to confirm a device's fix, before it answers with 503.
     pub ingest_timeout: Span,
+    /// The unit of the key `speed` in a query or a form sent to `/osmand`: `knots`, `ms` (metres per second), `kmh`
+    /// or `mph`. Traccar Client sends knots, but OsmAnd and GPSLogger send metres per second.
+    pub osmand_speed_unit: SpeedUnit,
     /// The number of threads that serve requests and sockets. If it is not set, there is one thread for each core, up
     /// to 8.
     pub workers: Option<usize>,
@@ -76,6 +79,7 @@ impl Default for GatewaySettings {
             max_requests_per_s: 5_000,
             max_range: Span::days(366),
             ingest_timeout: Span::secs(5),
+            osmand_speed_unit: SpeedUnit::Knots,
             workers: None,
         }
     }

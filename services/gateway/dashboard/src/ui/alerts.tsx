@@ -1,4 +1,4 @@
-import { Gauge, Hourglass, LogIn, LogOut, Radar, TriangleAlert, WifiOff, type LucideIcon } from "lucide-react";
+import { Gauge, Hourglass, LogIn, LogOut, Radar, Split, TriangleAlert, WifiOff, type LucideIcon } from "lucide-react";
 import type { ReactNode } from "react";
 import type { Alert, AlertTotals } from "../api/types";
 import { duration, number } from "../lib/format";
@@ -38,6 +38,12 @@ export const ALERT_KINDS = {
     measure: (alert) => `${number(alert.speed ?? 0, 1)} km/h`,
   },
   TAXI_SILENT: { label: "Silent", colour: "standing", Icon: WifiOff, measure: (alert) => `for ${lasted(alert)}` },
+  SHARED_ID: {
+    label: "Shared id",
+    colour: "late",
+    Icon: Split,
+    measure: (alert) => `${number(alert.distance_km ?? 0, 1)} km apart`,
+  },
 } satisfies Record<string, AlertKind>;
 
 export type AlertType = keyof typeof ALERT_KINDS;
@@ -79,4 +85,5 @@ export const ALERT_SERIES: Series<AlertTotals["points"][number]>[] = [
   { label: "Geofence", colour: "geofence", value: (point) => point.geofence_alerts },
   { label: "Zones", colour: "zone", value: (point) => point.zone_alerts },
   { label: "Silent", colour: "standing", value: (point) => point.silent_alerts },
+  { label: "Shared id", colour: "late", value: (point) => point.shared_id_alerts },
 ];

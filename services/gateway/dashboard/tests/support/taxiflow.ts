@@ -21,6 +21,13 @@ export interface Fix {
   latitude: number;
   longitude: number;
   trip_status?: "active" | "end";
+  speed?: number;
+  heading?: number;
+  accuracy?: number;
+  valid?: boolean;
+  ignition?: boolean;
+  hired?: boolean;
+  battery?: number;
 }
 
 /** The real `taxiflow` command, on a free loopback port. */

@@ -1,9 +1,7 @@
-//! Tracks and alerts as files for other programs. A taxi's id stays text in each of them.
+//! Tracks and alerts as CSV and GeoJSON files for other programs. A taxi's id stays text in each of them.
 
 use std::borrow::Cow;
 
-use chrono::{DateTime, SecondsFormat};
-use quick_xml::events::{BytesDecl, BytesText, Event};
 use serde::Serialize;
 use taxiflow_proto::{
     Alert, spreadsheet_text as cell,
@@ -11,7 +9,10 @@ use taxiflow_proto::{
 };
 
 use super::track_model::{Outcome, Track, TrackPoint};
-use crate::http::{Params, Problem};
+use crate::{
+    http::{Params, Problem},
+    model::DeviceReadings,
+};
 
 pub const CSV: &str = "text/csv; charset=utf-8";
 
@@ -27,11 +28,33 @@ pub fn attachment(name: &str, extension: &str) -> String {
     format!("attachment; filename=\"{name}.{extension}\"")
 }
 
-/// The columns after `taxi_id` are the fields of [`TrackPoint`]. A new field goes last, and needs a name in the header.
 pub fn track_csv(track: &Track<'_>) -> anyhow::Result<Vec<u8>> {
-    let header = "taxi_id,timestamp,timestamp_ms,latitude,longitude,speed,avg_speed,total_distance_km,outcome";
+    let header = "taxi_id,timestamp,timestamp_ms,latitude,longitude,speed,avg_speed,total_distance_km,outcome,\
+        device_speed,heading,accuracy,valid,ignition,hired,battery";
     let taxi_id = cell(track.taxi_id);
-    table(header, track.points.iter().map(|point| (&taxi_id, point)))
+    table(header, track.points.iter().map(|point| point_cells(&taxi_id, point)))
+}
+
+/// Returns one line of a track's CSV. An absent reading is an empty cell, and a new column goes last.
+fn point_cells<'a>(taxi_id: &'a str, point: &TrackPoint) -> impl Serialize + use<'a> {
+    // The patterns have no `..`, so a new field does not compile until it is written or left out here.
+    let TrackPoint {
+        timestamp,
+        timestamp_ms,
+        latitude,
+        longitude,
+        speed,
+        avg_speed,
+        total_distance_km,
+        outcome,
+        heading,
+        readings,
+    } = *point;
+    let DeviceReadings { device_speed, accuracy, valid, ignition, hired, battery } = readings;
+    let fix_cells =
+        (taxi_id, timestamp, timestamp_ms, latitude, longitude, speed, avg_speed, total_distance_km, outcome);
+    let reading_cells = (device_speed, heading, accuracy, valid, ignition, hired, battery);
+    (fix_cells, reading_cells)
 }
 
 pub fn alerts_csv(alerts: &[Alert], time_zone: Tz) -> anyhow::Result<Vec<u8>> {
@@ -115,58 +138,4 @@ pub fn track_geojson(track: &Track<'_>) -> anyhow::Result<Vec<u8>> {
     let line = (path.len() >= 2).then(|| feature(Geometry::LineString(path), None));
     let points = track.points.iter().map(|point| feature(Geometry::Point(position(point)), Some(point)));
     Ok(serde_json::to_vec(&GeoJson::FeatureCollection { features: line.into_iter().chain(points).collect() })?)
-}
-
-pub fn track_gpx(track: &Track<'_>) -> anyhow::Result<Vec<u8>> {
-    // XML 1.0 has no way to write these characters, not even escaped.
-    let is_illegal = |c| matches!(c, '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}');
-    let name = track.taxi_id.replace(is_illegal, "\u{fffd}");
-
-    let mut xml = quick_xml::Writer::new_with_indent(Vec::new(), b' ', 1);
-    xml.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
-    let root = [("version", "1.1"), ("creator", "Taxiflow"), ("xmlns", "http://www.topografix.com/GPX/1/1")];
-    xml.create_element("gpx").with_attributes(root).write_inner_content(|xml| {
-        let element = xml.create_element("trk").write_inner_content(|xml| {
-            xml.create_element("name").write_text_content(BytesText::new(&name))?;
-            let points = |xml: &mut Xml| track.points.iter().try_for_each(|point| gpx_point(xml, point));
-            xml.create_element("trkseg").write_inner_content(points).map(drop)
-        });
-        element.map(drop)
-    })?;
-    Ok(xml.into_inner())
-}
-
-type Xml = quick_xml::Writer<Vec<u8>>;
-
-fn gpx_point(xml: &mut Xml, point: &TrackPoint) -> std::io::Result<()> {
-    // The pattern has no `..`, so a new field does not compile until it is written or left out here.
-    let TrackPoint {
-        timestamp: _,
-        timestamp_ms,
-        latitude,
-        longitude,
-        speed: _,
-        avg_speed: _,
-        total_distance_km: _,
-        outcome,
-    } = *point;
-    let latitude = latitude.to_string();
-    let longitude = longitude.to_string();
-    let time = DateTime::from_timestamp_millis(timestamp_ms).unwrap_or_default();
-    let point_type = match outcome {
-        Outcome::Accepted => None,
-        Outcome::Late => Some("late"),
-        Outcome::Jump => Some("jump"),
-    };
-    xml.create_element("trkpt").with_attributes([("lat", &*latitude), ("lon", &*longitude)]).write_inner_content(
-        |xml| {
-            xml.create_element("time")
-                .write_text_content(BytesText::new(&time.to_rfc3339_opts(SecondsFormat::AutoSi, true)))?;
-            if let Some(point_type) = point_type {
-                xml.create_element("type").write_text_content(BytesText::new(point_type))?;
-            }
-            Ok(())
-        },
-    )?;
-    Ok(())
 }

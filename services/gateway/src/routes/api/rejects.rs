@@ -21,7 +21,8 @@ struct RejectPage<'a> {
 
 #[derive(Serialize, ToSchema)]
 struct Reject<'a> {
-    /// `undecodable`, `out_of_range`, `null_island`, `future`, `late` or `poison`.
+    /// `undecodable`, `out_of_range`, `null_island`, `future`, `late` or `poison`. For a fix that was set aside,
+    /// `not_valid`, `inaccurate`, `stray`, `wrong_time` or `shared_id`.
     reason: &'a str,
     detail: &'a str,
     #[schema(required)]
@@ -37,11 +38,12 @@ struct Reject<'a> {
 
 /// List recent rejects
 ///
-/// Newest first, out of the last 1,000.
+/// Newest first, out of the last 1,000 of each reason.
 #[utoipa::path(
     get, path = "/api/v1/rejects", tag = "Pipeline", operation_id = "listRejects",
     params(
-        ("reason" = Option<String>, Query, example = "late", description = "Only those with this reason."),
+        ("reason" = Option<String>, Query, example = "late,undecodable",
+            description = "Only those with one of these reasons, with commas between."),
         ("taxi_id" = Option<String>, Query, min_length = 1, description = "Only those of this taxi."),
         ("limit" = Option<u32>, Query, minimum = 1, maximum = 1000, description = "100 by default."),
         ("cursor" = Option<String>, Query, description = "The `next_cursor` of the page before."),
@@ -49,13 +51,13 @@ struct Reject<'a> {
     responses((status = 200, description = "A page of rejects.", body = RejectPage)),
 )]
 pub async fn list(gateway: Reader, params: Params) -> Answer {
-    let reason = params.choice("reason", &RejectReason::ALL.map(|reason| (reason.name(), reason)))?;
+    let reasons = params.choices("reason", &RejectReason::ALL.map(|reason| (reason.name(), reason)))?;
     let taxi_id = params.taxi_id()?;
     let limit = params.count("limit", 1..=RejectList::CAPACITY)?.unwrap_or(100);
     let before: Option<RejectKey> = params.cursor("cursor")?;
 
     let mut found: Vec<_> = (gateway.loaded_feed()?.rejects.lock().before(before))
-        .filter(|(_, reject)| reason.is_none_or(|reason| reason == reject.reason()))
+        .filter(|(_, reject)| reasons.as_ref().is_none_or(|reasons| reasons.contains(&reject.reason())))
         .filter(|(_, reject)| taxi_id.is_none_or(|id| id == reject.taxi_id))
         .take(limit + 1)
         .map(|(&key, reject)| (key, reject.clone()))

@@ -35,6 +35,14 @@ pub struct AlertCounts {
     pub geofence_alerts: u64,
     pub zone_alerts: u64,
     pub silent_alerts: u64,
+    pub shared_id_alerts: u64,
+}
+
+impl AlertCounts {
+    fn total(self) -> u64 {
+        let Self { speed_alerts, geofence_alerts, zone_alerts, silent_alerts, shared_id_alerts } = self;
+        speed_alerts + geofence_alerts + zone_alerts + silent_alerts + shared_id_alerts
+    }
 }
 
 /// Returns the counts of alerts, keyed by the start of their bucket.
@@ -54,7 +62,8 @@ pub async fn alert_buckets(
                 bucket.zone_alerts += counted.count
             }
             AlertKind::Silent => bucket.silent_alerts += counted.count,
-            AlertKind::SharedId | AlertKind::Sos | AlertKind::Unspecified => {}
+            AlertKind::SharedId => bucket.shared_id_alerts += counted.count,
+            AlertKind::Sos | AlertKind::Unspecified => {}
         }
     }
     Ok(buckets)
@@ -150,10 +159,11 @@ pub async fn alert_totals(gateway: Reader, params: Params) -> Answer {
         geofence_alerts: buckets.values().map(|bucket| bucket.geofence_alerts).sum(),
         zone_alerts: buckets.values().map(|bucket| bucket.zone_alerts).sum(),
         silent_alerts: buckets.values().map(|bucket| bucket.silent_alerts).sum(),
+        shared_id_alerts: buckets.values().map(|bucket| bucket.shared_id_alerts).sum(),
     };
     Ok(HttpResponse::Ok().json(AlertTotals {
         buckets: Buckets::new(range, step_ms),
-        total: by_type.speed_alerts + by_type.geofence_alerts + by_type.zone_alerts + by_type.silent_alerts,
+        total: by_type.total(),
         by_type,
         points: buckets.into_iter().map(|(timestamp_ms, alerts)| AlertPoint { timestamp_ms, alerts }).collect(),
     }))

@@ -4,7 +4,7 @@ use actix_web::{http::header, web};
 use taxiflow_store::TrackQuery;
 
 use super::{
-    Period, export,
+    Period, export, gpx,
     range::resume_at,
     track_model::{Track, TrackPoint},
 };
@@ -32,7 +32,7 @@ const FORMATS: [(&str, Format); 4] = [
         Format { media_type: "application/geo+json", extension: Some("geojson"), write: export::track_geojson },
     ),
     ("csv", Format { media_type: export::CSV, extension: Some("csv"), write: export::track_csv }),
-    ("gpx", Format { media_type: "application/gpx+xml", extension: Some("gpx"), write: export::track_gpx }),
+    ("gpx", Format { media_type: "application/gpx+xml", extension: Some("gpx"), write: gpx::track }),
 ];
 
 /// Get a taxi's track
@@ -45,7 +45,7 @@ const FORMATS: [(&str, Format); 4] = [
             description = "Thins the page evenly to this many points, with its first and last."),
         ("every_s" = Option<u32>, Query, minimum = 1, maximum = 86400,
             description = "Thins the track to the first point in each period of this many seconds."),
-        ("jumps" = Option<bool>, Query, description = "Include the fixes that the taxi cannot have reached."),
+        ("jumps" = Option<bool>, Query, description = "Include the jumps and the other fixes that were set aside."),
         ("format" = Option<String>, Query, pattern = "^(json|geojson|csv|gpx)$",
             description = "`json` (the default), `geojson`, `csv` or `gpx`."),
         ("limit" = Option<u32>, Query, minimum = 1, maximum = 100000,
@@ -72,7 +72,7 @@ pub async fn track(gateway: Reader, PathId(taxi_id): PathId, params: Params) -> 
     let range = resume_at(whole, resume_ms);
     let query = TrackQuery { taxi_id, range, with_jumps, every_ms, limit };
     let _permit = gateway.large_answer_permit().await?;
-    let page = gateway.history.track(&query).await?;
+    let page = gateway.history.track_with_readings(&query).await?;
     let next_cursor = page.next.map(http::cursor);
     let mut response = http::page_response(next_cursor.as_deref());
     if let Some(extension) = format.extension {
@@ -85,7 +85,7 @@ pub async fn track(gateway: Reader, PathId(taxi_id): PathId, params: Params) -> 
     // Writing a long track on this thread would delay the sockets that the thread also serves.
     let body = web::block(move || {
         let points = spread(&page.items, max_points.unwrap_or(MAX_POINTS))
-            .map(|point| TrackPoint::new(point, gateway.time_zone()));
+            .map(|position| TrackPoint::new(&position.point, position.readings, gateway.time_zone()));
         (format.write)(&Track {
             taxi_id: &query.taxi_id,
             from_ms: whole.from_ms,

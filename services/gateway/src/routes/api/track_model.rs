@@ -1,9 +1,14 @@
 //! A track as the API gives it. Every format of a track is written from these types.
 
 use serde::Serialize;
-use taxiflow_proto::time::{LocalTime, Tz};
+use taxiflow_proto::{
+    Readings,
+    time::{LocalTime, Tz},
+};
 use taxiflow_store::Point;
 use utoipa::ToSchema;
+
+use crate::model::DeviceReadings;
 
 #[derive(Serialize, ToSchema)]
 pub struct Track<'a> {
@@ -27,9 +32,16 @@ pub struct TrackPoint {
     pub avg_speed: f64,
     pub total_distance_km: f64,
     pub outcome: Outcome,
+    /// The device's heading, in degrees clockwise from north.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub heading: Option<f32>,
+    #[serde(flatten)]
+    pub readings: DeviceReadings,
 }
 
-/// A late point or a jump has the speeds and the distance that the trip had when that fix arrived.
+/// A fix that was set aside is a jump. A late point or a jump has the speeds and the distance that the trip had when
+/// that fix arrived.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Outcome {
@@ -40,7 +52,7 @@ pub enum Outcome {
 
 impl TrackPoint {
     /// This is the only place where a stored point becomes a point of the API.
-    pub fn new(point: &Point, time_zone: Tz) -> Self {
+    pub fn new(point: &Point, readings: Readings, time_zone: Tz) -> Self {
         // The pattern has no `..`, so a new field of `Point` does not compile until it is shown or left out here.
         let Point { time_ms, latitude, longitude, outcome, speed_kmh, avg_speed_kmh, distance_km, latency_ms: _ } =
             *point;
@@ -57,6 +69,8 @@ impl TrackPoint {
                 taxiflow_proto::Outcome::Jump => Outcome::Jump,
                 _ => Outcome::Accepted,
             },
+            heading: readings.heading,
+            readings: readings.into(),
         }
     }
 }

@@ -7,7 +7,7 @@ use std::{collections::BTreeMap, convert::Infallible};
 use serde::Serialize;
 use taxiflow_fleet::{Invalid, Rules};
 use taxiflow_proto::{
-    DecodeError, Fix, FixBlockBuilder, Reject, RejectReason, Wire,
+    DecodeError, Fix, FixBlock, FixBlockBuilder, Reading, Readings, Reject, RejectReason, Wire,
     time::{Tz, now_ms},
 };
 use taxiflow_service::settings::Clock;
@@ -47,6 +47,9 @@ pub struct IngestReceipt {
     pub accepted: usize,
     pub rejected: usize,
     pub rejects: Vec<Refusal>,
+    /// Only the metrics count heartbeats, because they are not fixes.
+    #[serde(skip)]
+    pub heartbeats: usize,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -95,7 +98,7 @@ impl<'a> IngestBatch<'a> {
     ///
     /// A fix that the rules will refuse is listed as rejected in the receipt, but still goes to the processor. The
     /// processor counts that fix, puts it on the rejected topic and honours its `end`.
-    pub fn add_fix(&mut self, mut fix: Fix<'_>, original: &[u8]) {
+    pub fn add_fix(&mut self, mut fix: Fix<'_>, readings: &Readings, original: &[u8]) {
         if let Err(error) = fix.check() {
             return self.reject(error, original);
         }
@@ -114,10 +117,27 @@ impl<'a> IngestBatch<'a> {
 
         let partition = self.topics.raw.partition_for(taxi_id.as_bytes());
         let block = self.blocks.entry(partition).or_default();
-        block.push(fix);
+        block.push_with(fix, readings);
         if block.is_full() {
             self.close_block(partition);
         }
+    }
+
+    /// Counts the readings that were left out of a fix.
+    pub fn count_unreadable(&self, readings: impl IntoIterator<Item = Reading>) {
+        readings.into_iter().for_each(|reading| self.gateway.metrics.count_unreadable(reading));
+    }
+
+    /// Adds a sign of life from a taxi that sent no position.
+    pub fn add_heartbeat(&mut self, taxi_id: &str, original: &[u8]) {
+        // A heartbeat's id must pass the same check as the id of a fix.
+        let stand_in = Fix { taxi_id, time_ms: self.now_ms, latitude: 0.0, longitude: 0.0, end: false };
+        if let Err(error) = stand_in.check() {
+            return self.reject(error, original);
+        }
+        let block = FixBlock { heartbeats: vec![taxi_id.to_owned()], sent_at_ms: self.now_ms, ..FixBlock::default() };
+        self.add_block(self.topics.raw.partition_for(taxi_id.as_bytes()), block);
+        self.receipt.heartbeats += 1;
     }
 
     /// Adds a reject for input that cannot be read as a fix.
@@ -170,7 +190,13 @@ impl<'a> IngestBatch<'a> {
 
     fn close_block(&mut self, partition: u32) {
         let Some(mut block) = self.blocks.remove(&partition) else { return };
-        let Ok(()) = self.wire.encode_fixes::<Infallible>(block.take(self.now_ms), |key, value| {
+        self.add_block(partition, block.take(self.now_ms));
+    }
+
+    fn add_block(&mut self, partition: u32, mut block: FixBlock) {
+        // Without this mark, the processor could take a device's old fixes for a replay.
+        block.from_gateway = true;
+        let Ok(()) = self.wire.encode_fixes::<Infallible>(block, |key, value| {
             self.records.push(Record {
                 topic: &self.topics.raw,
                 partition,

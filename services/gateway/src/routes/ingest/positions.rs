@@ -18,6 +18,9 @@ use crate::{
 pub const ROUTE: &str = "/api/v1/positions";
 
 /// A fix, with the raw topic's field names. An id or a coordinate may be a string or a number.
+///
+/// The fields from `speed` to `battery` are the device's readings. A negative number means that the device does not
+/// know the value. A reading that cannot be read is left out, and the fix is still taken.
 #[derive(Deserialize, ToSchema)]
 #[expect(dead_code, reason = "it only describes what `JsonFix` reads")]
 struct Position {
@@ -35,6 +38,19 @@ struct Position {
     /// `active` (the default) or `end`.
     #[schema(pattern = "^(active|end)$")]
     trip_status: Option<String>,
+    /// The speed that the device measured, in km/h.
+    speed: Option<f32>,
+    /// Degrees clockwise from north.
+    heading: Option<f32>,
+    /// The device's estimate of the position's error, in metres.
+    accuracy: Option<f32>,
+    /// Whether the receiver had a GPS fix.
+    valid: Option<bool>,
+    ignition: Option<bool>,
+    /// Whether the taxi has a passenger.
+    hired: Option<bool>,
+    /// The charge of the device's battery, in percent.
+    battery: Option<f32>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -63,7 +79,10 @@ pub async fn post(gateway: Ingester, body: web::Payload) -> Answer {
     let receipt = publish(gateway, ROUTE, Content::Fixes, move |batch| {
         for original in split_items(&body)? {
             match JsonFix::read(original, batch.time_zone()) {
-                Ok(read) => batch.add_fix(read.fix(), original),
+                Ok(read) => {
+                    batch.count_unreadable(read.unreadable_readings());
+                    batch.add_fix(read.fix(), &read.readings, original);
+                }
                 Err(error) => batch.reject(error, original),
             }
         }

@@ -40,6 +40,7 @@ pub async fn publish(
             if delivered.is_ok() {
                 gateway.metrics.fixes_taken.inc_by(receipt.accepted as u64);
                 gateway.metrics.fixes_rejected.inc_by(receipt.rejected as u64);
+                gateway.metrics.heartbeats.inc_by(receipt.heartbeats as u64);
             } else {
                 gateway.metrics.fixes_not_stored.inc_by((receipt.accepted + receipt.rejected) as u64);
             }

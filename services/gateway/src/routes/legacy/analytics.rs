@@ -54,7 +54,10 @@ pub async fn fleet(gateway: Reader) -> Answer {
 }
 
 async fn incidents(gateway: &Gateway, taxi_id: Option<&str>, range: TimeRange) -> Result<Value, Problem> {
-    let buckets = alert_buckets(gateway, taxi_id, range, BUCKET_MS).await?.into_iter().map(|(time_ms, counts)| {
+    let mut buckets = alert_buckets(gateway, taxi_id, range, BUCKET_MS).await?;
+    // The predecessor knows only these two types, so a bucket that has only other types is left out.
+    buckets.retain(|_, counts| counts.geofence_alerts + counts.speed_alerts > 0);
+    let points = buckets.into_iter().map(|(time_ms, counts)| {
         json!({
             "time": iso(time_ms, gateway),
             "geofence_violation_count": counts.geofence_alerts,
@@ -62,7 +65,7 @@ async fn incidents(gateway: &Gateway, taxi_id: Option<&str>, range: TimeRange) -
             "total_violation_count": counts.geofence_alerts + counts.speed_alerts,
         })
     });
-    Ok(buckets.collect())
+    Ok(points.collect())
 }
 
 /// Returns the latency from sending to processing in the last five seconds, and its change from the five before.

@@ -15,7 +15,7 @@ pub fn sort_by_id(taxis: &mut [Taxi]) {
     taxis.sort_unstable_by(|a, b| key(a).cmp(&key(b)));
 }
 
-/// Writes the taxis with the encoder of the processed topic, so a new field of a row needs no change here.
+/// Writes the taxis with the encoder of the processed topic, but without their devices' readings.
 pub fn processed(taxis: &[Taxi], time_zone: Tz) -> Vec<Box<RawValue>> {
     let mut block = RowBlockBuilder::default();
     taxis.iter().for_each(|taxi| block.push(&taxi.row()));

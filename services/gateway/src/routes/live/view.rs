@@ -108,7 +108,7 @@ impl View {
     ) -> Vec<ByteString> {
         let mut changes = Vec::new();
         let indices = scan.next_index..table.len().min(scan.next_index + FleetTable::ROWS_PER_LOCK);
-        for StoredRow { index, row, changed_in } in table.rows(indices) {
+        for StoredRow { index, row, changed_in, .. } in table.rows(indices) {
             if changes.len() == MAX_ITEMS {
                 break;
             }

@@ -58,6 +58,9 @@ export function AlertsPage(): ReactNode {
         <Stat label="Silent" colour="standing" value={data && number(data.silent_alerts)}>
           stopped sending
         </Stat>
+        <Stat label="Shared id" colour="late" value={data && number(data.shared_id_alerts)}>
+          two devices, one id
+        </Stat>
       </div>
       <ChartPanel
         wide

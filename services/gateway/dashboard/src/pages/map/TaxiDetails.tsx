@@ -10,6 +10,7 @@ import { Stat, STATUS, StatusIcon, TaxiId } from "../../ui/blocks";
 import { Chart, type Series } from "../../ui/Chart";
 import { Choice, IconButton, Problem } from "../../ui/controls";
 import { closeTaxi, startPlayback, useSwitch } from "./links";
+import { describeReadings } from "./readings";
 import { Timeline } from "./Timeline";
 import { isLate, TRAILS, useTrack, useTrail } from "./track";
 
@@ -104,6 +105,7 @@ function Facts({ taxi }: { taxi: Taxi }): ReactNode {
     "From the centre": `${number(taxi.distance_from_forbidden_city_km, 1)} km${taxi.is_in_range ? "" : ", out of range"}`,
     Fixes: `${number(taxi.accepted)} accepted of ${number(taxi.fixes)}`,
     Alerts: `${number(taxi.speed_alerts)} speeding, ${number(taxi.geofence_alerts)} geofence`,
+    ...describeReadings(taxi),
   };
   return (
     <>
@@ -133,7 +135,7 @@ export function LateCount({ points }: { points: TrackPoint[] }): ReactNode {
   const count = points.filter(isLate).length;
   return (
     count > 0 && (
-      <p className="late-count" title="These arrived after newer fixes. They count for neither distance nor alerts.">
+      <p className="late-count" title="These arrived after newer fixes. They did not move the marker.">
         {number(count)} late {count === 1 ? "fix" : "fixes"}
       </p>
     )

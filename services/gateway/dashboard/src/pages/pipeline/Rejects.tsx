@@ -1,13 +1,14 @@
 import { useQuery } from "@tanstack/react-query";
-import type { ReactNode } from "react";
+import { useState, type ReactNode } from "react";
 import { api, body } from "../../api/client";
 import { number } from "../../lib/format";
+import type { Colour } from "../../lib/theme";
 import { useSession } from "../../live/session";
 import { Panel, CountBars, TaxiId, type CountBar } from "../../ui/blocks";
-import { Problem } from "../../ui/controls";
+import { Problem, Select } from "../../ui/controls";
 import { usePausedList } from "../../ui/usePausedList";
 
-const REASONS: Partial<Record<string, string>> = {
+const REFUSED = {
   undecodable: "Undecodable",
   out_of_range: "Bad coordinate",
   null_island: "At 0°, 0°",
@@ -16,14 +17,35 @@ const REASONS: Partial<Record<string, string>> = {
   poison: "Kept failing",
 };
 
+/** The reasons for which the rules set a fix aside. Real devices send such fixes every day. */
+const SET_ASIDE = {
+  not_valid: "No GPS fix",
+  inaccurate: "Inaccurate",
+  stray: "Stray",
+  wrong_time: "Wrong time",
+  shared_id: "Shared id",
+};
+
+const REASONS: Record<string, string> = { ...REFUSED, ...SET_ASIDE };
+
+/** The value of each option is the parameter `reason` of the request. */
+const FILTERS = [
+  [Object.keys(REFUSED).join(), "Not set aside"],
+  [Object.keys(SET_ASIDE).join(), "Set aside"],
+  ...Object.entries(REASONS),
+] as const;
+
 const nameOf = (reason: string): string => REASONS[reason] ?? reason;
 
+function colourOf(reason: string): Colour {
+  if (reason in SET_ASIDE) return "geofence";
+  return reason === "late" ? "late" : "speed";
+}
+
 export function RejectReasons({ counts = {} }: { counts: Record<string, number> | undefined }): ReactNode {
-  const bars = Object.entries(counts).map(([reason, count]): CountBar => ({
-    label: nameOf(reason),
-    count,
-    colour: reason === "late" ? "late" : "speed",
-  }));
+  const bars = Object.entries(counts)
+    .sort(([a], [b]) => Number(a in SET_ASIDE) - Number(b in SET_ASIDE))
+    .map(([reason, count]): CountBar => ({ label: nameOf(reason), count, colour: colourOf(reason) }));
   return (
     <Panel title="Rejects by reason" aside="as read by this gateway">
       <CountBars bars={bars} />
@@ -33,14 +55,15 @@ export function RejectReasons({ counts = {} }: { counts: Record<string, number> 
 
 export function RecentRejects(): ReactNode {
   const { clock } = useSession();
+  const [reason, setReason] = useState(FILTERS[0][0]);
   const { data, error } = useQuery({
-    queryKey: ["rejects"],
-    queryFn: () => body(api.GET("/api/v1/rejects", { params: { query: { limit: 20 } } })),
+    queryKey: ["rejects", reason],
+    queryFn: () => body(api.GET("/api/v1/rejects", { params: { query: { reason, limit: 20 } } })),
     refetchInterval: 5000,
   });
   const { shown: rejects, handlers } = usePausedList(data?.rejects);
   return (
-    <Panel wide title="Recent rejects">
+    <Panel wide title="Recent rejects" aside={<Select label="Reason" options={FILTERS} value={reason} onChange={setReason} />}>
       <Problem error={error} />
       {rejects?.length ? (
         <div className="rejects" {...handlers}>
@@ -60,7 +83,7 @@ export function RecentRejects(): ReactNode {
           ))}
         </div>
       ) : (
-        <p className="empty">{rejects && "Nothing has been rejected."}</p>
+        <p className="empty">{rejects && "No rejects match."}</p>
       )}
     </Panel>
   );

@@ -2,10 +2,14 @@ use std::{collections::BTreeMap, time::Instant};
 
 use proptest::{prelude::*, test_runner::RngSeed};
 use serde_json::Value;
-use taxiflow_proto::{Outcome, Version};
+use taxiflow_proto::{Outcome, Readings, Version};
 use taxiflow_store::BoundingBox;
 
 use super::*;
+
+fn apply(table: &RwLock<FleetTable>, row: &Row<'_>) {
+    table.write().apply(row, &Readings::default());
+}
 
 /// Returns a row whose time is its version, at a whole degree of latitude.
 fn row(taxi_id: &str, offset: u64, latitude: u8) -> Row<'_> {
@@ -76,11 +80,11 @@ proptest! {
         let mut client = Client { filter: if filtered { viewport() } else { Filter::default() }, ..Client::default() };
         // Two taxis that move lie on each side of a full frame of others, so that a scan takes several steps.
         let ids = ["0", "1"].map(String::from).into_iter().chain((4..MAX_ITEMS + 4).map(|id| id.to_string()));
-        ids.for_each(|id| table.write().apply(&row(&id, 0, 0)));
+        ids.for_each(|id| apply(&table, &row(&id, 0, 0)));
 
         for (offset, event) in (1..).zip(events) {
             match event {
-                Event::Move { taxi, latitude } => table.write().apply(&row(&taxi.to_string(), offset, latitude)),
+                Event::Move { taxi, latitude } => apply(&table, &row(&taxi.to_string(), offset, latitude)),
                 Event::CloseChangeSet { watched } => table.write().close_change_set(watched, Instant::now()),
                 Event::Step => drop(client.step(&table)),
             }
@@ -99,7 +103,7 @@ fn clients_that_want_everything_share_one_frame() {
     let table = RwLock::new(FleetTable::default());
     let mut clients = [Client::default(), Client::default()];
     clients.iter_mut().for_each(|client| client.catch_up(&table));
-    table.write().apply(&row("7", 1, 0));
+    apply(&table, &row("7", 1, 0));
     table.write().close_change_set(true, Instant::now());
     let [one, other] = clients.map(|mut client| client.step(&table));
     assert_eq!(one[0].as_ptr(), other[0].as_ptr());
@@ -109,11 +113,11 @@ fn clients_that_want_everything_share_one_frame() {
 fn a_jump_or_an_older_version_changes_nothing() {
     let table = RwLock::new(FleetTable::default());
     let mut client = Client::default();
-    table.write().apply(&row("7", 5, 0));
+    apply(&table, &row("7", 5, 0));
     table.write().close_change_set(true, Instant::now());
     client.catch_up(&table);
     for stale in [row("7", 4, 1), row("7", 5, 1), Row { outcome: Outcome::Jump, ..row("7", 6, 1) }] {
-        table.write().apply(&stale);
+        apply(&table, &stale);
     }
     table.write().close_change_set(true, Instant::now());
     assert!(client.step(&table).is_empty());
@@ -123,9 +127,9 @@ fn a_jump_or_an_older_version_changes_nothing() {
 fn a_forgotten_taxi_leaves_the_client_too() {
     let table = RwLock::new(FleetTable::default());
     let mut client = Client::default();
-    table.write().apply(&Row { ended: true, processed_at_ms: 10, ..row("old", 1, 0) });
-    table.write().apply(&Row { ended: true, processed_at_ms: 20, ..row("recent", 2, 0) });
-    table.write().apply(&row("driving", 3, 0));
+    apply(&table, &Row { ended: true, processed_at_ms: 10, ..row("old", 1, 0) });
+    apply(&table, &Row { ended: true, processed_at_ms: 20, ..row("recent", 2, 0) });
+    apply(&table, &row("driving", 3, 0));
     client.catch_up(&table);
     table.write().forget_ended(15);
     client.catch_up(&table);
