@@ -73,3 +73,20 @@ test("the details follow a taxi back in time after a misdated fix", async ({ pag
   await expect(labelled(details, "Last fix")).toContainText("2024-05-01 09:08:00");
   await expect(figure(details, "Distance")).toHaveText("4.0");
 });
+
+test("a quiet taxi is not shown as moving, and a heartbeat ends its silence", async ({ page, taxiflow }) => {
+  await taxiflow.start({ settings: { PROCESSOR__SILENT_AFTER: "2s", PROCESSOR__SWEEP_INTERVAL: "200ms" } });
+  await taxiflow.send(...drive("7", [0, 0.5, 1]).map((each) => ({ ...each, speed: 30, battery: 57 })));
+  await open(page, taxiflow, "map?taxi=7");
+  const details = region(page, "Taxi details");
+  await expect(details.locator(".badge")).toHaveText("Silent");
+  await expect(figure(details, "Speed")).toHaveText("–");
+
+  await expect(async () => {
+    await taxiflow.phone("id=7");
+    await expect(details.locator(".badge")).toHaveText("Standing", { timeout: 500 });
+    await expect(figure(details, "Speed")).toHaveText("0", { timeout: 500 });
+  }).toPass();
+  await expect(labelled(details, "Battery")).toBeVisible();
+  await expect(labelled(details, "Device speed")).toBeHidden();
+});

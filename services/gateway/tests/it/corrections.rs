@@ -34,7 +34,8 @@ fn the_fleets_totals_may_fall() {
     let fleet = gateway.json("/api/v1/fleet");
     assert_eq!([&fleet["total_distance_km"], &fleet["speed_alerts"]], [&json!(4.0), &json!(1)]);
     assert_eq!(socket.next_of("fleet")["fleet"], fleet);
-    assert_eq!(column(&gateway.json("/api/v1/fleet/history?step_s=60")["points"], "total_distance_km"), [9.0, 4.0]);
+    let history = gateway.json(&format!("/api/v1/fleet/history?from={T0}&step_s=60"));
+    assert_eq!(column(&history["points"], "total_distance_km"), [9.0, 4.0]);
     assert_eq!(gateway.json("/api/v1/pipeline")["fixes_per_s"], 0.0);
 }
 

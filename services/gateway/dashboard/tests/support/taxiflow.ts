@@ -78,6 +78,12 @@ export class Taxiflow {
     await this.post("positions", fixes);
   }
 
+  /** Sends the query of a phone's report. */
+  async phone(query: string): Promise<void> {
+    const response = await fetch(`${this.url}/osmand?${query}`);
+    expect(response.ok, await response.text()).toBe(true);
+  }
+
   async post(route: string, content: unknown): Promise<void> {
     const response = await this.#fetch(route, { method: "POST", body: JSON.stringify(content) });
     expect(response.ok, await response.text()).toBe(true);

@@ -110,7 +110,7 @@ function Facts({ taxi }: { taxi: Taxi }): ReactNode {
   return (
     <>
       <div className="details-stats">
-        <Stat label="Speed" value={number(taxi.speed)} unit="km/h" />
+        <Stat label="Speed" value={stateOf(taxi) === "silent" ? "–" : number(taxi.speed)} unit="km/h" />
         <Stat label="Average" value={number(taxi.avg_speed)} unit="km/h" />
         <Stat
           label="Distance"

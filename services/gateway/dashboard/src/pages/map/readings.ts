@@ -7,7 +7,8 @@ const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 export function describeReadings(taxi: Taxi): Record<string, string> {
   const { device_speed, heading, accuracy, valid, ignition, hired, battery } = taxi;
   const texts: Record<string, string> = {};
-  if (device_speed !== undefined) texts["Device speed"] = `${number(device_speed)} km/h`;
+  // A taxi keeps the readings of its last fix, whose speed is stale once the taxi no longer counts as moving.
+  if (device_speed !== undefined && taxi.status === "moving") texts["Device speed"] = `${number(device_speed)} km/h`;
   if (heading !== undefined) texts.Heading = `${heading}° ${compassPoint(heading)}`;
   if (accuracy !== undefined) texts.Accuracy = `±${number(accuracy)} m`;
   if (valid !== undefined) texts["GPS fix"] = valid ? "Valid" : "Not valid";

@@ -63,7 +63,11 @@ export function RecentRejects(): ReactNode {
   });
   const { shown: rejects, handlers } = usePausedList(data?.rejects);
   return (
-    <Panel wide title="Recent rejects" aside={<Select label="Reason" options={FILTERS} value={reason} onChange={setReason} />}>
+    <Panel
+      wide
+      title="Recent rejects"
+      aside={<Select label="Reason" options={FILTERS} value={reason} onChange={setReason} />}
+    >
       <Problem error={error} />
       {rejects?.length ? (
         <div className="rejects" {...handlers}>
