@@ -98,6 +98,7 @@ struct FileReader<'a, F> {
 struct Row<'a> {
     line: u64,
     id: Option<&'a str>,
+    position: Position<&'a [u8]>,
     readings: &'a [ReadingCell<'a>],
 }
 
@@ -161,9 +162,12 @@ impl<F: FixSink> FileReader<'_, F> {
         Ok(resolved_ms.unwrap_or(time.earlier_ms))
     }
 
-    fn readings(&mut self, line: u64, cells: &[ReadingCell<'_>]) -> Option<PackedReadings> {
-        let mut count = |reading, text: &[u8]| self.findings.unreadable_reading(&self.source.path, line, reading, text);
-        PackedReadings::new(&reading_cells::parse(cells, &mut count))
+    fn readings(&mut self, row: &Row<'_>) -> Option<PackedReadings> {
+        let has_comma = matches!(row.position, Position::Apart { lat, .. } if lat.contains(&b','));
+        let decimal_mark = if has_comma { b',' } else { b'.' };
+        let mut count =
+            |reading, text: &[u8]| self.findings.unreadable_reading(&self.source.path, row.line, reading, text);
+        PackedReadings::new(&reading_cells::parse(row.readings, decimal_mark, &mut count))
     }
 
     fn skip(&mut self, line: u64, why: &dyn Fn() -> String) -> Result<(), EarlyExit> {
@@ -174,7 +178,7 @@ impl<F: FixSink> FileReader<'_, F> {
     /// Builds a fix and passes it on. The fixes of all formats are built here.
     #[inline]
     fn push(&mut self, row: &Row<'_>, time_ms: i64, coordinates: Coordinates) -> Result<(), EarlyExit> {
-        let readings = if row.readings.is_empty() { None } else { self.readings(row.line, row.readings) };
+        let readings = if row.readings.is_empty() { None } else { self.readings(row) };
         self.good_rows += 1;
         self.positions.add(coordinates, self.options.centre);
         let Coordinates { latitude, longitude } = coordinates;
@@ -209,7 +213,7 @@ impl<F: FixSink> RowSink for FileReader<'_, F> {
         if !RANGE_MS.contains(&time_ms) {
             return self.skip(line, &|| format!("the time {} is not from 1970 to 9999", quoted(fields.time)));
         }
-        let row = &Row { line, id, readings };
+        let row = &Row { line, id, position: fields.position, readings };
         match fields.position {
             Position::Apart { lat, lon } => match (numbers::degrees(lat), numbers::degrees(lon)) {
                 (Some(latitude), Some(longitude)) => self.push(row, time_ms, Coordinates { latitude, longitude }),

@@ -10,10 +10,12 @@ use super::{
 };
 
 /// Returns the readings of a row. A reading that cannot be read is left out, and passed to `unreadable` with its text.
-pub fn parse(cells: &[ReadingCell<'_>], unreadable: &mut dyn FnMut(Reading, &[u8])) -> Readings {
+/// `decimal_mark` is the one that the row's coordinates have.
+pub fn parse(cells: &[ReadingCell<'_>], decimal_mark: u8, unreadable: &mut dyn FnMut(Reading, &[u8])) -> Readings {
     let mut readings = Readings::default();
     let mut take = |reading, unit, text: &[u8]| {
-        if set(&mut readings, reading, unit, text).is_err() {
+        let is_ambiguous = reading == Reading::Accuracy && may_be_thousands(text, decimal_mark);
+        if is_ambiguous || set(&mut readings, reading, unit, text).is_err() {
             unreadable(reading, text);
         }
     };
@@ -34,6 +36,18 @@ pub fn parse(cells: &[ReadingCell<'_>], unreadable: &mut dyn FnMut(Reading, &[u8
         }
     }
     readings
+}
+
+/// Returns whether the cell is like `1,200` in a row with decimal points, or like `1.200` in one with decimal commas.
+/// That may be 1.2 or 1200. Only an accuracy is ever that large.
+fn may_be_thousands(cell: &[u8], decimal_mark: u8) -> bool {
+    let digits = |text: &[u8]| text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    match cell.split_at(digits(cell)) {
+        (whole @ [b'1'..=b'9', ..], [mark @ (b'.' | b','), rest @ ..]) => {
+            *mark != decimal_mark && whole.len() <= 3 && digits(rest) == 3
+        }
+        _ => false,
+    }
 }
 
 #[inline]
@@ -57,9 +71,9 @@ fn set_from_words(readings: &mut Readings, reading: Reading, unit: Unit, cell: &
         (_, "f" | "n" | "falsch" | "否") if reading.is_flag() => readings.set_number(reading, 0.0),
         _ if reading.is_flag() => readings.set_text(reading, &text.replace(',', ".")),
         _ => {
-            let text = text.replace(',', ".").replace('−', "-");
+            let text = text.replace(',', ".").replace('−', "-").replace(char::is_whitespace, "");
             let (number, length) = fast_float2::parse_partial::<f64, _>(&text).map_err(|_| unreadable)?;
-            let unit = match text[length..].trim() {
+            let unit = match &text[length..] {
                 "" => unit,
                 rest => units::named(reading, rest).ok_or(unreadable)?,
             };

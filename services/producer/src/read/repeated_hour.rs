@@ -29,12 +29,10 @@ impl RepeatedHours {
     pub fn resolve(&self, id: Option<&[u8]>, row: u64, time: RepeatedTime) -> Option<i64> {
         let taxi = self.0.get(id.unwrap_or_default())?;
         let hour = taxi.hours.iter().find(|hour| hour.contains(time))?;
-        let is_later = if taxi.steps_ahead >= MIN_ORDER_RATIO * taxi.steps_back {
+        let is_later = if taxi.is_oldest_first()? {
             hour.largest_step_back.map(|change| row >= change.row)
-        } else if taxi.steps_back >= MIN_ORDER_RATIO * taxi.steps_ahead {
-            hour.largest_step_ahead.map(|change| row < change.row)
         } else {
-            return None;
+            hour.largest_step_ahead.map(|change| row < change.row)
         };
         // If the clocks never went back between two rows, all lie in one hour. That is the hour that other rows adjoin.
         let is_later = is_later.or((hour.adjoins_before != hour.adjoins_after).then_some(hour.adjoins_after))?;
@@ -45,12 +43,32 @@ impl RepeatedHours {
 /// A taxi's rows are in order if this many times as many steps go in one direction as in the other.
 const MIN_ORDER_RATIO: u64 = 4;
 
+/// How often the time rose from one row to the next, and how often it fell.
+#[derive(Default)]
+struct StepCounts {
+    ahead: u64,
+    back: u64,
+}
+
+impl StepCounts {
+    fn add(&mut self, step_ms: i64) {
+        self.ahead += u64::from(step_ms > 0);
+        self.back += u64::from(step_ms < 0);
+    }
+
+    /// Returns `None` if the steps show no order.
+    fn is_oldest_first(&self) -> Option<bool> {
+        let is_ordered = self.ahead.max(self.back) >= (MIN_ORDER_RATIO * self.ahead.min(self.back)).max(1);
+        is_ordered.then_some(self.ahead > self.back)
+    }
+}
+
 #[derive(Default)]
 struct TaxiRows {
     previous: Option<RowTime>,
-    /// How often the time rose from one row to the next.
-    steps_ahead: u64,
-    steps_back: u64,
+    certain_steps: StepCounts,
+    /// These also include the steps within a repeated hour, whose direction is a guess.
+    likely_steps: StepCounts,
     hours: Vec<Hour>,
 }
 
@@ -83,6 +101,13 @@ impl Hour {
 }
 
 impl TaxiRows {
+    /// Returns `None` if the rows have no order.
+    fn is_oldest_first(&self) -> Option<bool> {
+        // Rows that lie far apart within the two hours show no direction, and most files list the oldest row first.
+        let shows_nothing = self.likely_steps.ahead + self.likely_steps.back == 0;
+        self.certain_steps.is_oldest_first().or(self.likely_steps.is_oldest_first()).or(shows_nothing.then_some(true))
+    }
+
     fn add(&mut self, row: u64, time: RowTime) {
         let step_ms = match (self.previous.replace(time), time) {
             (None, _) => return,
@@ -95,10 +120,13 @@ impl TaxiRows {
                 self.add_neighbour(from, to_ms);
                 to_ms.saturating_sub(from.earlier_ms)
             }
-            (Some(RowTime::Repeated(from)), RowTime::Repeated(to)) => self.add_step(row, from, to),
+            (Some(RowTime::Repeated(from)), RowTime::Repeated(to)) => {
+                let step_ms = self.add_step(row, from, to);
+                return self.likely_steps.add(step_ms);
+            }
         };
-        self.steps_ahead += u64::from(step_ms > 0);
-        self.steps_back += u64::from(step_ms < 0);
+        self.certain_steps.add(step_ms);
+        self.likely_steps.add(step_ms);
     }
 
     fn add_neighbour(&mut self, time: RepeatedTime, neighbour_ms: i64) {

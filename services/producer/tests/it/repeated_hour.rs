@@ -45,6 +45,14 @@ fn the_order_of_the_rows_tells_the_hour_in_both_directions() {
 }
 
 #[test]
+fn rows_outside_the_two_hours_show_the_direction_of_sparse_rows() {
+    let mut rows = [-5, 5, 55, 64, 116, 122].map(|minute| ("7", minute));
+    assert_read_rightly(&rows);
+    rows.reverse();
+    assert_read_rightly(&rows);
+}
+
+#[test]
 fn each_taxi_has_its_own_order() {
     let mut rows = [drive("through", -10..130, 1), drive("before", -10..50, 1), drive("after", 70..130, 1)].concat();
     assert_read_rightly(&rows);
