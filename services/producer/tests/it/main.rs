@@ -8,6 +8,7 @@ mod formats;
 mod fuzz;
 mod gpx;
 mod habits;
+mod live;
 mod mistakes;
 mod readings;
 mod repeated_hour;

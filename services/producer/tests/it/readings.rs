@@ -1,8 +1,7 @@
 //! What a device knew besides its position comes out of files, in the right unit.
 
-use taxiflow_producer::Input;
 use taxiflow_proto::Readings;
-use taxiflow_service::{Context, settings::Profile};
+use taxiflow_service::settings::Profile;
 use taxiflow_stream::topics;
 
 use crate::support::*;
@@ -114,6 +113,21 @@ fn an_unreadable_reading_is_counted_and_its_fix_is_kept() {
 }
 
 #[test]
+fn an_accuracy_that_may_have_a_thousands_mark_is_not_guessed() {
+    for (latitude, accuracy, metres) in [
+        ("39.9", "1,200", None),
+        ("39,9", "1.200", None),
+        ("39.9", "1.200", Some(1.2)),
+        ("39,9", "1,200", Some(1.2)),
+        ("39.9", "4,5", Some(4.5)),
+        ("39,9", "1\u{a0}200 m", Some(1200.0)),
+    ] {
+        let content = table("accuracy", accuracy).replace("39.9", latitude);
+        assert_eq!(readings_in("a.csv", &content, &[])[0].accuracy_m, metres, "{content}");
+    }
+}
+
+#[test]
 fn only_the_clean_profile_sets_aside_a_fix_that_its_device_calls_invalid() {
     let content = "id,time,lat,lon,valid\n7,1710517800,39.9,116.4,1\n7,1710517860,39.9,116.41,0\n";
     let input = folder(&[("a.csv", content)]);
@@ -130,9 +144,7 @@ fn a_backfill_brings_the_readings_to_history_under_both_profiles() {
         // With no memory for sorting, the readings also pass through the temporary file.
         settings.input.sort_memory_mb = 0;
         let wire = settings.wire();
-        let harness = Harness::new();
-        let checked = Input::check_backfill(&settings).unwrap();
-        taxiflow_producer::run(Context::new(settings), harness.log.clone(), checked).unwrap();
+        let harness = backfill(settings);
         let rows = wire.decode_history(&harness.values(&topics::HISTORY)[0]).unwrap().rows.unwrap();
         assert_eq!(rows.readings().collect::<Vec<_>>(), [EXPECTED, Readings::default()], "{profile:?}");
     }

@@ -9,7 +9,7 @@ use std::{
 };
 
 use clap::Parser;
-use taxiflow_producer::{Input, InputArgs};
+use taxiflow_producer::{Input, InputArgs, Rows};
 use taxiflow_proto::{Raw, Readings, Run, time::now_ms};
 use taxiflow_service::{Context, Settings, settings::Profile};
 use taxiflow_stream::{MemoryLog, Reader, SharedLog, Start, TopicSpec, topics};
@@ -84,7 +84,7 @@ pub struct Report {
 pub fn report_with(settings: &Settings) -> Result<Report, String> {
     let mut csv = Vec::new();
     let mut notes = Vec::new();
-    taxiflow_producer::write_report(settings, taxiflow_producer::Rows::Taxis, &mut csv, &mut notes)
+    taxiflow_producer::write_report(settings, Rows::Taxis, &mut csv, &mut notes)
         .map_err(|error| format!("{error:#}"))?;
     Ok(Report { csv: String::from_utf8(csv).unwrap(), notes: String::from_utf8(notes).unwrap() })
 }
@@ -96,6 +96,21 @@ pub fn report(path: &Path, options: &[&str]) -> Result<Report, String> {
 /// Returns the report on one file with this name and content.
 pub fn report_on(name: &str, content: impl AsRef<[u8]>, options: &[&str]) -> Result<Report, String> {
     report(&folder(&[(name, content)]).path().join(name), options)
+}
+
+/// Returns the cells of a report's rows.
+pub fn report_lines(settings: &Settings, kind: Rows) -> Vec<Vec<String>> {
+    let mut csv = Vec::new();
+    taxiflow_producer::write_report(settings, kind, &mut csv, &mut Vec::new()).unwrap();
+    let text = String::from_utf8(csv).unwrap();
+    text.lines().skip(1).map(|line| line.split(',').map(str::to_owned).collect()).collect()
+}
+
+pub fn backfill(settings: Settings) -> Harness {
+    let harness = Harness::new();
+    let input = Input::check_backfill(&settings).unwrap();
+    taxiflow_producer::run(Context::new(settings), harness.log.clone(), input).unwrap();
+    harness
 }
 
 #[track_caller]
