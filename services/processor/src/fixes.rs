@@ -54,6 +54,7 @@ impl Processor {
     fn process_block(&mut self, block: &FixBlock, source: &Source<'_>, state: &mut State<Self>, out: &mut Outputs) {
         let run_id = block.run_id;
         self.emitter.begin(source.input, source.sent_at_ms);
+        self.emitter.set_catching_up(block.catching_up);
         if !block.is_empty() {
             self.metrics.latency.observe(self.emitter.latency_seconds());
             state.own.heard_ms = SINCE_LAST_TICK;
@@ -74,16 +75,18 @@ impl Processor {
                 self.metrics.repeats.inc();
                 continue;
             }
+            let mut repeated_time = block.repeated_time(index, fix.time_ms);
             if slots[index].is_none()
                 && let Some(home) = self.other_home(fix.taxi_id, source, &state.keyed)
             {
-                misplaced.add_fix(home, fix, &readings);
+                misplaced.add_fix(home, fix, &readings, repeated_time);
                 continue;
             }
             if run_id == 0 && self.clock == Clock::Arrival {
                 fix.time_ms = source.sent_at_ms;
+                repeated_time = None;
             }
-            let incoming = IncomingFix { fix, readings, source, index };
+            let incoming = IncomingFix { fix, readings, repeated_time, source, index };
             if let Err(error) = fix.check() {
                 self.reject(&incoming, RejectReason::Undecodable, &error.detail, error.taxi_id.as_deref(), out);
                 self.count_unreadable(&error, source, state, out);

@@ -5,7 +5,9 @@
 
 use std::{collections::BTreeMap, convert::Infallible};
 
-use taxiflow_proto::{Fix, FixBlock, FixBlockBuilder, Format, Forwarded, MAX_ID_BYTES, Readings, Version, Wire};
+use taxiflow_proto::{
+    Fix, FixBlock, FixBlockBuilder, Format, Forwarded, MAX_ID_BYTES, Readings, RepeatedTime, Version, Wire,
+};
 use taxiflow_stream::shard::{Keyed, Outputs};
 
 use crate::{incoming::Source, stage::Processor, taxi::Taxi};
@@ -22,13 +24,16 @@ pub(crate) struct Misplaced {
 
 impl Misplaced {
     #[cold]
-    pub fn add_fix(&mut self, home: u32, fix: Fix<'_>, readings: &Readings) {
+    pub fn add_fix(&mut self, home: u32, fix: Fix<'_>, readings: &Readings, repeated_time: Option<RepeatedTime>) {
         let builders = self.fixes.entry(home).or_default();
         if builders.last().is_none_or(FixBlockBuilder::is_full) {
             builders.push(FixBlockBuilder::default());
         }
         if let Some(builder) = builders.last_mut() {
             builder.push_with(fix, readings);
+            if let Some(time) = repeated_time {
+                builder.mark_repeated(time);
+            }
         }
     }
 

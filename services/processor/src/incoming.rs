@@ -1,7 +1,7 @@
 //! A fix, with what is known about where it came from.
 
 use taxiflow_fleet as fleet;
-use taxiflow_proto::{Fix, FixBlock, Readings, is_protobuf};
+use taxiflow_proto::{Fix, FixBlock, Readings, RepeatedTime, is_protobuf};
 use taxiflow_stream::shard::Input;
 
 /// The record that a fix came in.
@@ -54,6 +54,8 @@ impl<'a> Source<'a> {
 pub(crate) struct IncomingFix<'a> {
     pub fix: Fix<'a>,
     pub readings: Readings,
+    /// Both moments that the fix's time can mean, if it was a local time that occurs twice.
+    pub repeated_time: Option<RepeatedTime>,
     pub source: &'a Source<'a>,
     /// The fix's index in its block.
     pub index: usize,

@@ -25,7 +25,7 @@ impl Processor {
         taxi_id: Option<&str>,
         out: &mut Outputs,
     ) {
-        let IncomingFix { fix, readings, source, index } = incoming;
+        let IncomingFix { fix, readings, repeated_time: _, source, index } = incoming;
         let as_json = (!source.is_json()).then(|| self.wire.fix_as_json_with(fix, readings, source.sent_at_ms));
         let rejected = RejectedInput {
             reason,

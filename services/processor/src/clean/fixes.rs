@@ -17,10 +17,13 @@ impl Processor {
     pub(crate) fn add_clean_fix(
         &mut self,
         trip: &mut TripState,
-        incoming: IncomingFix<'_>,
+        mut incoming: IncomingFix<'_>,
         context: &mut TaxiContext<'_>,
     ) {
         let sent_at_ms = incoming.source.sent_at_ms;
+        if let Some(time) = incoming.repeated_time {
+            incoming.fix.time_ms = time.of_live_fix(self.as_clean(trip).track.newest_ms(), sent_at_ms);
+        }
         if incoming.source.may_be_replay && replay::begins_again(self.as_clean(trip), &incoming.fix, sent_at_ms) {
             self.start_again(0, trip, context);
         }

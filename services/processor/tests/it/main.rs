@@ -3,11 +3,13 @@
 
 mod behaviour;
 mod clean;
+mod downstream;
 mod equality;
 mod fixture;
 mod forwarding;
 mod history;
 mod profile_change;
+mod repeated_hour;
 mod replays;
 mod silence;
 mod taxi_limit;
