@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 ROOT = Path(__file__).resolve().parents[2]
 # The size of T-Drive's fleet, which the predecessor's figures use.
 FLEET = 10_357
+# The peers implement these rules, and the generated loads predict their results.
+REFERENCE_PROFILE = "classic"
 
 Json = dict[str, Any]
 T = TypeVar("T")

@@ -4,7 +4,8 @@ import csv
 from dataclasses import dataclass
 from pathlib import Path
 
-from .base import Json, require
+from .base import REFERENCE_PROFILE, Json, require
+from .deployment import variables
 from .processes import run
 
 # `taxiflow-bench tally` leaves out a taxi that has no output. Such a taxi counts with these values.
@@ -23,8 +24,9 @@ class Fleet:
     taxis: dict[str, dict[str, float]]
 
     @staticmethod
-    def read(name: str, folder: Path, binaries: Path) -> "Fleet":
-        return Fleet(name, folder, parse_report(run([binaries / "taxiflow", "report", folder])))
+    def read(name: str, folder: Path, binaries: Path, profile: str = REFERENCE_PROFILE) -> "Fleet":
+        report = run([binaries / "taxiflow", "report", folder], variables({"rules__profile": profile}))
+        return Fleet(name, folder, parse_report(report))
 
     def total(self, *columns: str) -> int:
         return round(sum(taxi[column] for taxi in self.taxis.values() for column in columns))

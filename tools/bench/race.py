@@ -90,6 +90,32 @@ def taxiflow(
     return enter
 
 
+def taxiflow_clean(testbed: Testbed, backlog: Backlog) -> Entrant:
+    """Returns the processor with the clean profile as an entrant.
+
+    That profile can withdraw an alert that it has sent, so the report does not say how many alerts the topic gets.
+    Progress is measured by the raw records that have been processed.
+    """
+    fleet = Fleet.read(backlog.fleet.name, backlog.fleet.folder, testbed.binaries, "clean")
+
+    def enter(check_rows: bool) -> Json:
+        with on_backlog(testbed, backlog, rules__profile="clean") as deployment:
+            raw_records = sum(testbed.servers.kafka.ends(deployment.topic(RAW)))
+            processor = deployment.start("processor")
+
+            def share_done() -> float:
+                return processor.metrics()["stage_records_total"] / raw_records
+
+            figures = drain(processor, backlog.fixes, share_done, {"kafka": testbed.servers.meters["kafka"]})
+            processor.await_metric("fixes_total", backlog.fixes)
+            processor.stop()
+            if check_rows:
+                fleet.check_totals(deployment.tool("tally", "rows"))
+            return figures
+
+    return enter
+
+
 def peer(testbed: Testbed, backlog: Backlog, java_class: str) -> Entrant:
     def enter(check_rows: bool) -> Json:
         # A killed peer stays in its consumer group for a while, so each run has a name of its own.

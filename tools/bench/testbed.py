@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from .base import FLEET, Json, T, require, say
+from .base import FLEET, REFERENCE_PROFILE, Json, T, require, say
 from .deployment import Deployment
 from .inputs import Fleet
 from .peers import Peers
@@ -28,8 +28,13 @@ class Testbed:
         )
         self.logs = self.work / "logs"
         self.logs.mkdir(parents=True, exist_ok=True)
-        # The city analytics are not part of the pipeline that is measured, unless a section turns them on.
-        self.settings: Json = {"service__listen": _ANY_PORT, "gateway__listen": _ANY_PORT, "geo__enabled": "false"}
+        self.settings: Json = {
+            "service__listen": _ANY_PORT,
+            "gateway__listen": _ANY_PORT,
+            # The city analytics are not part of the pipeline that is measured, unless a section turns them on.
+            "geo__enabled": "false",
+            "rules__profile": REFERENCE_PROFILE,
+        }
 
     def __enter__(self) -> Self:
         self.servers = Servers(self.work / "servers")

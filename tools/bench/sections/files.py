@@ -65,7 +65,7 @@ def _embedded(testbed: Testbed) -> Json:
 
 def _report(testbed: Testbed) -> Json:
     began = time.monotonic()
-    text = run([testbed.binaries / "taxiflow", "report", testbed.fleet.folder])
+    text = run([testbed.binaries / "taxiflow", "report", testbed.fleet.folder], variables(testbed.settings))
     seconds = time.monotonic() - began
     require(parse_report(text) == testbed.fleet.taxis, "two reports on the same files differ")
     return {"seconds": seconds}
