@@ -9,6 +9,7 @@ mod devices;
 mod end_to_end;
 mod faults;
 mod harness;
+mod history;
 mod hostile_ids;
 mod operations;
 mod predecessor;

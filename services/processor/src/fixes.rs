@@ -86,6 +86,7 @@ impl Processor {
                 fix.time_ms = source.sent_at_ms;
                 repeated_time = None;
             }
+            self.trend.before_fix(fix.time_ms, &state.own, out);
             let incoming = IncomingFix { fix, readings, repeated_time, source, index };
             if let Err(error) = fix.check() {
                 self.reject(&incoming, RejectReason::Undecodable, &error.detail, error.taxi_id.as_deref(), out);

@@ -22,6 +22,7 @@ use crate::{
     taxi::Taxi,
     taxi_limit,
     topics::Topics,
+    trend::TrendSampler,
 };
 
 /// One shard of the processor. The other modules of this crate have the rest of its methods.
@@ -41,6 +42,7 @@ pub(crate) struct Processor {
     /// An index of the zones, which is built from the side table of the state.
     pub zones: ZoneSet,
     pub emitter: Emitter,
+    pub trend: TrendSampler,
     pub metrics: ProcessorMetrics,
     /// The totals that the metrics have counted so far. This is `None` until the first summary.
     counted: Option<Totals>,
@@ -73,6 +75,7 @@ impl Processor {
             clock: settings.rules.clock,
             wire: settings.wire(),
             zones: ZoneSet::default(),
+            trend: TrendSampler::new(shard, topics.raw.partitions(), topics.history.clone()),
             emitter: Emitter::new(shard, topics, settings.wire(), ProcessorMetrics::new(&ctx.metrics)),
             metrics: ProcessorMetrics::new(&ctx.metrics),
             counted: None,
@@ -132,6 +135,7 @@ impl Stage for Processor {
 
     fn summarise(&mut self, progress: Progress, state: &State<Self>, out: &mut Outputs) {
         self.emitter.flush_background(out);
+        self.trend.summarise(&state.own, out);
         let totals = state.own.totals();
         let version = Some(Version { epoch: progress.epoch, offset: progress.next_offset, place: 0 });
         let zone_offset = state.own.next_zone_offset;

@@ -1,10 +1,13 @@
 //! The records of the history topic, whose order matters because a record may take back what an earlier one said.
 
-use taxiflow_proto::{Alert, Corrections, Day, HistoryBatch, RowBlock, Segment};
+use taxiflow_proto::{Alert, Corrections, Day, HistoryBatch, RowBlock, Segment, ShardTrend};
 
-use super::HistoryWrite;
+use super::{
+    HistoryWrite,
+    fleet_trend::{ShardSample, samples_in},
+};
 
-/// Batches and corrections, in the order of the history topic.
+/// Batches, corrections and the shards' totals, in the order of the history topic.
 #[derive(Debug, Default)]
 pub struct HistoryChanges {
     pub(super) rows: Vec<RowBlock>,
@@ -12,6 +15,7 @@ pub struct HistoryChanges {
     pub(super) segments: Vec<Change<Segment>>,
     pub(super) days: Vec<Change<Day>>,
     pub(super) alerts: Vec<Change<Alert>>,
+    pub(super) shard_samples: Vec<ShardSample>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -55,9 +59,19 @@ impl HistoryChanges {
         self.days.extend(withdrawn_days.into_iter().map(Change::Withdraw));
     }
 
+    /// Adds samples of a shard's totals. Each replaces the sample with the same shard and time.
+    pub fn add_trend(&mut self, trend: &ShardTrend) {
+        self.shard_samples.extend(samples_in(trend));
+    }
+
     pub fn is_empty(&self) -> bool {
-        let Self { rows, set_aside, segments, days, alerts } = self;
-        rows.is_empty() && set_aside.is_empty() && segments.is_empty() && days.is_empty() && alerts.is_empty()
+        let Self { rows, set_aside, segments, days, alerts, shard_samples } = self;
+        rows.is_empty()
+            && set_aside.is_empty()
+            && segments.is_empty()
+            && days.is_empty()
+            && alerts.is_empty()
+            && shard_samples.is_empty()
     }
 
     /// Returns the content of the batches, and the number of corrections that this leaves out.

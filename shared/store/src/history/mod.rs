@@ -3,6 +3,7 @@
 mod buckets;
 mod changes;
 mod days;
+mod fleet_trend;
 mod influx;
 mod memory;
 mod query;

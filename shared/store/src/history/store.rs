@@ -42,7 +42,8 @@ pub trait HistoryStore: Send + Sync {
     /// Counts the alerts in each bucket, of one taxi or of all taxis.
     async fn alert_counts(&self, taxi_id: Option<&str>, range: TimeRange, bucket_ms: i64) -> Result<Vec<AlertCounts>>;
 
-    /// Returns the last totals of each bucket. Where replays cover the same times, the newer replay hides the older.
+    /// Returns the last totals of each bucket: the sum of the shards' totals, or where no shard has a sample, the totals
+    /// of [`HistoryWrite::fleet`]. Where replays cover the same times, the newer replay hides the older.
     async fn fleet_history(&self, range: TimeRange, bucket_ms: i64) -> Result<Vec<FleetPoint>>;
 
     /// Returns the newest hotspots whose centre is within the box, newest first.
@@ -64,7 +65,8 @@ pub trait HistoryStore: Send + Sync {
     /// Stores the points as [`Self::write`] does, and then applies the changes in their order. The schema of
     /// [`taxiflow_proto::Corrections`] says what each correction means.
     ///
-    /// By default, the batches among the changes are stored, and the corrections are counted as refused.
+    /// By default, the batches among the changes are stored, and the corrections are counted as refused. The
+    /// shards' totals are left out, so the fleet's history is that of [`HistoryWrite::fleet`].
     async fn write_with_changes(&self, write: &HistoryWrite, changes: &HistoryChanges) -> Result<Written> {
         let mut written = self.write(write).await?;
         let (batches, corrections) = changes.without_corrections();

@@ -14,8 +14,7 @@ use crate::{
     segments_and_days::{TAXI, segment},
 };
 
-contract!(
-    taxiflow_store::MemoryHistoryStore::new(100_000), crate::influx::start();
+history_contract!(
     a_fix_that_is_set_aside_shows_only_as_a_jump_whichever_is_stored_first,
     setting_a_fix_aside_spares_another_position_of_the_same_time,
     pages_and_trends_leave_out_what_is_set_aside,

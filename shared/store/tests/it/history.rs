@@ -8,8 +8,7 @@ use taxiflow_store::{
 
 use crate::samples::*;
 
-contract!(
-    taxiflow_store::MemoryHistoryStore::new(100_000), crate::influx::start();
+history_contract!(
     an_empty_store_has_nothing,
     every_field_of_a_point_comes_back,
     each_point_has_its_own_readings,

@@ -162,3 +162,16 @@ async fn segments_days_zone_alerts_and_hotspots_of_format_1_are_still_read() {
     let hotspot = &store.hotspots(TimeRange::ALL, None, 9).await.unwrap()[0];
     assert_eq!((&*hotspot.city, hotspot.cells[0], hotspot.speed_kmh), ("centre", 0x883_1aa4_283f_ffff, 8.0));
 }
+
+#[tokio::test]
+async fn a_shards_totals_of_format_1_are_still_read() {
+    let (influx, store) = start();
+    store.write(&HistoryWrite::default()).await.unwrap();
+    let fixture = include_str!("../fixtures/influx-format-1-trend.txt");
+    post(&influx, "/write", &[("db", "taxiflow"), ("precision", "ms")], fixture).await;
+    let point = store.fleet_history(TimeRange::ALL, 1000).await.unwrap()[0];
+    assert_eq!(
+        (point.time_ms, point.totals.active_taxis, point.totals.distance_mm, point.totals.accepted),
+        (T0, 1, 4, 12)
+    );
+}

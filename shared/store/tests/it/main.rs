@@ -19,16 +19,38 @@ macro_rules! contract {
     };
 }
 
+/// Makes three tests of each function on history. The third goes through the proxy that stands in for InfluxDB 3.
+macro_rules! history_contract {
+    ($($name:ident),* $(,)?) => {
+        contract!(taxiflow_store::MemoryHistoryStore::new(100_000), crate::influx::start(); $($name),*);
+        mod with_the_answers_of_version_3 {
+            $(#[tokio::test]
+            async fn $name() {
+                let (_server, store) = crate::influx_proxy::start_version_3().await;
+                super::$name(&store).await;
+            })*
+        }
+    };
+}
+
 #[cfg(test)]
 mod cities;
 #[cfg(test)]
 mod corrections;
+#[cfg(test)]
+mod fleet_trend;
 #[cfg(test)]
 mod history;
 #[cfg(test)]
 mod influx;
 #[cfg(test)]
 mod influx2;
+#[cfg(test)]
+mod influx3;
+#[cfg(test)]
+mod influx_limits;
+#[cfg(test)]
+mod influx_proxy;
 #[cfg(test)]
 mod live;
 #[cfg(test)]

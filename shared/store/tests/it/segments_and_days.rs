@@ -8,8 +8,7 @@ use crate::{
     samples::*,
 };
 
-contract!(
-    taxiflow_store::MemoryHistoryStore::new(100_000), crate::influx::start();
+history_contract!(
     a_complete_segment_hides_the_open_one_in_any_order,
     a_timeline_is_paged_and_begins_with_what_is_under_way,
     a_day_holds_its_latest_state,

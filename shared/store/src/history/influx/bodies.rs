@@ -16,7 +16,7 @@ use crate::{
     },
 };
 
-/// Every version of InfluxDB accepts requests that are much larger than this.
+/// By default, every version of InfluxDB accepts requests that are much larger than this.
 const BODY_BYTES: usize = 4 << 20;
 
 /// An iterator over the bodies of one write, as line protocol, each with the precision of its times.
@@ -44,6 +44,7 @@ impl<'a> Bodies<'a> {
         let mut taxis = IdMap::default();
         lines.lines.sort_by_cached_key(|line| taxis.index_or_push(line.taxi_id(), || ()) as u32);
         lines.extend(write.dated_totals().map(Line::Fleet));
+        lines.add_shard_samples(&changes.shard_samples);
         lines.extend(write.indexed_hotspots().map(|(index, hotspot)| Line::Hotspot { index, hotspot }));
         // These lines have another precision, so they come last and share a body.
         let set_aside = changes.set_aside.iter().flat_map(set_aside_in);

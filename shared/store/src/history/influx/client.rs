@@ -1,24 +1,41 @@
 //! The HTTP client for InfluxDB. With a token it writes through the API of 2.x, which version 3 has too. Otherwise it
 //! writes through the API of 1.x. Queries are InfluxQL on `/query`, which every version has.
 
-use std::error::Error as _;
+use std::{
+    error::Error as _,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    time::Duration,
+};
 
 use influxdb2::{RequestError, api::write::TimestampPrecision};
-use reqwest::{RequestBuilder, StatusCode, Url, header::AUTHORIZATION};
+use reqwest::{
+    RequestBuilder, StatusCode, Url,
+    header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER},
+};
 use serde::Deserialize;
 use serde_json::Value;
 use taxiflow_service::settings::InfluxSettings;
 
-use super::schema::{self, Precision};
+use super::{
+    retry_after::{self, Pause},
+    schema::{self, Precision},
+};
 use crate::{Error, Result};
 
 const DATABASE_MISSING: &str = "database not found";
+/// InfluxDB 3 says this up to 3.6, which ignores the parameters of a query.
+const PARAMETER_IGNORED: &str = "but its value is undefined";
+/// The pause after a write that `influxdb2` reports as throttled. That crate does not pass on `Retry-After`.
+const PAUSE_WITHOUT_HEADER: Duration = Duration::from_secs(5);
 
 pub(super) struct Client {
     http: reqwest::Client,
     url: Url,
     database: String,
     access: Access,
+    pause: Pause,
+    /// The server has throttled a write. Later writes do not go through `influxdb2`, so that their headers can be read.
+    needs_headers: AtomicBool,
 }
 
 enum Access {
@@ -28,9 +45,25 @@ enum Access {
 }
 
 /// Points that the server left out of a write, and will never take.
+#[derive(Clone)]
 pub(super) struct Refusal {
     pub(super) points: u64,
     pub(super) reason: String,
+}
+
+pub(super) enum WriteAnswer {
+    /// The server has stored all points but those that it refuses.
+    Stored(Option<Refusal>),
+    /// The body is above the server's limit, and nothing is stored. The text is the reason.
+    TooLarge(String),
+    /// The server has too many requests, and nothing is stored.
+    Throttled(Error),
+}
+
+struct Response {
+    status: StatusCode,
+    is_json: bool,
+    text: String,
 }
 
 #[derive(Deserialize)]
@@ -78,6 +111,8 @@ impl Client {
             url,
             database: settings.database.clone(),
             access,
+            pause: Pause::default(),
+            needs_headers: AtomicBool::new(false),
         })
     }
 
@@ -102,7 +137,8 @@ impl Client {
             {
                 let statement =
                     format!("CREATE DATABASE \"{}\"", self.database.replace('\\', "\\\\").replace('"', "\\\""));
-                self.series(self.http.post(self.endpoint("/query")).query(&[("q", statement)])).await?;
+                let created = self.series(self.http.post(self.endpoint("/query")).query(&[("q", statement)])).await;
+                created.map_err(|error| Error::Unavailable(format!("{problem}; creating it failed: {error}")))?;
                 tracing::info!(database = %self.database, "created the database in InfluxDB");
                 action().await
             }
@@ -110,37 +146,67 @@ impl Client {
         }
     }
 
-    /// Writes line protocol. Returns the points that the server refused, if it stored the other points.
-    pub(super) async fn write(&self, lines: String, precision: Precision) -> Result<Option<Refusal>> {
+    /// Writes line protocol.
+    pub(super) async fn write(&self, lines: String, precision: Precision) -> Result<WriteAnswer> {
+        if let Err(error) = self.check_pause() {
+            return Ok(WriteAnswer::Throttled(error));
+        }
+        let Response { status, text, .. } = self.post_lines(lines, precision).await?;
+        let failure = || self.unavailable(&format!("{status} {text}"));
+        match status {
+            StatusCode::NO_CONTENT => Ok(WriteAnswer::Stored(None)),
+            // After a partial write the other lines are stored. Version 3 also uses these statuses when it stores none.
+            StatusCode::BAD_REQUEST | StatusCode::UNPROCESSABLE_ENTITY if text.contains("partial write") => {
+                Ok(WriteAnswer::Stored(Some(Refusal { points: dropped(&text).unwrap_or(1), reason: excerpt(&text) })))
+            }
+            StatusCode::PAYLOAD_TOO_LARGE => Ok(WriteAnswer::TooLarge(failure().to_string())),
+            _ if is_throttling(status) => Ok(WriteAnswer::Throttled(failure())),
+            _ => Err(failure()),
+        }
+    }
+
+    async fn post_lines(&self, lines: String, precision: Precision) -> Result<Response> {
         let (precision, unit) = match precision {
             Precision::Milliseconds => (TimestampPrecision::Milliseconds, "ms"),
             Precision::Nanoseconds => (TimestampPrecision::Nanoseconds, "ns"),
         };
-        let (status, text) = if let Access::Token { writer, .. } = &self.access {
-            match writer.write_line_protocol_with_precision(&writer.org, &self.database, lines, precision).await {
-                Ok(()) => return Ok(None),
-                Err(RequestError::Http { status, text }) => (status, text),
-                Err(RequestError::ReqwestProcessing { source }) => return Err(self.unreachable(source)),
-                Err(error) => return Err(self.unavailable(&error.to_string())),
+        let request = match &self.access {
+            Access::Token { writer, .. } if !self.needs_headers.load(Relaxed) => {
+                let outcome = writer.write_line_protocol_with_precision(&writer.org, &self.database, lines, precision);
+                return self.response_from_crate(outcome.await);
             }
-        } else {
-            let request = self.http.post(self.endpoint("/write"));
-            self.send(request.query(&[("db", self.database.as_str()), ("precision", unit)]).body(lines)).await?
+            Access::Token { writer, .. } => self
+                .http
+                .post(self.endpoint("/api/v2/write"))
+                .query(&[("org", &writer.org), ("bucket", &self.database)]),
+            Access::Open | Access::Password { .. } => {
+                self.http.post(self.endpoint("/write")).query(&[("db", &self.database)])
+            }
         };
-        // After a partial write the other lines are stored. Any other failure may mean that none is.
-        let is_partial = status == StatusCode::UNPROCESSABLE_ENTITY
-            || (status == StatusCode::BAD_REQUEST && text.contains("partial write"));
-        if is_partial {
-            return Ok(Some(Refusal { points: dropped(&text).unwrap_or(1), reason: excerpt(&text) }));
+        self.send(request.query(&[("precision", unit)]).body(lines)).await
+    }
+
+    fn response_from_crate(&self, outcome: std::result::Result<(), RequestError>) -> Result<Response> {
+        let (status, text) = match outcome {
+            Ok(()) => (StatusCode::NO_CONTENT, String::new()),
+            Err(RequestError::Http { status, text }) => (status, text),
+            Err(RequestError::ReqwestProcessing { source }) => return Err(self.unreachable(source)),
+            Err(error) => return Err(self.unavailable(&error.to_string())),
+        };
+        if is_throttling(status) {
+            self.needs_headers.store(true, Relaxed);
+            self.pause.extend(PAUSE_WITHOUT_HEADER);
         }
-        if status == StatusCode::NO_CONTENT { Ok(None) } else { Err(self.unavailable(&format!("{status} {text}"))) }
+        Ok(Response { status, is_json: false, text })
     }
 
     async fn series(&self, request: RequestBuilder) -> Result<Vec<Series>> {
-        let (status, text) = self.send(request).await?;
+        self.check_pause()?;
+        let Response { status, is_json, text } = self.send(request).await?;
         let chunks: Option<Vec<Answer>> =
             serde_json::Deserializer::from_str(&text).into_iter().map(|chunk| chunk.ok()).collect();
-        let chunks = chunks.filter(|chunks| status.is_success() && !chunks.is_empty());
+        // Version 3 sends no chunk at all if there are no rows. Only the type tells that from another server's page.
+        let chunks = chunks.filter(|chunks| status.is_success() && (is_json || !chunks.is_empty()));
         let chunks = chunks.ok_or_else(|| self.unavailable(&format!("{status} {text}")))?;
         let mut series = Vec::new();
         for statement in chunks.into_iter().flat_map(|chunk| chunk.results) {
@@ -156,14 +222,25 @@ impl Client {
         Ok(series)
     }
 
-    async fn send(&self, request: RequestBuilder) -> Result<(StatusCode, String)> {
+    async fn send(&self, request: RequestBuilder) -> Result<Response> {
         let request = match &self.access {
             Access::Open => request,
             Access::Password { username, password } => request.basic_auth(username, Some(password)),
             Access::Token { token, .. } => request.header(AUTHORIZATION, format!("Token {token}")),
         };
         let response = request.send().await.map_err(|error| self.unreachable(error))?;
-        Ok((response.status(), response.text().await.map_err(|error| self.unreachable(error))?))
+        let status = response.status();
+        let header = |name| response.headers().get(name).and_then(|value| value.to_str().ok());
+        if let Some(length) = header(RETRY_AFTER).filter(|_| is_throttling(status)).and_then(retry_after::parse) {
+            self.pause.extend(length);
+        }
+        let is_json = header(CONTENT_TYPE).is_some_and(|media_type| media_type.starts_with("application/json"));
+        Ok(Response { status, is_json, text: response.text().await.map_err(|error| self.unreachable(error))? })
+    }
+
+    fn check_pause(&self) -> Result<()> {
+        let Some(remaining) = self.pause.remaining() else { return Ok(()) };
+        Err(self.unavailable(&format!("it has asked for a pause, which ends in {} s", remaining.as_secs() + 1)))
     }
 
     fn endpoint(&self, path: &str) -> Url {
@@ -178,8 +255,14 @@ impl Client {
     }
 
     fn unavailable(&self, problem: &str) -> Error {
-        Error::Unavailable(format!("InfluxDB at {}: {}", self.url.origin().ascii_serialization(), excerpt(problem)))
+        let origin = self.url.origin().ascii_serialization();
+        let hint = if problem.contains(PARAMETER_IGNORED) { "InfluxDB 3 must be 3.7 or later: " } else { "" };
+        Error::Unavailable(format!("InfluxDB at {origin}: {hint}{}", excerpt(problem)))
     }
+}
+
+fn is_throttling(status: StatusCode) -> bool {
+    matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE)
 }
 
 fn excerpt(text: &str) -> String {

@@ -1,4 +1,4 @@
-//! Folds the changes to segments, days and alerts into one line for each point.
+//! Folds the changes to segments, days, alerts and totals into one line for each point.
 //!
 //! The requests of a write are under way together, so InfluxDB may store them in any order. With one line for each
 //! point, that order does not matter.
@@ -8,7 +8,7 @@ use std::hash::Hash;
 use taxiflow_proto::{Alert, Day, Segment};
 
 use super::lines::Line;
-use crate::history::{changes::Change, timeline::is_speeding};
+use crate::history::{changes::Change, fleet_trend::ShardSample, timeline::is_speeding};
 
 /// The lines of a write, and the number of items that they stand for.
 #[derive(Default)]
@@ -89,6 +89,15 @@ impl<'a> Lines<'a> {
             };
             if self.count(&line) {
                 self.replace(&mut indices, key, line);
+            }
+        }
+    }
+
+    pub(super) fn add_shard_samples(&mut self, samples: &'a [ShardSample]) {
+        let mut indices = Indices::default();
+        for sample in samples {
+            if self.count(&Line::ShardSample(sample)) {
+                self.replace(&mut indices, (sample.shard, sample.time_ms), Line::ShardSample(sample));
             }
         }
     }

@@ -2,13 +2,18 @@
 //!
 //! The writers name every field of their message, with no `..`, so a new field does not compile until it is handled.
 
-use taxiflow_proto::{Alert, Day, FleetMetrics, Hotspot, MAX_ID_BYTES, ReadingValue, Segment};
+use taxiflow_proto::{Alert, Day, FleetMetrics, Hotspot, MAX_ID_BYTES, ReadingValue, Segment, Totals};
 
 use super::{
-    schema::{self, ALERTS, DAYS, FLEET, HOTSPOTS, MAX_TIME_MS, POSITIONS, Precision, SEGMENTS, SET_ASIDE},
+    schema::{
+        self, ALERTS, DAYS, FLEET, HOTSPOTS, MAX_TIME_MS, POSITIONS, Precision, SEGMENTS, SET_ASIDE, SHARD_TOTALS,
+    },
     stored_alert::AlertValues,
 };
-use crate::{Point, PointWithReadings, history::timeline::is_speeding};
+use crate::{
+    Point, PointWithReadings,
+    history::{fleet_trend::ShardSample, timeline::is_speeding},
+};
 
 /// A text field holds 64 kB, which is enough for this many cells.
 const MAX_HOTSPOT_CELLS: usize = 4000;
@@ -42,6 +47,7 @@ pub(super) enum Line<'a> {
         open: bool,
     },
     Fleet(&'a FleetMetrics),
+    ShardSample(&'a ShardSample),
     Hotspot {
         index: usize,
         hotspot: &'a Hotspot,
@@ -56,7 +62,7 @@ impl<'a> Line<'a> {
             Self::Alert(alert) | Self::RevisedAlert { alert, .. } | Self::WithdrawnAlert(alert) => &alert.taxi_id,
             Self::Segment(segment) | Self::WithdrawnSegment { segment, .. } => &segment.taxi_id,
             Self::Day(day) | Self::WithdrawnDay { day, .. } => &day.taxi_id,
-            Self::Fleet(_) => "",
+            Self::Fleet(_) | Self::ShardSample(_) => "",
             Self::Hotspot { hotspot, .. } => &hotspot.city,
         }
     }
@@ -68,6 +74,7 @@ impl<'a> Line<'a> {
             Self::Segment(segment) | Self::WithdrawnSegment { segment, .. } => segment.start_ms,
             Self::Day(day) | Self::WithdrawnDay { day, .. } => day.start_ms,
             Self::Fleet(fleet) => fleet.event_time_ms,
+            Self::ShardSample(sample) => sample.time_ms,
             Self::Hotspot { hotspot, .. } => hotspot.time_ms,
         }
     }
@@ -100,12 +107,17 @@ impl<'a> Line<'a> {
                 segment.top_speed_kmh.into(),
             ],
             Self::Day(day) => &[day.top_speed_kmh.into()],
-            Self::Fleet(_) | Self::WithdrawnAlert(_) | Self::WithdrawnSegment { .. } | Self::WithdrawnDay { .. } => &[],
+            Self::Fleet(_)
+            | Self::ShardSample(_)
+            | Self::WithdrawnAlert(_)
+            | Self::WithdrawnSegment { .. }
+            | Self::WithdrawnDay { .. } => &[],
             Self::Hotspot { hotspot, .. } => {
                 &[hotspot.latitude, hotspot.longitude, hotspot.speed_kmh, hotspot.surrounding_speed_kmh]
             }
         };
-        let has_valid_id = matches!(self, Self::Fleet(_)) || (1..=MAX_ID_BYTES).contains(&self.taxi_id().len());
+        let has_valid_id =
+            matches!(self, Self::Fleet(_) | Self::ShardSample(_)) || (1..=MAX_ID_BYTES).contains(&self.taxi_id().len());
         has_valid_id
             && (-MAX_TIME_MS..MAX_TIME_MS).contains(&self.time_ms())
             && floats.iter().all(|float| float.is_finite())
@@ -149,6 +161,7 @@ impl<'a> Line<'a> {
                 body.day_series(day, open).flag(" withdrawn=", true);
             }
             Self::Fleet(fleet) => write_fleet(fleet, body),
+            Self::ShardSample(sample) => write_shard_sample(sample, body),
             Self::Hotspot { index, hotspot } => write_hotspot(index, hotspot, body),
         }
         body.text(" ").text(itoa::Buffer::new().format(time)).text("\n");
@@ -253,7 +266,18 @@ fn write_day(day: &Day, body: &mut Body) {
 fn write_fleet(fleet: &FleetMetrics, body: &mut Body) {
     let FleetMetrics { format: _, totals, changes: _, version: _, event_time_ms: _, published_at_ms } = *fleet;
     body.text(FLEET).integer(" published_at_ms=", published_at_ms);
-    for (name, value) in schema::totals_fields(&mut totals.unwrap_or_default()) {
+    write_totals(totals.unwrap_or_default(), body);
+}
+
+fn write_shard_sample(sample: &ShardSample, body: &mut Body) {
+    let ShardSample { shard, shards, time_ms: _, published_at_us, totals } = *sample;
+    body.text(SHARD_TOTALS).tag(",partition=", &shard.to_string());
+    body.integer(" published_at_us=", published_at_us).count(",partitions=", shards);
+    write_totals(totals, body);
+}
+
+fn write_totals(mut totals: Totals, body: &mut Body) {
+    for (name, value) in schema::totals_fields(&mut totals) {
         body.text(",").text(name).count("=", *value);
     }
 }

@@ -1,4 +1,4 @@
-//! The history store in InfluxDB 1.x, 2.x or 3.
+//! The history store in InfluxDB 1.x, 2.x, or 3.7 and later.
 //!
 //! A taxi's id reaches a query only as the bound parameter `$taxi`. Everything else in a query is our own text, or a
 //! number.
@@ -12,22 +12,19 @@ mod fold;
 mod hotspots;
 mod lines;
 mod positions;
+mod retry_after;
 mod schema;
 mod segments;
 mod select;
 mod stored_alert;
 mod trend;
+mod upload;
 
 use async_trait::async_trait;
-use futures_util::{StreamExt, TryStreamExt, stream};
 use taxiflow_proto::{Alert, Day, Hotspot, Segment};
 use taxiflow_service::settings::InfluxSettings;
 
-use self::{
-    bodies::Bodies,
-    client::Client,
-    schema::{EXTENT, Precision},
-};
+use self::{bodies::Bodies, client::Client, schema::EXTENT, upload::Uploader};
 use super::{
     AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryChanges, HistoryStore, HistoryWrite, Point,
     PointWithReadings, TimeRange, TrackQuery, TrendPoint, Written,
@@ -36,21 +33,24 @@ use crate::{BoundingBox, Page, Result};
 
 pub struct InfluxStore {
     client: Client,
-    /// How many requests of one write may be under way at once.
-    writers: usize,
+    uploader: Uploader,
 }
 
 impl InfluxStore {
     pub fn new(settings: &InfluxSettings) -> Result<Self> {
-        Ok(Self { client: Client::new(settings)?, writers: settings.writers })
+        Ok(Self { client: Client::new(settings)?, uploader: Uploader::new(settings.writers) })
     }
 }
 
 #[async_trait]
 impl HistoryStore for InfluxStore {
-    /// Runs a query, because `/ping` also succeeds with wrong credentials or a missing database.
+    /// Runs a query, because `/ping` also succeeds with wrong credentials or a missing database. The query has a
+    /// parameter, so it also fails on a version that cannot answer the queries about a taxi.
     async fn ping(&self) -> Result<()> {
-        self.client.query(&format!("SELECT edge FROM {EXTENT} WHERE time = 0"), None).await.map(drop)
+        self.client
+            .query(&format!("SELECT edge FROM {EXTENT} WHERE time = 0 AND taxi = $taxi"), Some("0"))
+            .await
+            .map(drop)
     }
 
     async fn extent(&self, taxi_id: Option<&str>) -> Result<Option<TimeRange>> {
@@ -109,15 +109,10 @@ impl HistoryStore for InfluxStore {
         }
         let send_all = || async {
             let mut bodies = Bodies::of(write, changes);
-            if let Some(extent) = bodies.extent.take() {
-                self.client.write(extent, Precision::Milliseconds).await?;
-            }
+            let extent = bodies.extent.take();
             let points = bodies.points;
             let invalid = bodies.invalid;
-            let requests = stream::iter(bodies)
-                .map(|(body, precision)| self.client.write(body, precision))
-                .buffer_unordered(self.writers);
-            let refusals: Vec<_> = requests.try_collect::<Vec<_>>().await?.into_iter().flatten().collect();
+            let refusals = self.uploader.send(&self.client, extent, bodies).await?;
             let dropped = refusals.iter().map(|refusal| refusal.points).sum::<u64>().min(points);
             let reason = refusals.into_iter().next().map(|refusal| refusal.reason);
             let reason =

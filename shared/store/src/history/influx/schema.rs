@@ -14,6 +14,8 @@ pub(super) const POSITIONS: &str = "position_v1";
 pub(super) const SET_ASIDE: &str = "set_aside_v1";
 pub(super) const ALERTS: &str = "alert_v1";
 pub(super) const FLEET: &str = "fleet_v1";
+/// Holds each shard's part of the fleet's totals. Its tag is `partition`, because `shard` is a keyword of InfluxQL.
+pub(super) const SHARD_TOTALS: &str = "shard_totals_v1";
 pub(super) const SEGMENTS: &str = "segment_v1";
 pub(super) const DAYS: &str = "day_v1";
 pub(super) const HOTSPOTS: &str = "hotspot_v1";
@@ -39,7 +41,7 @@ pub(super) fn set_aside_time_ns(point: &Point) -> i64 {
     point.time_ms * NS_PER_MS + (xxh3_64(coordinates.as_flattened()) % NS_PER_MS as u64) as i64
 }
 
-/// Returns the names and values of the fields of [`FLEET`], except for `published_at_ms`.
+/// Returns the names and values of the fields that [`FLEET`] and [`SHARD_TOTALS`] share.
 pub(super) fn totals_fields(totals: &mut Totals) -> [(&'static str, &mut u64); 12] {
     // InfluxDB does not store the totals that are ignored here.
     let Totals {

@@ -43,7 +43,23 @@ pub(super) async fn select<T: DeserializeOwned>(
     statements: &str,
     taxi_id: Option<&str>,
 ) -> Result<Vec<T>> {
-    let attempt = async || client.query(statements, taxi_id).await?.into_iter().flat_map(rows).collect();
+    select_series(client, statements, taxi_id, |series| rows(series).collect()).await
+}
+
+/// Works like [`select`], for a caller that also needs the tags of each series.
+pub(super) async fn select_series<T>(
+    client: &Client,
+    statements: &str,
+    taxi_id: Option<&str>,
+    read: fn(Series) -> Result<Vec<T>>,
+) -> Result<Vec<T>> {
+    let attempt = async || -> Result<Vec<T>> {
+        let mut found = Vec::new();
+        for series in client.query(statements, taxi_id).await? {
+            found.extend(read(series)?);
+        }
+        Ok(found)
+    };
     // InfluxDB stores a write field by field, so a query during a write can see an incomplete point.
     for _ in 0..3 {
         match attempt().await {

@@ -1,6 +1,7 @@
 //! The history store of the embedded system. When it is full, it drops what was written first.
 
 mod alerts;
+mod fleet;
 mod positions;
 mod segments;
 mod time_map;
@@ -9,13 +10,13 @@ use std::collections::BTreeMap;
 
 use async_trait::async_trait;
 use parking_lot::RwLock;
-use taxiflow_proto::{Alert, Day, FleetMetrics, Hotspot, Segment};
+use taxiflow_proto::{Alert, Day, Hotspot, Segment};
 
-use self::{alerts::Alerts, positions::Positions, segments::Segments, time_map::TimeMap};
+use self::{alerts::Alerts, fleet::Fleet, positions::Positions, segments::Segments, time_map::TimeMap};
 use super::{
     AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryChanges, HistoryStore, HistoryWrite, Point,
     PointWithReadings, TimeRange, TrackQuery, TrendPoint, Written,
-    buckets::{PublishedTotals, bucket_of, without_older_replays},
+    buckets::bucket_of,
     changes::{Change, in_order},
     days::current_days,
     set_aside::set_aside_in,
@@ -28,7 +29,7 @@ use crate::{BoundingBox, Page, Result};
 pub struct MemoryHistoryStore {
     positions: RwLock<Positions>,
     alerts: RwLock<Alerts>,
-    fleet: RwLock<TimeMap<(), FleetMetrics>>,
+    fleet: RwLock<Fleet>,
     hotspots: RwLock<TimeMap<HotspotKey, Hotspot>>,
     segments: RwLock<Segments>,
     /// A withdrawn day keeps its entry, with no day.
@@ -55,7 +56,7 @@ impl MemoryHistoryStore {
         Self {
             positions: RwLock::new(Positions::new(positions)),
             alerts: RwLock::new(Alerts::new(positions / 16)),
-            fleet: RwLock::new(TimeMap::new(positions / 64)),
+            fleet: RwLock::new(Fleet::new(positions / 64)),
             hotspots: RwLock::new(TimeMap::new(positions / 64)),
             segments: RwLock::new(Segments::new(positions / 8)),
             days: RwLock::new(TimeMap::new(positions / 16)),
@@ -143,17 +144,7 @@ impl HistoryStore for MemoryHistoryStore {
     }
 
     async fn fleet_history(&self, range: TimeRange, bucket_ms: i64) -> Result<Vec<FleetPoint>> {
-        let mut buckets: BTreeMap<i64, FleetMetrics> = BTreeMap::new();
-        for fleet in self.fleet.read().within(range) {
-            let held = buckets.entry(bucket_of(fleet.event_time_ms, bucket_ms)).or_insert(*fleet);
-            if fleet.published_at_ms > held.published_at_ms {
-                *held = *fleet;
-            }
-        }
-        Ok(without_older_replays(buckets.into_iter().map(|(time_ms, fleet)| PublishedTotals {
-            point: FleetPoint { time_ms, totals: fleet.totals.unwrap_or_default() },
-            published_at_ms: fleet.published_at_ms,
-        })))
+        Ok(self.fleet.read().history(range, bucket_ms))
     }
 
     async fn hotspots(&self, range: TimeRange, within: Option<BoundingBox>, limit: usize) -> Result<Vec<Hotspot>> {
@@ -207,7 +198,10 @@ impl HistoryStore for MemoryHistoryStore {
             self.change_day(change, &mut written);
         }
         for fleet in write.dated_totals() {
-            self.fleet.write().insert(fleet.event_time_ms, (), *fleet, &mut written);
+            self.fleet.write().insert_totals(fleet, &mut written);
+        }
+        for &sample in &changes.shard_samples {
+            self.fleet.write().insert_sample(sample, &mut written);
         }
         Ok(written)
     }
