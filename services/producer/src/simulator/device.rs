@@ -219,14 +219,11 @@ impl Device {
         }
     }
 
-    /// The second phone reports at every third step, shortly before the taxi's own phone.
+    /// Every third fix comes from the second phone. If it came between two fixes of the first, it might be thinned.
     fn send_with_second_phone(&mut self, truth: &Truth, fix: DeviceFix, is_plain_step: bool, report: &mut Report) {
         let home = *self.held_position.get_or_insert(add(truth.position, SECOND_PHONE_OFFSET_KM));
-        if is_plain_step && (truth.time_ms - truth.started_at_ms).div_euclid(truth.interval_ms) % 3 == 0 {
-            let time_ms = truth.time_ms - truth.interval_ms / 2;
-            report.fixes.push(DeviceFix { time_ms, position: Some(home), readings: None, end: false });
-        }
-        report.fixes.push(fix);
+        let is_second = is_plain_step && (truth.time_ms - truth.started_at_ms).div_euclid(truth.interval_ms) % 3 == 0;
+        report.fixes.push(if is_second { DeviceFix { position: Some(home), readings: None, ..fix } } else { fix });
     }
 }
 
