@@ -57,6 +57,22 @@ test("raster tiles are drawn, with their attribution as text", async ({ page, ta
   await expect.poll(async () => (await findColour(mapCanvas(page), "#474749")).count).toBeGreaterThan(100_000);
 });
 
+test("the default map's credit has the links that its licences ask for", async ({ page, taxiflow }) => {
+  // The credit comes from a gateway with the default map, and is then shown over local tiles.
+  await taxiflow.start({ settings: { GATEWAY__BASE_MAP: undefined } });
+  const { attribution } = (await taxiflow.get<{ base_map: { attribution: string } }>("config")).base_map;
+  await taxiflow.kill();
+  await taxiflow.start({
+    settings: { GATEWAY__BASE_MAP: mapUrl("{z}/{x}/{y}.png"), GATEWAY__BASE_MAP_ATTRIBUTION: attribution },
+  });
+  await open(page, taxiflow);
+  const link = (name: string) => page.getByRole("link", { name });
+  await expect(link("OpenMapTiles")).toHaveAttribute("href", "https://www.openmaptiles.org/");
+  await expect(link("OpenStreetMap")).toHaveAttribute("href", "https://www.openstreetmap.org/copyright");
+  // A trial click checks that nothing covers the link, and does not follow it.
+  await link("OpenStreetMap").click({ trial: true });
+});
+
 test("a base map that fails leaves the blank background", async ({ page, taxiflow, expectedErrors }) => {
   expectedErrors.push(/status of 500/);
   await taxiflow.start({ settings: { GATEWAY__BASE_MAP: mapUrl("broken") } });

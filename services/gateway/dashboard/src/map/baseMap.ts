@@ -9,6 +9,13 @@ type BaseMap = NonNullable<Config["base_map"]>;
 /** The id of the background layer, which exists only while the map has no base map. */
 export const BLANK_BACKGROUND = "plain-ground";
 
+/** The licences of these projects ask that a credit links to them. */
+const CREDIT_LINKS = new Map([
+  ["OpenFreeMap", "https://openfreemap.org/"],
+  ["OpenMapTiles", "https://www.openmaptiles.org/"],
+  ["OpenStreetMap", "https://www.openstreetmap.org/copyright"],
+]);
+
 export function blankStyle(): StyleSpecification {
   return {
     version: 8,
@@ -26,12 +33,22 @@ export async function fetchBaseMap(baseMap: BaseMap, theme: Theme, signal: Abort
   const style = tiled ? rasterStyle(url) : ((await response.json()) as StyleSpecification);
 
   if (baseMap.attribution) {
-    // MapLibre takes an attribution as markup, and the setting is plain text.
-    const attribution = new XMLSerializer().serializeToString(document.createTextNode(baseMap.attribution));
+    const attribution = attributionMarkup(baseMap.attribution);
     for (const source of Object.values(style.sources)) Object.assign(source, { attribution });
   }
   // The marker layer computes positions for a flat map.
   return { ...style, projection: { type: "mercator" }, terrain: undefined };
+}
+
+/** MapLibre takes an attribution as markup. The setting is plain text, in which only the known names become links. */
+function attributionMarkup(text: string): string {
+  const credit = document.createElement("span");
+  for (const part of text.split(new RegExp(`(${[...CREDIT_LINKS.keys()].join("|")})`))) {
+    const href = CREDIT_LINKS.get(part);
+    const link = { href, textContent: part, target: "_blank", rel: "noopener" };
+    credit.append(href ? Object.assign(document.createElement("a"), link) : part);
+  }
+  return credit.innerHTML;
 }
 
 function rasterStyle(url: string): StyleSpecification {

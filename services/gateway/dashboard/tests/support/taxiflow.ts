@@ -9,8 +9,8 @@ const BINARY =
 export interface Options {
   /** The arguments of `taxiflow run`. By default it runs without a replay or a simulation. */
   input?: string[];
-  /** Settings, as `SECTION__KEY`. The base map is off unless they say otherwise. */
-  settings?: Record<string, string>;
+  /** Settings, as `SECTION__KEY`. The base map is off unless they say otherwise. `undefined` gives the default. */
+  settings?: Record<string, string | undefined>;
   /** The token that this class sends with its own requests. */
   token?: string;
 }
