@@ -1,7 +1,7 @@
 //! Rows, which are processed fixes, and blocks of rows.
 
 use crate::{
-    DecodeError, FORMAT, Readings, RowBlock, RowSpan, Version,
+    DecodeError, FORMAT, Readings, RejectReason, RowBlock, RowSpan, Version,
     columns::{Deltas, Layout, Plain, columns},
     reading_column::{self, ReadingWriter},
 };
@@ -89,7 +89,7 @@ columns! {
         Flags { outcome, ended, in_range, silent } in flags as FlagBytes, "flags";
         Origin { version, sent_at_ms, received_at_ms, processed_at_ms } in spans as Spans, "rows in its spans";
     }
-    others { format, readings }
+    others { format, readings, reasons }
 }
 
 impl Row<'_> {
@@ -124,6 +124,15 @@ impl RowBlock {
     #[inline]
     pub fn readings(&self) -> impl ExactSizeIterator<Item = Readings> {
         reading_column::read_column(&self.readings, self.len())
+    }
+
+    /// Returns for each row why its fix was set aside, in the order of [`Self::rows`].
+    #[inline]
+    pub fn reasons(&self) -> impl ExactSizeIterator<Item = Option<RejectReason>> {
+        (0..self.len()).map(|index| {
+            let number = self.reasons.get(index).filter(|&&number| number != 0)?;
+            RejectReason::try_from(i32::from(*number)).ok()
+        })
     }
 
     pub(crate) fn check(&self) -> Result<(), DecodeError> {
@@ -164,6 +173,15 @@ impl RowBlockBuilder {
         let index = self.block.len();
         self.readings.push(&mut self.block.readings, index, readings);
         self.push(row);
+    }
+
+    /// Adds a row with the readings of its fix, and with the reason if that fix was set aside.
+    pub fn push_with_reason(&mut self, row: &Row<'_>, readings: &Readings, reason: Option<RejectReason>) {
+        if let Some(reason) = reason {
+            self.block.reasons.resize(self.block.len(), 0);
+            self.block.reasons.push(reason as u8);
+        }
+        self.push_with(row, readings);
     }
 
     pub fn is_empty(&self) -> bool {

@@ -106,8 +106,8 @@ impl Wire {
         match self.format {
             Format::Protobuf => send(None, packed::encode_rows(block)),
             Format::Json => {
-                for (row, readings) in block.rows().zip(block.readings()) {
-                    send(Some(row.taxi_id), json::write_row(&row, &readings, self.zone));
+                for ((row, readings), reason) in block.rows().zip(block.readings()).zip(block.reasons()) {
+                    send(Some(row.taxi_id), json::write_row(&row, &readings, reason, self.zone));
                 }
             }
         }

@@ -132,4 +132,4 @@ macro_rules! values_written_by_serde {
     };
 }
 
-values_written_by_serde!(bool, u32, u64, i64, f32, f64, &str, JsonId<'_>, LocalTime, Outcome);
+values_written_by_serde!(bool, u32, u64, i64, f32, f64, &str, String, JsonId<'_>, LocalTime, Outcome);

@@ -8,7 +8,9 @@ use super::{
     raw::{FixFields, JsonFix},
     readings::ReadingMembers,
 };
-use crate::{DecodeError, Fix, Outcome, Reading, Readings, Row, RowBlock, RowBlockBuilder, Version, time::Tz};
+use crate::{
+    DecodeError, Fix, Outcome, Reading, Readings, RejectReason, Row, RowBlock, RowBlockBuilder, Version, time::Tz,
+};
 
 members! {
     /// The members that a row has besides its fix. The predecessor does not write the members that may be missing.
@@ -23,6 +25,7 @@ members! {
         is_in_range: bool,
         processed_at_utc_ms: i64,
         outcome: Option<Outcome>,
+        set_aside_reason: Option<String>,
         #[serde(default)]
         is_silent: bool,
         #[serde(default)]
@@ -38,7 +41,7 @@ members! {
     }
 }
 
-pub(crate) fn write_row(row: &Row<'_>, readings: &Readings, time_zone: Tz) -> Vec<u8> {
+pub(crate) fn write_row(row: &Row<'_>, readings: &Readings, reason: Option<RejectReason>, time_zone: Tz) -> Vec<u8> {
     let Row {
         taxi_id,
         time_ms,
@@ -72,6 +75,7 @@ pub(crate) fn write_row(row: &Row<'_>, readings: &Readings, time_zone: Tz) -> Ve
         is_in_range: in_range,
         processed_at_utc_ms: processed_at_ms,
         outcome: Some(outcome),
+        set_aside_reason: reason.map(|reason| reason.name().to_owned()),
         is_silent: silent,
         fixes,
         accepted,
@@ -112,6 +116,6 @@ pub(crate) fn read_row(bytes: &[u8], time_zone: Tz) -> Result<RowBlock, DecodeEr
         received_at_ms: results.received_at_utc_ms,
         processed_at_ms: results.processed_at_utc_ms,
     };
-    block.push_with(&row, &read.readings);
+    block.push_with_reason(&row, &read.readings, results.set_aside_reason.as_deref().and_then(RejectReason::named));
     Ok(block.take())
 }

@@ -69,6 +69,18 @@ fn every_field_of_a_row_comes_back() {
     assert_eq!(batch.rows.unwrap().rows().collect::<Vec<_>>(), [ROW]);
 }
 
+#[test]
+fn the_reason_for_setting_a_fix_aside_comes_back() {
+    let expected = [None, Some(taxiflow_proto::RejectReason::Stray), None];
+    let mut builder = RowBlockBuilder::default();
+    expected.iter().for_each(|&reason| builder.push_with_reason(&ROW, &Default::default(), reason));
+    for wire in [PROTOBUF, JSON] {
+        let mut reasons = Vec::new();
+        wire.encode_rows(builder.block(), |_, record| reasons.extend(wire.decode_rows(&record).unwrap().reasons()));
+        assert_eq!(reasons, expected, "{:?}", wire.format);
+    }
+}
+
 /// The fixture is what the first release wrote. It never changes, so a new field must take no bytes when it is absent.
 #[test]
 fn the_records_have_the_bytes_of_format_1() {

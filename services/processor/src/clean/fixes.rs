@@ -76,7 +76,7 @@ impl Processor {
         };
         match outcome {
             Outcome::SetAside(reason) => {
-                self.emitter.row(&mut row(proto::Outcome::Jump), readings, context.out);
+                self.emitter.jump_row(row(proto::Outcome::Jump), readings, reason.into(), context.out);
                 self.reject_fix(incoming, reason.into(), &reason.to_string(), context.out);
             }
             Outcome::Late | Outcome::TooLate => {

@@ -141,7 +141,7 @@ impl Processor {
         }
         let point = Point::new(latitude, longitude);
         let row = clean.track.stray_row(&self.rules, taxi_id, Outcome::Jump, time_ms, point);
-        self.emitter.set_aside_row(row, context.out);
+        self.emitter.set_aside_row(row, reason.into(), context.out);
 
         let fix = Fix { taxi_id, time_ms, latitude, longitude, end: false };
         let rejected = RejectedInput {

@@ -6,7 +6,8 @@
 use taxiflow_clean::{EntryKey, Series};
 use taxiflow_fleet::Entry;
 use taxiflow_proto::{
-    Alert, Corrections, Day, FORMAT, HistoryBatch, Readings, Row, RowBlockBuilder, Segment, SegmentKind, Wire,
+    Alert, Corrections, Day, FORMAT, HistoryBatch, Readings, RejectReason, Row, RowBlockBuilder, Segment, SegmentKind,
+    Wire,
 };
 
 #[derive(Default)]
@@ -26,8 +27,8 @@ impl PendingHistory {
         self.late_rows.push_with(row, readings);
     }
 
-    pub fn add_set_aside_row(&mut self, row: &Row<'_>) {
-        self.set_aside_rows.push(row);
+    pub fn add_set_aside_row(&mut self, row: &Row<'_>, reason: RejectReason) {
+        self.set_aside_rows.push_with_reason(row, &Readings::default(), Some(reason));
     }
 
     pub fn add_entry(&mut self, taxi_id: &str, entry: Entry) {

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use taxiflow_clean::{Environment, Outcome, Output, SetAsideFix, Track, TrackAlert};
 use taxiflow_fleet::Point;
-use taxiflow_proto::{self as proto, Alert, FORMAT, Readings, Row, Version};
+use taxiflow_proto::{self as proto, Alert, FORMAT, Readings, RejectReason, Row, Version};
 
 use super::history_sender::HistorySender;
 use crate::fix::InputFix;
@@ -21,8 +21,15 @@ pub struct CleanTaxi<'a> {
     sent_at_ms: i64,
     track: Track,
     outputs: Vec<Output>,
-    /// The newest rows, oldest first, each with the readings of its fix.
-    held: VecDeque<(Row<'a>, Readings)>,
+    /// The newest rows, oldest first.
+    held: VecDeque<HeldRow<'a>>,
+}
+
+struct HeldRow<'a> {
+    row: Row<'a>,
+    readings: Readings,
+    /// Why the row's fix was set aside.
+    reason: Option<RejectReason>,
 }
 
 impl<'a> CleanTaxi<'a> {
@@ -39,7 +46,8 @@ impl<'a> CleanTaxi<'a> {
             Outcome::SetAside(_) => Some(self.jump_row(id, fix.time_ms, Point::new(fix.latitude, fix.longitude))),
             _ => None,
         };
-        self.held.extend(row.map(|row| (row, readings)));
+        let reason = if let Outcome::SetAside(reason) = outcome { Some(reason.into()) } else { None };
+        self.held.extend(row.map(|row| HeldRow { row, readings, reason }));
 
         for output in std::mem::take(&mut self.outputs) {
             match output {
@@ -56,9 +64,9 @@ impl<'a> CleanTaxi<'a> {
         }
         let kept_rows = if fix.end { 0 } else { HELD_ROWS };
         while self.held.len() > kept_rows
-            && let Some((row, readings)) = self.held.pop_front()
+            && let Some(HeldRow { row, readings, reason }) = self.held.pop_front()
         {
-            history.rows.push_with(&row, &readings);
+            history.rows.push_with_reason(&row, &readings, reason);
             if history.is_full() {
                 history.send_batch(id)?;
             }
@@ -72,10 +80,17 @@ impl<'a> CleanTaxi<'a> {
 
     /// Turns the row of a fix that was accepted into a jump.
     fn set_aside(&mut self, id: &'a str, wrong: &SetAsideFix, history: &mut HistorySender) {
-        let is_its_row = |row: &&mut Row<'_>| row.time_ms == wrong.time_ms && row.outcome == proto::Outcome::Accepted;
-        match self.held.iter_mut().map(|(row, _)| row).rfind(is_its_row) {
-            Some(row) => row.outcome = proto::Outcome::Jump,
-            None => history.rows.push(&self.jump_row(id, wrong.time_ms, Point::new(wrong.latitude, wrong.longitude))),
+        let is_its_row = |row: &Row<'_>| row.time_ms == wrong.time_ms && row.outcome == proto::Outcome::Accepted;
+        let reason = Some(wrong.reason.into());
+        match self.held.iter_mut().rfind(|held| is_its_row(&held.row)) {
+            Some(held) => {
+                held.row.outcome = proto::Outcome::Jump;
+                held.reason = reason;
+            }
+            None => {
+                let row = self.jump_row(id, wrong.time_ms, Point::new(wrong.latitude, wrong.longitude));
+                history.rows.push_with_reason(&row, &Readings::default(), reason);
+            }
         }
     }
 
@@ -83,7 +98,7 @@ impl<'a> CleanTaxi<'a> {
     fn finish(&mut self, id: &'a str) {
         let track = std::mem::take(&mut self.track);
         if let Some(last) =
-            self.held.iter_mut().map(|(row, _)| row).rfind(|row| row.outcome == proto::Outcome::Accepted)
+            self.held.iter_mut().map(|held| &mut held.row).rfind(|row| row.outcome == proto::Outcome::Accepted)
             && let Some(totals) = track.row(self.env.rules, id, proto::Outcome::Accepted)
         {
             let Row { avg_speed_kmh, distance_km, fixes, accepted, speed_alerts, geofence_alerts, ended, .. } = totals;

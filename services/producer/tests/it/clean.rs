@@ -38,9 +38,12 @@ fn fix_that_is_set_aside_later_reaches_history_only_as_a_jump() {
     let mut rows = Vec::new();
     for value in backfill(clean_settings_for(input.path(), &[])).values(&topics::HISTORY) {
         let batch = Settings::default().wire().decode_history(&value).unwrap();
-        rows.extend(batch.rows.unwrap().rows().map(|row| (row.time_ms / 1000 - START_S, row.outcome)));
+        let block = batch.rows.unwrap();
+        let outcomes = block.rows().zip(block.reasons());
+        rows.extend(outcomes.map(|(row, reason)| (row.time_ms / 1000 - START_S, (row.outcome, reason))));
     }
-    let outcome = |step| if step == 20 { Outcome::Jump } else { Outcome::Accepted };
+    let stray = (Outcome::Jump, Some(taxiflow_proto::RejectReason::Stray));
+    let outcome = |step| if step == 20 { stray } else { (Outcome::Accepted, None) };
     assert_eq!(rows, (0..=50).map(|step| (step * 10, outcome(step))).collect::<Vec<_>>());
 }
 

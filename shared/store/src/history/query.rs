@@ -1,6 +1,6 @@
 //! Queries on history, and their results.
 
-use taxiflow_proto::{Alert, AlertKind, Outcome, Readings, Row, Totals};
+use taxiflow_proto::{Alert, AlertKind, Outcome, Readings, RejectReason, Row, RowBlock, Totals};
 
 /// Event times from `from_ms` up to, but not including, `to_ms`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -89,6 +89,17 @@ impl Point {
 pub struct PointWithReadings {
     pub point: Point,
     pub readings: Readings,
+    /// Why the fix was set aside. A jump of the `classic` profile has no reason.
+    pub reason: Option<RejectReason>,
+}
+
+impl PointWithReadings {
+    /// Returns a position for each row of the block, with the id of its taxi.
+    #[inline]
+    pub(super) fn all_in(block: &RowBlock) -> impl Iterator<Item = (&str, Self)> {
+        let rows = block.rows().zip(block.readings()).zip(block.reasons());
+        rows.map(|((row, readings), reason)| (row.taxi_id, Self { point: Point::of(&row), readings, reason }))
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -12,8 +12,9 @@ const TOLERANCE_DEGREES: f64 = 1e-6;
 
 /// Returns each row of the block as a jump, with the id of its taxi.
 pub(super) fn set_aside_in(block: &RowBlock) -> impl Iterator<Item = (&str, PointWithReadings)> {
-    block.rows().zip(block.readings()).map(|(row, readings)| {
-        (row.taxi_id, PointWithReadings { point: Point { outcome: Outcome::Jump, ..Point::of(&row) }, readings })
+    PointWithReadings::all_in(block).map(|(taxi_id, mut position)| {
+        position.point.outcome = Outcome::Jump;
+        (taxi_id, position)
     })
 }
 

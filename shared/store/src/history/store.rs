@@ -30,7 +30,11 @@ pub trait HistoryStore: Send + Sync {
 
     /// Returns the same page as [`Self::track`], with the readings of each position. By default there are none.
     async fn track_with_readings(&self, query: &TrackQuery) -> Result<Page<PointWithReadings, i64>> {
-        Ok(self.track(query).await?.map(|point| PointWithReadings { point, readings: Readings::default() }))
+        Ok(self.track(query).await?.map(|point| PointWithReadings {
+            point,
+            readings: Readings::default(),
+            reason: None,
+        }))
     }
 
     /// Summarises a taxi's accepted fixes in each bucket, without those that were set aside.

@@ -2,7 +2,7 @@
 
 use taxiflow_proto::{Alert, Day, FleetMetrics, Hotspot, Outcome, RowBlock, Segment};
 
-use super::{Point, PointWithReadings};
+use super::PointWithReadings;
 
 #[derive(Debug, Default)]
 pub struct HistoryWrite {
@@ -65,6 +65,5 @@ impl HistoryWrite {
 
 /// Returns each new position in the block, with the id of its taxi.
 pub(super) fn positions_in(block: &RowBlock) -> impl Iterator<Item = (&str, PointWithReadings)> {
-    let rows = block.rows().zip(block.readings()).filter(|(row, _)| row.outcome != Outcome::Repeat);
-    rows.map(|(row, readings)| (row.taxi_id, PointWithReadings { point: Point::of(&row), readings }))
+    PointWithReadings::all_in(block).filter(|(_, position)| position.point.outcome != Outcome::Repeat)
 }

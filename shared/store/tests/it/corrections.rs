@@ -3,7 +3,10 @@
 use std::collections::BTreeMap;
 
 use rand::{Rng, SeedableRng, rngs::SmallRng};
-use taxiflow_proto::{Alert, AlertKind, Corrections, Day, HistoryBatch, Outcome, Readings, Row, Segment, SegmentKind};
+use taxiflow_proto::{
+    Alert, AlertKind, Corrections, Day, HistoryBatch, Outcome, Readings, RejectReason, Row, RowBlockBuilder, Segment,
+    SegmentKind,
+};
 use taxiflow_store::{
     AlertQuery, HistoryChanges, HistoryStore, HistoryWrite, PointWithReadings, TimeRange, TrackQuery, timeline,
 };
@@ -16,6 +19,7 @@ use crate::{
 
 history_contract!(
     a_fix_that_is_set_aside_shows_only_as_a_jump_whichever_is_stored_first,
+    a_fix_keeps_the_reason_for_which_it_was_set_aside,
     setting_a_fix_aside_spares_another_position_of_the_same_time,
     pages_and_trends_leave_out_what_is_set_aside,
     a_withdrawn_alert_stays_withdrawn_until_history_has_it_again,
@@ -83,8 +87,23 @@ async fn a_fix_that_is_set_aside_shows_only_as_a_jump_whichever_is_stored_first(
     let expected = [(row(TAXI, 1), none), (jump(row(TAXI, 2)), EVERY_READING), (jump(rounded), none)];
     assert_eq!(
         store.track_with_readings(&TrackQuery { with_jumps: true, ..whole_track(TAXI) }).await.unwrap().items,
-        expected.map(|(row, readings)| PointWithReadings { point: point(row), readings })
+        expected.map(|(row, readings)| PointWithReadings { point: point(row), readings, reason: None })
     );
+}
+
+async fn a_fix_keeps_the_reason_for_which_it_was_set_aside(store: &dyn HistoryStore) {
+    let none = Readings::default();
+    let mut rows = RowBlockBuilder::default();
+    rows.push(&row(TAXI, 1));
+    rows.push_with_reason(&jump(row(TAXI, 2)), &none, Some(RejectReason::Inaccurate));
+    rows.push(&row(TAXI, 3));
+    store.write(&HistoryWrite { rows: vec![rows.take()], ..HistoryWrite::default() }).await.unwrap();
+    rows.push_with_reason(&jump(row(TAXI, 3)), &none, Some(RejectReason::Stray));
+    correct(store, Corrections { set_aside: Some(rows.take()), ..Corrections::default() }).await;
+
+    let track = store.track_with_readings(&TrackQuery { with_jumps: true, ..whole_track(TAXI) }).await.unwrap();
+    let reasons: Vec<_> = track.items.iter().map(|position| position.reason).collect();
+    assert_eq!(reasons, [None, Some(RejectReason::Inaccurate), Some(RejectReason::Stray)]);
 }
 
 async fn setting_a_fix_aside_spares_another_position_of_the_same_time(store: &dyn HistoryStore) {

@@ -76,7 +76,7 @@ async fn each_point_has_its_own_readings(store: &dyn HistoryStore) {
         (row("7", 4), Readings::default()),
     ];
     store.write(&HistoryWrite { rows: vec![block_with_readings(&rows)], ..HistoryWrite::default() }).await.unwrap();
-    let expected = rows.map(|(row, readings)| PointWithReadings { point: point(row), readings });
+    let expected = rows.map(|(row, readings)| PointWithReadings { point: point(row), readings, reason: None });
     assert_eq!(store.track_with_readings(&whole_track("7")).await.unwrap().items, expected);
 }
 

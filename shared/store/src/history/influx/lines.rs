@@ -177,6 +177,9 @@ fn write_position_fields(position: &PointWithReadings, body: &mut Body) {
     if let Some(latency_ms) = latency_ms {
         body.integer(",latency_ms=", latency_ms.into());
     }
+    if let Some(reason) = position.reason {
+        body.string(",reason=", reason.name());
+    }
     for (reading, value) in position.readings.values() {
         body.text(",").text(reading.row_name());
         match value {

@@ -2,7 +2,7 @@
 
 use futures_util::future::try_join;
 use serde::{Deserialize, de::IgnoredAny};
-use taxiflow_proto::{Outcome, Readings};
+use taxiflow_proto::{Outcome, Readings, RejectReason};
 
 use super::{
     client::Client,
@@ -17,7 +17,7 @@ use crate::{
 pub(super) const POINTS_PER_QUERY: usize = 10_000;
 
 const POINT_COLUMNS: &str = "lat, lon, outcome, speed_kmh, avg_speed_kmh, distance_km, latency_ms, device_speed, \
-                             heading, accuracy, valid, ignition, hired, battery";
+                             heading, accuracy, valid, ignition, hired, battery, reason";
 
 /// The time, and then [`POINT_COLUMNS`].
 #[derive(Deserialize)]
@@ -38,6 +38,7 @@ struct StoredPoint {
     ignition: Option<bool>,
     hired: Option<bool>,
     battery: Option<f32>,
+    reason: Option<String>,
 }
 
 impl From<StoredPoint> for PointWithReadings {
@@ -58,11 +59,13 @@ impl From<StoredPoint> for PointWithReadings {
             ignition,
             hired,
             battery,
+            reason,
         } = stored;
         let outcome = outcome.unwrap_or(Outcome::Jump);
         Self {
             point: Point { time_ms, latitude, longitude, outcome, speed_kmh, avg_speed_kmh, distance_km, latency_ms },
             readings: Readings { speed_kmh: device_speed, heading, accuracy_m, valid, ignition, hired, battery },
+            reason: reason.as_deref().and_then(RejectReason::named),
         }
     }
 }

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use taxiflow_proto::{IdMap, Readings};
+use taxiflow_proto::{IdMap, Readings, RejectReason};
 
 use crate::{Point, PointWithReadings, TimeRange, history::set_aside::apply_set_aside};
 
@@ -40,6 +40,8 @@ struct Entry {
     readings_index: u16,
     /// The entry hides the position with the same time and coordinates.
     is_set_aside: bool,
+    /// The number of the `RejectReason`, or 0. As a byte, it does not make the entry larger.
+    reason: u8,
 }
 
 impl Positions {
@@ -56,7 +58,7 @@ impl Positions {
 
     #[inline]
     pub(super) fn push(&mut self, taxi_id: &str, position: PointWithReadings, is_set_aside: bool) {
-        let PointWithReadings { point, readings } = position;
+        let PointWithReadings { point, readings, reason } = position;
         if self.chunks.back().is_none_or(|chunk| chunk.entries.len() == self.chunk_size) {
             self.add_chunk(point.time_ms);
         }
@@ -69,7 +71,8 @@ impl Positions {
                 readings_index = chunk.readings.len() as u16;
                 chunk.readings.push(readings);
             }
-            chunk.entries.push(Entry { point, back, readings_index, is_set_aside });
+            let reason = reason.map_or(0, |reason| reason as u8);
+            chunk.entries.push(Entry { point, back, readings_index, is_set_aside, reason });
             chunk.extent = chunk.extent.union(TimeRange::at(point.time_ms));
         }
         self.next += 1;
@@ -117,7 +120,8 @@ impl Positions {
         for (entry, chunk) in self.walk(taxi_id).filter(|(entry, _)| range.contains(entry.point.time_ms)) {
             let readings = chunk.readings.get(usize::from(entry.readings_index)).copied().unwrap_or_default();
             let list = if entry.is_set_aside { &mut set_aside } else { &mut positions };
-            list.push(PointWithReadings { point: entry.point, readings });
+            let reason = RejectReason::try_from(i32::from(entry.reason)).ok().filter(|_| entry.reason != 0);
+            list.push(PointWithReadings { point: entry.point, readings, reason });
         }
         keep_first_by(&mut positions, |point| (point.time_ms, point.outcome as u8));
         keep_first_by(&mut set_aside, |point| (point.time_ms, point.latitude.to_bits(), point.longitude.to_bits()));
