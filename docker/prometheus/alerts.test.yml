@@ -72,6 +72,7 @@ tests:
       - { series: 'taxiflow_gateway_device_fixes_total{outcome="unavailable"}', values: 0+9x60 }
       - { series: 'taxiflow_fixes_total{outcome="accepted"}', values: 0+1000x60 }
       - { series: 'taxiflow_rejects_total{reason="future"}', values: 0+100x60 }
+      - { series: 'taxiflow_gateway_refusals_total{limit="taxis"}', values: 0x17 1x42 }
       - { series: 'taxiflow_rejects_total{reason="late"}', values: 0+10x60 }
       - { series: 'taxiflow_shards{stage="processor"}', values: 4x9 0x50 }
       - { series: 'taxiflow_webhook_failures_total{webhook="ops"}', values: 0+1x60 }
@@ -87,6 +88,7 @@ tests:
           - { labels: '{alertname="TaxiflowCheckpointsFailing", stage="processor"}', value: 1 }
           - { labels: '{alertname="TaxiflowDeviceFixesRefused"}', value: 1 }
           - { labels: '{alertname="TaxiflowManyRejects", reason="future"}', value: 1 }
+          - { labels: '{alertname="TaxiflowTooManyTaxis"}', value: 1 }
           - { labels: '{alertname="TaxiflowNoShards"}', value: 1 }
           - { labels: '{alertname="TaxiflowWebhookFailing", webhook="ops"}', value: 1 }
           - { labels: '{alertname="TaxiflowWebhookFailing", webhook="chat"}', value: 1 }

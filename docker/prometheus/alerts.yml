@@ -66,6 +66,14 @@ groups:
         annotations:
           summary: More than 5% of the input is rejected as {{ $labels.reason }}.
 
+      - alert: TaxiflowTooManyTaxis
+        expr: >-
+          sum(increase(taxiflow_gateway_refusals_total{limit="taxis"}[30m])) > 0
+          or sum(increase(taxiflow_rejects_total{reason="too_many_taxis"}[30m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: Devices with new ids are refused, because the fleet has reached processor.max_taxis.
+
       - alert: TaxiflowDeviceFixesRefused
         expr: sum(increase(taxiflow_gateway_device_fixes_total{outcome="unavailable"}[2m])) > 0
         for: 3m

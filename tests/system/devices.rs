@@ -5,7 +5,7 @@ use serde_json::Value;
 use taxiflow_stream::topics;
 use taxiflow_testkit::Kafka;
 
-use crate::harness::{Broker, Deployment, Load, Results, START_MS, WIRE, count, fix};
+use crate::harness::{Broker, Deployment, Kind, Load, Results, START_MS, WIRE, count, fix};
 
 #[test]
 fn posted_fix_and_phones_fix_reach_the_map_and_history() {
@@ -89,4 +89,33 @@ fn backfill_fills_history_alone_and_twice_changes_nothing() {
     }
     assert_eq!(live_state(), before);
     assert!(deployment.topics.read(&topics::ALERTS).is_empty(), "old alerts would be notified");
+}
+
+#[test]
+fn call_for_help_reaches_history_while_the_processor_is_down() {
+    let mut deployment = Deployment::new(Broker::Shared);
+    let api = deployment.start_pipeline();
+    deployment.kill(Kind::Processor);
+
+    api.text("/osmand?id=cab&alarm=sos").unwrap();
+
+    let call = deployment.wait("the alert", |_| {
+        api.list("/alerts?type=SOS", "alerts")?.pop().ok_or_else(|| anyhow::anyhow!("it is not in history"))
+    });
+    assert!(call["taxi_id"] == "cab" && call["has_position"] == false, "{call}");
+    assert_eq!(api.get("/alerts/totals").unwrap()["sos_alerts"], 1);
+}
+
+#[test]
+fn phones_token_is_not_in_the_gateways_most_detailed_log() {
+    let mut deployment = Deployment::new(Broker::Shared);
+    deployment.set("gateway.ingest_tokens", ["s3cret-of-a-phone"]).set("log.level", "trace");
+    let api = deployment.start(Kind::Gateway);
+
+    deployment.wait("a fix to be taken", |_| api.text("/osmand/s3cret-of-a-phone?id=cab&lat=39.92&lon=116.4"));
+    api.text("/osmand?token=s3cret-of-a-phone&id=cab&lat=north").unwrap();
+    assert_eq!(api.status("/osmand/s3cret-of-a-phone/more"), Some(404));
+
+    let log = deployment.take(Kind::Gateway).process.log();
+    assert!(!log.is_empty() && !log.contains("s3cret"), "{log}");
 }

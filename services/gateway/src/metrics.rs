@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use actix_web::http::StatusCode;
+use parking_lot::Mutex;
 use taxiflow_proto::Reading;
 use taxiflow_service::{
-    Metrics,
+    Metrics, Throttle,
     metrics::{Counter, Gauge, Histogram},
 };
 
@@ -26,6 +27,9 @@ pub struct GatewayMetrics {
     pub fixes_rejected: Counter,
     pub fixes_not_stored: Counter,
     pub heartbeats: Counter,
+    pub calls_for_help: Counter,
+    too_many_taxis: Counter,
+    too_many_taxis_warnings: Mutex<Throttle>,
     pub rollovers: Counter,
     /// One counter for each of `Reading::ALL`.
     unreadable_readings: [Counter; Reading::ALL.len()],
@@ -60,6 +64,9 @@ impl GatewayMetrics {
             fixes_rejected: fixes("rejected"),
             fixes_not_stored: fixes("unavailable"),
             heartbeats: counter("gateway_device_heartbeats", "Reports without a position that were published"),
+            calls_for_help: counter("gateway_sos_alerts", "Calls for help that were published"),
+            too_many_taxis: refusals("taxis"),
+            too_many_taxis_warnings: Mutex::default(),
             rollovers: counter("gateway_gps_rollovers", "Fixes whose date was moved on by 1,024 weeks"),
             unreadable_readings: Reading::ALL.map(unreadable),
             feed_latency_seconds: metrics.histogram(
@@ -74,6 +81,13 @@ impl GatewayMetrics {
 
     pub fn count_unreadable(&self, reading: Reading) {
         self.unreadable_readings[reading as usize].inc();
+    }
+
+    pub fn count_too_many_taxis(&self) {
+        self.too_many_taxis.inc();
+        if self.too_many_taxis_warnings.lock().allows() {
+            tracing::warn!("refused a device with a new id, because the fleet has reached processor.max_taxis");
+        }
     }
 
     pub fn record_response(&self, status: StatusCode, took: Duration) {

@@ -169,7 +169,7 @@ pub struct Alert<'a> {
     /// The id is the same whenever the same data is processed.
     id: &'a str,
     /// `SPEED_VIOLATION`, `GEOFENCE_VIOLATION`, `ZONE_ENTER`, `ZONE_LEAVE`, `ZONE_DWELL`, `ZONE_SPEED_VIOLATION`,
-    /// `TAXI_SILENT` or `SHARED_ID`. Later releases may add types.
+    /// `TAXI_SILENT`, `SHARED_ID` or `SOS`. Later releases may add types.
     alert_type: &'static str,
     taxi_id: &'a str,
     #[schema(value_type = String)]
@@ -178,6 +178,10 @@ pub struct Alert<'a> {
     latitude: f64,
     longitude: f64,
     trip_status: TripStatus,
+    /// For an SOS, whether the taxi's position is known. If it is not, both coordinates are 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    has_position: Option<bool>,
     /// For a speed violation, the speed in km/h.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
@@ -186,7 +190,7 @@ pub struct Alert<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     distance_km: Option<f64>,
-    /// How long the taxi has been in the zone, or how long it has been silent.
+    /// How long the taxi has been in the zone, or how long it has been silent. For an SOS, the age of the position.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     duration_s: Option<f64>,
@@ -213,6 +217,7 @@ impl<'a> Alert<'a> {
             latitude: alert.latitude,
             longitude: alert.longitude,
             trip_status: TripStatus::new(alert.ended),
+            has_position: (alert.kind() == proto::AlertKind::Sos).then(|| alert.has_position()),
             speed: alert.speed_kmh(),
             distance_km: alert.distance_km(),
             duration_s: alert.duration_s(),

@@ -53,6 +53,12 @@ impl Topics {
             None
         }
     }
+
+    /// Gives the calls for help of each partition a number after those of [`Self::alert_partition`]. They come from the
+    /// gateways, so they have no order in common with the processor's alerts.
+    pub fn sos_partition(&self, partition: u32) -> u32 {
+        2 * self.alerts.partitions().max(self.operator_alerts.partitions()) + partition
+    }
 }
 
 /// Blocks until the log has all the records. Fails at the deadline, when the log may have some of them.

@@ -20,7 +20,6 @@ use crate::{
     metrics::ProcessorMetrics,
     shard_state::ShardState,
     taxi::Taxi,
-    taxi_limit,
     topics::Topics,
     trend::TrendSampler,
 };
@@ -67,7 +66,7 @@ impl Processor {
         Self {
             shard,
             raw: topics.raw.clone(),
-            max_taxis: taxi_limit::for_one_shard(settings.processor.max_taxis, topics.raw.partitions()),
+            max_taxis: settings.processor.max_taxis_per_shard(topics.raw.partitions()),
             profile: settings.rules.profile,
             rules,
             outputs: Vec::new(),

@@ -63,6 +63,7 @@ fn alert_line(alert: &Value) -> String {
         (Some(speed), _) => format!("  {speed:.1} km/h"),
         (_, Some(distance)) if alert["alert_type"] == "SHARED_ID" => format!("  two devices, {distance:.1} km apart"),
         (_, Some(distance)) => format!("  {distance:.1} km from the centre"),
+        _ if alert["has_position"] == false => "  position not known".to_owned(),
         _ => String::new(),
     };
     format!("ALERT  {}  {}{value}\n", time_id_and_position(alert), text(&alert["alert_type"]))
@@ -105,6 +106,12 @@ mod tests {
         let printed = super::lines(&serde_json::json!({"type": "alerts", "alerts": alerts}));
         assert!(printed.contains("GEOFENCE_VIOLATION  12.3 km from the centre\n"), "{printed}");
         assert!(printed.ends_with("SHARED_ID  two devices, 12.3 km apart\n"), "{printed}");
+    }
+
+    #[test]
+    fn a_call_for_help_says_when_its_coordinates_are_no_position() {
+        let alert = serde_json::json!({"alert_type": "SOS", "has_position": false});
+        assert!(super::alert_line(&alert).ends_with("SOS  position not known\n"));
     }
 
     #[test]

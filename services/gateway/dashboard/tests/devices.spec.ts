@@ -1,4 +1,4 @@
-import { expect, figure, labelled, open, region, test } from "./support/fixtures";
+import { button, expect, figure, labelled, open, region, test } from "./support/fixtures";
 import { drive, fix } from "./support/taxiflow";
 
 test("the details show a device's readings, and the marker has its heading", async ({ page, taxiflow }) => {
@@ -47,12 +47,13 @@ test("one id on two phones raises an alert, and the second phone's fixes are set
   await expect(region(page, "History").locator("tbody tr")).toHaveText([/twin.*Shared id.*8\.0 km apart/]);
 
   const outcomes = async (query: string): Promise<string[]> => {
-    const track = await taxiflow.get<{ points: { outcome: string }[] }>(`taxis/twin/track?${query}`);
-    return track.points.map((point) => point.outcome);
+    const track = await taxiflow.get<{ points: { outcome: string; reason?: string }[] }>(`taxis/twin/track?${query}`);
+    return track.points.map((point) => point.reason ?? point.outcome);
   };
   await expect.poll(() => outcomes("jumps=true")).toHaveLength(3 + bothPhones.length);
-  expect(await outcomes("jumps=true")).toContain("jump");
-  expect(await outcomes("jumps=false")).not.toContain("jump");
+  expect(await outcomes("jumps=true")).toContain("shared_id");
+  expect(await outcomes("jumps=true")).not.toContain("jump");
+  expect(new Set(await outcomes("jumps=false"))).toEqual(new Set(["accepted"]));
 
   await open(page, taxiflow, "pipeline");
   await expect(labelled(region(page, "Rejects by reason"), "Shared id")).toHaveText(/Shared id[1-9]/);
@@ -89,4 +90,31 @@ test("a quiet taxi is not shown as moving, and a heartbeat ends its silence", as
   }).toPass();
   await expect(labelled(details, "Battery")).toBeVisible();
   await expect(labelled(details, "Device speed")).toBeHidden();
+});
+
+test("a call for help stays on every page until it is dismissed, and is in the history", async ({ page, taxiflow }) => {
+  await taxiflow.start();
+  const nowMs = Date.now();
+  await taxiflow.send({ ...fix("7", 0, 3), timestamp_ms: nowMs - 600_000 });
+  await open(page, taxiflow, "map?taxi=7");
+  await expect(labelled(page, "Last fix")).toBeVisible();
+  await open(page, taxiflow, "pipeline");
+
+  const calls = page.getByRole("alert", { name: "Calls for help" });
+  await taxiflow.phone(`id=7&alarm=sos&timestamp=${nowMs}`);
+  await button(calls, /^SOS.*7.*position 10 min old$/).click();
+  await expect(labelled(page, "Alert on the map")).toContainText("SOS");
+  await taxiflow.phone("id=lost&alarm=sos");
+  await button(calls, /^SOS.*lost.*no position$/).click();
+  await expect(region(page, "Taxi details")).toContainText("lost");
+  await expect(labelled(page, "Alert on the map")).toBeHidden();
+  expect(page.url()).not.toContain("at=0");
+
+  await taxiflow.stored("alerts?type=SOS", "alerts", 2);
+  await open(page, taxiflow, "alerts?range=3600");
+  await expect(figure(page, "SOS")).toHaveText("2");
+  await expect(region(page, "History").locator("tbody tr")).toHaveText([/lost.*no position$/, /7.*SOS.*39\.94/]);
+  await button(calls, "Dismiss").first().click();
+  await button(calls, "Dismiss").click();
+  await expect(calls).toBeHidden();
 });

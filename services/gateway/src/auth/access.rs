@@ -7,6 +7,7 @@ use actix_web::{
     http::{StatusCode, header, uri::Authority},
 };
 use anyhow::{Context as _, bail, ensure};
+use base64::{Engine, prelude::BASE64_STANDARD};
 use subtle::{Choice, ConstantTimeEq};
 use taxiflow_service::settings::{GatewaySettings, Role};
 
@@ -66,7 +67,7 @@ impl Access {
     ///
     /// A caller with a known token may also do everything that an anonymous caller may do.
     pub fn authorise(&self, request: &HttpRequest, needed: Role) -> Result<Role, Problem> {
-        let token = token_of(request).filter(|_| !self.tokens.is_empty());
+        let token = token_of(request).or_else(|| self.basic_token(request)).filter(|_| !self.tokens.is_empty());
         if let Some(token) = &token {
             let roles = self.roles_of(token);
             if roles.is_empty() {
@@ -81,6 +82,14 @@ impl Access {
         }
         let detail = format!("this needs a token with the role {}", needed.name());
         Err(Problem::new(if token.is_some() { StatusCode::FORBIDDEN } else { StatusCode::UNAUTHORIZED }, detail))
+    }
+
+    /// Returns the password or the user name of Basic authentication, if it is a known token. Other credentials are
+    /// ignored, because they may be meant for a proxy in front of the gateway.
+    fn basic_token(&self, request: &HttpRequest) -> Option<String> {
+        let credentials = String::from_utf8(BASE64_STANDARD.decode(authorization(request, "basic")?).ok()?).ok()?;
+        let (user, password) = credentials.split_once(':')?;
+        [password, user].into_iter().find(|token| !self.roles_of(token).is_empty()).map(str::to_owned)
     }
 
     /// Compares with every known token in constant time, so that the time does not show how much of a guess is right.
@@ -130,13 +139,24 @@ fn header_text<'a>(request: &'a HttpRequest, name: &str) -> Option<&'a str> {
     request.headers().get(name).map(|value| value.to_str().unwrap_or_default())
 }
 
+/// Returns the credentials in the `Authorization` header, if they have this scheme.
+fn authorization<'a>(request: &'a HttpRequest, scheme: &str) -> Option<&'a str> {
+    let (given, credentials) = header_text(request, "authorization")?.split_once(' ')?;
+    given.eq_ignore_ascii_case(scheme).then(|| credentials.trim())
+}
+
+/// Returns the token from the header, the query, or the path of a route that has a `{token}`.
 fn token_of(request: &HttpRequest) -> Option<String> {
-    match header_text(request, "authorization").and_then(|value| value.split_once(' ')) {
-        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => Some(token.trim().to_owned()),
-        // No token has a space, so a space here is a `+` that the caller did not encode.
-        _ => Params::parse(request.query_string().as_bytes()).all("token").next().map(|token| token.replace(' ', "+")),
-    }
-    .filter(|token| !token.is_empty())
+    // No token has a space, so a space in the query is a `+` that the caller did not encode.
+    let in_query =
+        || Params::parse(request.query_string().as_bytes()).all("token").next().map(|token| token.replace(' ', "+"));
+    let path = request.match_info();
+    let in_path = || path.get("token").and_then(|_| path.load::<String>().ok());
+    authorization(request, "bearer")
+        .map(str::to_owned)
+        .or_else(in_query)
+        .or_else(in_path)
+        .filter(|token| !token.is_empty())
 }
 
 fn is_token(text: &str) -> bool {

@@ -42,6 +42,7 @@ impl AlertKey {
 pub struct KeptAlert {
     pub alert: Alert,
     partition: usize,
+    key: AlertKey,
     json: OnceLock<Box<RawValue>>,
 }
 
@@ -81,16 +82,37 @@ impl AlertRing {
     pub const CAPACITY: usize = 10_000;
 
     pub fn push(&mut self, partition: u32, alert: Alert) {
+        self.push_with_key(partition as usize, AlertKey::of(&alert), alert);
+    }
+
+    /// Adds a call for help, which has no version. `has_older` says that the records before it were not read.
+    ///
+    /// Its key has the record's offset. The epoch is the time of the partition's latest call so far, so the keys keep
+    /// rising when the topic is made anew, and when the gateways' clocks differ.
+    pub fn push_sos(&mut self, partition: u32, offset: u64, alert: Alert, has_older: bool) {
         let partition = partition as usize;
-        if !advance(&mut self.newest, partition, AlertKey::of(&alert)) {
+        let latest_epoch = self.newest.get(partition).map_or(0, |key| key.epoch);
+        let epoch = latest_epoch.max(alert.processed_at_ms.unsigned_abs());
+        let key = AlertKey { epoch, offset, kind: alert.kind, ..AlertKey::default() };
+        if has_older {
+            advance(&mut self.lost, partition, AlertKey { kind: 0, ..key });
+        }
+        // A phone that got no answer sends its call again.
+        if !self.kept.iter().any(|kept| kept.partition == partition && kept.alert.id == alert.id) {
+            self.push_with_key(partition, key, alert);
+        }
+    }
+
+    fn push_with_key(&mut self, partition: usize, key: AlertKey, alert: Alert) {
+        if !advance(&mut self.newest, partition, key) {
             return;
         }
-        self.kept.push_back(Arc::new(KeptAlert { alert, partition, json: OnceLock::new() }));
+        self.kept.push_back(Arc::new(KeptAlert { alert, partition, key, json: OnceLock::new() }));
         if self.kept.len() > Self::CAPACITY
             && let Some(oldest) = self.kept.pop_front()
         {
             self.dropped += 1;
-            advance(&mut self.lost, oldest.partition, AlertKey::of(&oldest.alert));
+            advance(&mut self.lost, oldest.partition, oldest.key);
         }
     }
 
@@ -135,7 +157,7 @@ impl AlertRing {
                 break;
             }
             progress.passed += 1;
-            if advance(&mut progress.keys, kept.partition, AlertKey::of(&kept.alert)) && wanted(&kept.alert) {
+            if advance(&mut progress.keys, kept.partition, kept.key) && wanted(&kept.alert) {
                 taken.push(kept.clone());
             }
         }
@@ -187,6 +209,20 @@ mod tests {
         assert!(!other.skip_lost(&mut progress));
         assert_eq!(ids(&other, &mut progress), ["0@2", "1@3"]);
         assert!(ids(&other, &mut progress).is_empty());
+    }
+
+    #[test]
+    fn a_call_for_help_is_new_to_a_client_after_a_slower_clock_and_on_a_new_topic() {
+        let call = |id: &str, processed_at_ms| Alert { id: id.into(), processed_at_ms, ..Alert::default() };
+        let mut ring = AlertRing::default();
+        ring.push_sos(2, 40, call("first", 1000), false);
+        let mut progress = AlertProgress::after(ring.end().keys);
+        ring.push_sos(2, 41, call("slower clock", 900), false);
+        assert_eq!(ids(&ring, &mut progress), ["slower clock"]);
+
+        let mut restarted = AlertRing::default();
+        restarted.push_sos(2, 0, call("new topic", 2000), false);
+        assert_eq!(ids(&restarted, &mut AlertProgress::after(progress.keys)), ["new topic"]);
     }
 
     #[test]

@@ -209,6 +209,16 @@ impl FleetTable {
         })
     }
 
+    pub fn find(&self, taxi_id: &str) -> Option<StoredRow<'_>> {
+        let index = self.taxis.index_of(taxi_id)?;
+        self.rows(index..index + 1).next()
+    }
+
+    /// Returns the ids of the taxis from this index on.
+    pub fn ids_from(&self, index: usize) -> impl Iterator<Item = &str> {
+        self.taxis.ids()[index..].iter().map(|id| id.as_str())
+    }
+
     pub fn change(&self, index: usize) -> Option<Change> {
         let taxi = self.rows(index..index + 1).next()?.to_taxi();
         Some(Change { index, taxi, came_from: self.taxis.values()[index].came_from, json: OnceLock::new() })

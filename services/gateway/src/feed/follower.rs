@@ -10,7 +10,9 @@ use std::{
     time::{Duration, Instant},
 };
 
-use taxiflow_proto::{DecodeError, FleetMetrics, Run, ShardTotals, Wire, decode, time::now_ms};
+use taxiflow_proto::{
+    AlertKind, DecodeError, FleetMetrics, RejectReason, Run, ShardTotals, Wire, decode, time::now_ms,
+};
 use taxiflow_service::{Context, Probe, Throttle, metrics::StageMetrics};
 use taxiflow_store::{SharedLiveStore, Snapshot};
 use taxiflow_stream::{Batch, Lag, Position, Reader, Record, Start};
@@ -191,16 +193,25 @@ impl<'a> Follower<'a> {
             self.apply_rows(bytes, *topic == topics.processed)?;
         } else if let Some(alert_partition) = topics.alert_partition(topic, batch.partition) {
             let alert = self.wire.decode_alert(bytes)?;
-            if self.truncated_alerts.remove(&alert_partition) {
-                feed.alerts.write().begin_after(alert_partition, &alert);
+            let has_older = self.truncated_alerts.remove(&alert_partition);
+            let mut ring = feed.alerts.write();
+            if alert.kind() == AlertKind::Sos {
+                ring.push_sos(topics.sos_partition(batch.partition), record.offset, alert, has_older);
+            } else if has_older {
+                ring.begin_after(alert_partition, &alert);
             } else {
-                feed.alerts.write().push(alert_partition, alert);
+                ring.push(alert_partition, alert);
             }
             self.has_changes = true;
         } else if *topic == topics.fleet {
             self.apply_fleet(self.wire.decode_fleet(bytes)?);
         } else if *topic == topics.rejected {
-            feed.rejects.lock().push(batch.partition, record.offset, self.wire.decode_reject(bytes)?);
+            let reject = self.wire.decode_reject(bytes)?;
+            // Only the processor's rejects have a version.
+            if reject.reason() == RejectReason::TooManyTaxis && reject.version.is_some() && feed.is_loaded() {
+                feed.admission.lock().note_refusal(&reject.taxi_id, &topics.raw, now_ms());
+            }
+            feed.rejects.lock().push(batch.partition, record.offset, reject);
         } else if *topic == topics.zones {
             feed.zones.write().apply_zone(record.offset, decode(bytes)?);
         } else if *topic == topics.occupancy {

@@ -4,6 +4,7 @@
 //! One thread, the follower, writes all of it and never waits for a client. Each client's task reads at its own pace,
 //! and holds a lock only to copy a bounded piece.
 
+mod admission;
 mod alerts;
 mod fleet_table;
 mod follower;
@@ -18,9 +19,12 @@ use std::{
 
 use parking_lot::{Mutex, RwLock};
 use taxiflow_proto::{FleetMetrics, Run};
+use taxiflow_service::settings::ProcessorSettings;
 use taxiflow_store::Taxi;
+use taxiflow_stream::Topic;
 use tokio::sync::watch;
 
+use self::admission::Admission;
 pub use self::{
     alerts::{AlertKey, AlertProgress, AlertRing},
     fleet_table::{Change, ChangeSet, FleetTable, StoredRow},
@@ -43,6 +47,8 @@ pub struct Feed {
     pub latency: Mutex<LatencyWindow>,
     /// The number of records that the follower has not read yet.
     pub lag: AtomicU64,
+    /// Lock this before `taxis`.
+    admission: Mutex<Admission>,
     loaded: AtomicBool,
     changed: watch::Sender<()>,
 }
@@ -55,6 +61,15 @@ impl Feed {
     /// Returns a receiver that wakes when taxis, alerts or totals have changed.
     pub fn subscribe(&self) -> watch::Receiver<()> {
         self.changed.subscribe()
+    }
+
+    /// Returns whether the processor has this taxi, or has room for it.
+    pub fn admit(&self, taxi_id: &str, raw: &Topic, limits: &ProcessorSettings, now_ms: i64) -> bool {
+        // The table keeps an ended taxi a little longer than the processor does.
+        let kept_since_ms = now_ms - limits.keep_ended.as_ms();
+        let is_kept = |stored: StoredRow<'_>| !stored.row.ended || stored.row.processed_at_ms >= kept_since_ms;
+        let is_known = self.taxis.read().find(taxi_id).is_some_and(is_kept);
+        is_known || self.admission.lock().admit(taxi_id, &self.taxis.read(), raw, limits, now_ms)
     }
 
     /// Visits the taxis whose id is wanted. It releases the lock at intervals, so that the follower can write.

@@ -1,13 +1,19 @@
 //! The limits on connections, sockets, requests, writes and bodies. Each refusal for load is counted.
 
-use std::{num::NonZeroU32, sync::Arc, time::Duration};
+use std::{
+    num::NonZeroU32,
+    pin::pin,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use actix_web::{
     HttpRequest, HttpResponse, ResponseError,
     http::{ConnectionType, StatusCode},
     rt::time::timeout,
-    web::{Bytes, Payload},
+    web::{Bytes, BytesMut, Payload},
 };
+use futures_util::{Stream, StreamExt};
 use governor::clock::DefaultClock;
 use taxiflow_service::settings::GatewaySettings;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
@@ -21,7 +27,10 @@ pub const MAX_WRITES: usize = 128;
 const MAX_LARGE_ANSWERS: usize = 16;
 /// The longest time that a request for a large answer waits for a permit.
 const LARGE_ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
+/// A body has this long to arrive, and a second more for each [`MIN_BODY_BYTES_PER_S`] that have arrived. So a phone
+/// can send a long backlog over a slow network.
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
+const MIN_BODY_BYTES_PER_S: usize = 8 * 1024;
 /// Probes and metrics are never refused, so that a busy gateway does not look dead and get restarted.
 const UNLIMITED_PATHS: [&str; 4] = ["/healthz", "/readyz", "/readyz/feed", "/metrics"];
 
@@ -106,13 +115,52 @@ impl Limits {
 
 /// Reads a whole body, unless it is too large or arrives too slowly.
 pub async fn read_body(body: Payload, max_bytes: usize) -> Result<Bytes, Problem> {
-    match timeout(BODY_TIMEOUT, body.to_bytes_limited(max_bytes)).await {
-        Ok(Ok(Ok(bytes))) => Ok(bytes),
-        Ok(Ok(Err(_))) => Err(Problem::bad_request("the body broke off")),
-        Ok(Err(_)) => {
-            let detail = format!("the body is larger than {max_bytes} bytes (gateway.max_body_bytes)");
-            Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, detail))
+    read_chunks(body, max_bytes, BODY_TIMEOUT).await
+}
+
+async fn read_chunks<E>(
+    chunks: impl Stream<Item = Result<Bytes, E>>,
+    max_bytes: usize,
+    base_timeout: Duration,
+) -> Result<Bytes, Problem> {
+    let began = Instant::now();
+    let mut chunks = pin!(chunks);
+    let mut body = BytesMut::new();
+    loop {
+        let allowed = base_timeout + Duration::from_secs((body.len() / MIN_BODY_BYTES_PER_S) as u64);
+        match timeout(allowed.saturating_sub(began.elapsed()), chunks.next()).await {
+            Ok(None) => return Ok(body.freeze()),
+            Ok(Some(Ok(chunk))) if body.len() + chunk.len() <= max_bytes => body.extend_from_slice(&chunk),
+            Ok(Some(Ok(_))) => {
+                let detail = format!("the body is larger than {max_bytes} bytes (gateway.max_body_bytes)");
+                return Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, detail));
+            }
+            Ok(Some(Err(_))) => return Err(Problem::bad_request("the body broke off")),
+            Err(_) => return Err(Problem::new(StatusCode::REQUEST_TIMEOUT, "the body took too long to arrive")),
         }
-        Err(_) => Err(Problem::new(StatusCode::REQUEST_TIMEOUT, "the body took too long to arrive")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::stream;
+
+    use super::*;
+
+    #[actix_web::test]
+    async fn a_body_gets_more_time_as_more_of_it_arrives() {
+        let with_pause = |bytes: usize| {
+            let rest = async {
+                actix_web::rt::time::sleep(Duration::from_millis(20)).await;
+                Ok::<_, ()>(Bytes::from("end"))
+            };
+            stream::iter([Ok(Bytes::from(vec![0; bytes]))]).chain(stream::once(rest))
+        };
+        let long = read_chunks(with_pause(1 << 20), usize::MAX, Duration::ZERO).await;
+        assert_eq!(long.unwrap().len(), (1 << 20) + 3);
+
+        let stalled = with_pause(10).chain(stream::pending());
+        let problem = read_chunks(stalled, usize::MAX, Duration::ZERO).await.unwrap_err();
+        assert_eq!(problem.status_code(), StatusCode::REQUEST_TIMEOUT);
     }
 }

@@ -1,7 +1,8 @@
 //! What the gateway shows when the rules set fixes aside, or correct what they have published.
 
 use serde_json::json;
-use taxiflow_proto::{Message, Reject, RejectReason, Row, Totals};
+use taxiflow_proto::{Message, Outcome, Readings, Reject, RejectReason, Row, RowBlockBuilder, Totals};
+use taxiflow_store::HistoryWrite;
 use taxiflow_stream::topics;
 
 use crate::harness::*;
@@ -20,6 +21,25 @@ fn a_taxi_goes_back_in_time_and_loses_distance_with_a_newer_row() {
     // The feed adds no heading, because the taxi did not drive from the misdated fix to this fix.
     assert_eq!(socket.next_of("taxis")["taxis"], json!([taxi]));
     assert_eq!(backend.gateway().socket("/api/v1/live").next()["taxis"], json!([taxi]));
+}
+
+#[test]
+fn a_fix_that_was_set_aside_is_on_the_track_with_its_reason_in_every_format() {
+    let backend = Backend::new();
+    let mut rows = RowBlockBuilder::default();
+    rows.push(&row("7", 0));
+    let jump = Row { outcome: Outcome::Jump, ..row("7", 60) };
+    rows.push_with_reason(&jump, &Readings::default(), Some(RejectReason::Stray));
+    backend.store(|_| {}, HistoryWrite { rows: vec![rows.take()], ..HistoryWrite::default() });
+    let gateway = backend.gateway();
+
+    assert_eq!(column(&gateway.json("/api/v1/taxis/7/track")["points"], "outcome"), ["accepted"]);
+    let track = |format: &str| format!("/api/v1/taxis/7/track?jumps=true&format={format}");
+    assert_eq!(column(&gateway.json(&track("json"))["points"], "reason"), [json!(null), json!("stray")]);
+    for (format, expected) in [("geojson", r#""reason":"stray""#), ("csv", ",stray\n"), ("gpx", "<desc>stray</desc>")] {
+        let text = gateway.get(&track(format)).text().unwrap();
+        assert_eq!(text.matches(expected).count(), 1, "{text}");
+    }
 }
 
 #[test]

@@ -1,5 +1,5 @@
 use serde_json::{Value, json};
-use taxiflow_proto::{Fix, Raw, Reject, time::now_ms};
+use taxiflow_proto::{Fix, Raw, time::now_ms};
 use taxiflow_service::{
     Settings,
     settings::{Clock, List, WireFormat},
@@ -26,11 +26,6 @@ fn published(backend: &Backend) -> Vec<(String, i64, f64)> {
     }
     fixes.sort_by(|a, b| a.0.cmp(&b.0));
     fixes
-}
-
-fn rejected(backend: &Backend) -> Vec<Reject> {
-    let records = backend.records(&topics::REJECTED);
-    records.iter().map(|(_, record)| Settings::default().wire().decode_reject(record.bytes()).unwrap()).collect()
 }
 
 #[test]
@@ -78,7 +73,7 @@ fn a_bad_fix_is_rejected_alone_with_its_reason() {
     );
     // The processor counts and rejects the fixes that the rules refuse.
     assert_eq!(published(&backend).len(), 4);
-    let rejects = rejected(&backend);
+    let rejects = backend.rejects();
     assert!(
         rejects.len() == 2 && rejects.iter().any(|reject| reject.original == b"{broken" && reject.origin == POSITIONS)
     );
@@ -174,7 +169,7 @@ fn a_report_with_no_time_is_dated_now_and_a_heartbeat_is_not_a_fix() {
     assert_eq!(gateway.post("/osmand", r#"{"device_id": "7"}"#).status(), 200);
     gateway.json("/osmand?id=7&lat=39.9&lon=116.4");
     let [(_, time_ms, _)] = published(&backend)[..] else { panic!("not one fix") };
-    assert!((before_ms..=now_ms()).contains(&time_ms) && rejected(&backend).is_empty());
+    assert!((before_ms..=now_ms()).contains(&time_ms) && backend.rejects().is_empty());
 }
 
 #[test]
@@ -203,7 +198,7 @@ fn a_report_with_no_position_is_published_as_one_heartbeat_in_either_format() {
         }
         ids.sort();
         assert_eq!(ids, ["a", "b", "c", "d"]);
-        assert!(gateway.get("/metrics").text().unwrap().contains("taxiflow_gateway_device_heartbeats_total 4\n"));
+        gateway.assert_metric("taxiflow_gateway_device_heartbeats_total", 4);
     }
 }
 
@@ -214,32 +209,22 @@ fn a_heartbeat_needs_a_usable_id() {
     for body in ["batt=80".to_owned(), format!("id={}", "x".repeat(300)), r#"{"device_id": ""}"#.to_owned()] {
         assert_eq!(gateway.post("/osmand", body).json::<Value>().unwrap()["rejected"], 1);
     }
-    assert!(rejected(&backend).len() == 3 && backend.raw_blocks().is_empty());
+    assert!(backend.rejects().len() == 3 && backend.raw_blocks().is_empty());
 }
 
 #[test]
 fn a_phones_bad_fix_gets_200_and_is_set_aside_without_the_token() {
     let backend = Backend::new();
-    let gateway = backend.gateway_with(|settings| {
-        settings.gateway.ingest_tokens = List(vec!["s3cret".into()]);
-        settings.gateway.max_body_bytes = 1000;
-    });
+    let gateway = backend.gateway_with(|settings| settings.gateway.ingest_tokens = List(vec!["s3cret".into()]));
     let long_id = format!("id={}&lat=1&lon=1", "x".repeat(300));
-    let bodies = [
-        "id=7&lat=north&lon=1",
-        "id=7&lat=1",
-        "lat=1&lon=1",
-        "id=7&lat=1&lon=1&timestamp=noon",
-        "{",
-        &long_id,
-        &"x".repeat(1001),
-    ];
+    let bodies =
+        ["id=7&lat=north&lon=1", "id=7&lat=1", "lat=1&lon=1", "id=7&lat=1&lon=1&timestamp=noon", "{", &long_id];
     for body in bodies {
         let response = gateway.post("/osmand?token=s3cret", body.to_owned());
         assert_eq!(response.status(), 200);
         assert_eq!(response.json::<Value>().unwrap()["rejected"], 1, "{body}");
     }
-    let rejects = rejected(&backend);
+    let rejects = backend.rejects();
     assert!(rejects.len() == bodies.len() && published(&backend).is_empty());
     assert!(rejects.iter().any(|reject| reject.original == bodies[0].as_bytes() && reject.taxi_id == "7"));
     assert!(rejects.iter().all(|reject| !String::from_utf8_lossy(&reject.original).contains("s3cret")));

@@ -16,14 +16,14 @@ fn a_csv_has_a_header_and_a_cursor_for_its_next_page() {
     let first = gateway.get("/api/v1/taxis/7/track?format=csv&limit=1");
     let cursor = first.headers()["x-next-cursor"].to_str().unwrap().to_owned();
     let header = "taxi_id,timestamp,timestamp_ms,latitude,longitude,speed,avg_speed,total_distance_km,outcome,\
-        device_speed,heading,accuracy,valid,ignition,hired,battery\n";
+        device_speed,heading,accuracy,valid,ignition,hired,battery,reason\n";
     assert_eq!(
         first.text().unwrap(),
-        format!("{header}7,2008-02-02 15:00:00,{T0},39.9,116.4,30.0,0.0,0.0,accepted,,,,,,,\n")
+        format!("{header}7,2008-02-02 15:00:00,{T0},39.9,116.4,30.0,0.0,0.0,accepted,,,,,,,,\n")
     );
     let second = gateway.get(&format!("/api/v1/taxis/7/track?format=csv&limit=1&cursor={cursor}"));
     assert!(!second.headers().contains_key("x-next-cursor"));
-    assert!(second.text().unwrap().ends_with(",late,,,,,,,\n"));
+    assert!(second.text().unwrap().ends_with(",late,,,,,,,,\n"));
 }
 
 #[test]

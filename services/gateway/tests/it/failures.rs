@@ -2,16 +2,9 @@ use taxiflow_stream::topics;
 
 use crate::harness::*;
 
-const LIVE_ROUTES: [&str; 7] = [
-    "/api/v1/taxis",
-    "/api/v1/taxis/7",
-    "/api/v1/nearest?lat=1&lon=1",
-    "/api/v1/fleet",
-    "/api/taxis",
-    "/api/taxi/ids",
-    "/api/incidents",
-];
-const HISTORY_ROUTES: [&str; 7] = [
+const LIVE_ROUTES: &[&str] =
+    &["/api/v1/taxis", "/api/v1/taxis/7", "/api/v1/nearest?lat=1&lon=1", "/api/v1/fleet", "/api/incidents"];
+const HISTORY_ROUTES: &[&str] = &[
     "/api/v1/taxis/7/track",
     "/api/v1/taxis/7/trends",
     "/api/v1/alerts",
@@ -33,7 +26,7 @@ fn a_store_that_is_down_fails_only_its_own_routes_and_the_live_feed_goes_on() {
         for path in failing {
             assert!(!problem(gateway.get(path), 503).to_string().contains("secret-host"));
         }
-        working.into_iter().for_each(|path| drop(gateway.json(path)));
+        working.iter().chain(&["/api/taxis", "/api/taxi/ids"]).for_each(|path| drop(gateway.json(path)));
         assert_eq!(gateway.get("/health").status().is_success(), !live_is_down);
 
         let mut socket = gateway.socket("/api/v1/live");
@@ -69,6 +62,8 @@ fn a_device_gets_no_success_for_what_the_log_has_not_confirmed() {
         gateway.get("/osmand?id=7&lat=39.9&lon=116.4"),
         gateway.get("/osmand?lat=x"),
         gateway.get("/osmand?id=7"),
+        gateway.get("/osmand?id=7&alarm=sos"),
+        gateway.post("/osmand?id=7", r#"{"_type": "location", "lat": 39.9, "lon": 116.4}"#),
     ] {
         assert!(response.headers().contains_key("retry-after"));
         problem(response, 503);

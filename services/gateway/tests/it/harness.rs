@@ -13,7 +13,7 @@ use std::{
 use reqwest::blocking::{Client, RequestBuilder, Response};
 use serde_json::Value;
 use taxiflow_proto::{
-    Alert, AlertKind, FORMAT, FixBlock, FleetMetrics, Raw, Readings, Row, RowBlockBuilder, Totals, Version,
+    Alert, AlertKind, FORMAT, FixBlock, FleetMetrics, Raw, Readings, Reject, Row, RowBlockBuilder, Totals, Version,
     time::now_ms,
 };
 use taxiflow_service::{Context, Settings};
@@ -99,6 +99,11 @@ impl Backend {
             other => panic!("{other:?}"),
         };
         self.records(&topics::RAW).into_iter().map(decode).collect()
+    }
+
+    pub fn rejects(&self) -> Vec<Reject> {
+        let records = self.records(&topics::REJECTED);
+        records.iter().map(|(_, record)| Settings::default().wire().decode_reject(record.bytes()).unwrap()).collect()
     }
 
     /// Publishes and stores the rows, with rising versions.
@@ -209,6 +214,12 @@ impl Gateway {
         let response = self.get(path);
         assert_eq!(response.status(), 200, "{path}: {}", response.text().unwrap());
         response.json().unwrap()
+    }
+
+    #[track_caller]
+    pub fn assert_metric(&self, series: &str, value: usize) {
+        let metrics = self.get("/metrics").text().unwrap();
+        assert!(metrics.contains(&format!("{series} {value}\n")), "{series} is not {value} in {metrics}");
     }
 
     /// Returns the items of all pages. `path` must already have a query.

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use taxiflow_proto::{AlertKind, FORMAT, Message, Row, Run, Totals};
+use taxiflow_proto::{AlertKind, Changes, FORMAT, FleetMetrics, Message, Row, Run, Totals};
 use taxiflow_stream::topics;
 
 use crate::harness::*;
@@ -71,7 +71,7 @@ fn incidents() -> [Value; 2] {
     [
         json!({
             "taxi_id": 9, "timestamp": "2008-02-02 15:00:00", "latitude": 39.9, "longitude": 116.4, "trip_status": "active",
-            "alert_type": "SPEED_VIOLATION", "speed": 30.0, "distance_km": null, "updated_at": "2008-02-02 16:00:00",
+            "alert_type": "SPEED_VIOLATION", "speed": 30.0, "distance_km": null, "updated_at": "2008-02-02 08:00:00",
             "incident_id": taxiflow_proto::Alert::id_for("9", AlertKind::Speed, T0),
         }),
         json!({"alert_type": "GEOFENCE_VIOLATION", "speed": null, "distance_km": 11.0}),
@@ -93,6 +93,52 @@ fn incidents_are_newest_first_on_the_route_and_oldest_first_on_the_socket() {
     let [older, newer] = incidents();
     assert_has(&gateway.json("/api/incidents"), &json!({"total_incidents": 2, "incidents": [newer, older]}));
     assert_has(&gateway.socket("/ws/incidents").next(), &json!({"total_incidents": 2, "incidents": [older, newer]}));
+}
+
+#[test]
+fn speeds_distances_and_changes_are_rounded_to_two_places_and_positions_are_not() {
+    let backend = Backend::new();
+    let exact = Row {
+        latitude: 39.912_345,
+        speed_kmh: 61.236,
+        avg_speed_kmh: 25.554,
+        distance_km: 3.456_7,
+        centre_distance_km: 11.111,
+        ..at("9", 0)
+    };
+    backend.rows(&[exact]);
+    backend.alert(exact, AlertKind::Speed);
+    backend.alert(exact, AlertKind::Geofence);
+    let fleet = FleetMetrics {
+        format: FORMAT,
+        totals: Some(Totals { distance_mm: 7_456_789, ..Totals::default() }),
+        changes: Some(Changes { active_taxis: 33.333, distance: -1.006, ..Changes::default() }),
+        ..FleetMetrics::default()
+    };
+    backend.send(&topics::FLEET_METRICS, &fleet.encode_to_vec());
+    let gateway = backend.gateway();
+
+    let taxis = json!({"taxis": [{
+        "latitude": 39.912_345, "speed": 61.24, "avg_speed": 25.55, "total_distance_km": 3.46,
+        "distance_from_forbidden_city_km": 11.11,
+    }]});
+    assert_has(&gateway.json("/api/taxis"), &taxis);
+    assert_has(&gateway.socket("/ws/taxis").next(), &taxis);
+    for answer in [gateway.json("/api/incidents"), gateway.socket("/ws/incidents").next()] {
+        assert!(column(&answer["incidents"], "speed").contains(&json!(61.24)), "{answer}");
+        assert!(column(&answer["incidents"], "distance_km").contains(&json!(11.11)), "{answer}");
+    }
+    let metrics = json!({
+        "active_taxis": {"change_from_last_hour": 33.33},
+        "total_distance": {"distance": 7.46, "change_from_last_hour": -1.01},
+    });
+    assert_has(&gateway.socket("/ws/taxi_fleet_metrics").next()["taxi_fleet_metrics"], &metrics);
+    let trends = json!({
+        "speed_trend": [{"speed_in_km_per_hour": 61.24}],
+        "average_speed_trend": [{"average_speed_in_km_per_hour": 25.55}],
+    });
+    assert_has(&gateway.json("/api/analytics?taxi_id=9")["data"], &trends);
+    assert_eq!(gateway.json("/api/v1/taxis/9")["speed"], 61.236);
 }
 
 #[test]
@@ -148,7 +194,7 @@ fn the_fleet_socket_repeats_at_its_interval_and_ignores_pings() {
     let count = |count| json!({"count": count, "change_from_last_hour": 0.0});
     let expected = json!({"taxi_fleet_metrics": {
         "active_taxis": count(3), "inactive_taxis": count(1), "trip_ended_taxis": count(4), "in_transit_taxis": count(2),
-        "total_distance": {"distance": 7.5, "change_from_last_hour": 0.0}, "current_taxi_fleet_size": 3,
+        "total_distance": {"distance": 7.5, "change_from_last_hour": 0.0}, "current_taxi_fleet_size": 40,
     }});
     let mut socket = gateway.socket("/ws/taxi_fleet_metrics?ws_interval=2");
     assert_has(&socket.next(), &expected);

@@ -117,11 +117,9 @@ fn an_unreadable_reading_is_counted_an_unknown_one_is_not_and_neither_costs_the_
     }
     assert_eq!(published(&backend), [Readings { hired: Some(true), ..Readings::default() }; 5]);
 
-    let metrics = gateway.get("/metrics").text().unwrap();
     let counts = [("speed", 2), ("heading", 1), ("accuracy", 0), ("valid", 1), ("ignition", 1), ("battery", 2)];
     for (reading, count) in counts {
-        let line = format!("taxiflow_unreadable_readings_total{{reading=\"{reading}\"}} {count}\n");
-        assert!(metrics.contains(&line), "{line} is not in {metrics}");
+        gateway.assert_metric(&format!("taxiflow_unreadable_readings_total{{reading=\"{reading}\"}}"), count);
     }
 }
 
@@ -177,7 +175,7 @@ fn every_format_of_a_track_has_each_points_readings() {
 
     let csv = track("format=csv").text().unwrap();
     let cells: Vec<_> = csv.lines().skip(1).map(|line| line.split_once("accepted,").unwrap().1).collect();
-    assert_eq!(cells, ["36.0,87.6,4.1,true,true,false,57.0", ",,,,,,", ",,,,,true,"]);
+    assert_eq!(cells, ["36.0,87.6,4.1,true,true,false,57.0,", ",,,,,,,", ",,,,,true,,"]);
 
     let gpx: String = track("format=gpx").text().unwrap().lines().map(str::trim).collect();
     let after_times: Vec<_> = gpx.split("</time>").skip(1).map(|rest| rest.split_once("</trkpt>").unwrap().0).collect();

@@ -117,7 +117,7 @@ fn series_of_old_data_need_no_range() {
     assert_eq!((&trends["from_ms"], &trends["to_ms"]), (&json!(T0), &json!(T0 + 130_000)));
     let first = json!({
         "timestamp_ms": T0, "speed": 45.0, "max_speed": 60.0, "avg_speed": 0.0, "total_distance_km": 2.0, "latency_ms": 2.0,
-        "speed_alerts": 1, "geofence_alerts": 0, "zone_alerts": 0, "silent_alerts": 0, "shared_id_alerts": 0,
+        "speed_alerts": 1, "geofence_alerts": 0, "zone_alerts": 0, "silent_alerts": 0, "shared_id_alerts": 0, "sos_alerts": 0,
     });
     assert_eq!(trends["points"][0], first);
     assert_eq!(column(&gateway.json("/api/v1/fleet/history?step_s=60")["points"], "active_taxis"), [2, 3]);

@@ -10,7 +10,7 @@ use std::{
 };
 
 /// Keys of every section, each with a value that is refused.
-const BAD_VALUES: [(&str, &str); 20] = [
+const BAD_VALUES: [(&str, &str); 21] = [
     ("timezone", "Mars/Olympus"),
     ("rules.centre_lat", "116.4"),
     ("zones.confirmations", "0"),
@@ -24,6 +24,7 @@ const BAD_VALUES: [(&str, &str); 20] = [
     ("processor.checkpoint_interval", "1ms"),
     ("processor.keep_ended", "long"),
     ("processor.sweep_interval", "1ms"),
+    ("processor.max_taxis", "0"),
     ("geo.enabled", "perhaps"),
     ("geo.resolution", "99"),
     ("gateway.listen", "nowhere"),
@@ -122,5 +123,8 @@ fn the_notifier_checks_only_its_settings() {
 
 #[test]
 fn the_gateway_checks_only_its_settings() {
-    assert_checks_only("taxiflow-gateway", "timezone rules kafka redis influx processor.keep_ended geo gateway");
+    assert_checks_only(
+        "taxiflow-gateway",
+        "timezone rules kafka redis influx processor.keep_ended processor.max_taxis geo gateway",
+    );
 }

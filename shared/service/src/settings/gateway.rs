@@ -35,7 +35,7 @@ pub struct GatewaySettings {
     pub base_map_dark: Option<String>,
     /// The attribution to show for a custom `base_map`, as plain text.
     pub base_map_attribution: Option<String>,
-    /// The largest request body.
+    /// The largest request body. A phone may send all that it has buffered in one request.
     pub max_body_bytes: usize,
     /// The largest message that a WebSocket client may send.
     pub max_frame_bytes: usize,
@@ -50,8 +50,8 @@ pub struct GatewaySettings {
     pub max_range: Span,
     /// How long the gateway waits for Kafka to confirm a device's fix, before it answers with 503.
     pub ingest_timeout: Span,
-    /// The unit of the key `speed` in a query or a form sent to `/osmand`: `knots`, `ms` (metres per second), `kmh`
-    /// or `mph`. Traccar Client sends knots, but OsmAnd and GPSLogger send metres per second.
+    /// The unit of the key `speed` in a query, a form or flat JSON sent to `/osmand`: `knots`, `ms` (metres per
+    /// second), `kmh` or `mph`. Traccar Client sends knots, but OsmAnd and GPSLogger send metres per second.
     pub osmand_speed_unit: SpeedUnit,
     /// The number of threads that serve requests and sockets. If it is not set, there is one thread for each core, up
     /// to 8.
@@ -72,7 +72,7 @@ impl Default for GatewaySettings {
             base_map: "https://tiles.openfreemap.org/styles/positron".to_owned(),
             base_map_dark: None,
             base_map_attribution: None,
-            max_body_bytes: 4 << 20,
+            max_body_bytes: 16 << 20,
             max_frame_bytes: 64 << 10,
             max_connections: 10_000,
             max_sockets: 2_000,

@@ -42,6 +42,7 @@ export type Colour =
   | "ended"
   | "selected"
   | "speed"
+  | "sos"
   | "geofence"
   | "zone"
   | "late"

@@ -19,6 +19,8 @@ export class Feed {
   readonly totals = new Signal<Totals | null>(null);
   /** The latest alerts, newest first. */
   readonly alerts = new Signal<readonly Alert[]>([]);
+  /** The latest calls for help that have not been dismissed, newest first. */
+  readonly callsForHelp = new Signal<readonly Alert[]>([]);
 
   #socket: WebSocket | null = null;
   #timer = 0;
@@ -35,6 +37,10 @@ export class Feed {
       document.removeEventListener("visibilitychange", adaptRate);
       this.#close();
     };
+  }
+
+  dismiss(call: Alert): void {
+    this.callsForHelp.set(this.callsForHelp.get().filter((each) => each.id !== call.id));
   }
 
   #connect(): void {
@@ -102,7 +108,11 @@ export class Feed {
         break;
       case "alerts":
         this.#alertCursor = message.cursor;
-        this.#addAlerts(message.alerts);
+        addAlerts(this.alerts, message.alerts);
+        addAlerts(
+          this.callsForHelp,
+          message.alerts.filter((alert) => alert.alert_type === "SOS"),
+        );
         break;
       case "fleet":
         this.totals.set(message.fleet);
@@ -122,14 +132,14 @@ export class Feed {
     this.#failures = 0;
     this.connection.set("live");
   }
+}
 
-  #addAlerts(alerts: readonly Alert[]): void {
-    if (alerts.length === 0) return;
-    const newest = alerts.toSorted((a, b) => b.timestamp_ms - a.timestamp_ms).slice(0, FEED_LENGTH);
-    // Duplicates are removed, because a second replay of the same data repeats the alert ids.
-    const byId = new Map([...newest, ...this.alerts.get()].map((alert) => [alert.id, alert]));
-    this.alerts.set([...byId.values()].slice(0, FEED_LENGTH));
-  }
+function addAlerts(list: Signal<readonly Alert[]>, alerts: readonly Alert[]): void {
+  if (alerts.length === 0) return;
+  const newest = alerts.toSorted((a, b) => b.timestamp_ms - a.timestamp_ms).slice(0, FEED_LENGTH);
+  // Duplicates are removed, because a second replay of the same data repeats the alert ids.
+  const byId = new Map([...newest, ...list.get()].map((alert) => [alert.id, alert]));
+  list.set([...byId.values()].slice(0, FEED_LENGTH));
 }
 
 function rate(): number {

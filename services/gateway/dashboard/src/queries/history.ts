@@ -7,16 +7,24 @@ import type { AlertTotals, Pipeline } from "../api/types";
 export type Span = ReturnType<typeof rangeQuery>;
 
 const REFRESH_MS = 10_000;
+const DAY_MS = 86_400_000;
 
 /**
  * Returns a function that computes the page's time range when it is called. A relative range ends at the taxi's newest
- * fix, or at the fleet's newest fix if there is no such taxi.
+ * fix, or at the fleet's newest fix if there is no such taxi. It also includes a call for help soon after that fix.
  */
 export function useSpan(taxiId: string | null): () => Span {
-  const { fleet, totals } = useSession().feed;
+  const { fleet, totals, alerts } = useSession().feed;
   const range = useRange();
-  return () =>
-    rangeQuery(range, (taxiId ? fleet.taxis.get(taxiId)?.taxi.timestamp_ms : null) ?? totals.get()?.event_time_ms);
+  return () => {
+    const fixMs = (taxiId ? fleet.taxis.get(taxiId)?.taxi.timestamp_ms : null) ?? totals.get()?.event_time_ms;
+    if (!fixMs) return rangeQuery(range, null);
+    const callsMs = alerts
+      .get()
+      .filter((alert) => alert.alert_type === "SOS" && (!taxiId || alert.taxi_id === taxiId))
+      .map((call) => call.timestamp_ms);
+    return rangeQuery(range, Math.max(fixMs, ...callsMs.filter((ms) => ms < fixMs + DAY_MS)));
+  };
 }
 
 /**

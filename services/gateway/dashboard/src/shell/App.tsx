@@ -8,6 +8,7 @@ import { useSignal } from "../lib/signal";
 import { Feed } from "../live/feed";
 import { SessionContext } from "../live/session";
 import { ErrorBoundary } from "../ui/ErrorBoundary";
+import { CallsForHelp } from "./CallsForHelp";
 import { Header } from "./Header";
 import { PAGES } from "./pages";
 import { TokenPrompt } from "./TokenPrompt";
@@ -46,6 +47,7 @@ function Dashboard({ config }: { config: Config }): ReactNode {
       <ErrorBoundary key={page.name} what="This page">
         <page.Content />
       </ErrorBoundary>
+      <CallsForHelp />
     </SessionContext>
   );
 }

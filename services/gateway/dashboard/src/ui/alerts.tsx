@@ -1,4 +1,15 @@
-import { Gauge, Hourglass, LogIn, LogOut, Radar, Split, TriangleAlert, WifiOff, type LucideIcon } from "lucide-react";
+import {
+  Gauge,
+  Hourglass,
+  LogIn,
+  LogOut,
+  Radar,
+  Siren,
+  Split,
+  TriangleAlert,
+  WifiOff,
+  type LucideIcon,
+} from "lucide-react";
 import type { ReactNode } from "react";
 import type { Alert, AlertTotals } from "../api/types";
 import { duration, number } from "../lib/format";
@@ -14,6 +25,14 @@ interface AlertKind {
 }
 
 const lasted = (alert: Alert): string => duration((alert.duration_s ?? 0) * 1000);
+
+/** Only an SOS can lack a position. */
+export const hasPosition = (alert: Alert): boolean => alert.has_position !== false;
+
+function describePosition(sos: Alert): string {
+  if (!hasPosition(sos)) return "no position";
+  return sos.duration_s ? `position ${lasted(sos)} old` : "";
+}
 
 export const ALERT_KINDS = {
   SPEED_VIOLATION: {
@@ -44,6 +63,7 @@ export const ALERT_KINDS = {
     Icon: Split,
     measure: (alert) => `${number(alert.distance_km ?? 0, 1)} km apart`,
   },
+  SOS: { label: "SOS", colour: "sos", Icon: Siren, measure: describePosition },
 } satisfies Record<string, AlertKind>;
 
 export type AlertType = keyof typeof ALERT_KINDS;
@@ -86,4 +106,5 @@ export const ALERT_SERIES: Series<AlertTotals["points"][number]>[] = [
   { label: "Zones", colour: "zone", value: (point) => point.zone_alerts },
   { label: "Silent", colour: "standing", value: (point) => point.silent_alerts },
   { label: "Shared id", colour: "late", value: (point) => point.shared_id_alerts },
+  { label: "SOS", colour: "sos", value: (point) => point.sos_alerts },
 ];

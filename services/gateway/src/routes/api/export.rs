@@ -30,7 +30,7 @@ pub fn attachment(name: &str, extension: &str) -> String {
 
 pub fn track_csv(track: &Track<'_>) -> anyhow::Result<Vec<u8>> {
     let header = "taxi_id,timestamp,timestamp_ms,latitude,longitude,speed,avg_speed,total_distance_km,outcome,\
-        device_speed,heading,accuracy,valid,ignition,hired,battery";
+        device_speed,heading,accuracy,valid,ignition,hired,battery,reason";
     let taxi_id = cell(track.taxi_id);
     table(header, track.points.iter().map(|point| point_cells(&taxi_id, point)))
 }
@@ -47,6 +47,7 @@ fn point_cells<'a>(taxi_id: &'a str, point: &TrackPoint) -> impl Serialize + use
         avg_speed,
         total_distance_km,
         outcome,
+        reason,
         heading,
         readings,
     } = *point;
@@ -54,7 +55,7 @@ fn point_cells<'a>(taxi_id: &'a str, point: &TrackPoint) -> impl Serialize + use
     let fix_cells =
         (taxi_id, timestamp, timestamp_ms, latitude, longitude, speed, avg_speed, total_distance_km, outcome);
     let reading_cells = (device_speed, heading, accuracy, valid, ignition, hired, battery);
-    (fix_cells, reading_cells)
+    (fix_cells, reading_cells, reason)
 }
 
 pub fn alerts_csv(alerts: &[Alert], time_zone: Tz) -> anyhow::Result<Vec<u8>> {
@@ -70,8 +71,8 @@ struct AlertRow<'a> {
     taxi_id: Cow<'a, str>,
     timestamp: LocalTime,
     timestamp_ms: i64,
-    latitude: f64,
-    longitude: f64,
+    latitude: Option<f64>,
+    longitude: Option<f64>,
     speed: Option<f64>,
     distance_km: Option<f64>,
     duration_s: Option<f64>,
@@ -88,8 +89,8 @@ impl<'a> AlertRow<'a> {
             taxi_id: cell(&alert.taxi_id),
             timestamp: LocalTime::new(alert.time_ms, time_zone),
             timestamp_ms: alert.time_ms,
-            latitude: alert.latitude,
-            longitude: alert.longitude,
+            latitude: alert.has_position().then_some(alert.latitude),
+            longitude: alert.has_position().then_some(alert.longitude),
             speed: alert.speed_kmh(),
             distance_km: alert.distance_km(),
             duration_s: alert.duration_s(),

@@ -51,6 +51,7 @@ fn write_point(xml: &mut Xml, point: &TrackPoint) -> io::Result<()> {
         avg_speed: _,
         total_distance_km: _,
         outcome,
+        reason,
         heading,
         readings,
     } = *point;
@@ -62,7 +63,11 @@ fn write_point(xml: &mut Xml, point: &TrackPoint) -> io::Result<()> {
         Outcome::Late => Some("late"),
         Outcome::Jump => Some("jump"),
     };
-    let elements = [("time", Some(time.to_rfc3339_opts(SecondsFormat::AutoSi, true))), ("type", text(point_type))];
+    let elements = [
+        ("time", Some(time.to_rfc3339_opts(SecondsFormat::AutoSi, true))),
+        ("desc", text(reason)),
+        ("type", text(point_type)),
+    ];
     xml.create_element("trkpt").with_attributes([("lat", &*latitude), ("lon", &*longitude)]).write_inner_content(
         |xml| {
             write_elements(xml, &elements)?;

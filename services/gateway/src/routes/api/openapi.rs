@@ -60,9 +60,10 @@ pub static DOCUMENT: LazyLock<Value> = LazyLock::new(|| {
     let mut document = json!(Api::openapi());
     document["components"]["securitySchemes"] = json!({
         "bearer": {"type": "http", "scheme": "bearer"},
+        "basic": {"type": "http", "scheme": "basic", "description": "The token is the password."},
         "query": {"type": "apiKey", "in": "query", "name": "token"},
     });
-    document["security"] = json!([{"bearer": []}, {"query": []}, {}]);
+    document["security"] = json!([{"bearer": []}, {"basic": []}, {"query": []}, {}]);
 
     let content = json!({Problem::MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}});
     for operation in members(&mut document["paths"]).flat_map(members) {

@@ -1,7 +1,7 @@
 //! The time range of a query, and the width of its buckets.
 
-use taxiflow_proto::time::now_ms;
-use taxiflow_store::TimeRange;
+use taxiflow_proto::{AlertKind, time::now_ms};
+use taxiflow_store::{AlertQuery, TimeRange};
 use utoipa::IntoParams;
 
 use super::taxis::no_such_taxi;
@@ -60,6 +60,22 @@ impl Period {
     pub async fn resolve_for_taxi(&self, gateway: &Gateway, taxi_id: &str) -> Result<TimeRange, Problem> {
         let resolved = self.resolve(gateway, Some(taxi_id)).await?;
         if resolved.has_data { Ok(resolved.range) } else { Err(no_such_taxi()) }
+    }
+
+    /// Works like [`Self::resolve`], but a default end also includes a call for help that came after the newest fix.
+    pub async fn resolve_for_alerts(&self, gateway: &Gateway, taxi_id: Option<&str>) -> Result<TimeRange, Problem> {
+        let ResolvedRange { range, has_data } = self.resolve(gateway, taxi_id).await?;
+        if self.to.is_some() {
+            return Ok(range);
+        }
+        let from_ms = if has_data || self.from.is_some() { range.from_ms } else { range.to_ms - DEFAULT_SPAN_MS };
+        let within = TimeRange { from_ms, to_ms: from_ms + gateway.settings().max_range.as_ms() + 1 };
+        let taxi_id = taxi_id.map(str::to_owned);
+        let query = AlertQuery { taxi_id, kind: Some(AlertKind::Sos), range: within, after: None, limit: 1 };
+        Ok(match gateway.history.alerts(&query).await?.items.first() {
+            Some(newest) => TimeRange { from_ms, to_ms: range.to_ms.max(newest.time_ms + 1) },
+            None => range,
+        })
     }
 
     /// Fills in the missing ends from the data of one taxi, or of all taxis.

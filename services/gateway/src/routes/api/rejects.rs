@@ -21,8 +21,8 @@ struct RejectPage<'a> {
 
 #[derive(Serialize, ToSchema)]
 struct Reject<'a> {
-    /// `undecodable`, `out_of_range`, `null_island`, `future`, `late` or `poison`. For a fix that was set aside,
-    /// `not_valid`, `inaccurate`, `stray`, `wrong_time` or `shared_id`.
+    /// `undecodable`, `out_of_range`, `null_island`, `future`, `late`, `poison` or `too_many_taxis`. For a fix that
+    /// was set aside, `not_valid`, `inaccurate`, `stray`, `wrong_time` or `shared_id`.
     reason: &'a str,
     detail: &'a str,
     #[schema(required)]

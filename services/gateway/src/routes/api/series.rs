@@ -36,12 +36,13 @@ pub struct AlertCounts {
     pub zone_alerts: u64,
     pub silent_alerts: u64,
     pub shared_id_alerts: u64,
+    pub sos_alerts: u64,
 }
 
 impl AlertCounts {
     fn total(self) -> u64 {
-        let Self { speed_alerts, geofence_alerts, zone_alerts, silent_alerts, shared_id_alerts } = self;
-        speed_alerts + geofence_alerts + zone_alerts + silent_alerts + shared_id_alerts
+        let Self { speed_alerts, geofence_alerts, zone_alerts, silent_alerts, shared_id_alerts, sos_alerts } = self;
+        speed_alerts + geofence_alerts + zone_alerts + silent_alerts + shared_id_alerts + sos_alerts
     }
 }
 
@@ -63,7 +64,8 @@ pub async fn alert_buckets(
             }
             AlertKind::Silent => bucket.silent_alerts += counted.count,
             AlertKind::SharedId => bucket.shared_id_alerts += counted.count,
-            AlertKind::Sos | AlertKind::Unspecified => {}
+            AlertKind::Sos => bucket.sos_alerts += counted.count,
+            AlertKind::Unspecified => {}
         }
     }
     Ok(buckets)
@@ -151,7 +153,7 @@ struct AlertPoint {
 pub async fn alert_totals(gateway: Reader, params: Params) -> Answer {
     let taxi_id = params.taxi_id()?;
     let step = Step::read(&params)?;
-    let ResolvedRange { range, .. } = Period::read(&params, &gateway)?.resolve(&gateway, taxi_id).await?;
+    let range = Period::read(&params, &gateway)?.resolve_for_alerts(&gateway, taxi_id).await?;
     let step_ms = step.ms_for(range)?;
     let buckets = alert_buckets(&gateway, taxi_id, range, step_ms).await?;
     let by_type = AlertCounts {
@@ -160,6 +162,7 @@ pub async fn alert_totals(gateway: Reader, params: Params) -> Answer {
         zone_alerts: buckets.values().map(|bucket| bucket.zone_alerts).sum(),
         silent_alerts: buckets.values().map(|bucket| bucket.silent_alerts).sum(),
         shared_id_alerts: buckets.values().map(|bucket| bucket.shared_id_alerts).sum(),
+        sos_alerts: buckets.values().map(|bucket| bucket.sos_alerts).sum(),
     };
     Ok(HttpResponse::Ok().json(AlertTotals {
         buckets: Buckets::new(range, step_ms),

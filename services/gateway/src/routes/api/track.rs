@@ -85,7 +85,7 @@ pub async fn track(gateway: Reader, PathId(taxi_id): PathId, params: Params) -> 
     // Writing a long track on this thread would delay the sockets that the thread also serves.
     let body = web::block(move || {
         let points = spread(&page.items, max_points.unwrap_or(MAX_POINTS))
-            .map(|position| TrackPoint::new(&position.point, position.readings, gateway.time_zone()));
+            .map(|position| TrackPoint::new(position, gateway.time_zone()));
         (format.write)(&Track {
             taxi_id: &query.taxi_id,
             from_ms: whole.from_ms,

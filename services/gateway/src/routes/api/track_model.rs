@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 use taxiflow_proto::{
-    Readings,
+    RejectReason,
     time::{LocalTime, Tz},
 };
-use taxiflow_store::Point;
+use taxiflow_store::{Point, PointWithReadings};
 use utoipa::ToSchema;
 
 use crate::model::DeviceReadings;
@@ -32,6 +32,10 @@ pub struct TrackPoint {
     pub avg_speed: f64,
     pub total_distance_km: f64,
     pub outcome: Outcome,
+    /// Why the fix was set aside: `not_valid`, `inaccurate`, `stray`, `wrong_time` or `shared_id`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub reason: Option<&'static str>,
     /// The device's heading, in degrees clockwise from north.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
@@ -52,10 +56,11 @@ pub enum Outcome {
 
 impl TrackPoint {
     /// This is the only place where a stored point becomes a point of the API.
-    pub fn new(point: &Point, readings: Readings, time_zone: Tz) -> Self {
+    pub fn new(position: &PointWithReadings, time_zone: Tz) -> Self {
+        let PointWithReadings { point, readings, reason } = *position;
         // The pattern has no `..`, so a new field of `Point` does not compile until it is shown or left out here.
         let Point { time_ms, latitude, longitude, outcome, speed_kmh, avg_speed_kmh, distance_km, latency_ms: _ } =
-            *point;
+            point;
         Self {
             timestamp: LocalTime::new(time_ms, time_zone),
             timestamp_ms: time_ms,
@@ -69,6 +74,7 @@ impl TrackPoint {
                 taxiflow_proto::Outcome::Jump => Outcome::Jump,
                 _ => Outcome::Accepted,
             },
+            reason: reason.map(RejectReason::name),
             heading: readings.heading,
             readings: readings.into(),
         }

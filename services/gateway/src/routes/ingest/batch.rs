@@ -1,6 +1,7 @@
 //! Collects the records for one request. The fixes of every route enter through [`IngestBatch::add_fix`].
 
 mod ride_requests;
+mod sos;
 
 use std::{collections::BTreeMap, convert::Infallible};
 
@@ -14,10 +15,13 @@ use taxiflow_service::settings::Clock;
 use taxiflow_stream::{Outgoing, Topic};
 use utoipa::ToSchema;
 
+pub use self::sos::Sos;
 use crate::{state::Gateway, topics::Topics};
 
 /// The most fixes in a request. Each fix can cost a record and a line of the response, however short it is.
 pub const MAX_FIXES: usize = 50_000;
+
+pub const TOO_MANY_TAXIS: &str = "the taxi is new, and the fleet has reached processor.max_taxis";
 
 /// The week counter of GPS has only ten bits, so old receivers date their fixes this much too early.
 const ROLLOVER_MS: i64 = 1024 * 7 * 86_400_000;
@@ -25,6 +29,13 @@ const ROLLOVER_MS: i64 = 1024 * 7 * 86_400_000;
 const ROLLOVER_SLACK_MS: i64 = 86_400_000;
 /// The largest unreadable input that is forwarded unchanged to the raw topic.
 const MAX_FORWARDED_BYTES: usize = 64 * 1024;
+
+/// A fix is not admitted if its id is new, and the fleet has no room for it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Admitted {
+    Yes,
+    No,
+}
 
 pub struct Record<'a> {
     pub topic: &'a Topic,
@@ -50,13 +61,18 @@ pub struct IngestReceipt {
     /// Only the metrics count heartbeats, because they are not fixes.
     #[serde(skip)]
     pub heartbeats: usize,
+    #[serde(skip)]
+    pub calls_for_help: usize,
+    /// The rejected topic has only the beginning of some input.
+    #[serde(skip)]
+    pub has_truncated_reject: bool,
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct Refusal {
     /// The fix's index in the request, from 0.
     index: usize,
-    /// `undecodable`, `out_of_range`, `null_island` or `future`.
+    /// `undecodable`, `out_of_range`, `null_island`, `future` or `too_many_taxis`.
     reason: &'static str,
     pub detail: String,
 }
@@ -98,9 +114,15 @@ impl<'a> IngestBatch<'a> {
     ///
     /// A fix that the rules will refuse is listed as rejected in the receipt, but still goes to the processor. The
     /// processor counts that fix, puts it on the rejected topic and honours its `end`.
-    pub fn add_fix(&mut self, mut fix: Fix<'_>, readings: &Readings, original: &[u8]) {
+    pub fn add_fix(&mut self, mut fix: Fix<'_>, readings: &Readings, original: &[u8]) -> Admitted {
         if let Err(error) = fix.check() {
-            return self.reject(error, original);
+            self.reject(error, original);
+            return Admitted::Yes;
+        }
+        if !self.gateway.feed.admit(fix.taxi_id, &self.topics.raw, &self.gateway.ctx.settings.processor, self.now_ms) {
+            self.gateway.metrics.count_too_many_taxis();
+            self.add_reject(RejectReason::TooManyTaxis, TOO_MANY_TAXIS, Some(fix.taxi_id), original);
+            return Admitted::No;
         }
         let corrected_ms = fix.time_ms + ROLLOVER_MS;
         if (self.now_ms - ROLLOVER_SLACK_MS..=self.now_ms + self.rules.max_future_ms).contains(&corrected_ms) {
@@ -121,6 +143,7 @@ impl<'a> IngestBatch<'a> {
         if block.is_full() {
             self.close_block(partition);
         }
+        Admitted::Yes
     }
 
     /// Counts the readings that were left out of a fix.
@@ -142,26 +165,27 @@ impl<'a> IngestBatch<'a> {
 
     /// Adds a reject for input that cannot be read as a fix.
     pub fn reject(&mut self, error: DecodeError, original: &[u8]) {
-        let mut reject =
-            Reject::new(RejectReason::Undecodable, &error.detail, original, self.origin.to_owned(), self.now_ms);
-        self.refuse(RejectReason::Undecodable, reject.detail.clone());
-        let key = error.taxi_id.clone().map(String::into_bytes);
-        let partition = self.topics.raw.partition_for(key.as_deref().unwrap_or_default());
-
         // An `end` counts even if the rest of the fix is unreadable, so the processor must see this input. It is
         // forwarded only if the processor cannot decode it either, so that a device cannot send a control record.
         if error.end && original.len() <= MAX_FORWARDED_BYTES && self.wire.decode_raw(original).is_err() {
+            let key = error.taxi_id.map(String::into_bytes);
+            let partition = self.topics.raw.partition_for(key.as_deref().unwrap_or_default());
             self.close_block(partition);
             self.records.push(Record { topic: &self.topics.raw, partition, key, value: original.to_vec() });
-            return;
+            return self.refuse(RejectReason::Undecodable, error.detail);
         }
-        reject.taxi_id = error.taxi_id.unwrap_or_default();
-        self.records.push(Record {
-            topic: &self.topics.rejected,
-            partition,
-            key,
-            value: self.wire.encode_reject(&reject),
-        });
+        self.add_reject(RejectReason::Undecodable, &error.detail, error.taxi_id.as_deref(), original);
+    }
+
+    fn add_reject(&mut self, reason: RejectReason, detail: &str, taxi_id: Option<&str>, original: &[u8]) {
+        let mut reject = Reject::new(reason, detail, original, self.origin.to_owned(), self.now_ms);
+        reject.taxi_id = taxi_id.unwrap_or_default().to_owned();
+        self.receipt.has_truncated_reject |= reject.original.len() < original.len();
+        let topic = &self.topics.rejected;
+        let partition = topic.partition_for(reject.taxi_id.as_bytes());
+        let value = self.wire.encode_reject(&reject);
+        self.records.push(Record { topic, partition, key: taxi_id.map(Vec::from), value });
+        self.refuse(reason, reject.detail);
     }
 
     /// Returns the records to send, and the receipt for the device.

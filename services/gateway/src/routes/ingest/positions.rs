@@ -76,7 +76,7 @@ enum Positions {
 )]
 pub async fn post(gateway: Ingester, body: web::Payload) -> Answer {
     let body = read_body(body, gateway.settings().max_body_bytes).await?;
-    let receipt = publish(gateway, ROUTE, Content::Fixes, move |batch| {
+    let (receipt, ()) = publish(gateway, ROUTE, Content::Fixes, move |batch| {
         for original in split_items(&body)? {
             match JsonFix::read(original, batch.time_zone()) {
                 Ok(read) => {

@@ -18,13 +18,14 @@ pub enum Content {
     RideRequests,
 }
 
-/// Calls `fill` with an empty batch, and returns the batch's receipt once the log has all its records.
-pub async fn publish(
+/// Calls `fill` with an empty batch, and returns the batch's receipt and the result of `fill` once the log has all
+/// the records. If `fill` fails, nothing is sent.
+pub async fn publish<T: Send + 'static>(
     gateway: Ingester,
     route: &'static str,
     content: Content,
-    fill: impl FnOnce(&mut IngestBatch<'_>) -> Result<(), Problem> + Send + 'static,
-) -> Result<IngestReceipt, Problem> {
+    fill: impl FnOnce(&mut IngestBatch<'_>) -> Result<T, Problem> + Send + 'static,
+) -> Result<(IngestReceipt, T), Problem> {
     let timeout = gateway.settings().ingest_timeout.get();
     let deadline = Instant::now() + timeout;
     let _permit = gateway.limits.write_permit(timeout, &gateway.metrics).await?;
@@ -32,8 +33,11 @@ pub async fn publish(
     web::block(move || {
         let topics = gateway.topics()?;
         let mut batch = IngestBatch::new(&gateway, topics, route);
-        fill(&mut batch)?;
+        let began = Instant::now();
+        let filled = fill(&mut batch)?;
         let (records, receipt) = batch.finish();
+        // Reading a long backlog must not use up the time that Kafka has, or that backlog would never get in.
+        let deadline = deadline + began.elapsed();
         let delivered = deliver(&*topics.log, records.iter().map(Record::outgoing), deadline);
 
         if content == Content::Fixes {
@@ -41,12 +45,13 @@ pub async fn publish(
                 gateway.metrics.fixes_taken.inc_by(receipt.accepted as u64);
                 gateway.metrics.fixes_rejected.inc_by(receipt.rejected as u64);
                 gateway.metrics.heartbeats.inc_by(receipt.heartbeats as u64);
+                gateway.metrics.calls_for_help.inc_by(receipt.calls_for_help as u64);
             } else {
                 gateway.metrics.fixes_not_stored.inc_by((receipt.accepted + receipt.rejected) as u64);
             }
         }
         delivered?;
-        Ok(receipt)
+        Ok((receipt, filled))
     })
     .await?
 }

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use taxiflow_proto::time::now_ms;
 use taxiflow_store::{TimeRange, TrendPoint};
 
+use super::shapes::rounded;
 use crate::{
     auth::Reader,
     http::{Answer, Params, Problem},
@@ -29,9 +30,9 @@ pub async fn taxi(gateway: Reader, params: Params) -> Answer {
             .collect()
     };
     Ok(success(json!({
-        "event_latency_trend": trend("event_latency_in_seconds", |point| point.latency_ms.map(|ms| ms / 1000.0)),
-        "speed_trend": trend("speed_in_km_per_hour", |point| Some(point.speed_kmh)),
-        "average_speed_trend": trend("average_speed_in_km_per_hour", |point| Some(point.avg_speed_kmh)),
+        "event_latency_trend": trend("event_latency_in_seconds", |point| point.latency_ms.map(seconds)),
+        "speed_trend": trend("speed_in_km_per_hour", |point| Some(rounded(point.speed_kmh))),
+        "average_speed_trend": trend("average_speed_in_km_per_hour", |point| Some(rounded(point.avg_speed_kmh))),
         "incidents_trend": incidents(&gateway, Some(id), range).await?,
     })))
 }
@@ -78,9 +79,14 @@ fn latency(gateway: &Gateway) -> Value {
         let now = current.histogram().map_or(0.0, ms_of);
         let before = previous.histogram().map_or(0.0, ms_of);
         let change = if before > 0.0 { (now - before) / before * 100.0 } else { 0.0 };
-        json!({"latency_in_seconds": now / 1000.0, "change_from_last_5s_percent": change})
+        json!({"latency_in_seconds": seconds(now), "change_from_last_5s_percent": rounded(change)})
     };
     json!({"max": figure(|ms| ms.max() as f64), "min": figure(|ms| ms.min() as f64), "mean": figure(Histogram::mean)})
+}
+
+/// A latency keeps its whole milliseconds, because two places would show most of ours as 0.
+fn seconds(latency_ms: f64) -> f64 {
+    latency_ms.round() / 1000.0
 }
 
 fn iso(time_ms: i64, gateway: &Gateway) -> String {

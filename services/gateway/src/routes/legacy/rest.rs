@@ -1,12 +1,15 @@
-//! The predecessor's routes that read the live store.
+//! The predecessor's routes for taxis and incidents.
+
+use std::{sync::Arc, time::Duration};
 
 use actix_web::{HttpResponse, http::header::ContentType, web};
-use serde::Serialize;
+use futures_util::{StreamExt, TryStreamExt, stream};
 use serde_json::{json, value::RawValue};
-use taxiflow_proto::JsonId;
-use taxiflow_store::Taxi;
 
-use super::shapes;
+use super::{
+    fleet_list::{FleetList, FleetListCache, fleet_size},
+    shapes,
+};
 use crate::{
     auth::Reader,
     http::{Answer, Problem},
@@ -24,45 +27,47 @@ pub async fn health(gateway: web::Data<Gateway>) -> HttpResponse {
     }
 }
 
-#[derive(Serialize)]
-struct Taxis<'a> {
-    total_taxi_fleet_size: u64,
-    data_replay_mode: &'a str,
-    data_replay_speed: &'a str,
-    taxis: Vec<Box<RawValue>>,
+pub async fn taxis(gateway: Reader, cache: web::Data<FleetListCache>) -> Answer {
+    let run = gateway.loaded_feed()?.run.lock().clone();
+    let list = cache.get(&gateway, Duration::ZERO).await?;
+    let start = format!(
+        r#"{{"total_taxi_fleet_size":{},"data_replay_mode":{},"data_replay_speed":{},"taxis":["#,
+        fleet_size(&gateway.feed),
+        json!(run.as_ref().map_or("actual", |run| &run.mode)),
+        json!(run.as_ref().map_or("1", |run| &run.speed)),
+    );
+    Ok(stream_array(start, list, move |list, batch| list.encode_taxis(batch, &gateway), "]}"))
 }
 
-pub async fn taxis(gateway: Reader) -> Answer {
-    let run = gateway.feed.run.lock().clone();
-    let time_zone = gateway.time_zone();
-    whole_fleet(&gateway, move |taxis| {
-        serde_json::to_vec(&Taxis {
-            total_taxi_fleet_size: run.as_ref().map_or(0, |run| run.fleet_size).max(taxis.len() as u64),
-            data_replay_mode: run.as_ref().map_or("actual", |run| &run.mode),
-            data_replay_speed: run.as_ref().map_or("1", |run| &run.speed),
-            taxis: shapes::processed(taxis, time_zone),
-        })
-    })
-    .await
+pub async fn ids(gateway: Reader, cache: web::Data<FleetListCache>) -> Answer {
+    gateway.loaded_feed()?;
+    let list = cache.get(&gateway, Duration::ZERO).await?;
+    Ok(stream_array("[".to_owned(), list, FleetList::encode_ids, "]"))
 }
 
-pub async fn ids(gateway: Reader) -> Answer {
-    whole_fleet(&gateway, |taxis| serde_json::to_vec(&taxis.iter().map(|taxi| JsonId(taxi.id())).collect::<Vec<_>>()))
-        .await
-}
-
-/// These answers have no pages and can be large, so they are written on a blocking thread.
-async fn whole_fleet(
-    gateway: &Gateway,
-    write: impl FnOnce(&[Taxi]) -> serde_json::Result<Vec<u8>> + Send + 'static,
-) -> Answer {
-    let _permit = gateway.large_answer_permit().await?;
-    let mut taxis = gateway.live.snapshot().await?.taxis;
-    let body = web::block(move || {
-        shapes::sort_by_id(&mut taxis);
-        write(&taxis)
+/// Sends `start`, the items of each batch with commas between, and `end`. A batch is encoded on a blocking thread.
+fn stream_array(
+    start: String,
+    list: Arc<FleetList>,
+    encode: impl Fn(&FleetList, usize) -> Vec<Box<RawValue>> + Clone + Send + 'static,
+    end: &'static str,
+) -> HttpResponse {
+    let batches = stream::iter(0..list.batches()).then(move |batch| {
+        let list = list.clone();
+        let encode = encode.clone();
+        web::block(move || encode(&list, batch))
     });
-    Ok(HttpResponse::Ok().content_type(ContentType::json()).body(body.await?.map_err(Problem::internal)?))
+    let mut separator = "";
+    let items = batches.map_err(|error| actix_web::Error::from(Problem::from(error))).map_ok(move |items| {
+        let mut text = String::new();
+        for item in items {
+            text.push_str(std::mem::replace(&mut separator, ","));
+            text.push_str(item.get());
+        }
+        text
+    });
+    let texts = stream::iter([Ok(start)]).chain(items).chain(stream::iter([Ok(end.to_owned())]));
+    HttpResponse::Ok().content_type(ContentType::json()).streaming(texts.map_ok(web::Bytes::from))
 }
 
 pub async fn incidents(gateway: Reader) -> Answer {

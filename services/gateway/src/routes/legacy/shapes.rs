@@ -2,23 +2,28 @@
 
 use serde_json::{Value, json, value::RawValue};
 use taxiflow_proto::{
-    Alert, FleetMetrics, Format, JsonId, RowBlockBuilder, Wire,
+    Alert, FleetMetrics, Format, Row, RowBlockBuilder, Wire,
     time::{LocalTime, Tz},
 };
-use taxiflow_store::Taxi;
 
-/// Sorts numeric ids by value, and puts the other ids after them in the order of their text.
-pub fn sort_by_id(taxis: &mut [Taxi]) {
-    fn key(taxi: &Taxi) -> (u64, &str) {
-        (JsonId(taxi.id()).as_number().unwrap_or(u64::MAX), taxi.id())
-    }
-    taxis.sort_unstable_by(|a, b| key(a).cmp(&key(b)));
+/// Rounds to two places, as the predecessor does. Its dashboard prints numbers as they come.
+pub fn rounded(number: f64) -> f64 {
+    // Adding 0 turns -0 into 0.
+    (number * 100.0).round() / 100.0 + 0.0
 }
 
 /// Writes the taxis with the encoder of the processed topic, but without their devices' readings.
-pub fn processed(taxis: &[Taxi], time_zone: Tz) -> Vec<Box<RawValue>> {
+pub fn processed(taxis: &[Row<'_>], time_zone: Tz) -> Vec<Box<RawValue>> {
     let mut block = RowBlockBuilder::default();
-    taxis.iter().for_each(|taxi| block.push(&taxi.row()));
+    for row in taxis {
+        block.push(&Row {
+            speed_kmh: rounded(row.speed_kmh),
+            avg_speed_kmh: rounded(row.avg_speed_kmh),
+            distance_km: rounded(row.distance_km),
+            centre_distance_km: rounded(row.centre_distance_km),
+            ..*row
+        });
+    }
     let mut rows = Vec::with_capacity(taxis.len());
     json_wire(time_zone)
         .encode_rows(block.block(), |_, row| rows.push(serde_json::from_slice(&row).unwrap_or_default()));
@@ -29,18 +34,25 @@ pub fn incidents<'a>(total: u64, alerts: impl Iterator<Item = &'a Alert>, time_z
     let incident = |alert: &Alert| {
         let mut incident: Value = serde_json::from_slice(&json_wire(time_zone).encode_alert(alert)).unwrap_or_default();
         incident["incident_id"] = json!(alert.id);
-        incident["updated_at"] = json!(LocalTime::new(alert.processed_at_ms, time_zone));
+        incident["updated_at"] = json!(LocalTime::new(alert.processed_at_ms, Tz::UTC));
         // The predecessor always has both fields. The field that does not apply is null.
         for name in ["speed", "distance_km"] {
-            incident[name] = incident[name].take();
+            incident[name] = json!(incident[name].as_f64().map(rounded));
         }
         incident
     };
     json!({"total_incidents": total, "incidents": alerts.map(incident).collect::<Vec<_>>()})
 }
 
-pub fn fleet(fleet: &FleetMetrics, fleet_size: usize, time_zone: Tz) -> Value {
+pub fn fleet(fleet: &FleetMetrics, fleet_size: u64, time_zone: Tz) -> Value {
     let mut metrics: Value = serde_json::from_slice(&json_wire(time_zone).encode_fleet(fleet)).unwrap_or_default();
+    for figure in metrics.as_object_mut().into_iter().flat_map(|figures| figures.values_mut()) {
+        for name in ["distance", "change_from_last_hour"] {
+            if let Some(number) = figure.get_mut(name) {
+                *number = json!(number.as_f64().map(rounded));
+            }
+        }
+    }
     metrics["current_taxi_fleet_size"] = json!(fleet_size);
     json!({"taxi_fleet_metrics": metrics})
 }

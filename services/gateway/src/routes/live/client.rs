@@ -157,7 +157,7 @@ impl Client<'_> {
 
     async fn update_alerts(&mut self) -> Result<(), SocketClosed> {
         let filter = &self.subscription.filter;
-        let wanted = |alert: &Alert| filter.passes(&alert.taxi_id, alert.latitude, alert.longitude);
+        let wanted = |alert: &Alert| filter.passes_alert(alert);
         // The loop is bounded, so that a flood of alerts does not delay the taxis. Any alert that is left over arrived
         // after this update began, and so causes another update.
         for _ in 0..=AlertRing::CAPACITY / MAX_ITEMS {

@@ -151,4 +151,10 @@ impl Filter {
             || self.viewport.is_some_and(|viewport| viewport.contains(latitude, longitude))
             || self.taxi_ids.as_ref().is_some_and(|ids| ids.contains(taxi_id))
     }
+
+    /// A call for help that has no position may come from any viewport.
+    pub fn passes_alert(&self, alert: &taxiflow_proto::Alert) -> bool {
+        self.passes(&alert.taxi_id, alert.latitude, alert.longitude)
+            || (self.viewport.is_some() && !alert.has_position())
+    }
 }

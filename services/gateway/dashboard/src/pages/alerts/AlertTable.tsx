@@ -2,7 +2,7 @@ import { useState, type ReactNode } from "react";
 import { api } from "../../api/client";
 import { useHistory } from "../../queries/history";
 import { coordinates } from "../../lib/format";
-import { AlertIcon, AlertTitle, kindOf, type AlertType } from "../../ui/alerts";
+import { AlertIcon, AlertTitle, hasPosition, kindOf, type AlertType } from "../../ui/alerts";
 import { Panel, TaxiId } from "../../ui/blocks";
 import { Problem } from "../../ui/controls";
 import { usePausedList } from "../../ui/usePausedList";
@@ -64,7 +64,7 @@ export function AlertTable({ taxiId, type, children }: Props): ReactNode {
                   </span>
                 </td>
                 <td className="figure">{kindOf(alert).measure(alert)}</td>
-                <td className="figure muted wide-only">{coordinates(alert)}</td>
+                <td className="figure muted wide-only">{hasPosition(alert) && coordinates(alert)}</td>
               </tr>
             ))}
           </tbody>

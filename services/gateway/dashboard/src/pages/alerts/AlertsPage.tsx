@@ -61,6 +61,9 @@ export function AlertsPage(): ReactNode {
         <Stat label="Shared id" colour="late" value={data && number(data.shared_id_alerts)}>
           two devices, one id
         </Stat>
+        <Stat label="SOS" colour="sos" value={data && number(data.sos_alerts)}>
+          calls for help
+        </Stat>
       </div>
       <ChartPanel
         wide

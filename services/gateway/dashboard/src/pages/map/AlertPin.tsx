@@ -6,7 +6,7 @@ import { parseFixed, rangeQuery } from "../../api/range";
 import { updateParams, useParam } from "../../lib/route";
 import { useSession } from "../../live/session";
 import { Pin } from "../../map/Pin";
-import { AlertIcon, AlertTitle, kindOf } from "../../ui/alerts";
+import { AlertIcon, AlertTitle, hasPosition, kindOf } from "../../ui/alerts";
 import { IconButton } from "../../ui/controls";
 import { alertKey, startPlayback } from "./links";
 
@@ -27,7 +27,7 @@ export function AlertPin({ taxiId }: { taxiId: string }): ReactNode {
       return (await body(api.GET("/api/v1/alerts", { params: { query } }))).alerts;
     },
   });
-  const [first] = alerts;
+  const first = alerts.find(hasPosition);
   if (!first) return null;
   return (
     <Pin at={first} anchor="top" level={2}>

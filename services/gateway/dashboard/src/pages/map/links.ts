@@ -3,6 +3,7 @@ import { queries } from "../../api/client";
 import type { Alert } from "../../api/types";
 import { RADIAN, type Bounds, type LatLon } from "../../lib/geo";
 import { updateParams, navigate, route, useParam, type Params } from "../../lib/route";
+import { hasPosition } from "../../ui/alerts";
 
 const NO_SELECTION = { taxi: null, follow: null, alert: null, play: null, t: null };
 const ALERT_ZOOM = 14;
@@ -26,7 +27,7 @@ export function showAlert(alert: Alert): void {
     ...NO_SELECTION,
     taxi: alert.taxi_id,
     alert: String(alert.timestamp_ms),
-    at: cameraParam(alert, ALERT_ZOOM),
+    ...(hasPosition(alert) && { at: cameraParam(alert, ALERT_ZOOM) }),
   });
 }
 

@@ -15,6 +15,7 @@ const REFUSED = {
   future: "In the future",
   late: "Late",
   poison: "Kept failing",
+  too_many_taxis: "Too many taxis",
 };
 
 /** The reasons for which the rules set a fix aside. Real devices send such fixes every day. */
