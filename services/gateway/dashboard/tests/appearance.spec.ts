@@ -4,7 +4,7 @@ import type { AddressInfo } from "node:net";
 import { PNG } from "pngjs";
 import { button, expect, open, region, test } from "./support/fixtures";
 import { drawn, mapCanvas, findColour } from "./support/pixels";
-import { drive } from "./support/taxiflow";
+import { CLASSIC, drive } from "./support/taxiflow";
 
 const DAY = "#d0f0d0";
 const NIGHT = "#103010";
@@ -88,7 +88,7 @@ test.describe("on a phone", () => {
   test.use({ viewport: { width: 360, height: 700 }, hasTouch: true, isMobile: true });
 
   test("every page fits the screen", async ({ page, taxiflow }) => {
-    await taxiflow.start();
+    await taxiflow.start(CLASSIC);
     await taxiflow.send(...drive("a-taxi-with-a-name-that-is-far-too-long-to-fit", [0, 1.5]));
     await taxiflow.stored("alerts", "alerts", 1);
     await open(page, taxiflow);

@@ -76,7 +76,7 @@ test("the details follow a taxi back in time after a misdated fix", async ({ pag
 });
 
 test("a quiet taxi is not shown as moving, and a heartbeat ends its silence", async ({ page, taxiflow }) => {
-  await taxiflow.start({ settings: { PROCESSOR__SILENT_AFTER: "2s", PROCESSOR__SWEEP_INTERVAL: "200ms" } });
+  await taxiflow.start({ settings: { PROCESSOR__SILENT_AFTER: "2s" } });
   await taxiflow.send(...drive("7", [0, 0.5, 1]).map((each) => ({ ...each, speed: 30, battery: 57 })));
   await open(page, taxiflow, "map?taxi=7");
   const details = region(page, "Taxi details");

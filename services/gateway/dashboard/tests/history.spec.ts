@@ -1,12 +1,12 @@
 import { button, downloaded, expect, figure, labelled, open, region, test } from "./support/fixtures";
 import { drawn, mapCanvas, offCentre } from "./support/pixels";
-import { drive, fix, START_MS } from "./support/taxiflow";
+import { CLASSIC, drive, fix, START_MS } from "./support/taxiflow";
 
 const SPEEDER = drive("fast", [0, 0.5, 2, 2.5], 5);
 const LEAVER = drive("leaver", [9.2, 9.6, 9.9, 10.3]);
 
 test("an alert arrives in the feed, and a click flies to it", async ({ page, taxiflow }) => {
-  await taxiflow.start();
+  await taxiflow.start(CLASSIC);
   await open(page, taxiflow);
   const feed = region(page, "Latest alerts").getByRole("listitem");
   await taxiflow.send(...SPEEDER);
@@ -29,7 +29,7 @@ test("an alert arrives in the feed, and a click flies to it", async ({ page, tax
 });
 
 test("the alert history counts, filters, pages and exports", async ({ page, taxiflow }) => {
-  await taxiflow.start();
+  await taxiflow.start(CLASSIC);
   const speeders = Array.from({ length: 55 }, (_, index) => drive(`s${index}`, [0, 1.5]));
   await taxiflow.send(...speeders.flat(), ...LEAVER);
   await taxiflow.stored("alerts", "alerts", 56);
@@ -59,7 +59,7 @@ test("the alert history counts, filters, pages and exports", async ({ page, taxi
 });
 
 test("charts show the fleet, one taxi and the pipeline", async ({ page, taxiflow }) => {
-  await taxiflow.start();
+  await taxiflow.start(CLASSIC);
   await taxiflow.send(...SPEEDER, ...LEAVER, fix("fast", 1.5, 1, 5));
   await taxiflow.stored("alerts", "alerts", 2);
   await open(page, taxiflow, "trends");

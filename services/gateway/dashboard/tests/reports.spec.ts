@@ -2,10 +2,8 @@ import { button, downloaded, expect, open, region, test } from "./support/fixtur
 import { drawn, mapCanvas } from "./support/pixels";
 import { drive, fix } from "./support/taxiflow";
 
-const QUICK_SWEEP = { PROCESSOR__SWEEP_INTERVAL: "200ms" };
-
 test("the timeline and the daily report show a taxi's day", async ({ page, taxiflow }) => {
-  await taxiflow.start({ settings: QUICK_SWEEP });
+  await taxiflow.start();
   // Taxi 7 drives for two minutes, stops for six minutes, and drives for two more.
   await taxiflow.send(
     ...drive("7", [0, 0.5, 1, 1, 1, 1, 1, 1, 1, 1.5]),
@@ -32,7 +30,7 @@ test("the timeline and the daily report show a taxi's day", async ({ page, taxif
 });
 
 test("a taxi that falls silent turns grey and raises an alert", async ({ page, taxiflow }) => {
-  await taxiflow.start({ settings: { ...QUICK_SWEEP, PROCESSOR__SILENT_AFTER: "1s" } });
+  await taxiflow.start({ settings: { PROCESSOR__SILENT_AFTER: "1s" } });
   await open(page, taxiflow);
   await taxiflow.send(...drive("7", [2, 2.5]));
   await expect(button(page, "Silent 1")).toBeVisible();

@@ -1,9 +1,9 @@
 import { button, connection, expect, figure, labelled, open, region, search, test } from "./support/fixtures";
-import { drive, fix } from "./support/taxiflow";
+import { CLASSIC, drive, fix } from "./support/taxiflow";
 
 test("the page reconnects by itself after the gateway restarts", async ({ page, taxiflow, expectedErrors }) => {
   expectedErrors.push(/net::ERR_(CONNECTION|EMPTY_RESPONSE|SOCKET)/, /WebSocket connection .* failed/, /status of 503/);
-  await taxiflow.start();
+  await taxiflow.start(CLASSIC);
   await taxiflow.send(...drive("before", [0, 1.5]));
   await open(page, taxiflow);
   await expect(button(page, "Moving 1")).toBeVisible();
@@ -31,7 +31,7 @@ test("alerts raised while the connection was down arrive once", async ({ page, t
     if (reachable) socket.connectToServer();
     else await socket.close();
   });
-  await taxiflow.start();
+  await taxiflow.start(CLASSIC);
   await taxiflow.send(...drive("seen", [0, 1.5]));
   await open(page, taxiflow);
   const alerts = region(page, "Latest alerts").locator("bdi");
@@ -64,7 +64,7 @@ test("history that is down is reported, and never shown as empty", async ({ page
 test("hostile ids stay text on every page", async ({ page, taxiflow }) => {
   const markup = "<img src=x onerror=alert(1)>";
   const ids = [markup, "京B·12345", "a,b c=d\\", "' OR 1=1 --", "=1+1", "a/b?c#d&e=%2F"];
-  await taxiflow.start();
+  await taxiflow.start(CLASSIC);
   await taxiflow.send(...ids.flatMap((id, index) => drive(id, [0, 1.5], index)), fix(markup, 0.5, 0.7));
   await taxiflow.stored("alerts", "alerts", ids.length);
   await open(page, taxiflow);

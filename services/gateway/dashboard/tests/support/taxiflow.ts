@@ -6,10 +6,15 @@ import { resolve } from "node:path";
 const BINARY =
   process.env.DASHBOARD_TEST_BINARY ?? resolve(import.meta.dirname, "../../../../../target/debug/taxiflow");
 
+/** The sweep is frequent, because a taxi's last leg counts only then. */
+const DEFAULT_SETTINGS = { GATEWAY__BASE_MAP: "off", PROCESSOR__SWEEP_INTERVAL: "200ms" };
+/** Under these rules, two fixes are enough for an exact speed, and raise their alert at once. */
+export const CLASSIC: Options = { settings: { RULES__PROFILE: "classic" } };
+
 export interface Options {
   /** The arguments of `taxiflow run`. By default it runs without a replay or a simulation. */
   input?: string[];
-  /** Settings, as `SECTION__KEY`. The base map is off unless they say otherwise. `undefined` gives the default. */
+  /** Settings, as `SECTION__KEY`. They replace those of `DEFAULT_SETTINGS`, and `undefined` removes one. */
   settings?: Record<string, string | undefined>;
   /** The token that this class sends with its own requests. */
   token?: string;
@@ -42,7 +47,7 @@ export class Taxiflow {
     this.#options = options;
     const { input = ["--simulate", "0"], settings = {} } = options;
     const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("TAXIFLOW_"));
-    const own = Object.entries({ GATEWAY__BASE_MAP: "off", ...settings }).map(
+    const own = Object.entries({ ...DEFAULT_SETTINGS, ...settings }).map(
       ([name, value]) => [`TAXIFLOW_${name}`, value] as const,
     );
     const listen = this.url ? new URL(this.url).host : "127.0.0.1:0";
