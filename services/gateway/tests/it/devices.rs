@@ -1,5 +1,8 @@
 use serde_json::{Value, json};
-use taxiflow_proto::{Fix, Raw, time::now_ms};
+use taxiflow_proto::{
+    Fix, Raw, RepeatedTime,
+    time::{Tz, now_ms},
+};
 use taxiflow_service::{
     Settings,
     settings::{Clock, List, WireFormat},
@@ -43,6 +46,31 @@ fn one_fix_an_array_and_json_lines_reach_the_raw_topic_in_either_format() {
         }
         assert_eq!(published(&backend), ["a", "b", "c", "d", "京B·12345"].map(|id| (id.to_owned(), T0, 39.9)));
         assert_eq!(backend.records(&topics::RAW)[0].1.key.is_some(), format == WireFormat::Json);
+    }
+}
+
+#[test]
+fn a_local_time_that_occurs_twice_reaches_the_processor_with_both_moments() {
+    let repeated = RepeatedTime { earlier_ms: 1_729_989_000_000, later_ms: 1_729_992_600_000 };
+    for format in [WireFormat::Protobuf, WireFormat::Json] {
+        let backend = Backend::new();
+        let gateway = backend.gateway_with(|settings| {
+            settings.kafka.format = format;
+            settings.timezone = Tz::Europe__Berlin;
+        });
+        for time in ["2024-10-27T02:30:00", "2024-10-27T00:30:00Z"] {
+            let fix = json!({"taxi_id": 7, "timestamp": time, "latitude": 39.9, "longitude": 116.4});
+            gateway.post(POSITIONS, fix.to_string());
+            gateway.get(&format!("/osmand?id=7&lat=39.9&lon=116.4&timestamp={time}"));
+        }
+        let times = backend.records(&topics::RAW).into_iter().map(|(_, record)| {
+            let Ok(Raw::Fixes(block)) = Settings::default().wire().decode_raw(record.bytes()) else {
+                panic!("{record:?}")
+            };
+            let time_ms = block.fixes().next().unwrap().time_ms;
+            block.repeated_time(0, time_ms)
+        });
+        assert_eq!(times.collect::<Vec<_>>(), [Some(repeated), Some(repeated), None, None], "{format:?}");
     }
 }
 

@@ -8,7 +8,7 @@ use std::{collections::BTreeMap, convert::Infallible};
 use serde::Serialize;
 use taxiflow_fleet::{Invalid, Rules};
 use taxiflow_proto::{
-    DecodeError, Fix, FixBlock, FixBlockBuilder, Reading, Readings, Reject, RejectReason, Wire,
+    DecodeError, Fix, FixBlock, FixBlockBuilder, Reading, Readings, Reject, RejectReason, RepeatedTime, Wire,
     time::{Tz, now_ms},
 };
 use taxiflow_service::settings::Clock;
@@ -111,10 +111,17 @@ impl<'a> IngestBatch<'a> {
     }
 
     /// Adds a fix, after correcting its date for the GPS rollover. `original` is the input that the fix was read from.
+    /// If its time was a local one that occurs twice, `repeated_time` has both moments, and the processor picks one.
     ///
     /// A fix that the rules will refuse is listed as rejected in the receipt, but still goes to the processor. The
     /// processor counts that fix, puts it on the rejected topic and honours its `end`.
-    pub fn add_fix(&mut self, mut fix: Fix<'_>, readings: &Readings, original: &[u8]) -> Admitted {
+    pub fn add_fix(
+        &mut self,
+        mut fix: Fix<'_>,
+        readings: &Readings,
+        repeated_time: Option<RepeatedTime>,
+        original: &[u8],
+    ) -> Admitted {
         if let Err(error) = fix.check() {
             self.reject(error, original);
             return Admitted::Yes;
@@ -140,6 +147,9 @@ impl<'a> IngestBatch<'a> {
         let partition = self.topics.raw.partition_for(taxi_id.as_bytes());
         let block = self.blocks.entry(partition).or_default();
         block.push_with(fix, readings);
+        if let Some(time) = repeated_time.filter(|time| time.earlier_ms == time_ms) {
+            block.mark_repeated(time);
+        }
         if block.is_full() {
             self.close_block(partition);
         }

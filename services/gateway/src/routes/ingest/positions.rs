@@ -81,7 +81,7 @@ pub async fn post(gateway: Ingester, body: web::Payload) -> Answer {
             match JsonFix::read(original, batch.time_zone()) {
                 Ok(read) => {
                     batch.count_unreadable(read.unreadable_readings());
-                    batch.add_fix(read.fix(), &read.readings, original);
+                    batch.add_fix(read.fix(), &read.readings, read.repeated_time(), original);
                 }
                 Err(error) => batch.reject(error, original),
             }

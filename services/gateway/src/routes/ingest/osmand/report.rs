@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use taxiflow_proto::{DecodeError, Fix, MAX_ID_BYTES};
+use taxiflow_proto::{DecodeError, Fix, MAX_ID_BYTES, time};
 
 use super::readings::PhoneReadings;
 use crate::{
@@ -76,7 +76,9 @@ impl Report {
         match self.fix(batch) {
             Ok(fix) => {
                 batch.count_unreadable(self.readings.unreadable.iter().copied());
-                batch.add_fix(fix, &self.readings.values, &self.original)
+                let parsed = self.timestamp.as_ref().and_then(|text| time::parse_with_repeat(text, batch.time_zone()));
+                let repeated_time = parsed.and_then(|(_, repeated_time)| repeated_time);
+                batch.add_fix(fix, &self.readings.values, repeated_time, &self.original)
             }
             Err(detail) => {
                 self.reject(detail, batch);
