@@ -10,7 +10,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use actix_web::{App, HttpRequest, HttpResponse, HttpServer, http::StatusCode, web};
+use actix_web::{
+    App, HttpRequest, HttpResponse, HttpServer,
+    http::{KeepAlive, StatusCode},
+    web,
+};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 use taxiflow_service::settings::InfluxSettings;
@@ -33,6 +37,7 @@ pub enum Version {
 }
 
 pub struct Proxy {
+    http: reqwest::Client,
     upstream: String,
     version: Version,
     /// The status and the body with which every write is answered, if there are any.
@@ -81,6 +86,7 @@ impl Proxy {
             ..settings(&format!("http://{}", listener.local_addr().unwrap()))
         };
         let proxy = web::Data::new(Self {
+            http: reqwest::Client::new(),
             upstream: influx.url(),
             version,
             write_answer: Mutex::default(),
@@ -91,7 +97,9 @@ impl Proxy {
             let body_limit = web::PayloadConfig::new(8 << 20);
             App::new().app_data(shared.clone()).app_data(body_limit).default_service(web::to(forward))
         };
-        tokio::spawn(HttpServer::new(app).workers(1).disable_signals().listen(listener).unwrap().run());
+        // On a busy machine, the default timeouts of five seconds would close connections that a test still uses.
+        let server = HttpServer::new(app).keep_alive(KeepAlive::Os).client_request_timeout(Duration::ZERO);
+        tokio::spawn(server.workers(1).disable_signals().listen(listener).unwrap().run());
         (proxy, settings)
     }
 }
@@ -121,7 +129,7 @@ async fn forward(proxy: web::Data<Proxy>, request: HttpRequest, body: web::Bytes
         return HttpResponse::InternalServerError().body(error);
     }
 
-    let http = reqwest::Client::new();
+    let http = &proxy.http;
     let upstream = &proxy.upstream;
     let write = || http.post(format!("{upstream}/write?db=fleet&precision={}", query["precision"])).body(body);
     let forwarded = match (request.method().as_str(), request.path()) {
