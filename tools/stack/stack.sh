@@ -8,7 +8,8 @@
 #
 # `up` uses five ports, from PORT (19092) upwards. These run one server in the foreground, as the tests do:
 #
-#   stack.sh kafka DIR PORT CONTROLLER_PORT [PROPERTY=VALUE…]   KAFKA_SCRAM=name=N,password=P adds a user
+#   stack.sh kafka DIR PORT CONTROLLER_PORT [PROPERTY=VALUE…]   KAFKA_SCRAM=name=N,password=P adds a user, and
+#                                                               KAFKA_PLUGIN=FILE.java adds that file's classes
 #   stack.sh redis DIR PORT [OPTION…]
 #   stack.sh influx DIR PORT BACKUP_PORT                        INFLUXDB_* variables change its settings
 set -euo pipefail
@@ -58,6 +59,11 @@ kafka() {
   local port=$1
   local controller=$2
   { command -v java >/dev/null && [[ -d $jars ]]; } || not_installed Kafka
+  if [[ -n ${KAFKA_PLUGIN:-} ]]; then
+    javac -proc:none -cp "$jars/*" -d "$dir/plugin" "$KAFKA_PLUGIN"
+    # Of two class paths, Java uses the later.
+    java+=(-cp "$jars/*:$dir/plugin")
+  fi
   # If a property is set twice, Kafka uses the later line.
   printf '%s\n' "$(<"$here/kafka.properties")" \
     "listeners=PLAINTEXT://127.0.0.1:$port,CONTROLLER://127.0.0.1:$controller" \
@@ -174,7 +180,7 @@ case ${1:-} in
     "$1" "${@:3}"
     ;;
   *)
-    sed -n '2,13s/^# \?//p' "$0" >&2
+    sed -n '2,14s/^# \?//p' "$0" >&2
     exit 2
     ;;
 esac

@@ -49,11 +49,29 @@ impl Kafka {
     }
 
     pub fn with(options: KafkaOptions) -> Self {
-        let controllers: Vec<u16> = (0..if options.cluster { 3 } else { 1 }).map(|_| free_port()).collect();
-        let nodes = (0..controllers.len()).map(|index| node(index, &controllers, &options)).collect();
-        let mut kafka = Self { nodes, options };
+        let mut kafka = Self::stopped(options);
         kafka.start_again();
         kafka
+    }
+
+    /// Starts a broker with the limits of a managed service. It refuses to create a topic with a `segment.*` setting,
+    /// and shows nobody a topic's settings.
+    pub fn managed() -> Self {
+        let properties = vec![
+            "create.topic.policy.class.name=ManagedBroker$NoSegmentSettings".to_owned(),
+            "authorizer.class.name=ManagedBroker$HiddenTopicSettings".to_owned(),
+            "allow.everyone.if.no.acl.found=true".to_owned(),
+        ];
+        let mut kafka = Self::stopped(KafkaOptions { steady: true, properties, ..KafkaOptions::default() });
+        kafka.nodes[0].command.env("KAFKA_PLUGIN", concat!(env!("CARGO_MANIFEST_DIR"), "/ManagedBroker.java"));
+        kafka.start_again();
+        kafka
+    }
+
+    fn stopped(options: KafkaOptions) -> Self {
+        let controllers: Vec<u16> = (0..if options.cluster { 3 } else { 1 }).map(|_| free_port()).collect();
+        let nodes = (0..controllers.len()).map(|index| node(index, &controllers, &options)).collect();
+        Self { nodes, options }
     }
 
     /// The value for `kafka.brokers` or `bootstrap.servers`.
@@ -89,6 +107,20 @@ impl Kafka {
     /// Kills every broker with SIGKILL.
     pub fn kill(&mut self) {
         self.nodes.iter_mut().for_each(Server::kill);
+    }
+
+    /// Cuts a partition off before the batch that begins at `offset`, as the loss of a machine's page cache does. The
+    /// broker must have been killed, and the partition must have only its first segment.
+    pub fn lose_tail(&self, topic: &str, partition: u32, offset: u64) {
+        let path = self.nodes[0].dir().join(format!("kafka/{topic}-{partition}/{:020}.log", 0));
+        let segment = fs::read(&path).expect("the partition's first segment");
+        let mut tail = segment.as_slice();
+        // A batch begins with its first offset in eight bytes, and the length of the rest in four.
+        while !tail.starts_with(&offset.to_be_bytes()) {
+            let (length, rest) = tail.get(8..).and_then(<[u8]>::split_first_chunk).expect("a batch at that offset");
+            tail = &rest[u32::from_be_bytes(*length) as usize..];
+        }
+        fs::write(&path, &segment[..segment.len() - tail.len()]).expect("a shorter segment");
     }
 
     /// Starts the brokers that are down, with their data, and waits until they serve.
