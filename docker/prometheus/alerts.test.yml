@@ -105,11 +105,14 @@ tests:
       - *gateway
       - *notifier
       - { series: taxiflow_lost_records_total, values: 40x60 }
+      - { series: 'taxiflow_partition_rewinds_total{cause="tail_lost"}', values: 1x60 }
+      - { series: 'taxiflow_partition_rewinds_total{cause="recreated"}', values: 0x60 }
     promql_expr_test:
       - expr: *firing
         eval_time: 5m
         exp_samples:
           - { labels: '{alertname="TaxiflowRecordsLost"}', value: 1 }
+          - { labels: '{alertname="TaxiflowPartitionRewound"}', value: 1 }
       - expr: *firing
         eval_time: 45m
         exp_samples: []

@@ -100,6 +100,16 @@ groups:
         annotations:
           summary: Kafka deleted records before they were read.
 
+      - alert: TaxiflowPartitionRewound
+        # A service may find this when it starts too.
+        expr: >-
+          increase(taxiflow_partition_rewinds_total[30m]) > 0
+          or (taxiflow_partition_rewinds_total > 0
+          unless last_over_time(taxiflow_partition_rewinds_total[1h] offset 30m))
+        labels: { severity: critical }
+        annotations:
+          summary: A partition no longer has the records that were read from it ({{ $labels.cause }}).
+
       - alert: TaxiflowHistoryRefused
         expr: sum(increase(taxiflow_history_points_refused_total[15m])) > 0
         labels: { severity: warning }

@@ -4,10 +4,13 @@
 
 use std::{ops::Range, sync::Arc, time::Duration};
 
-use bytes::Bytes;
 use taxiflow_service::{Context, Transient};
 
-use crate::topic::{Topic, TopicSpec};
+use crate::{
+    fingerprints::Fingerprints,
+    record::Record,
+    topic::{Topic, TopicSpec},
+};
 
 /// An error of the log. The variant says what the caller should do about it.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -40,31 +43,13 @@ impl Error {
 
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// A record as it is read.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Record {
-    pub offset: u64,
-    /// When the record was sent, by its writer's clock.
-    pub timestamp_ms: i64,
-    pub key: Option<Bytes>,
-    /// `None` is a tombstone.
-    pub value: Option<Bytes>,
-}
-
-impl Record {
-    /// Returns the value, which is empty for a tombstone.
-    pub fn bytes(&self) -> &[u8] {
-        self.value.as_deref().unwrap_or_default()
-    }
-}
-
 /// Records of one partition, in order. A batch is never empty.
 #[derive(Debug, Clone)]
 pub struct Batch {
     pub topic: Topic,
     pub partition: u32,
-    /// Whether the reader went back to the start of the partition. That happens when the partition ends before the
-    /// reader's position, which means that the topic was recreated.
+    /// Whether the reader went back to an earlier offset, because the partition no longer has the records that were
+    /// read there. Either the topic was recreated, or a broker has lost the end of the partition.
     pub rewound: bool,
     pub records: Vec<Record>,
 }
@@ -163,6 +148,13 @@ pub trait Reader: Send {
     /// Begins to read a partition, or moves to another offset in it. No record that was fetched before the move is
     /// returned after the move.
     fn start(&mut self, topic: &Topic, partition: u32, start: Start) -> Result<()>;
+
+    /// Works like [`Reader::start`], after records that were read earlier. The newest fingerprint is that of the last
+    /// record before `offset`, or of the record at `offset`. If the partition no longer has those records, reading
+    /// begins at the first record that has not been read, in a batch that is [`rewound`](Batch::rewound).
+    fn resume(&mut self, topic: &Topic, partition: u32, offset: u64, _read: &Fingerprints) -> Result<()> {
+        self.start(topic, partition, Start::At(offset))
+    }
 
     fn stop(&mut self, topic: &Topic, partition: u32) -> Result<()>;
 

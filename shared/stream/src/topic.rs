@@ -4,8 +4,8 @@ use std::{fmt, sync::Arc};
 
 /// The end of every error message about a changed number of partitions.
 pub(crate) const REPARTITIONING_ADVICE: &str = "The partition count of a deployment cannot change, since keys would \
-    move away from their state. Start anew under another kafka.topic_prefix, with kafka.partitions set to the count \
-    you want";
+    move away from their state. Start anew with kafka.partitions set to the count you want: see Partitions in \
+    docs/operations.md";
 
 /// A topic that a service needs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -34,11 +34,16 @@ pub enum Partitions {
 pub struct Topic {
     name: Arc<str>,
     partitions: u32,
+    compacted: bool,
 }
 
 impl Topic {
-    pub(crate) fn new(name: &str, partitions: u32) -> Self {
-        Self { name: name.into(), partitions }
+    pub(crate) fn new(name: &str, partitions: u32, compacted: bool) -> Self {
+        Self { name: name.into(), partitions, compacted }
+    }
+
+    pub(crate) fn is_compacted(&self) -> bool {
+        self.compacted
     }
 
     /// Returns the name, including `kafka.topic_prefix`.

@@ -19,6 +19,9 @@ use crate::{Error, Result};
 /// How long to wait for the answer to a request.
 pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// The group id of the readers that join no group. An account still needs the right to describe it.
+pub const READER_GROUP: &str = "taxiflow-reader";
+
 const NO_DELIVERY_TIMEOUT: (&str, &str) = ("message.timeout.ms", "0");
 
 pub(super) type Consumer = BaseConsumer<QuietContext>;
@@ -69,14 +72,14 @@ impl ClientConfigs {
     pub fn reader(&self, delay: Duration) -> ClientConfig {
         let delay_ms = delay.as_millis().to_string();
         let bulk = [("fetch.wait.max.ms", delay_ms.as_str()), ("fetch.min.bytes", "524288")];
-        self.consumer("taxiflow-reader", if delay.is_zero() { &[] } else { &bulk }, &[("auto.offset.reset", "error")])
+        self.consumer(READER_GROUP, if delay.is_zero() { &[] } else { &bulk }, &[("auto.offset.reset", "error")])
     }
 
     /// Configures a client that reads to the end of a partition. Its fetches barely wait for more records, because that
     /// would delay the end.
     pub fn scanner(&self) -> ClientConfig {
         let required = [("auto.offset.reset", "earliest"), ("enable.partition.eof", "true")];
-        self.consumer("taxiflow-reader", &[("fetch.wait.max.ms", "5")], &required)
+        self.consumer(READER_GROUP, &[("fetch.wait.max.ms", "5")], &required)
     }
 
     pub fn member(&self, group: &str) -> ClientConfig {
@@ -182,6 +185,11 @@ pub(super) fn consumer(config: &ClientConfig) -> Result<Consumer> {
 /// Closes a client on another thread, because closing takes a tenth of a second or more.
 pub(super) fn close_later(client: impl Send + 'static) {
     std::thread::spawn(move || drop(client));
+}
+
+/// Passes on only permanent errors. librdkafka recovers from the other errors by itself.
+pub(super) fn ignore_transient(error: Error) -> Result<()> {
+    if error.is_permanent() { Err(error) } else { Ok(()) }
 }
 
 impl From<KafkaError> for Error {

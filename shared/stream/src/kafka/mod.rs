@@ -3,8 +3,12 @@
 mod admin;
 mod client;
 mod cluster;
+mod convert;
+mod divergence;
 mod member;
+mod partition_reader;
 mod reader;
+mod scanner;
 mod writer;
 
 use std::{collections::HashSet, ops::Range, sync::Arc, time::Duration};
@@ -13,6 +17,7 @@ use parking_lot::Mutex;
 use taxiflow_service::{Context, Settings, settings::KafkaSettings};
 
 use self::{client::ClientConfigs, cluster::Cluster, writer::SharedConnection};
+pub use self::client::READER_GROUP;
 use crate::{
     Error, Listener, Log, Member, Partitions, Reader, Record, Result, SharedLog, Topic, TopicSpec, TransactionalWriter,
     Writer, loss::LossDetector, topic::REPARTITIONING_ADVICE,
@@ -88,7 +93,7 @@ impl Log for KafkaLog {
             Partitions::One if found > 1 => Err(Error::permanent(format!(
                 "the topic {name} has {found} partitions, and must have one, to stay in order"
             ))),
-            _ => Ok(Topic::new(&name, found)),
+            _ => Ok(Topic::new(&name, found, spec.compacted)),
         }
     }
 
@@ -97,7 +102,7 @@ impl Log for KafkaLog {
     }
 
     fn read_to_end(&self, topic: &Topic, partition: u32, from: u64, each: &mut dyn FnMut(Record)) -> Result<()> {
-        reader::read_to_end(&self.cluster, topic, partition, from, each)
+        scanner::read_to_end(&self.cluster, topic, partition, from, each)
     }
 
     fn reader(&self) -> Result<Box<dyn Reader>> {

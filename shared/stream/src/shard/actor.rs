@@ -10,7 +10,12 @@ use actix::{Actor, ActorContext, AsyncContext, Context, Handler, Message};
 use taxiflow_service::Probe;
 use tokio::sync::oneshot;
 
-use super::{Stage, mailbox::ProcessBatch, poison::PoisonDetector, worker::Worker};
+use super::{
+    Stage,
+    mailbox::{ProcessBatch, ShardInput},
+    poison::PoisonDetector,
+    worker::Worker,
+};
 use crate::{Error, Result};
 
 /// How often an idle actor sends a heartbeat, and checks whether its last checkpoint succeeded.
@@ -111,7 +116,10 @@ impl<S: Stage> Handler<ProcessBatch> for ShardActor<S> {
     type Result = ();
 
     fn handle(&mut self, message: ProcessBatch, context: &mut Context<Self>) {
-        self.call_worker(context, |worker| worker.process(&message.batch, message.received_at_ms));
+        self.call_worker(context, |worker| match &message.input {
+            ShardInput::Records(batch) => worker.process(batch, message.received_at_ms),
+            ShardInput::Markers { next_offset } => worker.pass_markers(*next_offset),
+        });
     }
 }
 

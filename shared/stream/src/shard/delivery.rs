@@ -14,7 +14,7 @@ use std::{
 };
 
 use super::{Outputs, Progress, Stage, State, journal::Journal, metrics::ShardMetrics, wait::UntilAbandoned};
-use crate::{CancellableWait, Error, Result, Writer};
+use crate::{CancellableWait, Error, Fingerprints, Result, Writer};
 
 /// The average rate at which a shard may write checkpoints, unless its outputs wait for them. Saving a large state
 /// every second would cost far more than reading a few seconds of input again after a crash.
@@ -86,11 +86,16 @@ impl Delivery {
     }
 
     /// Copies the state, and writes the copy on another thread. Under exactly once, it also waits for the commit.
-    pub fn checkpoint<S: Stage>(&mut self, state: &mut State<S>, progress: Progress) -> Result<()> {
+    pub fn checkpoint<S: Stage>(
+        &mut self,
+        state: &mut State<S>,
+        progress: Progress,
+        read: &Fingerprints,
+    ) -> Result<()> {
         self.await_checkpoint()?;
         let began = Instant::now();
         let mut journal = self.journal.take().ok_or_else(last_checkpoint_failed)?;
-        let checkpoint = journal.prepare(state, progress);
+        let checkpoint = journal.prepare(state, progress, read);
         let size_bytes = checkpoint.size_bytes();
         self.last_checkpoint_bytes = size_bytes;
         self.metrics.stage.busy.inc_by(began.elapsed().as_secs_f64());

@@ -12,7 +12,8 @@ use taxiflow_proto::{CheckpointHead, FORMAT, Message};
 
 use super::{Checkpointed, Progress, Stage, State, wait::UntilAbandoned};
 use crate::{
-    CancellableWait, Error, Log, Outgoing, Result, SharedLog, Topic, TransactionalWriter, topic::REPARTITIONING_ADVICE,
+    CancellableWait, Error, Fingerprints, Log, Outgoing, Result, SharedLog, Topic, TransactionalWriter,
+    topic::REPARTITIONING_ADVICE,
 };
 
 const HEAD_KEY: &[u8] = b"head";
@@ -76,8 +77,13 @@ impl Journal {
         Progress { epoch: self.head.epoch, next_offset: self.head.input_offset }
     }
 
+    /// Returns the fingerprints of the input that the last checkpoint has seen.
+    pub fn fingerprints(&self) -> Fingerprints {
+        Fingerprints::from_saved(self.head.fingerprints.clone())
+    }
+
     /// Copies what the next checkpoint has to hold: a snapshot or a delta.
-    pub fn prepare<S: Stage>(&self, state: &mut State<S>, progress: Progress) -> Checkpoint {
+    pub fn prepare<S: Stage>(&self, state: &mut State<S>, progress: Progress, read: &Fingerprints) -> Checkpoint {
         let last = &self.head;
         // A new format needs a snapshot, because the head has one format number for all chunks.
         let is_snapshot =
@@ -100,6 +106,7 @@ impl Journal {
             delta_bytes: if is_snapshot { 0 } else { last.delta_bytes + size.max(MIN_DELTA_COST_BYTES) },
             own,
             stage_format: S::FORMAT,
+            fingerprints: read.as_slice().to_vec(),
         };
         Checkpoint { head, entries, is_snapshot }
     }

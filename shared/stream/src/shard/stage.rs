@@ -78,8 +78,9 @@ pub struct Input<'a> {
 /// How far a shard has read. A later progress always compares as greater.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Progress {
-    /// The timestamp of the first record that the shard read from its topic. A recreated topic, whose offsets start
-    /// again, has a higher epoch.
+    /// The time at which the shard read its first record, by the shard's own clock. So a shard that begins again with
+    /// no checkpoint has a higher epoch than before. The epoch also rises whenever offsets go back, because the topic
+    /// was recreated or has lost its last records.
     pub epoch: u64,
     pub next_offset: u64,
 }

@@ -2,10 +2,12 @@
 
 use std::time::{Duration, Instant};
 
+use taxiflow_proto::time::now_ms;
+
 use super::{
     Input, Outputs, Progress, Stage, State, delivery::Delivery, metrics::ShardMetrics, poison::PoisonDetector,
 };
-use crate::{Batch, Result};
+use crate::{Batch, Fingerprints, Record, Result};
 
 pub(super) const SUMMARY_INTERVAL: Duration = Duration::from_millis(250);
 /// After this much input, a checkpoint is written early. This bounds how much a restore reads again, and how much the
@@ -28,6 +30,8 @@ pub(super) struct Worker<S: Stage> {
     unsaved_bytes: Option<usize>,
     /// The offset of the last record that the stage was given.
     pub last_offset: Option<u64>,
+    /// The records that the stage was given, also before the last restore.
+    pub fingerprints: Fingerprints,
     pub poison: PoisonDetector,
 }
 
@@ -61,6 +65,7 @@ impl<S: Stage> Worker<S> {
             last_checkpoint: Instant::now(),
             unsaved_bytes: None,
             last_offset: None,
+            fingerprints: Fingerprints::default(),
             poison: PoisonDetector::default(),
         }
     }
@@ -71,11 +76,10 @@ impl<S: Stage> Worker<S> {
     }
 
     pub fn process(&mut self, batch: &Batch, received_at_ms: i64) -> Result<()> {
-        let began = Instant::now();
-        // The shard's very first record begins an epoch, and so does the first record of a recreated topic.
         if let Some(first) = batch.records.first().filter(|_| batch.rewound || self.progress.epoch == 0) {
-            self.progress.epoch = first.timestamp_ms.max(0).cast_unsigned().max(self.progress.epoch + 1);
+            self.begin_epoch(first)?;
         }
+        let began = Instant::now();
         for record in &batch.records {
             let input = Input { record, epoch: self.progress.epoch, received_at_ms };
             self.last_offset = Some(record.offset);
@@ -93,9 +97,31 @@ impl<S: Stage> Worker<S> {
         }
         self.stage.flush(&mut self.outputs);
         self.progress.next_offset = batch.next_offset();
+        self.fingerprints.add(&batch.records);
         self.metrics.stage.records.inc_by(batch.records.len() as u64);
         self.metrics.stage.busy.inc_by(began.elapsed().as_secs_f64());
         self.send()?;
+        self.run_due_work()
+    }
+
+    /// Begins an epoch at the shard's very first record, or at the first record after offsets went back.
+    ///
+    /// The epoch is saved before any output carries it, so a restored shard gives each record the same version again.
+    fn begin_epoch(&mut self, first: &Record) -> Result<()> {
+        if self.unsaved_bytes.is_some() {
+            self.summarise()?;
+        }
+        let epoch = now_ms().max(0).cast_unsigned().max(self.progress.epoch + 1);
+        self.progress = Progress { epoch, next_offset: first.offset };
+        self.fingerprints.add(std::slice::from_ref(first));
+        self.delivery.checkpoint(&mut self.state, self.progress, &self.fingerprints)?;
+        self.delivery.await_checkpoint()
+    }
+
+    /// Moves on past transaction markers, so that a marker that retention deletes does not look like a lost record.
+    pub fn pass_markers(&mut self, next_offset: u64) -> Result<()> {
+        self.progress.next_offset = next_offset;
+        self.unsaved_bytes.get_or_insert(0);
         self.run_due_work()
     }
 
@@ -141,7 +167,7 @@ impl<S: Stage> Worker<S> {
         self.summarise()?;
         self.unsaved_bytes = None;
         self.last_checkpoint = Instant::now();
-        self.delivery.checkpoint(&mut self.state, self.progress)
+        self.delivery.checkpoint(&mut self.state, self.progress, &self.fingerprints)
     }
 
     fn send(&mut self) -> Result<()> {

@@ -2,10 +2,7 @@
 
 use std::time::Duration;
 
-use crate::{
-    log::{Position, Record},
-    topic::Topic,
-};
+use crate::{log::Position, record::Record, topic::Topic};
 
 /// A sink's name and input.
 pub struct Spec<'a> {
@@ -43,6 +40,12 @@ pub trait Sink {
     /// The sink may change the offsets.
     fn resume(&mut self, _positions: &mut [Position]) -> anyhow::Result<()> {
         Ok(())
+    }
+
+    /// Returns whether the store holds offsets of its own, by which [`Sink::resume`] finds what the store lacks. If it
+    /// does not, deleted records count as lost whenever the group has no offset.
+    fn keeps_offsets(&self) -> bool {
+        false
     }
 
     /// Tells the sink which partition the next records are from.

@@ -9,10 +9,14 @@ macro_rules! on_both_logs {
     };
 }
 
+mod admin;
 mod contract;
 mod limits;
+mod losses;
 mod old_names;
+mod rewinds;
 mod shards;
+mod words;
 
 use std::time::Duration;
 
@@ -45,8 +49,11 @@ impl Fixture {
     }
 
     fn kafka() -> Self {
-        let mut settings = Self::settings();
-        settings.kafka.brokers = List(vec![Kafka::shared().brokers()]);
+        Self::on(Kafka::shared(), Self::settings())
+    }
+
+    fn on(kafka: &Kafka, mut settings: Settings) -> Self {
+        settings.kafka.brokers = List(vec![kafka.brokers()]);
         let ctx = Context::new(settings);
         Self { log: KafkaLog::connect(&ctx).unwrap(), ctx }
     }
@@ -63,6 +70,11 @@ impl Fixture {
         let mut writer = self.log.writer().unwrap();
         values.iter().for_each(|value| writer.send(record(topic, partition, value)).unwrap());
         writer.flush().unwrap();
+    }
+
+    /// Returns a counter of the log, which all shards and readers of this fixture share.
+    fn counter(&self, name: &'static str, labels: &[(&'static str, &str)]) -> u64 {
+        self.ctx.metrics.counter(name, "", labels).get()
     }
 
     fn read_all(&self, topic: &Topic, partition: u32) -> Vec<String> {

@@ -1,19 +1,13 @@
 //! The shard runtime, with a stage that counts words.
 
-use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering},
-    },
-    thread::JoinHandle,
-};
-
-use taxiflow_proto::{CheckpointHead, decode};
-use taxiflow_service::{Context, Settings, settings::Guarantee};
-use taxiflow_stream::{shard::*, *};
+use taxiflow_service::settings::Guarantee;
+use taxiflow_stream::*;
 use taxiflow_testkit::eventually_ok;
 
-use crate::{EVENTS, Fixture, read};
+use crate::{
+    EVENTS, Fixture, read,
+    words::{JOB, counts_reader, last_head, start},
+};
 
 on_both_logs!(
     a_restart_goes_on_from_the_state_and_repeats_nothing,
@@ -23,100 +17,6 @@ on_both_logs!(
     a_fenced_shard_restores_and_counts_nothing_twice,
     a_checkpoint_from_a_later_release_is_refused,
 );
-
-const COUNTS: TopicSpec = TopicSpec { name: "counts", partitions: Partitions::Like(&EVENTS), compacted: false };
-const JOB: Job = Job { name: "words", input: EVENTS, state: TopicSpec { name: "state", compacted: true, ..COUNTS } };
-
-/// A count that is stored as the length of a vector, so that the word `big` can have megabytes of state.
-#[derive(Default)]
-struct Count(Vec<u8>);
-
-impl Checkpointed for Count {
-    fn save(&self, out: &mut Vec<u8>) {
-        out.extend(&self.0);
-    }
-
-    fn load(bytes: &[u8], _: u32) -> Option<Self> {
-        Some(Self(bytes.to_vec()))
-    }
-}
-
-struct WordCounter<const FORMAT: u32> {
-    counts: Topic,
-    shard: u32,
-    has_panicked_once: Arc<AtomicBool>,
-}
-
-impl<const FORMAT: u32> Stage for WordCounter<FORMAT> {
-    type Value = Count;
-    type Own = Count;
-    const FORMAT: u32 = FORMAT;
-
-    fn process(&mut self, input: Input<'_>, state: &mut State<Self>, out: &mut Outputs) {
-        let word = crate::text(input.record);
-        state.own.0.push(0);
-        assert!(word != "poison", "cannot count poison");
-        assert!(word != "flaky" || self.has_panicked_once.swap(true, Ordering::Relaxed), "a passing fault");
-        if let Some(word) = word.strip_prefix('-') {
-            state.keyed.remove(word);
-            return;
-        }
-        let count = &mut state.keyed.entry(&word).0;
-        count.resize(count.len() + if word == "big" { 700_000 } else { 1 }, 7);
-        out.push(
-            &self.counts,
-            self.shard,
-            None,
-            format!("{word}={} of {}", count.len(), state.own.0.len()).into_bytes(),
-        );
-    }
-
-    fn set_aside(&mut self, _: Input<'_>, reason: &str, _: &mut State<Self>, out: &mut Outputs) {
-        out.push(&self.counts, self.shard, None, reason.into());
-    }
-}
-
-struct Running {
-    ctx: Context,
-    thread: JoinHandle<anyhow::Result<()>>,
-}
-
-fn start<const FORMAT: u32>(fixture: &Fixture, guarantee: Guarantee) -> Running {
-    let mut settings = Settings::clone(&fixture.ctx.settings);
-    settings.processor.guarantee = guarantee;
-    let ctx = Context::new(settings);
-    let counts = fixture.topic(&COUNTS);
-    let has_panicked_once = Arc::<AtomicBool>::default();
-    let new_stage = move |shard| WordCounter::<FORMAT> {
-        counts: counts.clone(),
-        shard,
-        has_panicked_once: has_panicked_once.clone(),
-    };
-    let job_ctx = ctx.clone();
-    let log = fixture.log.clone();
-    let thread = std::thread::spawn(move || run(&job_ctx, &log, JOB, job_ctx.health.probe("words"), new_stage));
-    Running { ctx, thread }
-}
-
-impl Running {
-    fn stop(self) {
-        self.ctx.shutdown.request();
-        self.thread.join().unwrap().unwrap();
-    }
-}
-
-fn counts_reader(fixture: &Fixture) -> Box<dyn Reader> {
-    let mut reader = fixture.log.reader().unwrap();
-    reader.start(&fixture.topic(&COUNTS), 1, Start::Oldest).unwrap();
-    reader
-}
-
-/// Returns the head of the last checkpoint of shard 1.
-fn last_head(fixture: &Fixture, state: &Topic) -> Result<Option<CheckpointHead>> {
-    let mut last_value = None;
-    fixture.log.read_to_end(state, 1, 0, &mut |record| last_value = record.value)?;
-    Ok(last_value.and_then(|bytes| decode(&bytes).ok()))
-}
 
 fn a_restart_goes_on_from_the_state_and_repeats_nothing(fixture: &Fixture) {
     let events = fixture.topic(&EVENTS);
