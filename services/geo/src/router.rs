@@ -201,8 +201,11 @@ impl Sink for Router<'_> {
         anyhow::ensure!(riders || self.partition < shards, "no shard of the processor has this partition");
         let input_index = if riders { shards + self.partition } else { self.partition };
         let block = self.wire.decode_events(record.bytes()).inspect_err(|error| {
-            self.metrics.drop_events(DropReason::Invalid, 1);
-            self.reject(topic, record, RejectReason::Undecodable, &error.detail);
+            // A record of a later format is not dropped, because the sink's loop waits at it.
+            if sink::later_format(record).is_none() {
+                self.metrics.drop_events(DropReason::Invalid, 1);
+                self.reject(topic, record, RejectReason::Undecodable, &error.detail);
+            }
         })?;
 
         let read = if riders { &self.metrics.requests } else { &self.metrics.sightings };

@@ -57,7 +57,8 @@ pub trait Sink {
     #[deprecated(note = "renamed to `begin_partition`")]
     fn turn_to(&mut self, _partition: u32) {}
 
-    /// Buffers a record for the next write. If this fails, the record is counted and skipped.
+    /// Buffers a record for the next write. If this fails, the record is counted and skipped, unless it has a
+    /// [later format](super::later_format()). Its partition is then not read any further.
     fn take(&mut self, topic: &Topic, record: &Record) -> anyhow::Result<()>;
 
     /// Returns whether the buffer is full, so that the next write must not wait.

@@ -6,10 +6,14 @@
 //! done.
 //!
 //! While the store is down, the loop reads nothing, so it never holds more than the records of one write.
+//!
+//! A record that the sink cannot read is counted and skipped, unless a later release wrote it. Its partition then waits
+//! for an upgraded copy of the sink, and the other partitions go on.
 
 mod assignment;
 mod driver;
 mod interface;
+mod later_format;
 mod metrics;
 #[cfg(test)]
 mod tests;
@@ -20,4 +24,5 @@ pub use self::{
     assignment::{Assignment, Partition},
     driver::run,
     interface::{OffsetRange, Sink, Spec, Store},
+    later_format::{WaitingPartitions, later_format},
 };

@@ -128,6 +128,24 @@ fn garbage_is_counted_and_skipped() {
 }
 
 #[test]
+fn it_waits_at_a_record_of_a_later_format_and_at_no_other() {
+    let fixture = Fixture::new();
+    let truncated = "\x08\x02\x12\x05ab";
+    let impossible_format = "\x08\x63";
+    let later = "\x08\x02\x12\x02ab";
+    ["1", truncated, impossible_format, "2", later, "3"].into_iter().for_each(|text| fixture.send(text));
+    let reason = "numbers: numbers/0@4 has format 2; upgrade this service to read it";
+    // The second copy shows that the first has committed all before that record, and nothing after it.
+    for _ in 0..2 {
+        let sink = fixture.start();
+        eventually("the wait", || fixture.ctx.health.unready() == [reason]);
+        sink.stop().unwrap();
+        fixture.expect(&[1, 2]);
+    }
+    assert!(fixture.ctx.metrics.text().contains("taxiflow_sink_skipped_records_total{stage=\"numbers\"} 2\n"));
+}
+
+#[test]
 fn in_an_outage_it_reads_no_further_and_is_not_ready() {
     let fixture = Fixture::new();
     fixture.store.lock().down = true;
