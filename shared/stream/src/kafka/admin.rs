@@ -11,6 +11,7 @@ use taxiflow_service::settings::KafkaSettings;
 use super::{
     client::{self, QuietContext, REQUEST_TIMEOUT},
     cluster::Cluster,
+    topic_config::topic_config,
 };
 use crate::{Error, Result};
 
@@ -23,18 +24,34 @@ pub(super) fn create(
     partitions: u32,
     compacted: bool,
 ) -> Result<u32> {
-    let replication = TopicReplication::Fixed(settings.replication_factor.map_or(-1, i32::from));
-    let retention_ms = settings.retention.as_ms().to_string();
-    let topic = NewTopic::new(name, partitions.cast_signed(), replication);
-    let topic = match compacted {
-        // Kafka compacts only closed segments, and by default closes a segment after a gigabyte or a week.
-        true => topic.set("cleanup.policy", "compact").set("segment.bytes", "67108864").set("segment.ms", "3600000"),
-        false => topic.set("cleanup.policy", "delete").set("retention.ms", &retention_ms),
+    let replicas = settings.replication_factor.map_or(-1, i32::from);
+    let mut config = topic_config(settings, compacted);
+    let request = |config: &[(&str, String)]| -> Result<Option<Code>> {
+        let topic = NewTopic::new(name, partitions.cast_signed(), TopicReplication::Fixed(replicas));
+        let topic = config.iter().fold(topic, |topic, (key, value)| topic.set(key, value));
+        let answer = send_request(cluster, async |admin, options| admin.create_topics([&topic], options).await)?.pop();
+        Ok(answer.and_then(|created| created.err()).map(|(_, code)| code))
     };
-    match send_request(cluster, async |admin, options| admin.create_topics([&topic], options).await)?.pop() {
-        Some(Ok(_)) => tracing::debug!(topic = %name, partitions, "created a topic"),
-        Some(Err((_, Code::TopicAlreadyExists))) | None => {}
-        Some(Err((_, code))) => return Err(client::classify(code, format!("cannot create the topic {name}: {code}"))),
+    let mut refusal = request(&config)?;
+    // Managed brokers may not let anyone choose the size or the age of segments.
+    if matches!(refusal, Some(Code::PolicyViolation | Code::InvalidConfig | Code::InvalidRequest)) {
+        config.retain(|(key, _)| !key.starts_with("segment."));
+        refusal = request(&config)?;
+        if refusal.is_none() {
+            tracing::warn!(
+                topic = %name,
+                "the broker refuses segment.* settings, so the topic was created without them, and old records may \
+                 stay longer"
+            );
+        }
+    }
+    match refusal {
+        None => tracing::debug!(topic = %name, partitions, "created a topic"),
+        Some(Code::TopicAlreadyExists) => {}
+        Some(code) => {
+            let message = format!("cannot create the topic {name}: {code}; `taxiflow topics` lists what to create");
+            return Err(client::classify(code, message));
+        }
     }
     let began = Instant::now();
     while began.elapsed() < REQUEST_TIMEOUT {
@@ -52,11 +69,12 @@ pub(super) fn check_cleanup(cluster: &Cluster, name: &str, compacted: bool) -> R
     let topic = ResourceSpecifier::Topic(name);
     let described =
         send_request(cluster, async |admin, options| admin.describe_configs([&topic], options).await)?.pop();
+    let needed = if compacted { "compact" } else { "delete" };
     // An account may be allowed to use a topic but not to see its configuration.
     let Some(policy) = described.and_then(|config| config.ok()?.get("cleanup.policy")?.value.clone()) else {
+        tracing::warn!(topic = %name, needed, "cannot read a topic's cleanup.policy; make sure that it is right");
         return Ok(());
     };
-    let needed = if compacted { "compact" } else { "delete" };
     if policy == needed {
         return Ok(());
     }

@@ -9,6 +9,7 @@ mod member;
 mod partition_reader;
 mod reader;
 mod scanner;
+mod topic_config;
 mod writer;
 
 use std::{collections::HashSet, ops::Range, sync::Arc, time::Duration};
@@ -17,7 +18,7 @@ use parking_lot::Mutex;
 use taxiflow_service::{Context, Settings, settings::KafkaSettings};
 
 use self::{client::ClientConfigs, cluster::Cluster, writer::SharedConnection};
-pub use self::client::READER_GROUP;
+pub use self::{client::READER_GROUP, topic_config::topic_config};
 use crate::{
     Error, Listener, Log, Member, Partitions, Reader, Record, Result, SharedLog, Topic, TopicSpec, TransactionalWriter,
     Writer, loss::LossDetector, topic::REPARTITIONING_ADVICE,
