@@ -5,6 +5,7 @@ mod group;
 mod latency;
 mod output;
 mod run;
+mod topics;
 mod watch;
 
 use std::process::ExitCode;
@@ -60,6 +61,9 @@ enum Command {
         #[arg(long)]
         reference: bool,
     },
+    /// Print every Kafka topic with its settings, and every consumer group and transactional id
+    #[command(after_help = topics::EXAMPLES)]
+    Topics,
     /// Print a shell's completion script
     #[command(
         after_help = "Example:\n  taxiflow completions bash > ~/.local/share/bash-completion/completions/taxiflow"
@@ -83,6 +87,7 @@ fn main() -> ExitCode {
         Command::Config { reference: false } => {
             exit_code(common.settings(no_flags).and_then(|settings| print(settings.to_toml()?.as_bytes())))
         }
+        Command::Topics => exit_code(topics::main(&common)),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Args::command(), "taxiflow", &mut script);

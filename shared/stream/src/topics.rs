@@ -10,6 +10,29 @@ const fn table(name: &'static str, partitions: Partitions) -> TopicSpec {
     TopicSpec { name, partitions, compacted: true }
 }
 
+/// Every topic, whether or not the service that uses it is switched on.
+pub const ALL: &[TopicSpec] = &[
+    RAW,
+    PROCESSED,
+    ALERTS,
+    OPERATOR_ALERTS,
+    FLEET_METRICS,
+    REJECTED,
+    HISTORY,
+    ROWS,
+    STATE,
+    SHARD_TOTALS,
+    OCCUPANCY,
+    ZONES,
+    RUNS,
+    SIGHTINGS,
+    RIDE_REQUESTS,
+    CITY_EVENTS,
+    CITY_STATE,
+    FEATURES,
+    HOTSPOTS,
+];
+
 /// Fixes as they were received, and control records. Each partition is a shard.
 pub const RAW: TopicSpec = stream("taxi.raw_data.stream", Partitions::Configured);
 /// A row for each accepted fix, jump and trip end.

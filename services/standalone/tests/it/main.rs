@@ -93,6 +93,7 @@ fn the_tools_check_only_their_settings() {
     assert_checks_only("taxiflow report fixes.csv", "timezone rules stops input");
     assert_checks_only("taxiflow watch", "gateway.listen");
     assert_checks_only("taxiflow latency", "timezone kafka gateway.listen");
+    assert_checks_only("taxiflow topics", "kafka notifier");
 }
 
 #[test]
