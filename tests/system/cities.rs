@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 use taxiflow_testkit::{Scratch, eventually_ok};
 
-use crate::harness::{Api, Broker, Deployment, Embedded, Kind, Position, binary, count, items};
+use crate::harness::{Api, Broker, Deployment, Embedded, Kind, Position, Profile, binary, count, items};
 
 const CENTRE: Position = Position::CENTRE;
 const KM_PER_DEGREE_NORTH: f64 = 111.195;
@@ -79,12 +79,13 @@ fn with_demand(api: Api, query: &str) -> Result<Value> {
 fn real_servers_give_what_one_process_gives_though_a_copy_is_killed() {
     let folder = Scratch::new("city");
     let [fixes, trips] = &write_files(&folder);
-    let embedded = Embedded::start(binary("taxiflow").args(["run", fixes, "--requests", trips, "--speed", "max"]));
+    let embedded =
+        Embedded::start(Profile::Classic.taxiflow().args(["run", fixes, "--requests", trips, "--speed", "max"]));
     let expected = eventually_ok("the results in one process", || results(embedded.api));
     let hotspot = &expected.current_hotspots[0];
     assert!(km_between(CENTRE, hotspot) < 0.5 && hotspot["speed"].as_f64().unwrap() < 15.0, "{hotspot}");
 
-    let mut deployment = Deployment::new(Broker::Shared);
+    let mut deployment = Deployment::new(Broker::Shared).classic();
     deployment.set("kafka.partitions", 2);
     let first = deployment.start(Kind::Geo);
     let api = deployment.start_pipeline();
@@ -148,9 +149,10 @@ fn devices_and_riders_get_features_with_no_producer() {
     van["product"] = "a \"van\"/1".into();
     let progress_record = json!({"taxiflow_control": "progress", "timestamp_ms": time_ms});
     run.api.send(&[at("taxi_id", "7")]);
-    let (status, body) = run
-        .api
-        .post("/ride-requests", &[at("rider_id", "a"), at("rider_id", "a"), van, at("rider_id", ""), progress_record]);
+    let (status, body) = run.api.post(
+        "/ride-requests",
+        &json!([at("rider_id", "a"), at("rider_id", "a"), van, at("rider_id", ""), progress_record]),
+    );
     let receipt: Value = serde_json::from_str(&body).unwrap();
     assert_eq!((status, count(&receipt["accepted"]), count(&receipt["rejected"])), (200, 3, 2));
 

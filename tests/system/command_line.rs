@@ -5,7 +5,7 @@ use std::{fs, process::Command};
 use anyhow::ensure;
 use taxiflow_testkit::{Process, Scratch, Signal, eventually, eventually_ok, free_port};
 
-use crate::harness::{Api, Embedded, Kind, Load, binary, run_to_end};
+use crate::harness::{Api, Embedded, Kind, Load, Profile, binary, run_to_end};
 
 const GOOD_ROWS: &str = "7,2024-03-15 08:00:00,116.40,39.90\n7,2024-03-15 08:01:00,116.40,39.91\n";
 
@@ -48,7 +48,7 @@ fn bad_row_and_empty_file_are_named_and_skipped() {
     let rows = format!("{GOOD_ROWS}7,2024-03-15 08:02:00,east,39.92\n7,2024-03-15 08:03:00,116.40,39.92\n");
     let folder = folder_of(&[("7.txt", &rows), ("8.txt", "")]);
 
-    let report = run_to_end(binary("taxiflow").arg("report").arg(folder.path()));
+    let report = run_to_end(Profile::Classic.taxiflow().arg("report").arg(folder.path()));
 
     assert!(report.status.success(), "{}", report.stderr);
     let lines: Vec<&str> = report.stdout.lines().collect();

@@ -1,5 +1,7 @@
 //! Fixes from devices, late fixes and backfill, on the real servers.
 
+use std::ops::Range;
+
 use anyhow::ensure;
 use serde_json::Value;
 use taxiflow_stream::topics;
@@ -20,8 +22,48 @@ fn posted_fix_and_phones_fix_reach_the_map_and_history() {
 }
 
 #[test]
-fn late_fix_reaches_the_track_and_leaves_the_taxi_alone() {
+fn phones_readings_and_late_buffer_reach_both_stores() {
     let mut deployment = Deployment::new(Broker::Shared);
+    let api = deployment.set("processor.sweep_interval", "200ms").start_pipeline();
+    // The phone goes 3 km north and then 3 km east, at 30 km/h. It has no coverage for all but both ends of that drive.
+    let send = |step: i64| {
+        let latitude = 39.9 + 0.25 * step.min(12) as f64 / 111.2;
+        let longitude = 116.4 + 0.25 * (step - 12).max(0) as f64 / 85.3;
+        let time_s = START_MS / 1000 + 30 * step;
+        let readings = format!("speed_kmh=30&bearing={}&accuracy=8&batt={}", 90 * (step / 13), 90 - step);
+        api.text(&format!("/osmand?id=phone&lat={latitude}&lon={longitude}&timestamp={time_s}&{readings}")).unwrap();
+    };
+    let wait_for_km = |deployment: &mut Deployment, range: Range<f64>| {
+        deployment.wait("the distance in Redis", |_| {
+            let taxi = api.get("/taxis/phone")?;
+            let is_newest = taxi["timestamp_ms"] == START_MS + 24 * 30_000;
+            ensure!(is_newest && range.contains(&taxi["total_distance_km"].as_f64().unwrap()), "{taxi}");
+            Ok(taxi)
+        })
+    };
+    [0, 1, 2, 22, 23, 24].into_iter().for_each(send);
+    wait_for_km(&mut deployment, 4.4..4.7);
+
+    (3..22).rev().for_each(send);
+
+    let taxi = wait_for_km(&mut deployment, 5.95..6.05);
+    assert!(taxi["battery"] == 66.0 && taxi["device_speed"] == 30.0 && taxi["accuracy"] == 8.0, "{taxi}");
+    let track = deployment.wait("the drive in InfluxDB", |deployment| {
+        let days = deployment.query("SELECT distance_mm FROM day_v1")?;
+        ensure!(days.len() == 1 && count(&days[0]["distance_mm"]).abs_diff(6_000_000) < 50_000, "{days:?}");
+        let track = api.track("phone")?;
+        ensure!(track.len() == 25, "{track:?}");
+        Ok(track)
+    });
+    for (step, point) in (0..).zip(&track) {
+        assert_eq!(point["outcome"], if (3..22).contains(&step) { "late" } else { "accepted" });
+        assert!(point["battery"] == f64::from(90 - step) && point["heading"] == f64::from(90 * (step / 13)), "{point}");
+    }
+}
+
+#[test]
+fn late_fix_reaches_the_track_and_leaves_the_taxi_alone() {
+    let mut deployment = Deployment::new(Broker::Shared).classic();
     let api = deployment.start_pipeline();
     api.send(&[fix("cab", 0, 0.0), fix("cab", 120, 1.0)]);
     let before = deployment.wait("the fixes in time", |deployment| Results::of(deployment, 2));
@@ -61,7 +103,7 @@ fn fix_is_answered_with_success_only_once_kafka_has_it() {
 #[test]
 fn backfill_fills_history_alone_and_twice_changes_nothing() {
     let load = Load::new(20);
-    let mut deployment = Deployment::new(Broker::Shared);
+    let mut deployment = Deployment::new(Broker::Shared).classic();
     let api = deployment.start_pipeline();
     // Taxi 1 is also in the file. Its live trip is a day later than the file's.
     api.send(&[fix("1", 86_400, 0.0), fix("1", 86_460, 0.5)]);
@@ -78,7 +120,7 @@ fn backfill_fills_history_alone_and_twice_changes_nothing() {
     let twice = backfill();
 
     assert!(once == twice, "the second backfill has changed history");
-    for row in Load::report(load.path()) {
+    for row in Load::report(load.path(), deployment.profile) {
         let is_old = |point: &&Value| count(&point["timestamp_ms"]) < START_MS as u64 + 86_400_000;
         let track = api.list(&format!("/taxis/{}/track", &row[0]), "points").unwrap();
         let track: Vec<&Value> = track.iter().filter(is_old).collect();

@@ -1,17 +1,19 @@
 //! The same input gives the same answers in every way of running Taxiflow.
+//!
+//! These tests use the classic profile, under which no answer waits for a sweep.
 
 use std::sync::LazyLock;
 
 use anyhow::ensure;
 use taxiflow_testkit::eventually_ok;
 
-use crate::harness::{Api, Broker, Deployment, Embedded, Kind, Load, Outputs, Results, binary, count};
+use crate::harness::{Api, Broker, Deployment, Embedded, Kind, Load, Outputs, Profile::Classic, Results, count};
 
 static LOAD: LazyLock<Load> = LazyLock::new(|| Load::new(60));
 
 /// The answers of one process with no servers.
 static EMBEDDED: LazyLock<Results> = LazyLock::new(|| {
-    let embedded = Embedded::start(binary("taxiflow").args(["run", LOAD.path(), "--speed", "max"]));
+    let embedded = Embedded::start(Classic.taxiflow().args(["run", LOAD.path(), "--speed", "max"]));
     answers_of(embedded.api)
 });
 
@@ -19,26 +21,26 @@ fn answers_of(api: Api) -> Results {
     eventually_ok("the gateway", || api.text("/readyz"));
     api.send(&Load::live_fixes_before());
     api.send(&Load::live_fixes_after());
-    eventually_ok("the replay to end", || Results::of_gateway(api, LOAD.fixes()))
+    eventually_ok("the replay to end", || Results::of_gateway(api, Classic, LOAD.fixes()))
 }
 
 fn assert_answers_are_those_of_embedded(deployment: &mut Deployment) {
     let expected = &*EMBEDDED;
     deployment.gateway().send(&Load::live_fixes_after());
     deployment.wait("the embedded run's answers", |this| {
-        Results::of_gateway(this.gateway(), LOAD.fixes())?.compare(expected)
+        Results::of_gateway(this.gateway(), Classic, LOAD.fixes())?.compare(expected)
     });
 }
 
 fn services(format: &str) -> Deployment {
-    let mut deployment = Deployment::new(Broker::Shared);
+    let mut deployment = Deployment::new(Broker::Shared).classic();
     deployment.set("kafka.format", format).start_pipeline().send(&Load::live_fixes_before());
     deployment
 }
 
 #[test]
 fn embedded_run_agrees_with_the_report() {
-    EMBEDDED.assert_agree_with_report(LOAD.path());
+    EMBEDDED.assert_agree_with_report(LOAD.path(), Classic);
     let fleet = EMBEDDED.get("fleet");
     let counts =
         fleet["fixes"].as_object().unwrap().values().chain([&fleet["speed_alerts"], &fleet["geofence_alerts"]]);
@@ -79,29 +81,30 @@ fn killed_processor_restores_its_checkpoint_in_both_formats() {
         // A processor that started again from the first record would give the same answers, but it would publish the
         // parked taxis' rows twice.
         let outputs = Outputs::read(&deployment.topics);
-        assert!(outputs.contains_text("parked-"), "the parked taxis have no rows");
+        assert!(outputs.count("row parked-") > 0, "the parked taxis have no rows");
+        assert_eq!(outputs.count("row parked-23 "), 4);
         assert_eq!(outputs.repeated().into_iter().find(|output| output.contains("parked-")), None);
     }
 }
 
 #[test]
 fn one_process_on_real_servers_agrees_with_the_embedded_run() {
-    let mut deployment = Deployment::new(Broker::Shared);
-    let mut command = binary("taxiflow");
+    let mut deployment = Deployment::new(Broker::Shared).classic();
+    let mut command = Classic.taxiflow();
     command.args(["run", LOAD.path(), "--speed", "max", "--config"]).arg(deployment.config_file());
     let mut taxiflow = Embedded::start(&mut command);
     answers_of(taxiflow.api);
-    eventually_ok("the same answers", || Results::of_gateway(taxiflow.api, LOAD.fixes())?.compare(&EMBEDDED));
+    eventually_ok("the same answers", || Results::of_gateway(taxiflow.api, Classic, LOAD.fixes())?.compare(&EMBEDDED));
     assert!(deployment.points().unwrap() > 0, "InfluxDB was not used");
     assert!(taxiflow.process.stop().success(), "{}", taxiflow.process.log_tail());
 }
 
 #[test]
 fn second_replay_starts_the_taxis_again_and_doubles_no_alert() {
-    let mut deployment = Deployment::new(Broker::Shared);
+    let mut deployment = Deployment::new(Broker::Shared).classic();
     let api = deployment.start_pipeline();
     deployment.produce(&[LOAD.path(), "--speed", "max"]);
-    let first = deployment.wait("the first replay", |_| Results::of_gateway(api, LOAD.fixes_in_file()));
+    let first = deployment.wait("the first replay", |_| Results::of_gateway(api, Classic, LOAD.fixes_in_file()));
     let first_sent_at = count(&api.get("/taxis/1").unwrap()["sent_at_utc_ms"]);
 
     deployment.produce(&[LOAD.path(), "--speed", "max"]);

@@ -20,7 +20,7 @@ const IDS: [&str; 10] = [
 #[test]
 fn ids_stay_text_in_both_formats() {
     for format in ["protobuf", "json"] {
-        let mut deployment = Deployment::new(Broker::Shared);
+        let mut deployment = Deployment::new(Broker::Shared).classic();
         let api = deployment.set("kafka.format", format).start_pipeline();
         // Each taxi drives a different distance, so that a mix-up of ids would show. All drive fast enough for an
         // alert.

@@ -11,5 +11,7 @@ mod faults;
 mod harness;
 mod history;
 mod hostile_ids;
+mod kafka_setup;
+mod later_format;
 mod operations;
 mod predecessor;

@@ -3,11 +3,12 @@
 use anyhow::ensure;
 use taxiflow_testkit::{Influx, Kafka, KafkaOptions, Redis, eventually};
 
-use crate::harness::{Broker, Deployment, Kind, Load, Results};
+use crate::harness::{Broker, Deployment, Kind, Load, Profile::Classic, Results};
 
 fn assert_replayed(deployment: &mut Deployment, load: &Load) {
-    let results = deployment.wait("the replay", |this| Results::of_gateway(this.gateway(), load.fixes_in_file()));
-    results.assert_agree_with_report(load.path());
+    let results =
+        deployment.wait("the replay", |this| Results::of_gateway(this.gateway(), Classic, load.fixes_in_file()));
+    results.assert_agree_with_report(load.path(), Classic);
 }
 
 /// Waits until exactly these services are not ready. All services must stay healthy, because a restart would not help
@@ -31,7 +32,7 @@ fn pipeline_runs_on_servers_that_all_want_credentials() {
     let kafka = Kafka::with(KafkaOptions { secure: true, steady: true, ..KafkaOptions::default() });
     let redis = Redis::with_password("redis-secret");
     let influx = Influx::with_credentials("fleet", "influx-secret");
-    let mut deployment = Deployment::on(Broker::Own(kafka), redis, influx);
+    let mut deployment = Deployment::on(Broker::Own(kafka), redis, influx).classic();
     deployment.set("influx.username", "fleet").set("influx.password", "influx-secret").start_pipeline();
     deployment.produce(&[load.path(), "--speed", "max"]);
     assert_replayed(&mut deployment, &load);
@@ -61,7 +62,7 @@ fn pipeline_runs_on_servers_that_all_want_credentials() {
 #[test]
 fn services_start_before_their_servers_and_their_probes_follow_each_outage() {
     let load = Load::new(10);
-    let mut deployment = Deployment::new(Broker::Own(Kafka::start()));
+    let mut deployment = Deployment::new(Broker::Own(Kafka::start())).classic();
     deployment.kafka.own().stop();
     deployment.redis.stop();
     deployment.influx.stop();
@@ -101,7 +102,7 @@ fn services_start_before_their_servers_and_their_probes_follow_each_outage() {
 #[test]
 fn each_service_can_be_the_only_one_running() {
     let load = Load::new(10);
-    let mut deployment = Deployment::new(Broker::Shared);
+    let mut deployment = Deployment::new(Broker::Shared).classic();
     deployment.produce(&[load.path(), "--speed", "max"]);
     // The InfluxDB sink makes the database, without which the gateway is not ready.
     for kind in [Kind::InfluxSink, Kind::Gateway, Kind::RedisSink, Kind::Processor] {

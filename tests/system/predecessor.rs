@@ -55,7 +55,7 @@ fn assert_has(message: &Value, fields: Value) {
 
 #[test]
 fn its_producer_feeds_a_pipeline_that_writes_protobuf() {
-    let mut deployment = Deployment::new(Broker::Shared);
+    let mut deployment = Deployment::new(Broker::Shared).classic();
     let api = deployment.start_pipeline();
     send_as_its_producer_does(&deployment);
     let taxi = deployment.wait("the end of the trip", |_| {
@@ -68,7 +68,7 @@ fn its_producer_feeds_a_pipeline_that_writes_protobuf() {
 
 #[test]
 fn its_readers_find_their_fields_on_the_topics() {
-    let mut deployment = Deployment::new(Broker::Shared);
+    let mut deployment = Deployment::new(Broker::Shared).classic();
     deployment.set("kafka.format", "json").set("processor.guarantee", "exactly_once").start_pipeline();
     send_as_its_producer_does(&deployment);
 

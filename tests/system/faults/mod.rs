@@ -6,7 +6,10 @@
 
 mod chaos;
 mod network;
+mod phones;
+mod reference;
 mod refusals;
+mod rewinds;
 mod round;
 mod servers;
 mod services;

@@ -1,48 +1,14 @@
 //! One round of a scenario: a deployment under steady load, its faults, and the comparison of results at the end.
 
-use std::{collections::BTreeMap, sync::LazyLock, time::Instant};
+use std::{collections::BTreeMap, time::Instant};
 
 use anyhow::ensure;
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use taxiflow_proto::{CheckpointHead, ShardTotals, Totals};
 use taxiflow_stream::topics;
 
-use crate::harness::{Broker, Deployment, Kind, Load, Outputs, Results, Service, TopicReader, count};
-
-static LOAD: LazyLock<Load> = LazyLock::new(|| Load::new(500));
-
-struct Reference {
-    results: Results,
-    outputs: Outputs,
-}
-
-/// The results of the load in a run with no faults.
-static UNDISTURBED: LazyLock<Reference> = LazyLock::new(|| {
-    let mut deployment = Deployment::new(Broker::Shared);
-    start_pipeline(&mut deployment, Guarantee::AtLeastOnce);
-    finish_load(&mut deployment);
-    deployment.wait("the undisturbed run", |deployment| Results::of_gateway(deployment.gateway(), LOAD.fixes()));
-    deployment
-        .wait_until_read("influx-sink", &[topics::PROCESSED, topics::ALERTS, topics::OPERATOR_ALERTS, topics::HISTORY]);
-    deployment.wait_until_read("redis-sink", &[topics::PROCESSED, topics::ALERTS]);
-    let results = deployment.wait("its results", |deployment| Results::of(deployment, LOAD.fixes()));
-    // A part that is missing from both runs would compare as equal.
-    let parts = [
-        "occupancy \"centre\"",
-        "nearest 0",
-        "Redis taxis",
-        "InfluxDB segment_v1",
-        "InfluxDB day_v1",
-        "ZONE_DWELL",
-        "ZONE_SPEED_VIOLATION",
-    ];
-    for part in parts {
-        assert!(results.contains_text(part), "the load gives no {part}");
-    }
-    results.assert_agree_with_report(LOAD.path());
-    deployment.stop();
-    Reference { results, outputs: Outputs::read(&deployment.topics) }
-});
+use super::reference::{RoundInput, UNDISTURBED};
+use crate::harness::{Deployment, Kind, Outputs, Results, Service, TopicReader, count};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Guarantee {
@@ -61,6 +27,7 @@ impl Guarantee {
 
 pub struct Round {
     producer: Service,
+    input: RoundInput,
     totals: TopicReader,
     /// The newest totals of each shard, which say how far it has read.
     shards: BTreeMap<u32, ShardTotals>,
@@ -78,9 +45,10 @@ pub struct Round {
 impl Round {
     /// Starts the pipeline and the replay, and waits until results flow.
     pub fn begin(mut deployment: Deployment, guarantee: Guarantee, seed: u64) -> Self {
-        start_pipeline(&mut deployment, guarantee);
+        let input = RoundInput::start_services(deployment.set("processor.guarantee", guarantee.name()));
         let mut round = Self {
-            producer: start_replay(&mut deployment),
+            producer: RoundInput::start_replay(&mut deployment),
+            input,
             totals: deployment.topics.follow(&topics::SHARD_TOTALS),
             shards: BTreeMap::new(),
             deployment,
@@ -95,10 +63,11 @@ impl Round {
         round
     }
 
-    /// Waits for a random time, injects the fault, and waits until the whole pipeline has recovered.
+    /// Waits for a random time, sends late fixes, injects the fault, and waits until the whole pipeline has recovered.
     pub fn fault(&mut self, name: &str, inject: impl FnOnce(&mut Self)) {
         let records = self.random.random_range(1..20);
         self.wait_for_input(records);
+        self.input.send_late_fixes(&self.deployment);
         self.faults += 1;
         self.note(name);
         inject(self);
@@ -143,7 +112,8 @@ impl Round {
         })
     }
 
-    /// Waits until new input gets through every shard to both stores, and every service is ready.
+    /// Waits until new input gets through every shard to both stores, the cities and the webhook, and every service
+    /// is ready.
     fn recover(&mut self) {
         let totals = self.wait_for_shards();
         self.deployment.wait("the stores to catch up", |deployment| {
@@ -153,6 +123,9 @@ impl Round {
             ensure!(points >= totals.accepted, "InfluxDB has {points} points of {}", totals.accepted);
             Ok(())
         });
+        self.deployment.wait_until_read("geo-router", &[topics::SIGHTINGS]);
+        self.deployment.wait_until_read("taxiflow-geo", &[topics::CITY_EVENTS]);
+        self.deployment.wait_until_read("taxiflow-notifier-all", &[topics::ALERTS, topics::OPERATOR_ALERTS]);
         self.deployment.wait_until_ready();
     }
 
@@ -171,7 +144,7 @@ impl Round {
     pub fn replace(&mut self, kind: Kind) -> &Service {
         if kind == Kind::Producer {
             self.producer.process.kill();
-            self.producer = start_replay(&mut self.deployment);
+            self.producer = RoundInput::start_replay(&mut self.deployment);
             return &self.producer;
         }
         self.deployment.kill(kind);
@@ -182,28 +155,27 @@ impl Round {
     /// Sends the rest of the load at full speed, and compares all results. Returns the number of faults.
     pub fn finish(&mut self) -> u32 {
         assert!(self.producer.process.stop().success(), "{}", self.producer.process.log_tail());
-        finish_load(&mut self.deployment);
-
+        // The first round waits here for the undisturbed run. Later, its last speeds would go stale meanwhile.
         let mut expected = UNDISTURBED.results.clone();
+        self.input.send_the_rest(&mut self.deployment);
+        self.input.wait_until_all_is_read(&mut self.deployment);
+
         let mut fleet = expected.get("fleet");
         fleet["fixes"]["invalid"] = (count(&fleet["fixes"]["invalid"]) + self.garbage).into();
         expected.add("fleet".into(), fleet.clone());
         self.deployment.wait("the results of an undisturbed run", |deployment| {
-            Results::of(deployment, LOAD.fixes() + self.garbage)?.compare(&expected)
+            Results::of(deployment, RoundInput::fixes() + self.garbage)?.compare(&expected)
         });
 
         self.deployment.stop();
         assert_no_checkpoint_goes_back(&self.deployment);
-        let outputs = Outputs::read(&self.deployment.topics);
+        let outputs = Outputs::read(&self.deployment.topics).with_city_views(&self.deployment.topics);
         outputs.assert_same_as(&UNDISTURBED.outputs);
-        let mut rejects = Outputs::origins_of_rejects(&self.deployment.topics);
         if self.guarantee == Guarantee::ExactlyOnce {
             let repeated = outputs.repeated();
             assert!(repeated.is_empty(), "{} outputs came more than once, such as {}", repeated.len(), repeated[0]);
-        } else {
-            rejects.dedup();
         }
-        assert_eq!(rejects.len() as u64, count(&fleet["fixes"]["invalid"]) + count(&fleet["fixes"]["late"]), "rejects");
+        assert_eq!(outputs.count("reject"), count(&fleet["fixes"]["invalid"]) + count(&fleet["fixes"]["jump"]));
         self.note("finished");
         self.faults
     }
@@ -226,22 +198,4 @@ fn assert_no_checkpoint_goes_back(deployment: &Deployment) {
         assert!(offset >= before, "a checkpoint took shard {shard} back from offset {before} to {offset}");
     }
     assert_eq!(reached.len(), deployment.topics.leaders(&topics::RAW).len(), "shards with a checkpoint");
-}
-
-fn start_pipeline(deployment: &mut Deployment, guarantee: Guarantee) {
-    deployment.set("processor.guarantee", guarantee.name()).set("zones.file", LOAD.zones_path());
-    // Sweeps are frequent enough that some happen between the faults.
-    deployment.set("processor.sweep_interval", "5s");
-    // The list has room for every alert of the load, because the clock decides which alerts a full list keeps.
-    deployment.set("redis.recent_alerts", 10_000);
-    deployment.start_pipeline().send(&Load::live_fixes_before());
-}
-
-fn start_replay(deployment: &mut Deployment) -> Service {
-    deployment.spawn(Kind::Producer, &[LOAD.path(), "--mode", "actual", "--speed", Load::STEADY_SPEED])
-}
-
-fn finish_load(deployment: &mut Deployment) {
-    deployment.produce(&[LOAD.path(), "--mode", "actual", "--speed", "max"]);
-    deployment.gateway().send(&Load::live_fixes_after());
 }

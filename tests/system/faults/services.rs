@@ -18,7 +18,7 @@ use crate::harness::{Broker, Deployment, Kind};
 pub fn each_service_is_killed(guarantee: Guarantee, seed: u64) -> u32 {
     let (deployment, proxy) = behind_proxy();
     let mut round = Round::begin(deployment, guarantee, seed);
-    let mut kinds = [Kind::Producer, Kind::RedisSink, Kind::InfluxSink, Kind::Gateway];
+    let mut kinds = [Kind::Producer, Kind::RedisSink, Kind::InfluxSink, Kind::Gateway, Kind::Geo, Kind::Notifier];
     kinds.shuffle(&mut round.random);
 
     round.fault("kill -9 of the processor", |round| {
@@ -64,13 +64,13 @@ pub fn each_service_is_killed(guarantee: Guarantee, seed: u64) -> u32 {
 pub fn copies_come_and_go(guarantee: Guarantee, seed: u64) -> u32 {
     let mut round = Round::begin(Deployment::new(Broker::Shared), guarantee, seed);
     round.fault("from 1 processor to 3, and a second of each other service", |round| {
-        for kind in Kind::PIPELINE.into_iter().chain([Kind::Processor]) {
+        for kind in Kind::ALL.into_iter().chain([Kind::Processor]) {
             round.deployment.start(kind);
         }
         round.wait_for_balance();
     });
     round.fault("to 2 processors, and the first of each other service stops", |round| {
-        Kind::PIPELINE.into_iter().for_each(|kind| round.deployment.take(kind).stop());
+        Kind::ALL.into_iter().for_each(|kind| round.deployment.take(kind).stop());
         round.wait_for_balance();
     });
     round.fault("to 1 processor", |round| {

@@ -71,12 +71,12 @@ impl Api {
 
     /// Posts fixes, and returns the status and the body of the answer.
     pub fn post_positions(self, fixes: &[Value]) -> (u16, String) {
-        self.post("/positions", fixes)
+        self.post("/positions", &fixes.into())
     }
 
     /// Posts to a route under `/api/v1`, and returns the status and the body of the answer.
-    pub fn post(self, route: &str, items: &[Value]) -> (u16, String) {
-        answer(HTTP.post(self.url(&format!("/api/v1{route}"))).json(items)).unwrap()
+    pub fn post(self, route: &str, body: &Value) -> (u16, String) {
+        answer(HTTP.post(self.url(&format!("/api/v1{route}"))).json(body)).unwrap()
     }
 
     /// Posts live fixes, and fails the test unless the gateway accepts the request.

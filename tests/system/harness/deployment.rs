@@ -13,7 +13,7 @@ use serde_json::Value;
 use taxiflow_stream::{TopicSpec, topics};
 use taxiflow_testkit::{Influx, Kafka, Process, Redis, Scratch, Signal, eventually_ok, free_port, unique_prefix};
 
-use super::{Api, Topics, api::HTTP, binary, items};
+use super::{Api, Profile, Topics, api::HTTP, binary, items};
 
 pub const DATABASE: &str = "fleet";
 pub const KEY_PREFIX: &str = "test:";
@@ -26,11 +26,15 @@ pub enum Kind {
     InfluxSink,
     Gateway,
     Geo,
+    Notifier,
 }
 
 impl Kind {
-    /// The services that every pipeline needs. The producer and geo are optional.
+    /// The services that every pipeline needs. The others are optional.
     pub const PIPELINE: [Self; 4] = [Self::Processor, Self::RedisSink, Self::InfluxSink, Self::Gateway];
+    /// Every service but the producer.
+    pub const ALL: [Self; 6] =
+        [Self::Processor, Self::RedisSink, Self::InfluxSink, Self::Gateway, Self::Geo, Self::Notifier];
 }
 
 impl fmt::Display for Kind {
@@ -42,6 +46,7 @@ impl fmt::Display for Kind {
             Self::InfluxSink => "taxiflow-influx-sink",
             Self::Gateway => "taxiflow-gateway",
             Self::Geo => "taxiflow-geo",
+            Self::Notifier => "taxiflow-notifier",
         })
     }
 }
@@ -95,6 +100,7 @@ pub struct Deployment {
     services: Vec<Service>,
     config_files: usize,
     settings: BTreeMap<String, Value>,
+    pub profile: Profile,
     pub topics: Topics,
     pub kafka: Broker,
     pub redis: Redis,
@@ -127,7 +133,24 @@ impl Deployment {
         }
         let topics = Topics::new(&kafka, &prefix);
         let scratch = Scratch::new("services");
-        Self { services: Vec::new(), config_files: 0, settings, topics, kafka, redis, influx, scratch }
+        Self {
+            services: Vec::new(),
+            config_files: 0,
+            settings,
+            profile: Profile::default(),
+            topics,
+            kafka,
+            redis,
+            influx,
+            scratch,
+        }
+    }
+
+    /// Makes the services follow the rules of release 1.
+    pub fn classic(mut self) -> Self {
+        self.profile = Profile::Classic;
+        self.set("rules.profile", Profile::Classic.name());
+        self
     }
 
     /// Changes a setting for the services that start later.
@@ -179,6 +202,13 @@ impl Deployment {
         }
         self.wait_until_ready();
         self.gateway()
+    }
+
+    /// Starts each service of [`Kind::ALL`], waits until all are ready, and returns a client of the gateway.
+    pub fn start_all(&mut self) -> Api {
+        self.start(Kind::Geo);
+        self.start(Kind::Notifier);
+        self.start_pipeline()
     }
 
     /// Runs a producer to its end.
@@ -250,13 +280,12 @@ impl Deployment {
         }
     }
 
-    /// Waits until a sink has committed the current end of each topic. No topic may end with a transaction marker,
-    /// because a sink commits only the offsets of records.
-    pub fn wait_until_read(&mut self, sink: &str, topics: &[TopicSpec]) {
+    /// Waits until a consumer group has committed the current end of each topic.
+    pub fn wait_until_read(&mut self, group: &str, topics: &[TopicSpec]) {
         for topic in topics {
             let ends: Vec<i64> = self.topics.offsets(topic).iter().map(|offsets| offsets.end).collect();
-            self.wait(&format!("{sink} to commit all of {}", topic.name), |this| {
-                let committed = this.topics.committed(sink, topic)?;
+            self.wait(&format!("{group} to commit all of {}", topic.name), |this| {
+                let committed = this.topics.committed(group, topic)?;
                 ensure!(
                     committed.iter().zip(&ends).all(|(offset, end)| offset >= end),
                     "it is at {committed:?} of {ends:?}"

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use taxiflow_proto::time::LocalTime;
 use taxiflow_testkit::Scratch;
 
-use super::{Position, WIRE, binary, run_to_end};
+use super::{Position, Profile, WIRE, run_to_end};
 
 /// 2024-03-15 08:00:00 in Beijing.
 pub const START_MS: i64 = 1_710_460_800_000;
@@ -91,8 +91,8 @@ impl Load {
 
     /// Returns the rows of `taxiflow report` without the header. Callers loop over them, so an empty report fails the
     /// test.
-    pub fn report(file: impl AsRef<Path>) -> Vec<csv::StringRecord> {
-        let report = run_to_end(binary("taxiflow").arg("report").arg(file.as_ref()));
+    pub fn report(file: impl AsRef<Path>, profile: Profile) -> Vec<csv::StringRecord> {
+        let report = run_to_end(profile.taxiflow().arg("report").arg(file.as_ref()));
         assert!(report.status.success(), "{}", report.stderr);
         let rows: Vec<_> = csv::Reader::from_reader(report.stdout.as_bytes()).records().map(Result::unwrap).collect();
         assert!(!rows.is_empty(), "the report has no taxi");

@@ -6,8 +6,10 @@ mod deployment;
 mod load;
 mod outputs;
 mod position;
+mod profile;
 mod results;
 mod topics;
+mod webhook;
 
 pub use api::{Api, count, items};
 pub use binary::{Embedded, binary, run_to_end};
@@ -15,5 +17,7 @@ pub use deployment::{Broker, Deployment, Kind, Service};
 pub use load::{Load, START_MS, fix};
 pub use outputs::{Outputs, WIRE};
 pub use position::Position;
+pub use profile::Profile;
 pub use results::Results;
 pub use topics::{TopicReader, Topics};
+pub use webhook::Webhook;

@@ -1,8 +1,8 @@
-//! What the processor has published, as a `read_committed` reader sees it.
+//! What the processor and city analytics have published, as a `read_committed` reader sees it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use taxiflow_proto::{Alert, Format, Row, Version, Wire, time::Tz};
+use taxiflow_proto::{Alert, CityView, Format, Outcome, Row, Version, Wire, time::Tz};
 use taxiflow_stream::{TopicSpec, topics};
 
 use super::{Results, Topics};
@@ -10,69 +10,106 @@ use super::{Results, Topics};
 /// This decoder reads both Protobuf and JSON.
 pub const WIRE: Wire = Wire { format: Format::Protobuf, zone: Tz::Asia__Shanghai };
 
-/// Maps each output's content, without its version and clock times, to the version of each copy of that output.
 #[derive(Default)]
-pub struct Outputs(BTreeMap<String, Vec<Version>>);
+pub struct Outputs {
+    /// Maps what identifies an output, such as its taxi and version, to the content of each copy of that output.
+    copies: BTreeMap<String, Vec<String>>,
+    /// The outputs that follow from the fixes alone, without the parts that depend on when the sweeps came.
+    of_fixes: BTreeSet<String>,
+}
 
 impl Outputs {
     /// A test gives this key to the records that it writes itself, so that they are left out here.
     pub const TEST_KEY: &str = "foreign";
 
     pub fn read(from: &Topics) -> Self {
-        let values = |topic: &TopicSpec| {
-            let records = from.read(topic).into_iter().filter(|record| record.key != Self::TEST_KEY.as_bytes());
-            records.map(|record| record.value)
-        };
         let mut outputs = Self::default();
-        for value in values(&topics::PROCESSED) {
-            WIRE.decode_rows(&value).unwrap().rows().for_each(|row| outputs.add_row(row));
+        for value in values(from, &topics::PROCESSED) {
+            WIRE.decode_rows(&value).unwrap().rows().for_each(|row| outputs.add_row("row", row));
         }
-        for value in values(&topics::HISTORY) {
-            let batch = WIRE.decode_history(&value).unwrap();
-            batch.rows.unwrap_or_default().rows().for_each(|row| outputs.add_row(row));
+        for value in values(from, &topics::HISTORY) {
+            let late = WIRE.decode_history(&value).unwrap().rows.unwrap_or_default();
+            late.rows().for_each(|row| outputs.add_row("late row", row));
+            let set_aside = WIRE.decode_corrections(&value).unwrap().set_aside.unwrap_or_default();
+            set_aside.rows().for_each(|row| outputs.add_row("row set aside", row));
         }
-        for value in values(&topics::ALERTS).chain(values(&topics::OPERATOR_ALERTS)) {
-            let alert = WIRE.decode_alert(&value).unwrap();
-            let content = Alert { version: None, sent_at_ms: 0, processed_at_ms: 0, ..alert.clone() };
-            outputs.add(format!("{content:?}"), alert.version.unwrap());
+        for alert in Self::alerts(from, &[topics::ALERTS, topics::OPERATOR_ALERTS]) {
+            let content = Alert { sent_at_ms: 0, processed_at_ms: 0, ..alert };
+            outputs.add_copy(format!("alert {} {:?}", content.id, content.version), format!("{content:?}"));
+        }
+        for value in values(from, &topics::REJECTED) {
+            let reject = WIRE.decode_reject(&value).unwrap();
+            let content = format!("{} {}", reject.taxi_id, reject.detail);
+            outputs.add_copy(format!("reject {} {:?}", reject.origin, reject.version), content);
         }
         outputs
     }
 
-    /// Returns the origin of each reject, sorted. A reject that was published twice is listed twice.
-    pub fn origins_of_rejects(from: &Topics) -> Vec<String> {
-        let records = from.read(&topics::REJECTED).into_iter().filter(|record| record.key != Self::TEST_KEY.as_bytes());
-        let mut origins: Vec<String> =
-            records.map(|record| WIRE.decode_reject(&record.value).unwrap().origin).collect();
-        origins.sort();
-        origins
+    /// Adds the features of every minute, and the hotspots.
+    pub fn with_city_views(mut self, from: &Topics) -> Self {
+        for value in values(from, &topics::FEATURES).chain(values(from, &topics::HOTSPOTS)) {
+            let view: CityView = taxiflow_proto::decode(&value).unwrap();
+            let subject = format!("view {} at {}", view.key(), view.time_ms);
+            self.add_copy(subject.clone(), format!("{view:?}"));
+            self.of_fixes.insert(format!("{subject}: {:?}", CityView { version: None, ..view }));
+        }
+        self
     }
 
-    fn add_row(&mut self, row: Row<'_>) {
-        let content = Row { version: Version::default(), sent_at_ms: 0, received_at_ms: 0, processed_at_ms: 0, ..row };
-        self.add(format!("{content:?}"), row.version);
+    pub fn alerts(from: &Topics, topics: &[TopicSpec]) -> Vec<Alert> {
+        topics.iter().flat_map(|topic| values(from, topic)).map(|value| WIRE.decode_alert(&value).unwrap()).collect()
     }
 
-    fn add(&mut self, content: String, version: Version) {
-        self.0.entry(content).or_default().push(version);
-    }
-
-    /// Fails unless both runs have the same outputs, and all copies of an output have the same version.
-    pub fn assert_same_as(&self, expected: &Self) {
-        assert!(!expected.0.is_empty(), "the run to compare with has no output");
-        let results = |outputs: &Self| Results::from_iter(outputs.0.keys().map(|key| (key.clone(), String::new())));
-        results(self).compare(&results(expected)).unwrap_or_else(|error| panic!("on the topics: {error}"));
-        for (content, versions) in &self.0 {
-            assert!(versions.iter().all(|version| *version == versions[0]), "{content} came as {versions:?}");
+    fn add_row(&mut self, kind: &str, row: Row<'_>) {
+        let row = Row { sent_at_ms: 0, received_at_ms: 0, processed_at_ms: 0, ..row };
+        self.add_copy(format!("{kind} {} {} {:?}", row.taxi_id, row.time_ms, row.version), format!("{row:?}"));
+        if row.outcome != Outcome::Repeat {
+            let without_totals = Row {
+                version: Version::default(),
+                distance_km: 0.0,
+                avg_speed_kmh: 0.0,
+                speed_alerts: 0,
+                geofence_alerts: 0,
+                ..row
+            };
+            self.of_fixes.insert(format!("{kind} {without_totals:?}"));
         }
     }
 
-    pub fn contains_text(&self, text: &str) -> bool {
-        self.0.keys().any(|content| content.contains(text))
+    fn add_copy(&mut self, identity: String, content: String) {
+        self.copies.entry(identity).or_default().push(content);
+    }
+
+    /// Fails unless both runs have the same outputs of fixes, and all copies of an output have the same content and
+    /// version.
+    pub fn assert_same_as(&self, expected: &Self) {
+        assert!(!expected.of_fixes.is_empty(), "the run to compare with has no output");
+        let results =
+            |outputs: &Self| Results::from_iter(outputs.of_fixes.iter().map(|key| (key.clone(), String::new())));
+        results(self).compare(&results(expected)).unwrap_or_else(|error| panic!("on the topics: {error}"));
+        for (identity, contents) in &self.copies {
+            assert!(contents.iter().all(|content| *content == contents[0]), "{identity} came as {contents:#?}");
+        }
+        // A row that came again with another version would add an identity, and no content.
+        let rows = |outputs: &Self| {
+            let is_of_fix = |content: &str| content.starts_with("Row") && !content.contains("outcome: Repeat");
+            outputs.copies.values().filter(|contents| is_of_fix(&contents[0])).count()
+        };
+        assert_eq!(rows(self), rows(expected), "versions of the rows of fixes");
+    }
+
+    /// Returns the number of outputs of a kind, such as `reject` or `late row`. Copies do not count.
+    pub fn count(&self, kind: &str) -> u64 {
+        self.copies.keys().filter(|identity| identity.starts_with(kind)).count() as u64
     }
 
     /// The outputs that came more than once.
     pub fn repeated(&self) -> Vec<&str> {
-        self.0.iter().filter(|(_, versions)| versions.len() > 1).map(|(content, _)| content.as_str()).collect()
+        self.copies.iter().filter(|(_, contents)| contents.len() > 1).map(|(identity, _)| identity.as_str()).collect()
     }
+}
+
+fn values(from: &Topics, topic: &TopicSpec) -> impl Iterator<Item = Vec<u8>> + use<> {
+    let records = from.read(topic).into_iter().filter(|record| record.key != Outputs::TEST_KEY.as_bytes());
+    records.map(|record| record.value)
 }

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use redis::Commands;
 use serde_json::Value;
 
-use super::{Api, Deployment, Load, count, deployment::KEY_PREFIX};
+use super::{Api, Deployment, Load, Profile, count, deployment::KEY_PREFIX};
 
 /// Fields that hold the wall clock or depend on it, and so differ from run to run.
 const VOLATILE: [&str; 8] = [
@@ -20,13 +20,18 @@ const VOLATILE: [&str; 8] = [
     "heading",
 ];
 
+/// The trip's totals so far, in a point of a track. Under the clean profile, they are ahead if a sweep has just come.
+const RUNNING_TOTALS: [&str; 4] = ["total_distance_km", "avg_speed", "distance_km", "avg_speed_kmh"];
+
 /// Maps the name of each result, such as `taxi "7"`, to its content.
 #[derive(Clone, Default)]
 pub struct Results(BTreeMap<String, String>);
 
 impl Results {
     /// Collects a gateway's answers. Returns an error until the pipeline has finished with this many fixes.
-    pub fn of_gateway(api: Api, fixes: u64) -> Result<Self> {
+    pub fn of_gateway(api: Api, profile: Profile, fixes: u64) -> Result<Self> {
+        // Under the clean profile, a taxi's `accepted` includes its late fixes.
+        let used_outcomes = if profile == Profile::Clean { &["accepted", "late"][..] } else { &["accepted"] };
         let counted = api.fixes_counted()?;
         // Waiting cannot mend a count that is too high, so that fails the test at once.
         assert!(counted <= fixes, "{counted} fixes were counted, of {fixes} sent");
@@ -36,7 +41,8 @@ impl Results {
         let taxis = api.taxis()?;
         let accepted: u64 = taxis.iter().map(|taxi| count(&taxi["accepted"])).sum();
         let ended = taxis.iter().filter(|taxi| taxi["status"] == "ended").count();
-        let agree = fleet["fixes"]["accepted"] == accepted && fleet["ended_trips"] == ended;
+        let used: u64 = used_outcomes.iter().map(|outcome| count(&fleet["fixes"][outcome])).sum();
+        let agree = used == accepted && fleet["ended_trips"] == ended;
         ensure!(agree, "the taxis have {accepted} accepted fixes and {ended} ended trips, but the fleet is {fleet}");
         let alerts = api.list("/alerts?limit=10000", "alerts")?;
         let raised = count(&fleet["speed_alerts"]) + count(&fleet["geofence_alerts"]);
@@ -59,10 +65,11 @@ impl Results {
         }
         for taxi in taxis.iter().step_by(taxis.len().div_ceil(12)) {
             let track = api.track(taxi["taxi_id"].as_str().unwrap())?;
-            let accepted = track.iter().filter(|point| point["outcome"] == "accepted").count();
+            let is_used = |point: &&Value| used_outcomes.iter().any(|outcome| point["outcome"] == *outcome);
+            let accepted = track.iter().filter(is_used).count();
             ensure!(taxi["accepted"] == accepted, "history has {accepted} points of {taxi}");
             for point in track {
-                results.add(format!("track {} {}", taxi["taxi_id"], point["timestamp_ms"]), point);
+                results.add_point(format!("track {} {}", taxi["taxi_id"], point["timestamp_ms"]), point, profile);
             }
         }
         ensure!(live.len() == taxis.len(), "the live feed has {} taxis of {}", live.len(), taxis.len());
@@ -80,7 +87,7 @@ impl Results {
 
     /// Collects the gateway's answers, and the contents of Redis and InfluxDB.
     pub fn of(deployment: &Deployment, fixes: u64) -> Result<Self> {
-        let mut results = Self::of_gateway(deployment.gateway(), fixes)?;
+        let mut results = Self::of_gateway(deployment.gateway(), deployment.profile, fixes)?;
         let counts = &deployment.gateway().get("/fleet")?["fixes"];
         let expected: u64 = ["accepted", "jump", "late"].iter().map(|outcome| count(&counts[outcome])).sum();
         let points = deployment.points()?;
@@ -91,21 +98,33 @@ impl Results {
     }
 
     /// Adds every point in InfluxDB. Stops, drives and days that are still open are left out, because the clock decides
-    /// when they are written.
+    /// when they are written. The same goes for what a sweep has published and a later fix has withdrawn or revised.
     fn add_influx(&mut self, deployment: &Deployment) -> Result<()> {
         let complete = "WHERE state = 'complete'";
-        for (measurement, condition) in
-            [("position_v1", ""), ("alert_v1", ""), ("segment_v1", complete), ("day_v1", complete)]
-        {
-            for point in deployment.query(&format!("SELECT * FROM {measurement} {condition}"))? {
+        for (measurement, condition) in [
+            ("position_v1", ""),
+            ("set_aside_v1", ""),
+            ("alert_v1", ""),
+            ("segment_v1", complete),
+            ("day_v1", complete),
+        ] {
+            let points = deployment.query(&format!("SELECT * FROM {measurement} {condition}"))?;
+            for mut point in points.into_iter().filter(|point| point["withdrawn"] != true) {
+                let is_correction = |name: &str| name == "revision" || name.starts_with("withdrawn");
+                point.as_object_mut().unwrap().retain(|name, value| !is_correction(name) && !value.is_null());
                 let tags = ["taxi", "time", "outcome", "kind", "zone"].map(|tag| point.get(tag).map(Value::to_string));
-                self.add(
-                    format!("InfluxDB {measurement} {}", tags.into_iter().flatten().collect::<Vec<_>>().join(" ")),
-                    point,
-                );
+                let tags = tags.into_iter().flatten().collect::<Vec<_>>().join(" ");
+                self.add_point(format!("InfluxDB {measurement} {tags}"), point, deployment.profile);
             }
         }
         Ok(())
+    }
+
+    fn add_point(&mut self, name: String, mut point: Value, profile: Profile) {
+        if profile == Profile::Clean {
+            point.as_object_mut().unwrap().retain(|name, _| !RUNNING_TOTALS.contains(&name.as_str()));
+        }
+        self.add(name, point);
     }
 
     /// Adds every key in Redis with its members. Values hold versions and clock times, so they are compared through the
@@ -116,6 +135,8 @@ impl Results {
             let name = key.strip_prefix(KEY_PREFIX).expect("only keys with the prefix");
             let members: Vec<(Vec<u8>, String)> = match &*redis::cmd("TYPE").arg(&key).query::<String>(&mut redis)? {
                 _ if name.ends_with("offsets") => Vec::new(),
+                // The recent alerts include those that a sweep raised too early.
+                _ if name.starts_with("alert") && deployment.profile == Profile::Clean => Vec::new(),
                 "zset" if name.ends_with("geo") => redis.zrange_withscores(&key, 0, -1)?,
                 "zset" => without_values(redis.zrange(&key, 0, -1)?),
                 "hash" => without_values(redis.hkeys(&key)?),
@@ -129,8 +150,8 @@ impl Results {
     }
 
     /// Fails unless each taxi of the file has the totals that `taxiflow report` prints, and its trip has ended.
-    pub fn assert_agree_with_report(&self, file: &str) {
-        for row in Load::report(file) {
+    pub fn assert_agree_with_report(&self, file: &str, profile: Profile) {
+        for row in Load::report(file, profile) {
             let taxi = self.get(&format!("taxi {}", Value::from(&row[0])));
             let number = |name: &str, decimals| format!("{:.decimals$}", taxi[name].as_f64().unwrap());
             let totals = [
@@ -190,6 +211,14 @@ impl FromIterator<(String, String)> for Results {
 }
 
 impl Deployment {
+    /// Returns the ids of the recent alerts in Redis.
+    pub fn recent_alert_ids(&self) -> Result<BTreeSet<String>> {
+        let mut redis = redis::Client::open(self.redis.url())?.get_connection()?;
+        let names: Vec<String> = redis.hkeys(format!("{KEY_PREFIX}alerts"))?;
+        // A name is the alert's time, a colon and its id.
+        Ok(names.iter().map(|name| name.split_once(':').unwrap().1.to_owned()).collect())
+    }
+
     /// How many positions InfluxDB holds.
     pub fn points(&self) -> Result<u64> {
         Ok(self.query("SELECT count(lat) FROM position_v1")?.first().map_or(0, |row| count(&row["count"])))

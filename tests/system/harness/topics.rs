@@ -1,17 +1,23 @@
 //! Reads and changes a deployment's topics as any other program would: through librdkafka, without Taxiflow's code.
 
-use std::{collections::BTreeSet, ops::Range, sync::Mutex, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::Range,
+    sync::Mutex,
+    time::Duration,
+};
 
 use anyhow::{Context, ensure};
 use rdkafka::{
     ClientConfig, ClientContext, Message, Offset, TopicPartitionList,
-    admin::{AdminClient, AdminOptions, AlterConfig, NewPartitions, ResourceSpecifier},
+    admin::{AdminClient, AdminOptions, AlterConfig, ConfigSource, NewPartitions, ResourceSpecifier},
     client::DefaultClientContext,
     consumer::{BaseConsumer, Consumer},
     error::KafkaError,
+    metadata::MetadataTopic,
     producer::{BaseProducer, BaseRecord, DeliveryResult, Producer, ProducerContext},
 };
-use taxiflow_stream::TopicSpec;
+use taxiflow_stream::{Partitions, TopicSpec};
 use taxiflow_testkit::{DEADLINE, Kafka, eventually_ok};
 
 /// The timeout of one request. A request that fails is tried again.
@@ -35,6 +41,10 @@ impl Topics {
         let mut config = ClientConfig::new();
         config.set("bootstrap.servers", kafka.brokers()).set("reconnect.backoff.max.ms", "500");
         config.extend(kafka.client_properties().into_iter().map(|(name, value)| (name.to_owned(), value)));
+        Self::with_config(config, prefix)
+    }
+
+    fn with_config(config: ClientConfig, prefix: &str) -> Self {
         Self { metadata_client: config.create().unwrap(), config, prefix: prefix.to_owned() }
     }
 
@@ -141,6 +151,42 @@ impl Topics {
         }
         let deleted = block_on(self.admin().delete_records(&ends, &AdminOptions::new())).unwrap();
         deleted.elements().iter().for_each(|partition| partition.error().unwrap());
+    }
+
+    /// Deletes the topics with these full names.
+    pub fn delete(&self, names: &[&str]) {
+        let results = block_on(self.admin().delete_topics(names, &AdminOptions::new())).unwrap();
+        results.into_iter().for_each(|result| drop(result.unwrap()));
+    }
+
+    /// Returns the full name of each topic of the deployment, with its number of partitions and its own settings.
+    pub fn describe(&self) -> BTreeMap<String, BTreeSet<String>> {
+        let metadata = self.metadata_client.fetch_metadata(None, DEADLINE).unwrap();
+        let admin = self.admin();
+        let describe = |topic: &MetadataTopic| {
+            let resource = [ResourceSpecifier::Topic(topic.name())];
+            let config = block_on(admin.describe_configs(&resource, &AdminOptions::new())).unwrap().remove(0).unwrap();
+            let own = config.entries.into_iter().filter(|entry| entry.source == ConfigSource::DynamicTopic);
+            let settings = own.map(|entry| format!("{}={}", entry.name, entry.value.unwrap()));
+            (topic.name().to_owned(), settings.chain([format!("partitions={}", topic.partitions().len())]).collect())
+        };
+        metadata.topics().iter().filter(|topic| topic.name().starts_with(&self.prefix)).map(describe).collect()
+    }
+
+    /// Returns the deployment's consumer groups that have, or have had, members.
+    pub fn groups(&self) -> BTreeSet<String> {
+        let list = self.metadata_client.fetch_group_list(None, DEADLINE).unwrap();
+        let names = list.groups().iter().map(|group| group.name().to_owned());
+        names.filter(|name| name.starts_with(&self.prefix)).collect()
+    }
+
+    /// Returns the deployment's transactional ids that the broker knows.
+    pub fn transactional_ids(&self) -> BTreeSet<String> {
+        let unprefixed = Self::with_config(self.config.clone(), "");
+        let log = TopicSpec { name: "__transaction_state", partitions: Partitions::Configured, compacted: true };
+        // A key has its version in two bytes, the id's length in two, and the id.
+        let ids = unprefixed.read(&log).into_iter().map(|record| String::from_utf8(record.key[4..].to_vec()).unwrap());
+        ids.filter(|id| id.starts_with(&self.prefix)).collect()
     }
 
     /// Replaces all of the topic's own settings.
