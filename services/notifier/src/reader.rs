@@ -11,7 +11,7 @@ use taxiflow_proto::Alert;
 use taxiflow_service::{Context, Probe, Throttle, settings::WebhookSettings};
 use taxiflow_stream::{
     Batch, Lag, Member, Position, Reader, SharedLog, Start, Topic,
-    sink::{Assignment, Partition},
+    sink::{Assignment, Partition, WaitingPartitions, later_format},
 };
 
 use crate::{
@@ -34,6 +34,7 @@ pub(crate) struct AlertReader {
     assignment: Assignment,
     /// How far each assigned partition has been read. It is `None` while the group has no offset and no record has come.
     next_offsets: BTreeMap<Partition, Option<u64>>,
+    waiting: WaitingPartitions,
     committed: Vec<Position>,
     last_commit_attempt: Instant,
     /// Whether reading may pause while the queue is full. Kafka keeps the backlog. The log in memory would block the
@@ -71,6 +72,7 @@ impl AlertReader {
             member: log.join(&format!("taxiflow-{stage}"), topics, assignment.listener())?,
             assignment,
             next_offsets: BTreeMap::new(),
+            waiting: WaitingPartitions::new(ctx, &stage),
             committed: Vec::new(),
             last_commit_attempt: Instant::now(),
             can_pause: !ctx.settings.kafka.brokers.is_empty(),
@@ -97,7 +99,7 @@ impl AlertReader {
                 self.ctx.shutdown.wait(POLL_INTERVAL);
             } else {
                 for batch in self.reader.poll(POLL_INTERVAL)? {
-                    self.take(&batch);
+                    self.take(&batch)?;
                 }
                 self.pass_markers();
             }
@@ -118,6 +120,7 @@ impl AlertReader {
         for ((topic, partition), _) in self.next_offsets.extract_if(.., |held, _| !assigned.contains(held)) {
             self.reader.stop(&topic, partition)?;
             self.queue.remove_partition(&topic, partition);
+            self.waiting.remove(&(topic, partition));
         }
         if !assigned.is_empty() {
             self.ctx.wait_for("Kafka", || {
@@ -139,13 +142,19 @@ impl AlertReader {
         Ok(())
     }
 
-    fn take(&mut self, batch: &Batch) {
+    fn take(&mut self, batch: &Batch) -> anyhow::Result<()> {
         let Batch { topic, partition, records, .. } = batch;
-        let Some(next_offset) = self.next_offsets.get_mut(&(topic.clone(), *partition)) else { return };
+        let Some(next_offset) = self.next_offsets.get_mut(&(topic.clone(), *partition)) else { return Ok(()) };
         *next_offset = Some(batch.next_offset());
         let wire = self.ctx.settings.wire();
         self.metrics.stage.records.inc_by(records.len() as u64);
         for record in records {
+            if let Some(format) = later_format(record) {
+                self.next_offsets.insert((topic.clone(), *partition), Some(record.offset));
+                self.waiting
+                    .insert(Position { topic: topic.clone(), partition: *partition, offset: record.offset }, format);
+                return Ok(self.reader.stop(topic, *partition)?);
+            }
             match wire.decode_alert(record.bytes()) {
                 Ok(alert) if self.passes_filter(&alert) => {
                     let processed_at_ms =
@@ -163,6 +172,7 @@ impl AlertReader {
                 }
             }
         }
+        Ok(())
     }
 
     /// Counts the transaction markers after the last record as read. Otherwise the group would always lag by one.
