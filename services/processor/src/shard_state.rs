@@ -72,12 +72,18 @@ impl ShardState {
     }
 
     /// Records that a forwarded block has come. Returns `false` if the shard has seen it before.
+    ///
+    /// A repeat is never newer than all blocks before it. A newer block can have a used version if the broker lost the
+    /// end of the other shard's partition while that shard crashed, so that the shard could not begin a new epoch.
     pub fn advance_forwarding(&mut self, origin: &Forwarded) -> bool {
-        let Forwarded { shard, version, .. } = *origin;
+        let Forwarded { shard, version, timestamp_ms, .. } = *origin;
         match self.last_forwarded.iter_mut().find(|last| last.shard == shard) {
-            Some(last) if last.version >= version => return false,
-            Some(last) => last.version = version,
-            None => self.last_forwarded.push(Forwarded { shard, version, ..Forwarded::default() }),
+            Some(last) if last.version >= version && last.timestamp_ms >= timestamp_ms => return false,
+            Some(last) => {
+                last.version = version;
+                last.timestamp_ms = last.timestamp_ms.max(timestamp_ms);
+            }
+            None => self.last_forwarded.push(Forwarded { shard, version, timestamp_ms, ..Forwarded::default() }),
         }
         true
     }
@@ -92,5 +98,26 @@ impl ShardState {
             self.newest_run = id;
             self.event_time_ms = 0;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use taxiflow_proto::Version;
+
+    use super::*;
+
+    #[test]
+    fn a_forwarded_block_is_a_repeat_unless_its_version_or_its_timestamp_is_new() {
+        let mut state = ShardState::default();
+        let mut is_new = |offset, timestamp_ms| {
+            let version = Some(Version { epoch: 1, offset, place: 0 });
+            state.advance_forwarding(&Forwarded { version, timestamp_ms, ..Forwarded::default() })
+        };
+        assert!(is_new(5, 200) && is_new(6, 100));
+        assert!(!is_new(5, 200) && !is_new(6, 100));
+        // The partition has lost these records, and others have their offsets.
+        assert!(is_new(5, 300) && is_new(6, 300));
+        assert!(!is_new(5, 300) && !is_new(6, 300));
     }
 }
