@@ -24,6 +24,9 @@ tests:
       - { series: 'taxiflow_fixes_total{outcome="accepted"}', values: 0+1000x60 }
       - { series: 'taxiflow_rejects_total{reason="late"}', values: 0+10x60 }
       - { series: taxiflow_lost_records_total, values: 0x60 }
+      - { series: 'taxiflow_rejects_total{reason="too_many_taxis"}', values: 0x60 }
+      - { series: taxiflow_forwarded_fixes_total, values: 0x17 9x42 }
+      - { series: 'taxiflow_partitions_awaiting_upgrade{stage="redis-sink"}', values: 0x17 1x3 0x38 }
     promql_expr_test:
       - expr: &firing count by (alertname, stage, reason, webhook) (ALERTS{alertstate="firing"})
         eval_time: 20m
@@ -116,3 +119,24 @@ tests:
       - expr: *firing
         eval_time: 45m
         exp_samples: []
+
+  - name: the fleet is full, a producer has another partitioner, and an upgrade has left a sink behind
+    interval: 1m
+    input_series:
+      - *processor
+      - *geo
+      - *redis-sink
+      - *idle-influx-sink
+      - *gateway
+      - *notifier
+      - { series: 'taxiflow_fixes_total{outcome="accepted"}', values: 0+1000x60 }
+      - { series: 'taxiflow_rejects_total{reason="too_many_taxis"}', values: 0x17 1x42 }
+      - { series: taxiflow_forwarded_fixes_total, values: 0+700x60 }
+      - { series: 'taxiflow_partitions_awaiting_upgrade{stage="influx-sink"}', values: 2x60 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 20m
+        exp_samples:
+          - { labels: '{alertname="TaxiflowTooManyTaxis"}', value: 1 }
+          - { labels: '{alertname="TaxiflowFixesForwarded"}', value: 1 }
+          - { labels: '{alertname="TaxiflowUpgradeNeeded", stage="influx-sink"}', value: 1 }

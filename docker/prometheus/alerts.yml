@@ -24,6 +24,13 @@ groups:
         annotations:
           summary: Processors are running, but none has a shard. Kafka is probably down.
 
+      - alert: TaxiflowUpgradeNeeded
+        expr: sum by (stage) (taxiflow_partitions_awaiting_upgrade) > 0
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: A copy of {{ $labels.stage }} waits at a record that a later release wrote. Upgrade it.
+
       - alert: TaxiflowStalled
         expr: >-
           taxiflow_consumer_lag > 0
@@ -73,6 +80,13 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: Devices with new ids are refused, because the fleet has reached processor.max_taxis.
+
+      - alert: TaxiflowFixesForwarded
+        expr: sum(increase(taxiflow_forwarded_fixes_total[5m])) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: A producer does not partition by the murmur2 hash of the taxi id, so its fixes have to be forwarded.
 
       - alert: TaxiflowDeviceFixesRefused
         expr: sum(increase(taxiflow_gateway_device_fixes_total{outcome="unavailable"}[2m])) > 0
