@@ -136,7 +136,13 @@ impl AlertReader {
                 self.probe.beat();
                 self.member.committed(&topic, partition)
             })?;
-            self.reader.start(&topic, partition, next_offset.map_or(Start::Oldest, Start::At))?;
+            match next_offset {
+                Some(offset) => {
+                    let read = self.ctx.wait_for("Kafka", || self.member.committed_fingerprints(&topic, partition))?;
+                    self.reader.resume(&topic, partition, offset, &read)?;
+                }
+                None => self.reader.start(&topic, partition, Start::Oldest)?,
+            }
             self.next_offsets.insert((topic, partition), next_offset);
         }
         Ok(())
@@ -179,7 +185,7 @@ impl AlertReader {
     fn pass_markers(&mut self) {
         for Position { topic, partition, offset } in self.reader.positions() {
             if let Some(next_offset) = self.next_offsets.get_mut(&(topic, partition)) {
-                *next_offset = Some(offset).max(*next_offset);
+                *next_offset = Some(offset);
             }
         }
     }
@@ -220,7 +226,7 @@ impl AlertReader {
     /// Commits the finished positions. A failed commit can only cause repeats, and the next commit replaces it.
     fn commit(&mut self) {
         let finished = self.finished_positions();
-        if finished != self.committed && self.member.commit(&finished).is_ok() {
+        if finished != self.committed && self.member.commit_with_fingerprints(&finished, &*self.reader).is_ok() {
             self.committed = finished;
         }
         self.last_commit_attempt = Instant::now();

@@ -58,6 +58,25 @@ impl Fingerprints {
     pub(crate) fn from_saved(saved: Vec<RecordFingerprint>) -> Self {
         Self(saved)
     }
+
+    /// Returns the form that is stored with a group's offset, which must be text of at most 4 KiB.
+    pub(crate) fn to_text(&self) -> String {
+        let word = |&RecordFingerprint { offset, timestamp_ms, hash }| format!("{offset:x}:{timestamp_ms:x}:{hash:x}");
+        self.0.iter().map(word).collect::<Vec<_>>().join(" ")
+    }
+
+    /// Reads what [`Self::to_text`] wrote. Any other text gives no fingerprints.
+    pub(crate) fn from_text(text: &str) -> Self {
+        let fingerprint = |word: &str| {
+            let mut numbers = word.split(':').map(|number| u64::from_str_radix(number, 16).ok());
+            Some(RecordFingerprint {
+                offset: numbers.next()??,
+                timestamp_ms: numbers.next()??.cast_signed(),
+                hash: numbers.next()??.try_into().ok()?,
+            })
+        };
+        Self(text.split(' ').map(fingerprint).collect::<Option<_>>().unwrap_or_default())
+    }
 }
 
 pub(crate) fn fingerprint_of(record: &Record) -> RecordFingerprint {
@@ -95,6 +114,17 @@ mod tests {
             prop_assert_eq!([offsets[0], offsets[offsets.len() - 1]], [0, end - 1]);
             prop_assert!(offsets.len() as u32 <= 2 * end.ilog2() + 4, "{offsets:?}");
             prop_assert!(offsets.windows(2).all(|pair| pair[1] - pair[0] <= end - pair[1] + 1), "{offsets:?}");
+        }
+    }
+
+    #[test]
+    fn they_come_back_from_their_text_and_from_no_other() {
+        let mut fingerprints = Fingerprints::default();
+        fingerprints.add(&records(0..300));
+        fingerprints.add(&[Record { offset: 300, timestamp_ms: -1, key: None, value: Some("x".into()) }]);
+        assert_eq!(Fingerprints::from_text(&fingerprints.to_text()), fingerprints);
+        for text in ["", "reset by hand", "1:2:3 4:5"] {
+            assert_eq!(Fingerprints::from_text(text), Fingerprints::default());
         }
     }
 

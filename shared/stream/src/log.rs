@@ -149,11 +149,16 @@ pub trait Reader: Send {
     /// returned after the move.
     fn start(&mut self, topic: &Topic, partition: u32, start: Start) -> Result<()>;
 
-    /// Works like [`Reader::start`], after records that were read earlier. The newest fingerprint is that of the last
-    /// record before `offset`, or of the record at `offset`. If the partition no longer has those records, reading
-    /// begins at the first record that has not been read, in a batch that is [`rewound`](Batch::rewound).
+    /// Works like [`Reader::start`], after records that were read earlier. Those must include the last record before
+    /// `offset`, and may go beyond it. If the partition no longer has them all, reading begins no later than at the
+    /// first record that has not been read, in a batch that is [`rewound`](Batch::rewound).
     fn resume(&mut self, topic: &Topic, partition: u32, offset: u64, _read: &Fingerprints) -> Result<()> {
         self.start(topic, partition, Start::At(offset))
+    }
+
+    /// Returns the fingerprints of what was read from a partition, if the reader reads it and keeps any.
+    fn fingerprints(&self, _topic: &Topic, _partition: u32) -> Option<&Fingerprints> {
+        None
     }
 
     fn stop(&mut self, topic: &Topic, partition: u32) -> Result<()>;
@@ -207,6 +212,16 @@ pub trait Member: Send + Sync {
 
     /// Returns the group's committed offset, if there is one.
     fn committed(&self, topic: &Topic, partition: u32) -> Result<Option<u64>>;
+
+    /// Works like [`Member::commit`], and stores the reader's fingerprints with the positions.
+    fn commit_with_fingerprints(&self, positions: &[Position], _reader: &dyn Reader) -> Result<()> {
+        self.commit(positions)
+    }
+
+    /// Returns the fingerprints that were stored with the group's offset, for [`Reader::resume`].
+    fn committed_fingerprints(&self, _topic: &Topic, _partition: u32) -> Result<Fingerprints> {
+        Ok(Fingerprints::default())
+    }
 }
 
 impl Transient for Error {

@@ -13,8 +13,11 @@ use rdkafka::{
 };
 use taxiflow_service::{Shutdown, Throttle};
 
-use super::client::{QuietContext, REQUEST_TIMEOUT};
-use crate::{Change, Error, Listener, Member, Position, Result, Topic};
+use super::{
+    client::{QuietContext, REQUEST_TIMEOUT},
+    convert::offset_in,
+};
+use crate::{Change, Error, Fingerprints, Listener, Member, Position, Reader, Result, Topic};
 
 /// Passes librdkafka's rebalance callbacks on to the listener.
 struct RebalanceContext {
@@ -78,6 +81,31 @@ impl KafkaMember {
         let leaving = leave.clone();
         Ok(Self { consumer, leave, thread: Some(std::thread::spawn(move || poll_until_leaving(&polled, &leaving))) })
     }
+
+    /// Commits the positions. A reader's fingerprints go into the metadata of each offset.
+    fn commit_offsets(&self, positions: &[Position], reader: Option<&dyn Reader>) -> Result<()> {
+        if positions.is_empty() {
+            return Ok(());
+        }
+        let mut list = TopicPartitionList::new();
+        for Position { topic, partition, offset } in positions {
+            let mut entry = list.add_partition(topic.name(), partition.cast_signed());
+            entry.set_offset(Offset::Offset(offset.cast_signed()))?;
+            let read = reader.and_then(|reader| reader.fingerprints(topic, *partition));
+            if let Some(read) = read.filter(|read| read.newest().is_some()) {
+                entry.set_metadata(read.to_text());
+            }
+        }
+        Ok(self.consumer.commit(&list, CommitMode::Sync)?)
+    }
+
+    fn fetch_committed(&self, topic: &Topic, partition: u32) -> Result<TopicPartitionList> {
+        let mut list = TopicPartitionList::new();
+        list.add_partition(topic.name(), partition.cast_signed());
+        let answer = self.consumer.committed_offsets(list, REQUEST_TIMEOUT)?;
+        answer.elements().iter().try_for_each(|entry| entry.error())?;
+        Ok(answer)
+    }
 }
 
 fn poll_until_leaving(consumer: &BaseConsumer<RebalanceContext>, leave: &Shutdown) {
@@ -99,23 +127,20 @@ fn poll_until_leaving(consumer: &BaseConsumer<RebalanceContext>, leave: &Shutdow
 
 impl Member for KafkaMember {
     fn commit(&self, positions: &[Position]) -> Result<()> {
-        if positions.is_empty() {
-            return Ok(());
-        }
-        let mut list = TopicPartitionList::new();
-        for Position { topic, partition, offset } in positions {
-            list.add_partition_offset(topic.name(), partition.cast_signed(), Offset::Offset(offset.cast_signed()))?;
-        }
-        Ok(self.consumer.commit(&list, CommitMode::Sync)?)
+        self.commit_offsets(positions, None)
     }
 
     fn committed(&self, topic: &Topic, partition: u32) -> Result<Option<u64>> {
-        let mut list = TopicPartitionList::new();
-        list.add_partition(topic.name(), partition.cast_signed());
-        let answer = self.consumer.committed_offsets(list, REQUEST_TIMEOUT)?;
-        let Some(entry) = answer.find_partition(topic.name(), partition.cast_signed()) else { return Ok(None) };
-        entry.error()?;
-        Ok(entry.offset().to_raw().and_then(|offset| u64::try_from(offset).ok()))
+        Ok(offset_in(&self.fetch_committed(topic, partition)?, topic, partition))
+    }
+
+    fn commit_with_fingerprints(&self, positions: &[Position], reader: &dyn Reader) -> Result<()> {
+        self.commit_offsets(positions, Some(reader))
+    }
+
+    fn committed_fingerprints(&self, topic: &Topic, partition: u32) -> Result<Fingerprints> {
+        let answer = self.fetch_committed(topic, partition)?;
+        Ok(answer.elements().first().map(|entry| Fingerprints::from_text(entry.metadata())).unwrap_or_default())
     }
 }
 

@@ -20,7 +20,7 @@ pub(super) struct PartitionReader {
     pub topic: Topic,
     pub partition: u32,
     next: Start,
-    fingerprints: Fingerprints,
+    pub fingerprints: Fingerprints,
     state: State,
     /// The client's position from before fetching last began. librdkafka resets it only a moment later.
     outdated_position: Option<u64>,
@@ -35,6 +35,8 @@ enum State {
     Interrupted,
     /// The next record must be the one with the newest fingerprint.
     Confirming,
+    /// That record has come, and fetching has to go back to an earlier one. Records are dropped until then.
+    Confirmed,
     /// The offset may be out of range. Records are dropped until that is settled.
     Doubted,
     /// Another record has the offset of the last one that was read. Records are dropped until the reader has moved.
@@ -62,7 +64,8 @@ impl PartitionReader {
 
     /// Has the last record confirmed before any further record is taken.
     pub fn interrupt(&mut self) {
-        if self.state == State::Reading && (self.fingerprints.newest().is_some() || !self.records.is_empty()) {
+        let has_read = self.fingerprints.newest().is_some() || !self.records.is_empty();
+        if has_read && matches!(self.state, State::Reading | State::Confirmed) {
             self.state = State::Interrupted;
         }
     }
@@ -79,10 +82,11 @@ impl PartitionReader {
         match self.state {
             State::Reading | State::Confirming => return Ok(()),
             State::Doubted | State::Diverged => self.correct_offset(cluster, losses)?,
-            State::Interrupted => {}
+            State::Interrupted | State::Confirmed => {}
         }
         self.stop_fetching(consumer)?;
-        let last_read = self.fingerprints.newest().map(|newest| Start::At(newest.offset));
+        let unconfirmed = self.fingerprints.newest().filter(|_| self.state != State::Confirmed);
+        let last_read = unconfirmed.map(|newest| Start::At(newest.offset));
         consumer.incremental_assign(&partition_list(&self.topic, self.partition, last_read.unwrap_or(self.next))?)?;
         self.outdated_position = offset_in(&consumer.position()?, &self.topic, self.partition);
         self.state = if last_read.is_some() { State::Confirming } else { State::Reading };
@@ -110,8 +114,10 @@ impl PartitionReader {
         {
             losses.report_rewind(&self.topic, self.partition, found.cause, wanted, found.offset);
             self.fingerprints = found.fingerprints;
-            self.next = Start::At(found.offset);
+            self.next = Start::At(found.offset.min(wanted));
             self.rewound = true;
+        } else if wanted < present.start {
+            self.next = Start::At(losses.resume_point(&self.topic, self.partition, wanted, present).offset);
         }
         Ok(())
     }
@@ -126,23 +132,22 @@ impl PartitionReader {
                 self.records.push(record);
             }
             State::Confirming => self.confirm(record),
-            State::Interrupted | State::Doubted | State::Diverged => {}
+            State::Interrupted | State::Confirmed | State::Doubted | State::Diverged => {}
         }
     }
 
     fn confirm(&mut self, record: Record) {
-        let expected = self.fingerprints.newest();
-        if expected == Some(&fingerprint_of(&record)) {
+        let Some(&expected) = self.fingerprints.newest() else { return };
+        let is_compacted_away = self.topic.is_compacted() && expected.offset < record.offset;
+        if expected != fingerprint_of(&record) && !is_compacted_away {
+            self.state = State::Diverged;
+        } else if matches!(self.next, Start::At(next) if next < expected.offset) {
+            self.state = State::Confirmed;
+        } else {
             self.state = State::Reading;
-            // The caller may know the record at which it resumes, without having processed it.
-            if self.next == Start::At(record.offset) {
+            if is_compacted_away || self.next == Start::At(record.offset) {
                 self.push(record);
             }
-        } else if self.topic.is_compacted() && expected.is_some_and(|expected| expected.offset < record.offset) {
-            self.state = State::Reading;
-            self.push(record);
-        } else {
-            self.state = State::Diverged;
         }
     }
 

@@ -116,6 +116,10 @@ impl Reader for KafkaReader {
         self.add(PartitionReader::new(topic, partition, Start::At(offset), read.clone()))
     }
 
+    fn fingerprints(&self, topic: &Topic, partition: u32) -> Option<&Fingerprints> {
+        self.partitions.iter().find(|reader| reader.reads(topic.name(), partition)).map(|reader| &reader.fingerprints)
+    }
+
     fn stop(&mut self, topic: &Topic, partition: u32) -> Result<()> {
         if let Some(index) = self.partitions.iter().position(|reader| reader.reads(topic.name(), partition)) {
             self.partitions[index].stop_fetching(&self.consumer)?;

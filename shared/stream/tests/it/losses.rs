@@ -1,54 +1,15 @@
 //! The count of lost records in Kafka rises for a loss, and for nothing else.
 
-use std::{sync::mpsc, time::Duration};
-
 use taxiflow_service::settings::Guarantee;
-use taxiflow_stream::{
-    sink::{OffsetRange, Sink, Spec, Store},
-    *,
-};
-use taxiflow_testkit::{DEADLINE, eventually_ok};
+use taxiflow_stream::*;
+use taxiflow_testkit::eventually_ok;
 
 use crate::{
-    EVENTS, Fixture, read, record, text,
+    EVENTS, Fixture,
+    channel_sink::{SINK, run_sink},
+    read, record,
     words::{counts_reader, start},
 };
-
-const SINK: &str = "sink";
-
-struct ChannelSink(mpsc::Sender<String>);
-
-impl Sink for ChannelSink {
-    fn take(&mut self, _: &Topic, record: &Record) -> anyhow::Result<()> {
-        Ok(self.0.send(text(record))?)
-    }
-
-    fn is_full(&self) -> bool {
-        false
-    }
-
-    fn write(&mut self, _: &[OffsetRange]) -> anyhow::Result<Store> {
-        Ok(Store::Intact)
-    }
-
-    fn pause_after(&self, _: Duration) -> Duration {
-        Duration::ZERO
-    }
-}
-
-/// Runs a sink until its group has no lag, and returns what it has read.
-fn run_sink(fixture: &Fixture, topic: &Topic) -> Vec<String> {
-    let ctx = fixture.ctx.with_own_shutdown();
-    let spec = Spec { name: SINK, store: "a channel", topics: std::slice::from_ref(topic), delay: Duration::ZERO };
-    let (sender, receiver) = mpsc::channel();
-    std::thread::scope(|scope| {
-        let _stop_sink = ctx.shutdown.on_drop();
-        scope.spawn(|| sink::run(&ctx, &fixture.log, ctx.health.probe(SINK), &spec, ChannelSink(sender)).unwrap());
-        let first = receiver.recv_timeout(DEADLINE).unwrap();
-        fixture.await_no_lag(SINK, topic);
-        [first].into_iter().chain(receiver.try_iter()).collect()
-    })
-}
 
 fn send_in_transaction(fixture: &Fixture, topic: &Topic, word: &str) {
     let mut writer = eventually_ok("a writer", || fixture.log.transactional_writer("source"));
@@ -99,4 +60,23 @@ fn a_sink_whose_offsets_have_expired_reports_the_deleted_records() {
 
     // Without an offset, the sink cannot know that it had read the first record.
     assert_eq!(fixture.counter("lost_records", &[]), 3);
+}
+
+#[test]
+fn a_reader_resumes_before_the_last_record_that_it_read_and_reports_what_is_deleted_there() {
+    let fixture = Fixture::kafka();
+    let topic = fixture.topic(&EVENTS);
+    let mut reader = fixture.log.reader().unwrap();
+    fixture.send(&topic, 1, &["deleted", "deleted"]);
+    fixture.delete_records(&topic);
+    fixture.send(&topic, 1, &["a", "b", "c"]);
+    reader.start(&topic, 1, Start::Oldest).unwrap();
+    read(&mut *reader, 3);
+    let fingerprints = reader.fingerprints(&topic, 1).unwrap().clone();
+
+    for (offset, expected, lost) in [(4, &["c"][..], 0), (3, &["b", "c"], 0), (0, &["a", "b", "c"], 2)] {
+        reader.resume(&topic, 1, offset, &fingerprints).unwrap();
+        assert_eq!(read(&mut *reader, expected.len()), expected);
+        assert_eq!(fixture.counter("lost_records", &[]), lost);
+    }
 }

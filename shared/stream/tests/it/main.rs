@@ -10,6 +10,7 @@ macro_rules! on_both_logs {
 }
 
 mod admin;
+mod channel_sink;
 mod contract;
 mod limits;
 mod losses;

@@ -6,7 +6,9 @@ use taxiflow_stream::*;
 use taxiflow_testkit::Kafka;
 
 use crate::{
-    EVENTS, Fixture, read,
+    EVENTS, Fixture,
+    channel_sink::run_sink,
+    read,
     words::{JOB, Running, counts_reader, last_head, start},
 };
 
@@ -63,12 +65,16 @@ impl Counted {
 }
 
 #[test]
-fn after_a_lost_tail_a_shard_counts_nothing_twice_and_skips_nothing() {
+fn after_a_lost_tail_shards_and_sinks_read_no_old_record_and_skip_no_new_one() {
     let mut kafka = Kafka::start();
     let stopped_and_short = Counted::on(&kafka).stopped();
     let stopped_and_grown = Counted::on(&kafka).stopped();
     let running = Counted::on(&kafka);
-    let topics = [&stopped_and_short, &stopped_and_grown, &running].map(|shard| shard.fixture.topic(&EVENTS));
+    let sink = Fixture::on(&kafka, Fixture::settings());
+    let fixtures = [&stopped_and_short.fixture, &stopped_and_grown.fixture, &running.fixture, &sink];
+    let topics = fixtures.map(|fixture| fixture.topic(&EVENTS));
+    sink.send_at(&topics[3], now_ms(), &["old"; OLD_WORDS]);
+    assert_eq!(run_sink(&sink, &topics[3]).len(), OLD_WORDS);
 
     kafka.kill();
     topics.iter().for_each(|topic| kafka.lose_tail(topic.name(), 1, 5));
@@ -77,6 +83,15 @@ fn after_a_lost_tail_a_shard_counts_nothing_twice_and_skips_nothing() {
     running.assert_goes_on(2, "tail_lost");
     stopped_and_short.assert_goes_on(2, "tail_lost");
     stopped_and_grown.assert_goes_on(2 * OLD_WORDS, "tail_lost");
+
+    let new_words: Vec<_> = (0..OLD_WORDS).map(|number| format!("new {number:02}")).collect();
+    sink.send_at(&topics[3], now_ms(), &new_words.iter().map(String::as_str).collect::<Vec<_>>());
+    // A sink may be given a record twice.
+    let mut taken = run_sink(&sink, &topics[3]);
+    taken.sort();
+    taken.dedup();
+    assert_eq!(taken, new_words);
+    assert_eq!(sink.counter("partition_rewinds", &[("cause", "tail_lost")]), 1);
 }
 
 #[test]
