@@ -92,7 +92,13 @@ test("a quiet taxi is not shown as moving, and a heartbeat ends its silence", as
   await expect(labelled(details, "Device speed")).toBeHidden();
 });
 
-test("a call for help stays on every page until it is dismissed, and is in the history", async ({ page, taxiflow }) => {
+test("a call for help stays on every page until it is dismissed, and is in the history", async ({
+  page,
+  taxiflow,
+  expectedErrors,
+}) => {
+  // A taxi that has sent no position has neither a track nor a timeline.
+  expectedErrors.push(/status of 404/);
   await taxiflow.start();
   const nowMs = Date.now();
   await taxiflow.send({ ...fix("7", 0, 3), timestamp_ms: nowMs - 600_000 });

@@ -85,7 +85,7 @@ test("charts show the fleet, one taxi and the pipeline", async ({ page, taxiflow
 });
 
 test("playback runs along a past track, with its late fixes marked", async ({ page, taxiflow }) => {
-  await taxiflow.start();
+  await taxiflow.start(CLASSIC);
   await taxiflow.send(...drive("7", [0, 0.5, 1, 1.5, 2]), fix("7", 2.5, 1.25, 0.2));
   await taxiflow.stored("taxis/7/track", "points", 6);
   await open(page, taxiflow, "map?taxi=7");

@@ -8,7 +8,7 @@ const BINARY =
 
 /** The sweep is frequent, because a taxi's last leg counts only then. */
 const DEFAULT_SETTINGS = { GATEWAY__BASE_MAP: "off", PROCESSOR__SWEEP_INTERVAL: "200ms" };
-/** Under these rules, two fixes are enough for an exact speed, and raise their alert at once. */
+/** Under these rules, two fixes are enough for an exact speed and distance, and raise their alert at once. */
 export const CLASSIC: Options = { settings: { RULES__PROFILE: "classic" } };
 
 export interface Options {

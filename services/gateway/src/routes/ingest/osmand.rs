@@ -42,10 +42,10 @@ enum PhoneAnswer {
 
 /// Send a fix from a phone
 ///
-/// For Traccar Client, OsmAnd, GPSLogger, OwnTracks, Overland and a Traccar server's position forwarding. The parameters
-/// may also come as a form or as a flat JSON object, and each app's own JSON is recognised. Unreadable readings are left
-/// out. A report with no position is a heartbeat, which ends the taxi's silence, unless it has content that is not
-/// understood. The token may also follow the route, as in `/osmand/TOKEN`.
+/// For Traccar Client, OsmAnd, GPSLogger, OwnTracks, Overland and a Traccar server's position forwarding. The
+/// parameters may also come as a form or as a flat JSON object, and each app's own JSON is recognised. Unreadable
+/// readings are left out. A report with no position is a heartbeat, which ends the taxi's silence, unless it has
+/// content that is not understood. The token may also follow the route, as in `/osmand/TOKEN`.
 #[utoipa::path(
     post, path = "/osmand", tag = "Devices", operation_id = "osmandPost",
     params(

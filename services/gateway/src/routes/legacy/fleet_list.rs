@@ -1,7 +1,7 @@
 //! The whole fleet in the predecessor's order, for its answers that have no pages.
 //!
 //! An answer holds only a shared list of ids. It reads and encodes one batch of taxis at a time, when its client has
-//! taken the batch before. So the memory does not grow with the size of the answers, or with the number of slow clients.
+//! taken the batch before. So a slow client costs the memory of one batch, and not that of the whole answer.
 
 use std::{
     sync::Arc,

@@ -1,4 +1,4 @@
-//! Adds calls for help to a batch. The gateway raises these alerts itself, so they never wait behind a backlog of fixes.
+//! Adds calls for help to a batch. The gateway raises these alerts itself, so they never wait for the processor.
 
 use taxiflow_proto::{Alert, AlertKind, FORMAT};
 
