@@ -48,7 +48,7 @@ function attributionMarkup(text: string): string {
     const link = { href, textContent: part, target: "_blank", rel: "noopener" };
     credit.append(href ? Object.assign(document.createElement("a"), link) : part);
   }
-  return credit.innerHTML;
+  return new XMLSerializer().serializeToString(credit);
 }
 
 function rasterStyle(url: string): StyleSpecification {
