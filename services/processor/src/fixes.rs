@@ -16,7 +16,9 @@ use crate::{
 /// The CPU is asked to fetch a taxi's state this many fixes before that state is needed.
 const LOOK_AHEAD: usize = 6;
 /// The state of the clean profile is fetched this many fixes ahead, when the pointer to it has arrived.
-const CLEAN_LOOK_AHEAD: usize = 2;
+const CLEAN_LOOK_AHEAD: usize = 3;
+/// What that state points to is fetched this many fixes ahead.
+const TRACK_LOOK_AHEAD: usize = 1;
 
 const TOO_MANY_TAXIS: &str = "the taxi is new, and the fleet has reached processor.max_taxis";
 
@@ -154,10 +156,16 @@ impl Processor {
         if let Some(&Some(slot)) = slots.get(LOOK_AHEAD) {
             taxis.prefetch(slot);
         }
-        if self.profile == Profile::Clean
-            && let Some(&Some(slot)) = slots.get(CLEAN_LOOK_AHEAD)
-        {
+        if self.profile == Profile::Classic {
+            return;
+        }
+        if let Some(&Some(slot)) = slots.get(CLEAN_LOOK_AHEAD) {
             taxis.prefetch_boxed(slot, |taxi| taxi.trip.as_clean());
+        }
+        if let Some(&Some(slot)) = slots.get(TRACK_LOOK_AHEAD)
+            && let Some(clean) = taxis.get_at(slot).trip.as_clean()
+        {
+            clean.track.prefetch();
         }
     }
 

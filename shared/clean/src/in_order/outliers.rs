@@ -86,6 +86,9 @@ impl OutlierFilter {
         out: &mut Vec<Output>,
     ) -> Result<(), Reason> {
         let previous = self.recent().next().copied();
+        if let Some(trusted) = &self.trusted {
+            self.second_device.take_if(|second| second.is_gone_at(trusted.time_ms));
+        }
         if let (Some(second), Some(previous)) = (&mut self.second_device, &previous)
             && second.claims(&sample, previous)
         {

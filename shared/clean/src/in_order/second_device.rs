@@ -66,24 +66,26 @@ impl SecondDevice {
         }
     }
 
+    /// Returns whether the device has been quiet for so long that no fix from this time on can be from it.
+    #[inline]
+    pub fn is_gone_at(&self, time_ms: i64) -> bool {
+        time_ms.saturating_sub(self.last.time_ms) > if self.is_confirmed { REARM_AFTER_MS } else { MAX_INTERVAL_MS }
+    }
+
     fn continues_with(&self, stray: &Sample, own: &Sample) -> bool {
-        let quiet_ms = stray.time_ms.saturating_sub(self.last.time_ms);
-        if self.is_confirmed {
-            return quiet_ms <= REARM_AFTER_MS;
-        }
-        quiet_ms <= MAX_INTERVAL_MS
-            && self.last.distance_m(stray) < 0.75 * own.distance_m(stray)
-            && self.last.speed_to_kmh(stray) < 150.0
+        let agrees =
+            || self.last.distance_m(stray) < 0.75 * own.distance_m(stray) && self.last.speed_to_kmh(stray) < 150.0;
+        !self.is_gone_at(stray.time_ms) && (self.is_confirmed || agrees())
     }
 
     /// Returns whether a new fix belongs to the second device.
     pub fn claims(&self, sample: &Sample, own: &Sample) -> bool {
-        let from_last_m = self.last.distance_m(sample);
+        if !self.is_confirmed || sample.time_ms.saturating_sub(self.last.time_ms) > MAX_INTERVAL_MS {
+            return false;
+        }
         let from_own_m = own.distance_m(sample);
-        self.is_confirmed
-            && sample.time_ms.saturating_sub(self.last.time_ms) <= MAX_INTERVAL_MS
-            && from_own_m > SAME_PLACE_M
-            && from_last_m < if self.is_parked { SAME_PLACE_M } else { from_own_m }
+        from_own_m > SAME_PLACE_M
+            && self.last.distance_m(sample) < if self.is_parked { SAME_PLACE_M } else { from_own_m }
     }
 
     pub fn add(&mut self, sample: &Sample, own: &Sample, out: &mut Vec<Output>) {

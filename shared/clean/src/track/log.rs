@@ -14,6 +14,7 @@ use crate::{
 };
 
 const PAGE_ENTRIES: u16 = 256;
+const USUAL_ENTRY_BYTES: usize = 12;
 /// This bounds a taxi's memory whatever the settings are: a week of fixes at one in five seconds.
 const MAX_PAGES: usize = 512;
 
@@ -152,6 +153,14 @@ impl FixLog {
     /// Returns whether an entry of this time can still be put in its place.
     pub fn reaches_back_to(&self, time_ms: i64) -> bool {
         Some(time_ms) > self.cursor.forgotten_until_ms
+    }
+
+    /// Asks the CPU to fetch the memory that the next entry is written to.
+    #[inline]
+    pub fn prefetch(&self) {
+        let end = self.open_page.bytes.as_ptr_range().end;
+        branches::prefetch_read_data::<_, 0>(end);
+        branches::prefetch_read_data::<_, 0>(end.wrapping_add(USUAL_ENTRY_BYTES));
     }
 
     /// Appends an entry. `before` is the state of the rules before that entry.

@@ -132,6 +132,12 @@ impl Track {
         &self.state.totals
     }
 
+    /// Asks the CPU to fetch what the next fix needs outside the track itself.
+    #[inline]
+    pub fn prefetch(&self) {
+        self.log.prefetch();
+    }
+
     pub fn settled(&self) -> Settled {
         self.state.settled
     }

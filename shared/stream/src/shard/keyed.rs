@@ -67,9 +67,15 @@ impl<V> Keyed<V> {
     /// Asks the CPU to fetch what a value points to. The value itself should have been fetched a little earlier.
     #[inline]
     pub fn prefetch_boxed<T>(&self, slot: Slot, boxed: impl FnOnce(&V) -> Option<&T>) {
-        if let Some(boxed) = boxed(&self.entries.values()[slot.0 as usize]) {
+        if let Some(boxed) = boxed(self.get_at(slot)) {
             prefetch(boxed);
         }
+    }
+
+    /// Returns the value in a slot, for reading.
+    #[inline]
+    pub fn get_at(&self, slot: Slot) -> &V {
+        &self.entries.values()[slot.0 as usize]
     }
 
     /// Returns the value in a slot. The value goes into the next checkpoint.
