@@ -2,23 +2,17 @@
 
 use taxiflow_proto::{DecodeError, FixBlock, RejectReason};
 use taxiflow_service::settings::{Clock, Profile};
-use taxiflow_stream::shard::{Input, Keyed, Outputs, Slot, State};
+use taxiflow_stream::shard::{Input, Keyed, Outputs, State};
 
 use crate::{
     emitter::RejectedInput,
     forwarding::Misplaced,
     incoming::{IncomingFix, Source},
+    prefetch,
     stage::Processor,
     taxi::{SINCE_LAST_TICK, Taxi, TripState},
     taxi_context::TaxiContext,
 };
-
-/// The CPU is asked to fetch a taxi's state this many fixes before that state is needed.
-const LOOK_AHEAD: usize = 6;
-/// The state of the clean profile is fetched this many fixes ahead, when the pointer to it has arrived.
-const CLEAN_LOOK_AHEAD: usize = 3;
-/// What that state points to is fetched this many fixes ahead.
-const TRACK_LOOK_AHEAD: usize = 1;
 
 const TOO_MANY_TAXIS: &str = "the taxi is new, and the fleet has reached processor.max_taxis";
 
@@ -72,7 +66,7 @@ impl Processor {
         };
         let mut misplaced = Misplaced::default();
         for (index, (mut fix, readings)) in block.fixes().zip(block.readings()).enumerate() {
-            self.prefetch(&slots[index..], &state.keyed);
+            prefetch::before_fix(self.profile, index, &slots, &state.keyed);
             if run_id != 0 && !state.own.advance_run(run_id, sequences.next().unwrap_or_default()) {
                 self.metrics.repeats.inc();
                 continue;
@@ -148,25 +142,6 @@ impl Processor {
         };
         self.emitter.reject(&rejected, out);
         self.count_unreadable(error, source, state, out);
-    }
-
-    /// Asks the CPU for the state of the taxis that come soon. The first slot is that of the current fix.
-    #[inline]
-    fn prefetch(&self, slots: &[Option<Slot>], taxis: &Keyed<Taxi>) {
-        if let Some(&Some(slot)) = slots.get(LOOK_AHEAD) {
-            taxis.prefetch(slot);
-        }
-        if self.profile == Profile::Classic {
-            return;
-        }
-        if let Some(&Some(slot)) = slots.get(CLEAN_LOOK_AHEAD) {
-            taxis.prefetch_boxed(slot, |taxi| taxi.trip.as_clean());
-        }
-        if let Some(&Some(slot)) = slots.get(TRACK_LOOK_AHEAD)
-            && let Some(clean) = taxis.get_at(slot).trip.as_clean()
-        {
-            clean.track.prefetch();
-        }
     }
 
     /// The taxis of a replay or a simulation are never refused.

@@ -93,29 +93,47 @@ pub(crate) struct Sample {
     pub device: Device,
 }
 
-/// What a device said about a fix.
+/// What a device said about a fix. It is packed into four bytes, because samples are copied several times for each fix.
+///
+/// The lowest 15 bits are the speed in tenths of a km/h plus 1, or 0 if there is none. The next 15 bits are the
+/// accuracy in metres. The highest two say that the ignition is on, and that it is off.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Device {
-    /// The speed in tenths of a km/h.
-    pub speed: Option<u16>,
-    /// The radius of the error in metres, or 0 if the device gave none.
-    pub accuracy_m: u16,
-    pub ignition: Option<bool>,
-}
+pub(crate) struct Device(u32);
 
 impl Device {
+    const NUMBER_BITS: u32 = 15;
+    const MAX_NUMBER: u32 = (1 << Self::NUMBER_BITS) - 1;
+    const IGNITION_ON: u32 = 1 << 30;
+    const IGNITION_OFF: u32 = 1 << 31;
+
     #[inline]
     pub fn of(readings: &Readings) -> Self {
-        Self {
-            speed: readings.speed_kmh.map(|kmh| (kmh * 10.0 + 0.5) as u16),
-            accuracy_m: readings.accuracy_m.map_or(0, |metres| (metres + 0.5) as u16),
-            ignition: readings.ignition,
-        }
+        let number = |value: f32| ((value + 0.5) as u32).min(Self::MAX_NUMBER);
+        let speed = readings.speed_kmh.map_or(0, |kmh| number(kmh * 10.0 + 1.0));
+        let accuracy = readings.accuracy_m.map_or(0, number);
+        let ignition = readings.ignition.map_or(0, |is_on| if is_on { Self::IGNITION_ON } else { Self::IGNITION_OFF });
+        Self(speed | accuracy << Self::NUMBER_BITS | ignition)
     }
 
     #[inline]
-    pub fn speed_kmh(&self) -> Option<f64> {
-        self.speed.map(|tenths| f64::from(tenths) / 10.0)
+    pub fn speed_kmh(self) -> Option<f64> {
+        (self.0 & Self::MAX_NUMBER).checked_sub(1).map(|tenths| f64::from(tenths) / 10.0)
+    }
+
+    /// Returns the radius of the error in metres, or 0 if the device gave none.
+    #[inline]
+    pub fn accuracy_m(self) -> u16 {
+        (self.0 >> Self::NUMBER_BITS & Self::MAX_NUMBER) as u16
+    }
+
+    #[inline]
+    pub fn has_ignition_on(self) -> bool {
+        self.0 & Self::IGNITION_ON != 0
+    }
+
+    #[inline]
+    pub fn has_ignition_off(self) -> bool {
+        self.0 & Self::IGNITION_OFF != 0
     }
 }
 

@@ -72,7 +72,7 @@ pub(super) struct Motion {
     last: Sample,
     halt: Option<Halt>,
     /// The fixes after `last` whose meaning is not known yet.
-    undecided: TinyVec<[Sample; 2]>,
+    undecided: TinyVec<[Sample; 3]>,
     /// The position before `last` on a drive.
     before_last: Option<Position>,
     noise: Noise,
@@ -101,7 +101,7 @@ impl Motion {
             before_last: None,
             noise: Noise::default(),
             cruise_kmh: DEFAULT_CRUISE_KMH,
-            has_ignition: sample.device.ignition == Some(true),
+            has_ignition: sample.device.has_ignition_on(),
             is_carried: false,
         };
         motion.begin_halt();
@@ -117,7 +117,7 @@ impl Motion {
         emit: &mut impl FnMut(Move, &mut Vec<Output>),
         out: &mut Vec<Output>,
     ) {
-        self.has_ignition |= sample.device.ignition == Some(true);
+        self.has_ignition |= sample.device.has_ignition_on();
         self.undecided.push(sample);
         if self.halt.is_some() {
             self.continue_halt(rules, emit, out);
@@ -155,12 +155,12 @@ impl Motion {
 
     #[inline]
     pub fn radii(&self, rules: &CleanRules, sample: &Sample) -> Radii {
-        self.noise.radii(&rules.common, sample.device.accuracy_m)
+        self.noise.radii(&rules.common, sample.device.accuracy_m())
     }
 
     #[inline]
     fn is_off(&self, sample: &Sample) -> bool {
-        self.has_ignition && sample.device.ignition == Some(false)
+        self.has_ignition && sample.device.has_ignition_off()
     }
 
     /// A device that knows that it stands is allowed twice the drift.

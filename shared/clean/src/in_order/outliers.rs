@@ -85,17 +85,10 @@ impl OutlierFilter {
         released: &mut Released,
         out: &mut Vec<Output>,
     ) -> Result<(), Reason> {
-        let previous = self.recent().next().copied();
-        if let Some(trusted) = &self.trusted {
-            self.second_device.take_if(|second| second.is_gone_at(trusted.time_ms));
-        }
-        if let (Some(second), Some(previous)) = (&mut self.second_device, &previous)
-            && second.claims(&sample, previous)
-        {
-            second.add(&sample, previous, out);
+        if self.second_device.is_some() && self.give_to_second_device(&sample, out) {
             return if self.switch_device(released) { Ok(()) } else { Err(Reason::SharedId) };
         }
-        let leg_m = previous.map_or(0.0, |previous| previous.distance_m(&sample));
+        let leg_m = self.newest().map_or(0.0, |previous| previous.distance_m(&sample));
         self.held.push(Held { sample, leg_m, was_accepted: false });
         while self.decide(rules, true, released, out) {}
         if self.second_device.is_some() && self.switch_device(released) {
@@ -122,6 +115,11 @@ impl OutlierFilter {
     #[inline]
     pub fn recent(&self) -> impl Iterator<Item = &Sample> {
         self.held.iter().rev().map(|held| &held.sample).chain(&self.trusted)
+    }
+
+    #[inline]
+    fn newest(&self) -> Option<&Sample> {
+        self.held.last().map_or(self.trusted.as_ref(), |held| Some(&held.sample))
     }
 
     /// Returns the highest speed over a leg of this length that needs no confirmation.
@@ -239,7 +237,14 @@ impl OutlierFilter {
     #[inline]
     fn release(&mut self, released: &mut Released) {
         let leg_ms = self.leg_ms(0);
-        let Held { sample, leg_m, .. } = self.held.remove(0);
+        let Held { sample, leg_m, .. } = self.held[0];
+        // Nearly always, one fix is left. Moving it alone is much cheaper than a general removal.
+        if let [_, next] = self.held[..] {
+            self.held[0] = next;
+            self.held.set_len(1);
+        } else {
+            self.held.remove(0);
+        }
         if leg_m > 0.0 || self.trusted.is_none() {
             self.trusted_since_ms = sample.time_ms;
         }
@@ -263,10 +268,24 @@ impl OutlierFilter {
         }
     }
 
+    /// Returns whether the fix is from the second device, which then takes it. A device that is gone is forgotten.
+    #[cold]
+    fn give_to_second_device(&mut self, sample: &Sample, out: &mut Vec<Output>) -> bool {
+        if let Some(trusted) = &self.trusted {
+            self.second_device.take_if(|second| second.is_gone_at(trusted.time_ms));
+        }
+        let Some(own) = self.newest().copied() else { return false };
+        let Some(second) = self.second_device.as_mut().filter(|second| second.claims(sample, &own)) else {
+            return false;
+        };
+        second.add(sample, &own, out);
+        true
+    }
+
     /// Follows the second device from now on, if that is the one in the car. Returns whether it does.
     #[cold]
     fn switch_device(&mut self, released: &mut Released) -> bool {
-        let Some(own) = self.recent().next().copied() else { return false };
+        let Some(own) = self.newest().copied() else { return false };
         let Some(switch) = self.second_device.as_mut().and_then(|second| second.switch(&own)) else { return false };
         *self = Self { second_device: self.second_device.take(), ..Self::trusting(switch.sample, 0.0) };
         released.push(Trusted { sample: switch.sample, other_device_m: Some(switch.driven_m) });

@@ -156,7 +156,7 @@ impl Track {
                 Ok(())
             }
         };
-        if out.len() > first_result {
+        if out.len() > first_result && !state.unconfirmed.is_empty() {
             let results = out.split_off(first_result);
             state.unconfirmed.confirm(results, out);
         }

@@ -85,15 +85,23 @@ impl Base {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 struct Page {
     first_ms: i64,
-    /// The state before the first entry. `None` stands for a taxi that has sent nothing.
-    start: Option<Box<Cleaner>>,
+    /// The length of the state of the rules before the first entry, or 0 for a taxi that had sent nothing.
+    start_bytes: usize,
+    /// That state, and then the entries.
     #[serde(with = "serde_bytes")]
     bytes: Vec<u8>,
 }
 
 impl Page {
+    fn start(&self) -> Option<Cleaner> {
+        match self.start_bytes {
+            0 => Some(Cleaner::default()),
+            _ => postcard::from_bytes(&self.bytes).ok(),
+        }
+    }
+
     fn entries(&self) -> impl Iterator<Item = LogEntry> {
-        let mut rest = &self.bytes[..];
+        let mut rest = self.bytes.get(self.start_bytes..).unwrap_or_default();
         let mut base = Base::default();
         std::iter::from_fn(move || {
             let (stored, after) = postcard::take_from_bytes(rest).ok()?;
@@ -155,9 +163,15 @@ impl FixLog {
         Some(time_ms) > self.cursor.forgotten_until_ms
     }
 
+    /// Asks the CPU to fetch what [`FixLog::prefetch_end`] reads.
+    #[inline]
+    pub fn prefetch_page(&self) {
+        branches::prefetch_read_data::<_, 0>(&raw const self.open_page.bytes);
+    }
+
     /// Asks the CPU to fetch the memory that the next entry is written to.
     #[inline]
-    pub fn prefetch(&self) {
+    pub fn prefetch_end(&self) {
         let end = self.open_page.bytes.as_ptr_range().end;
         branches::prefetch_read_data::<_, 0>(end);
         branches::prefetch_read_data::<_, 0>(end.wrapping_add(USUAL_ENTRY_BYTES));
@@ -170,11 +184,20 @@ impl FixLog {
             self.close_page(window_ms);
         }
         if self.cursor.entries == 0 {
-            self.open_page.first_ms = entry.time_ms();
-            self.open_page.start = (*before != Cleaner::default()).then(|| Box::new(before.clone()));
+            self.begin_page(entry.time_ms(), before);
         }
         self.cursor.entries += 1;
         crate::encoding::append(&self.cursor.base.encode(entry), &mut self.open_page.bytes);
+    }
+
+    #[cold]
+    fn begin_page(&mut self, first_ms: i64, before: &Cleaner) {
+        let page = &mut self.open_page;
+        if *before != Cleaner::default() {
+            crate::encoding::append(before, &mut page.bytes);
+        }
+        page.first_ms = first_ms;
+        page.start_bytes = page.bytes.len();
     }
 
     #[cold]
@@ -217,7 +240,7 @@ impl FixLog {
     /// and those entries. Returns `None` if the log is empty.
     pub fn take_from(&mut self, time_ms: i64) -> Option<(Cleaner, Vec<LogEntry>)> {
         let index = self.page_index(time_ms);
-        let start = self.pages().nth(index)?.start.as_deref().cloned().unwrap_or_default();
+        let start = self.pages().nth(index)?.start()?;
         let entries = self.pages().skip(index).flat_map(Page::entries).collect();
         self.full_pages.truncate(index);
         self.open_page = Page::default();

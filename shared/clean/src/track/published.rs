@@ -33,6 +33,12 @@ impl PublishedEntry {
 }
 
 impl Unconfirmed {
+    /// Returns whether [`Unconfirmed::confirm`] would pass all results on as they are.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty() && self.alerts.is_empty() && self.late_until_ms.is_none()
+    }
+
     /// Publishes results that are certain. Those that were published before are only corrected, if need be.
     pub fn confirm(&mut self, results: impl IntoIterator<Item = Output>, out: &mut Vec<Output>) {
         for result in results {

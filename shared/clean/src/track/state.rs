@@ -132,10 +132,16 @@ impl Track {
         &self.state.totals
     }
 
-    /// Asks the CPU to fetch what the next fix needs outside the track itself.
+    /// Asks the CPU to fetch the part of the track that [`Track::prefetch_log`] reads.
     #[inline]
-    pub fn prefetch(&self) {
-        self.log.prefetch();
+    pub fn prefetch_log_address(&self) {
+        self.log.prefetch_page();
+    }
+
+    /// Asks the CPU to fetch the end of the log, to which the next fix is written.
+    #[inline]
+    pub fn prefetch_log(&self) {
+        self.log.prefetch_end();
     }
 
     pub fn settled(&self) -> Settled {
