@@ -3,7 +3,7 @@
 //! Values are rounded once, on arrival. So a fix that is read back from the log gives exactly the same results.
 
 use serde::{Deserialize, Serialize};
-use taxiflow_fleet::{Point, Sighting};
+use taxiflow_fleet::{Fix, Point, Sighting};
 use taxiflow_proto::Readings;
 
 const UNITS_PER_DEGREE: f64 = 1e7;
@@ -144,6 +144,12 @@ impl From<Sighting> for Sample {
 }
 
 impl Sample {
+    #[inline]
+    pub fn of(fix: &Fix, readings: &Readings) -> Self {
+        let position = Position::of_degrees(fix.latitude, fix.longitude);
+        Self { time_ms: fix.time_ms, position, device: Device::of(readings) }
+    }
+
     #[inline]
     pub fn distance_m(&self, other: &Self) -> f64 {
         self.position.distance_m(&other.position)

@@ -2,7 +2,7 @@
 
 use taxiflow_clean::Outcome;
 use taxiflow_fleet::{self as fleet, Point};
-use taxiflow_proto::{self as proto, RejectReason};
+use taxiflow_proto::{self as proto, RejectReason, Row};
 
 use super::{publish::Contribution, replay};
 use crate::{
@@ -80,7 +80,9 @@ impl Processor {
                 self.reject_fix(incoming, reason.into(), &reason.to_string(), context.out);
             }
             Outcome::Late | Outcome::TooLate => {
-                self.emitter.late_row(row(proto::Outcome::Late), readings, context.out);
+                let speed_kmh = clean.track.late_speed_kmh(&self.rules, &incoming.for_rules(), readings);
+                self.emitter.late_row(Row { speed_kmh, ..row(proto::Outcome::Late) }, readings, context.out);
+                // City analytics take no sample of the traffic from a speed of 0.
                 self.emitter.sighting(fix, 0.0, source.run_id, context.out);
                 if outcome == Outcome::TooLate {
                     let detail = "the fix is more than rules.late_window older than the taxi's newest";

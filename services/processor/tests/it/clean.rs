@@ -56,6 +56,16 @@ fn a_late_buffer_fills_its_gap_in_history_and_notifies_nobody() {
 }
 
 #[test]
+fn a_late_fix_has_the_speed_of_its_own_time() {
+    let processor = started();
+    processor.send(0, 0, &[north("7", 0, 0.0), north("7", 360, 1.0), north("7", 420, 2.0), north("7", 480, 3.0)]);
+    processor.send(0, 0, &[north("7", 60, 0.5), north("7", 120, 1.0), north("7", 180, 1.0)]);
+    processor.totals_at(7);
+    let speeds: Vec<_> = processor.history().rows.unwrap().rows().map(|row| row.speed_kmh.round()).collect();
+    assert_eq!(speeds, [30.0, 30.0, 0.0]);
+}
+
+#[test]
 fn a_fix_from_before_the_window_is_rejected_and_changes_nothing() {
     let processor = TestProcessor::new(|settings| settings.rules.late_window = Span::secs(600)).started();
     processor.send(0, 0, &drive("7", (0..20).filter(|minute| *minute != 5)));

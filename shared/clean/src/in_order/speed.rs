@@ -7,7 +7,7 @@ use tinyvec::TinyVec;
 use crate::sample::{Position, Sample, distance_m, speed_kmh};
 
 /// A speed is measured over at least this long.
-pub(super) const WINDOW_MS: i64 = 20_000;
+pub(crate) const WINDOW_MS: i64 = 20_000;
 /// A position that has passed the filter may still be this far out.
 const POSITION_ERROR_M: f64 = 200.0;
 /// A fix may be dated this much too late.
@@ -88,7 +88,7 @@ impl Speedometer {
 
 /// Returns the device's own speed, if it roughly agrees with a speed between these two that the positions give.
 #[inline]
-pub(super) fn plausible_device_kmh(sample: &Sample, low_kmh: f64, high_kmh: f64) -> Option<f64> {
+pub(crate) fn plausible_device_kmh(sample: &Sample, low_kmh: f64, high_kmh: f64) -> Option<f64> {
     sample.device.speed_kmh().filter(|kmh| (0.75 * low_kmh - 5.0..=1.25 * high_kmh + 10.0).contains(kmh))
 }
 

@@ -12,7 +12,7 @@ use crate::{
     outcome::Outcome,
     output::{Output, Reason, SetAsideFix},
     rules::Environment,
-    sample::{Device, Position, Sample},
+    sample::Sample,
 };
 
 /// A misdated fix that the track will reach within this time is kept, and no second one is looked for meanwhile.
@@ -73,8 +73,7 @@ impl Track {
         if readings.accuracy_m.is_some_and(|metres| f64::from(metres) > env.rules.max_accuracy_m) {
             return Outcome::SetAside(Reason::Inaccurate);
         }
-        let position = Position::of_degrees(fix.latitude, fix.longitude);
-        let sample = Sample { time_ms: fix.time_ms, position, device: Device::of(readings) };
+        let sample = Sample::of(fix, readings);
         if self.state.misdated.as_deref() == Some(&sample) {
             return Outcome::Duplicate;
         }

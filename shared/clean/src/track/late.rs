@@ -5,19 +5,43 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use taxiflow_fleet::Fix;
+use taxiflow_proto::Readings;
+
 use super::{log::LogEntry, state::Track};
 use crate::{
-    in_order::Cleaner,
+    in_order::{Cleaner, WINDOW_MS, plausible_device_kmh},
     outcome::Outcome,
     output::{EntryKey, Output, SetAsideFix},
-    rules::Environment,
-    sample::Sample,
+    rules::{CleanRules, Environment},
+    sample::{Sample, speed_kmh},
 };
 
 /// Late entries wait for the next live fix or sweep, so that a whole buffer costs one pass. No more than this wait.
 const MAX_WAITING: usize = 2048;
+/// A fix that is further away in time than this says nothing about the speed at a late fix.
+const MAX_NEIGHBOUR_MS: i64 = 600_000;
 
 impl Track {
+    /// Returns the speed to show with a late fix on the track. It is measured to the nearest fix that has come so far,
+    /// and raises no alert.
+    pub fn late_speed_kmh(&self, rules: &CleanRules, fix: &Fix, readings: &Readings) -> f64 {
+        let sample = Sample::of(fix, readings);
+        let apart_ms = |other: &Sample| other.time_ms.saturating_sub(sample.time_ms).saturating_abs();
+        let logged = self.log.entries_between(
+            sample.time_ms.saturating_sub(MAX_NEIGHBOUR_MS),
+            sample.time_ms.saturating_add(MAX_NEIGHBOUR_MS),
+        );
+        let others = logged.chain(self.state.late.iter().copied()).filter_map(|entry| match entry {
+            LogEntry::Fix(other) => (WINDOW_MS..=MAX_NEIGHBOUR_MS).contains(&apart_ms(&other)).then_some(other),
+            LogEntry::End(_) => None,
+        });
+        let Some(nearest) = others.min_by_key(apart_ms) else { return sample.device.speed_kmh().unwrap_or_default() };
+        let metres = nearest.distance_m(&sample);
+        let own_kmh = if metres > rules.common.drift_radius_m { speed_kmh(metres, apart_ms(&nearest)) } else { 0.0 };
+        plausible_device_kmh(&sample, own_kmh, own_kmh).unwrap_or(own_kmh.min(rules.common.max_speed_kmh))
+    }
+
     /// Takes a fix that is older than the taxi's newest.
     pub(super) fn add_late_fix(&mut self, env: Environment<'_>, sample: Sample, out: &mut Vec<Output>) -> Outcome {
         if !self.is_within_window(env, sample.time_ms) {

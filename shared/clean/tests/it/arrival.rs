@@ -44,7 +44,7 @@ fn what_a_sweep_made_of_a_stray_is_taken_back() {
     let reports = changed(
         parked(1200, Receiver::good(10, 0)),
         |report| report.second == 600,
-        |report| report.shifted(600.0, 0.0),
+        |report| report.shifted(550.0, 0.0),
     );
     let taxi = Taxi::after(&reports[..61]);
     assert!(taxi.measure("distance_km") > 0.5 && taxi.measure("speed_alerts") == 1.0);
