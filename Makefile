@@ -14,7 +14,7 @@ PYTHON_SOURCES = $(shell git ls-files '*.py')
 test: lint test-rust test-dashboard test-api test-deploy test-bench
 
 setup: $(VENV)/installed $(PROGRAMS)/installed
-	tools/apt-install.sh build-essential libssl-dev pkg-config zlib1g-dev \
+	tools/apt-install.sh build-essential libcurl4-openssl-dev libssl-dev pkg-config zlib1g-dev \
 		chromium default-jdk-headless fonts-dejavu-core maven openssl procps prometheus shellcheck
 	tools/stack/stack.sh install
 

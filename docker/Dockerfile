@@ -28,7 +28,7 @@ RUN echo 'fn main() {}' >/empty.rs \
 
 FROM ${RUST_IMAGE} AS build
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends g++ libssl-dev make pkg-config zlib1g-dev \
+    && apt-get install --yes --no-install-recommends g++ libcurl4-openssl-dev libssl-dev make pkg-config zlib1g-dev \
     && rm -rf /var/lib/apt/lists/*
 WORKDIR /src
 COPY --from=skeleton /src/ ./
@@ -43,7 +43,7 @@ RUN find . -path ./target -prune -o -name '*.rs' -exec touch {} + \
 
 FROM ${RUNTIME_IMAGE}
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends ca-certificates curl libssl3 zlib1g \
+    && apt-get install --yes --no-install-recommends ca-certificates curl libcurl4 libssl3 zlib1g \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin taxiflow
 COPY LICENSE /usr/share/doc/taxiflow/

@@ -13,5 +13,6 @@ mod history;
 mod hostile_ids;
 mod kafka_setup;
 mod later_format;
+mod oidc;
 mod operations;
 mod predecessor;
