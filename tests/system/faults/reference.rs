@@ -97,6 +97,9 @@ impl RoundInput {
         while !self.buffers.is_empty() {
             self.send_late_fixes(deployment);
         }
+        // The speeds of the last fixes would go stale if they had to wait behind the backlog.
+        deployment.wait_until_read("taxiflow-processor", &[topics::RAW]);
+        deployment.wait_until_read("influx-sink", &[topics::PROCESSED]);
         deployment.gateway().send(&Load::live_fixes_after());
     }
 

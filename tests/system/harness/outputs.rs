@@ -70,6 +70,9 @@ impl Outputs {
                 avg_speed_kmh: 0.0,
                 speed_alerts: 0,
                 geofence_alerts: 0,
+                accepted: if row.outcome == Outcome::Late { 0 } else { row.accepted },
+                // A jump has the marker's speed, which a sweep may have found stale.
+                speed_kmh: if row.outcome == Outcome::Jump { 0.0 } else { row.speed_kmh },
                 ..row
             };
             self.of_fixes.insert(format!("{kind} {without_totals:?}"));

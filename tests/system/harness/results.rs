@@ -23,6 +23,9 @@ const VOLATILE: [&str; 8] = [
 /// The trip's totals so far, in a point of a track. Under the clean profile, they are ahead if a sweep has just come.
 const RUNNING_TOTALS: [&str; 4] = ["total_distance_km", "avg_speed", "distance_km", "avg_speed_kmh"];
 
+/// A point that was set aside has the speed of the taxi's marker, which a sweep may have found stale.
+const SPEEDS: [&str; 2] = ["speed", "speed_kmh"];
+
 /// Maps the name of each result, such as `taxi "7"`, to its content.
 #[derive(Clone, Default)]
 pub struct Results(BTreeMap<String, String>);
@@ -122,7 +125,11 @@ impl Results {
 
     fn add_point(&mut self, name: String, mut point: Value, profile: Profile) {
         if profile == Profile::Clean {
-            point.as_object_mut().unwrap().retain(|name, _| !RUNNING_TOTALS.contains(&name.as_str()));
+            let has_markers_speed = point["outcome"] == "jump" || name.contains("set_aside");
+            point.as_object_mut().unwrap().retain(|name, _| {
+                let name = name.as_str();
+                !(RUNNING_TOTALS.contains(&name) || (has_markers_speed && SPEEDS.contains(&name)))
+            });
         }
         self.add(name, point);
     }
