@@ -37,8 +37,7 @@ pub struct Environment<'a> {
 }
 
 impl CleanRules {
-    /// Time is cut into slots of `emit_interval`, and only the earliest fix of a slot is used. Unlike a least distance
-    /// between fixes, that does not depend on the order in which they come.
+    /// Time is cut into slots of `emit_interval` for thinning.
     #[inline]
     pub(crate) fn slot_start_ms(&self, time_ms: i64) -> i64 {
         time_ms.saturating_sub(time_ms.rem_euclid(self.common.emit_interval_ms.max(1)))

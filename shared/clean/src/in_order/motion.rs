@@ -4,6 +4,8 @@
 //! drift if the taxi comes back, and driving if later fixes go further or stay away. Nothing is lost by that wait,
 //! because the candidates are then gone through again as a drive.
 
+use std::ops::RangeInclusive;
+
 use serde::{Deserialize, Serialize};
 use tinyvec::TinyVec;
 
@@ -27,7 +29,7 @@ const QUIET_LEG_MS: i64 = 120_000;
 /// A leg is slow if the taxi could have driven it this many times over.
 const SLOW_LEG_FACTOR: i64 = 3;
 /// A taxi that turns up further away than this after a long silence may have left at any time.
-const SHORT_DRIVE_M: f64 = 1_500.0;
+const SHORT_DRIVE_M: f64 = 2_500.0;
 /// Fixes that stay beyond the radius of drift for this long are a departure.
 const STAYED_AWAY_MS: i64 = 150_000;
 /// A far fix needs no second one if the taxi has had this long to drive there and back.
@@ -39,6 +41,15 @@ const MAX_CANDIDATES: usize = 128;
 const MAX_MEAN_FIXES: u32 = 1024;
 /// The speed of a drive that was not seen, until the taxi's own usual speed is known.
 const DEFAULT_CRUISE_KMH: f64 = 30.0;
+/// A drive from a stop is not taken to be faster than this, even after a motorway.
+const MAX_TOWN_KMH: f64 = 45.0;
+/// A position that stays this close after a drive may be frozen in a tunnel, although it does not repeat exactly.
+const FROZEN_RADIUS_M: f64 = 5.0;
+/// A frozen position was no halt at all if the taxi needed all but this share of that time for the way.
+const MIN_HALT_SHARE: f64 = 0.3;
+/// A crossing by ferry takes at least this long, at a speed in this range.
+const MIN_FERRY_MS: i64 = 600_000;
+const FERRY_KMH: RangeInclusive<f64> = 8.0..=45.0;
 /// A leg from a halt has to be reachable even if it were this much longer.
 const FROM_REST_FACTOR: f64 = 1.6;
 /// Slower legs say nothing about the taxi's usual speed.
@@ -54,6 +65,10 @@ pub(super) struct Move {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum MoveKind {
     Drive,
+    /// A drive whose start is an estimate. The taxi was at least this fast.
+    EstimatedDrive {
+        least_kmh: f64,
+    },
     /// The taxi stood. It was reported there until `seen_ms`, which may be later than the end of the move.
     Stand {
         seen_ms: i64,
@@ -89,6 +104,8 @@ struct Halt {
     /// The last fix that showed the taxi at rest.
     seen_ms: i64,
     seen_at: Position,
+    /// The halt followed a drive, and its fixes have hardly moved since.
+    may_be_frozen: bool,
 }
 
 impl Motion {
@@ -104,7 +121,7 @@ impl Motion {
             has_ignition: sample.device.has_ignition_on(),
             is_carried: false,
         };
-        motion.begin_halt();
+        motion.begin_halt(false);
         motion
     }
 
@@ -175,10 +192,13 @@ impl Motion {
         self.last.distance_m(sample) <= self.drift_m(rules, sample)
     }
 
-    /// Returns how long the taxi takes for a distance at its usual speed.
+    /// Returns the speed at which the taxi is taken to have driven the leg, if the leg is so slow that it must have
+    /// stood for the rest of the time. A leg that is too short for a stop may well be slow traffic.
     #[inline]
-    fn cruise_ms(&self, metres: f64) -> i64 {
-        (metres * 3600.0 / self.cruise_kmh) as i64
+    fn kmh_of_slow_leg(&self, rules: &CleanRules, leg_m: f64, leg_ms: i64) -> Option<f64> {
+        let town_kmh = self.cruise_kmh.min(MAX_TOWN_KMH);
+        let usual_kmh = if leg_ms < rules.segments.stop_after_ms { town_kmh.min(DEFAULT_CRUISE_KMH) } else { town_kmh };
+        (leg_m < distance_m(usual_kmh, leg_ms / SLOW_LEG_FACTOR)).then_some(town_kmh)
     }
 
     #[inline]
@@ -199,21 +219,21 @@ impl Motion {
                 }
                 true
             } else {
-                leg_ms >= QUIET_LEG_MS && leg_ms / SLOW_LEG_FACTOR > self.cruise_ms(leg_m)
+                leg_ms >= QUIET_LEG_MS && self.kmh_of_slow_leg(rules, leg_m, leg_ms).is_some()
             };
             if has_halted {
                 if leg_ms < HALT_MS && speed_kmh(leg_m, leg_ms) >= ARRIVAL_KMH {
                     self.drive_to_next(rules, emit, out);
                 }
-                self.begin_halt();
+                self.begin_halt(true);
                 return self.go_through_again(rules, emit, out);
             }
             self.drive_to_next(rules, emit, out);
         }
     }
 
-    fn begin_halt(&mut self) {
-        self.halt = Some(Halt { fixes: 1, seen_ms: self.last.time_ms, seen_at: self.last.position });
+    fn begin_halt(&mut self, may_be_frozen: bool) {
+        self.halt = Some(Halt { fixes: 1, seen_ms: self.last.time_ms, seen_at: self.last.position, may_be_frozen });
         self.before_last = None;
     }
 
@@ -244,7 +264,10 @@ impl Motion {
         }
         let leg_m = self.last.distance_m(&next);
         let leg_ms = next.time_ms.saturating_sub(self.last.time_ms);
-        self.is_carried = self.is_off(&self.last) && (self.is_carried || self.is_off(&next));
+        // A tracker may sleep once the ignition is off, and wake on the other shore.
+        let is_crossing =
+            || leg_m > SHORT_DRIVE_M && leg_ms >= MIN_FERRY_MS && FERRY_KMH.contains(&speed_kmh(leg_m, leg_ms));
+        self.is_carried = self.is_off(&self.last) && (self.is_carried || self.is_off(&next) || is_crossing());
         let kind = if !is_reachable(&rules.common, leg_m, leg_ms) {
             MoveKind::Gap { driven_m: 0.0 }
         } else if self.is_carried {
@@ -302,7 +325,7 @@ impl Motion {
         }
         if let Some(halt) = self.halt {
             // While a position repeats, the taxi may be driving through a tunnel.
-            let is_frozen = is_repeat && self.undecided.is_empty();
+            let is_frozen = (is_repeat || halt.may_be_frozen) && self.undecided.is_empty();
             self.stand_until(halt.seen_ms.saturating_sub(if is_frozen { MAX_FROZEN_MS } else { 0 }), emit, out);
         }
     }
@@ -346,6 +369,7 @@ impl Motion {
                 out.push(Output::SetAside(SetAsideFix::new(&sample, Reason::Stray, true)));
                 continue;
             }
+            halt.may_be_frozen &= self.last.distance_m(&sample) <= FROZEN_RADIUS_M;
             if sample.position != halt.seen_at {
                 halt.fixes = (halt.fixes + 1).min(MAX_MEAN_FIXES);
                 self.last.position = self.last.position.towards(&sample.position, 1.0 / f64::from(halt.fixes));
@@ -370,13 +394,16 @@ impl Motion {
         let (Some(halt), Some(&next)) = (self.halt, self.undecided.first()) else { return };
         let leg_m = self.last.distance_m(&next);
         let leg_ms = next.time_ms.saturating_sub(halt.seen_ms);
-        let drive_ms = self.cruise_ms(leg_m);
-        let is_slow =
-            leg_ms / SLOW_LEG_FACTOR > drive_ms && (leg_m <= SHORT_DRIVE_M || leg_ms <= rules.segments.max_gap_ms);
+        let is_near = leg_m <= SHORT_DRIVE_M || leg_ms <= rules.segments.max_gap_ms;
+        let slow_kmh = self.kmh_of_slow_leg(rules, leg_m, leg_ms).filter(|_| is_near);
+        let drive_ms = (leg_m * 3600.0 / slow_kmh.unwrap_or(self.cruise_kmh)) as i64;
+        let available_ms = next.time_ms.saturating_sub(self.last.time_ms);
         // Only the time in which the position repeated is not yet behind `last`, so only that can turn into driving.
         let is_fast = leg_m > distance_m(1.25 * self.cruise_kmh + 10.0, leg_ms);
-        let departure_ms = if is_slow || is_fast { next.time_ms - drive_ms.max(1) } else { halt.seen_ms };
-        if departure_ms > self.last.time_ms {
+        let has_halted = !is_fast || (drive_ms as f64) < (1.0 - MIN_HALT_SHARE) * available_ms as f64;
+        let is_estimate = has_halted && (is_fast || slow_kmh.is_some());
+        let departure_ms = if is_estimate { next.time_ms - drive_ms.max(1) } else { halt.seen_ms };
+        if has_halted && departure_ms > self.last.time_ms {
             self.stand_until(departure_ms, emit, out);
         }
         self.halt = None;
@@ -384,7 +411,12 @@ impl Motion {
         if is_reachable(&rules.common, leg_m * FROM_REST_FACTOR, next.time_ms.saturating_sub(self.last.time_ms))
             || leg_ms > QUIET_LEG_MS
         {
-            self.drive_to_next(rules, emit, out);
+            let estimated = MoveKind::EstimatedDrive { least_kmh: speed_kmh(leg_m, available_ms) };
+            let mut emit = |next: Move, out: &mut Vec<Output>| {
+                let kind = if is_estimate && next.kind == MoveKind::Drive { estimated } else { next.kind };
+                emit(Move { kind, ..next }, out);
+            };
+            self.drive_to_next(rules, &mut emit, out);
         } else {
             self.last = self.undecided.remove(0);
             emit(Move { to: self.last, kind: MoveKind::Gap { driven_m: 0.0 } }, out);

@@ -10,7 +10,7 @@ use tinyvec::ArrayVec;
 
 use super::{
     plausible::{is_reachable, round_trip_kmh, unsurprising_kmh},
-    second_device::SecondDevice,
+    second_device::{SAME_PLACE_M, SecondDevice},
 };
 use crate::{
     output::{Output, Reason, SetAsideFix},
@@ -85,8 +85,10 @@ impl OutlierFilter {
         released: &mut Released,
         out: &mut Vec<Output>,
     ) -> Result<(), Reason> {
-        if self.second_device.is_some() && self.give_to_second_device(&sample, out) {
-            return if self.switch_device(released) { Ok(()) } else { Err(Reason::SharedId) };
+        if self.second_device.is_some()
+            && let Some(reason) = self.give_to_second_device(&sample, out)
+        {
+            return if self.switch_device(released) { Ok(()) } else { Err(reason) };
         }
         let leg_m = self.newest().map_or(0.0, |previous| previous.distance_m(&sample));
         self.held.push(Held { sample, leg_m, was_accepted: false });
@@ -152,6 +154,10 @@ impl OutlierFilter {
         }
         if let Some(trusted) = &self.trusted {
             let is_reachable = self.is_reachable(rules, 0);
+            if self.is_sudden(rules, 0) && self.comes_straight_back(trusted) && self.is_detour(rules, trusted, 1) {
+                self.set_aside(1, Reason::Stray, out);
+                return true;
+            }
             let may_be_burst =
                 may_wait && self.held.len() < MAX_BURST + usize::from(is_reachable) && self.is_sudden(rules, 0);
             // A burst ends with a second sudden leg. Until then, its first fix alone must not be taken for the stray.
@@ -182,6 +188,19 @@ impl OutlierFilter {
             && self.trusted.is_none_or(|trusted| trusted.distance_m(&second.sample) < first.leg_m)
     }
 
+    /// Returns whether the second held fix is back near the trusted one. Then it is no part of a burst.
+    fn comes_straight_back(&self, trusted: &Sample) -> bool {
+        trusted.distance_m(&self.held[1].sample) < 0.5 * self.held[0].leg_m
+    }
+
+    /// Returns whether the track goes to and fro between one place and others. Its recent speed then proves nothing.
+    fn is_zigzag(&self, trusted: &Sample) -> bool {
+        let [first, second, ..] = &self.held[..] else { return false };
+        let is_same_place = |one: &Position, other: &Sample| one.distance_m(&other.position) < SAME_PLACE_M;
+        first.leg_m > 3.0 * SAME_PLACE_M
+            && (is_same_place(&trusted.position, &second.sample) || is_same_place(&self.before_trusted, &first.sample))
+    }
+
     /// Returns whether the first `count` held fixes lie off the way from the trusted fix to the held one after them.
     #[inline]
     fn is_detour(&self, rules: &Rules, trusted: &Sample, count: usize) -> bool {
@@ -190,14 +209,21 @@ impl OutlierFilter {
         let via_m: f64 = self.held[..=count].iter().map(|held| held.leg_m).sum();
         let via_kmh = speed_kmh(via_m, duration_ms);
         let is_far = self.held[0].leg_m > rules.max_leg_km * 1000.0;
-        let is_fast = via_kmh > round_trip_kmh(duration_ms) && via_kmh > 1.3 * self.recent_kmh + 10.0;
+        let is_fast = via_kmh > round_trip_kmh(duration_ms)
+            && (via_kmh > 1.3 * self.recent_kmh + 10.0 || self.is_zigzag(trusted));
         let is_abrupt = || !self.is_reachable(rules, 0) || !self.is_reachable(rules, count);
         if !is_fast && !is_far && !is_abrupt() {
             return false;
         }
         let direct_m = trusted.distance_m(after);
+        // If the way past them is itself sudden, and faster than the way to them, the fix after them is the odd one.
+        let first_kmh = speed_kmh(self.held[0].leg_m, self.leg_ms(0));
+        if speed_kmh(direct_m, duration_ms) > first_kmh.max(self.unsurprising_kmh(duration_ms)) {
+            return false;
+        }
+        let is_together = || self.held[1..count].iter().all(|held| held.leg_m < 2.0 * self.held[0].leg_m);
         via_m - direct_m > MIN_DETOUR_M.max(0.3 * direct_m)
-            && if count == 1 { !self.goes_straight_on(trusted) } else { self.is_sudden(rules, 0) }
+            && if count == 1 { !self.goes_straight_on(trusted) } else { self.is_sudden(rules, 0) && is_together() }
     }
 
     /// Returns whether the oldest held fix is just where the taxi was heading. Then the fix after it is the odd one.
@@ -268,18 +294,17 @@ impl OutlierFilter {
         }
     }
 
-    /// Returns whether the fix is from the second device, which then takes it. A device that is gone is forgotten.
+    /// If the fix is from the second device, gives it to that one and returns why it is set aside. A device
+    /// that is gone is forgotten.
     #[cold]
-    fn give_to_second_device(&mut self, sample: &Sample, out: &mut Vec<Output>) -> bool {
+    fn give_to_second_device(&mut self, sample: &Sample, out: &mut Vec<Output>) -> Option<Reason> {
         if let Some(trusted) = &self.trusted {
             self.second_device.take_if(|second| second.is_gone_at(trusted.time_ms));
         }
-        let Some(own) = self.newest().copied() else { return false };
-        let Some(second) = self.second_device.as_mut().filter(|second| second.claims(sample, &own)) else {
-            return false;
-        };
+        let own = self.newest().copied()?;
+        let second = self.second_device.as_mut().filter(|second| second.claims(sample, &own))?;
         second.add(sample, &own, out);
-        true
+        Some(second.reason())
     }
 
     /// Follows the second device from now on, if that is the one in the car. Returns whether it does.

@@ -11,7 +11,7 @@ const LONG_LEG_MS: i64 = 1_800_000;
 
 /// Returns whether a car can cover the distance in the time.
 #[inline]
-pub(super) fn is_reachable(rules: &Rules, metres: f64, duration_ms: i64) -> bool {
+pub(crate) fn is_reachable(rules: &Rules, metres: f64, duration_ms: i64) -> bool {
     let at_top_speed_m = distance_m(rules.max_speed_kmh, duration_ms.min(LONG_LEG_MS));
     metres <= ERROR_ALLOWANCE_M + at_top_speed_m.max(distance_m(rules.max_speed_kmh / 2.0, duration_ms))
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use taxiflow_proto::AlertKind;
 
 use crate::{
-    output::{Output, TrackAlert},
+    output::{Output, Reason, TrackAlert},
     sample::{Position, Sample},
 };
 
@@ -20,8 +20,8 @@ const REARM_AFTER_MS: i64 = 6 * 3_600_000;
 /// If the followed device has been quiet for this long while the other sends, the other is followed.
 const GIVE_UP_AFTER_MS: i64 = 600_000;
 /// Two fixes that are closer than this are at the same place.
-const SAME_PLACE_M: f64 = 100.0;
-/// A device has moved once it is this far from where it was first seen.
+pub(super) const SAME_PLACE_M: f64 = 100.0;
+/// A device has moved once it has gone this far.
 const MOVED_M: f64 = 500.0;
 /// A phone with no GPS reports a mast, which can be this far away if the car moves, or if it stands.
 const MAST_M: [f64; 2] = [1_000.0, 5_000.0];
@@ -33,10 +33,30 @@ pub(super) struct SecondDevice {
     is_confirmed: bool,
     /// Its last two fixes were at the same place.
     is_parked: bool,
-    driven_m: f64,
-    origin: Position,
-    /// Where the followed device was at first, as long as it has not moved from there.
-    own_origin: Option<Position>,
+    travel: Travel,
+    /// What the followed device has done in the same time.
+    own_travel: Travel,
+}
+
+/// How far a device has gone since the two were last together.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+struct Travel {
+    metres: f64,
+    /// Where distance was last added.
+    anchor: Position,
+}
+
+impl Travel {
+    fn starting_at(sample: &Sample) -> Self {
+        Self { metres: 0.0, anchor: sample.position }
+    }
+
+    fn go_to(&mut self, sample: &Sample) {
+        let step_m = self.anchor.distance_m(&sample.position);
+        if step_m >= SAME_PLACE_M {
+            *self = Self { metres: self.metres + step_m, anchor: sample.position };
+        }
+    }
 }
 
 /// The point at which the taxi goes over to the other device.
@@ -52,9 +72,8 @@ impl SecondDevice {
             fixes: 1,
             is_confirmed: false,
             is_parked: true,
-            driven_m: 0.0,
-            origin: sample.position,
-            own_origin: Some(own.position),
+            travel: Travel::starting_at(sample),
+            own_travel: Travel::starting_at(own),
         }
     }
 
@@ -80,7 +99,9 @@ impl SecondDevice {
 
     /// Returns whether a new fix belongs to the second device.
     pub fn claims(&self, sample: &Sample, own: &Sample) -> bool {
-        if !self.is_confirmed || sample.time_ms.saturating_sub(self.last.time_ms) > MAX_INTERVAL_MS {
+        // Strays that keep coming back to one place need no confirmation, as long as they take turns with other fixes.
+        let takes_turns = self.is_parked && self.fixes >= 2 && own.time_ms > self.last.time_ms;
+        if !(self.is_confirmed || takes_turns) || sample.time_ms.saturating_sub(self.last.time_ms) > MAX_INTERVAL_MS {
             return false;
         }
         let from_own_m = own.distance_m(sample);
@@ -88,42 +109,42 @@ impl SecondDevice {
             && self.last.distance_m(sample) < if self.is_parked { SAME_PLACE_M } else { from_own_m }
     }
 
+    /// Returns why a fix that the device has claimed is set aside.
+    pub fn reason(&self) -> Reason {
+        if self.is_confirmed { Reason::SharedId } else { Reason::Stray }
+    }
+
     pub fn add(&mut self, sample: &Sample, own: &Sample, out: &mut Vec<Output>) {
         let step_m = self.last.distance_m(sample);
         self.is_parked = step_m < SAME_PLACE_M && self.last.speed_to_kmh(sample) < 10.0;
-        if !self.is_parked {
-            self.driven_m += step_m;
-        }
         self.last = *sample;
         self.fixes = self.fixes.saturating_add(1);
-        self.own_origin = self.own_origin.filter(|origin| origin.distance_m(&own.position) < MOVED_M);
+        self.travel.go_to(sample);
+        self.own_travel.go_to(own);
         let apart_m = own.distance_m(sample);
         if self.is_confirmed && apart_m < MOVED_M / 2.0 {
             // Devices that meet can be mixed up, so it is decided anew which of them is in the car.
-            self.origin = sample.position;
-            self.own_origin = Some(own.position);
-            self.driven_m = 0.0;
+            self.travel = Travel::starting_at(sample);
+            self.own_travel = Travel::starting_at(own);
         }
-        let both_stand = self.own_origin.is_some() && !self.has_moved();
+        let both_stand = self.travel.metres.max(self.own_travel.metres) < MOVED_M;
         if !self.is_confirmed && self.fixes >= CONFIRMATIONS && apart_m > MAST_M[usize::from(both_stand)] {
             self.is_confirmed = true;
             out.push(Output::Alert(TrackAlert::at(sample, AlertKind::SharedId, apart_m / 1000.0)));
         }
     }
 
-    fn has_moved(&self) -> bool {
-        self.origin.distance_m(&self.last.position) >= MOVED_M
-    }
-
-    /// Changes places with the followed device if that one has never moved while this one has, or has gone quiet.
+    /// Changes places with the followed device if this one has gone more than twice as far, or that one has gone quiet.
     pub fn switch(&mut self, own: &Sample) -> Option<Switch> {
-        let is_in_the_car = self.own_origin.is_some() && self.has_moved();
+        let is_in_the_car = self.travel.metres >= 2.0 * self.own_travel.metres + MOVED_M;
         let own_is_gone = self.last.time_ms.saturating_sub(own.time_ms) > GIVE_UP_AFTER_MS;
         if !self.is_confirmed || !(is_in_the_car || own_is_gone) {
             return None;
         }
-        let switch = Switch { sample: self.last, driven_m: if is_in_the_car { self.driven_m } else { 0.0 } };
-        *self = Self { is_confirmed: true, own_origin: None, ..Self::new(own, &self.last) };
+        let driven_m = if is_in_the_car { self.travel.metres - self.own_travel.metres } else { 0.0 };
+        let switch = Switch { sample: self.last, driven_m };
+        let other = Self { is_confirmed: true, ..Self::new(own, &self.last) };
+        *self = if is_in_the_car { Self { travel: self.own_travel, own_travel: self.travel, ..other } } else { other };
         Some(switch)
     }
 }

@@ -102,6 +102,10 @@ impl Trip {
         let to = next.to;
         let leg_ms = to.time_ms.saturating_sub(from.time_ms);
         let mut speed = Speed::default();
+        if leg_ms > 0 && matches!(next.kind, MoveKind::Stand { .. }) {
+            // Speeding ends where the taxi halts, however long it then stands.
+            self.segmenter.set_speeding(self.waypoint(), None, &mut |entry| out.push(Output::Entry(entry)));
+        }
         if next.kind == MoveKind::Carried {
             self.carried_from.get_or_insert(self.waypoint());
             self.anchor = to.position;
@@ -109,9 +113,12 @@ impl Trip {
             self.end_carriage(env, out);
             let start = self.waypoint();
             let kind = match next.kind {
-                MoveKind::Drive => {
+                MoveKind::Drive | MoveKind::EstimatedDrive { .. } => {
                     let leg_m = from.distance_m(&to);
                     speed = self.speedometer.measure(&from, &to, leg_m);
+                    if let MoveKind::EstimatedDrive { least_kmh } = next.kind {
+                        speed.certain_kmh = speed.certain_kmh.min(least_kmh);
+                    }
                     let from_anchor_m =
                         if self.anchor == from.position { leg_m } else { self.anchor.distance_m(&to.position) };
                     if from_anchor_m >= env.rules.common.drift_radius_m {
@@ -133,7 +140,7 @@ impl Trip {
             self.add_leg(env, start, &to, kind, speed.certain_kmh, out);
         }
         self.last = to;
-        self.is_arriving = next.kind == MoveKind::Drive;
+        self.is_arriving = matches!(next.kind, MoveKind::Drive | MoveKind::EstimatedDrive { .. });
         if next.kind != MoveKind::Drive {
             self.speedometer.reset();
         }
@@ -248,7 +255,7 @@ impl Trip {
 fn zone_leg(from: &Sample, next: &Move, speed: Speed) -> ZoneLeg {
     let mut to: Sighting = next.to.sighting();
     let passage = match next.kind {
-        MoveKind::Drive | MoveKind::Carried => Passage::Straight,
+        MoveKind::Drive | MoveKind::EstimatedDrive { .. } | MoveKind::Carried => Passage::Straight,
         MoveKind::Gap { .. } => Passage::Unseen,
         MoveKind::Stand { seen_ms } => {
             to.time_ms = seen_ms;

@@ -55,7 +55,7 @@ impl Track {
         if with_alerts {
             self.restore_misdated_last_fix(env, out);
         }
-        self.rewrite(env, None, out);
+        self.place_late_entries(env, out);
         self.state.publish_preview(env, with_alerts, out);
     }
 
@@ -112,10 +112,8 @@ impl Track {
         }
         self.state.arrivals.push(sample, sent_at_ms);
         self.state.newest_ms = sample.time_ms;
-        let is_near =
-            |previous: &Sample| sample.time_ms.saturating_sub(previous.time_ms) < env.rules.common.emit_interval_ms;
-        if previous.filter(is_near).is_some_and(|previous| previous.time_ms >= env.rules.slot_start_ms(sample.time_ms))
-        {
+        self.place_late_entries(env, out);
+        if !self.state.thinning.keeps(env.rules, &sample) {
             return Outcome::Thinned;
         }
         match self.append(env, LogEntry::Fix(sample), out) {
@@ -131,17 +129,15 @@ impl Track {
         // An end with no trip before it still matters, because the trip's fixes may come late.
         if self.is_open() || time_ms > self.state.newest_ms {
             self.state.newest_ms = time_ms;
+            self.place_late_entries(env, out);
             _ = self.append(env, LogEntry::End(time_ms), out);
             self.state.publish_preview(env, true, out);
         }
     }
 
-    /// Adds an entry that is the newest of all.
+    /// Adds an entry that is the newest of all. No late entry may be waiting.
     #[inline]
     fn append(&mut self, env: Environment<'_>, entry: LogEntry, out: &mut Vec<Output>) -> Result<(), Reason> {
-        if !self.state.late.is_empty() {
-            self.rewrite(env, None, out);
-        }
         let state = &mut self.state;
         if env.rules.late_window_ms > 0 {
             self.log.append(&entry, &state.cleaner, env.rules.late_window_ms);

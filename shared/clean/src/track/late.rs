@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use taxiflow_fleet::Fix;
 use taxiflow_proto::Readings;
 
-use super::{log::LogEntry, state::Track};
+use super::{log::LogEntry, state::Track, thinning::Thinning};
 use crate::{
     in_order::{Cleaner, WINDOW_MS, plausible_device_kmh},
     outcome::Outcome,
@@ -32,10 +32,8 @@ impl Track {
             sample.time_ms.saturating_sub(MAX_NEIGHBOUR_MS),
             sample.time_ms.saturating_add(MAX_NEIGHBOUR_MS),
         );
-        let others = logged.chain(self.state.late.iter().copied()).filter_map(|entry| match entry {
-            LogEntry::Fix(other) => (WINDOW_MS..=MAX_NEIGHBOUR_MS).contains(&apart_ms(&other)).then_some(other),
-            LogEntry::End(_) => None,
-        });
+        let kept = logged.chain(self.state.late.iter().copied()).filter_map(LogEntry::fix);
+        let others = kept.filter(|other| (WINDOW_MS..=MAX_NEIGHBOUR_MS).contains(&apart_ms(other)));
         let Some(nearest) = others.min_by_key(apart_ms) else { return sample.device.speed_kmh().unwrap_or_default() };
         let metres = nearest.distance_m(&sample);
         let own_kmh = if metres > rules.common.drift_radius_m { speed_kmh(metres, apart_ms(&nearest)) } else { 0.0 };
@@ -51,16 +49,18 @@ impl Track {
         let logged = self.log.entries_between(slot_start_ms, sample.time_ms);
         let waiting =
             self.state.late.iter().copied().filter(|entry| (slot_start_ms..=sample.time_ms).contains(&entry.time_ms()));
-        let taken_ms =
-            logged.chain(waiting).filter(|entry| matches!(entry, LogEntry::Fix(_))).map(|entry| entry.time_ms()).max();
-        match taken_ms {
-            Some(time_ms) if time_ms == sample.time_ms => Outcome::Duplicate,
-            Some(_) => Outcome::Thinned,
-            None => {
-                self.queue_late(env, LogEntry::Fix(sample), out);
-                Outcome::Late
-            }
+        let mut earlier: Vec<Sample> = logged.chain(waiting).filter_map(LogEntry::fix).collect();
+        if earlier.iter().any(|other| other.time_ms == sample.time_ms) {
+            return Outcome::Duplicate;
         }
+        earlier.sort_by_key(|other| other.time_ms);
+        let mut thinning = Thinning::default();
+        earlier.iter().for_each(|other| _ = thinning.keeps(env.rules, other));
+        if !thinning.keeps(env.rules, &sample) {
+            return Outcome::Thinned;
+        }
+        self.queue_late(env, LogEntry::Fix(sample), out);
+        Outcome::Late
     }
 
     /// Takes the end of a trip that is older than the taxi's newest fix.
@@ -88,6 +88,13 @@ impl Track {
         }
     }
 
+    #[inline]
+    pub(super) fn place_late_entries(&mut self, env: Environment<'_>, out: &mut Vec<Output>) {
+        if !self.state.late.is_empty() {
+            self.rewrite(env, None, out);
+        }
+    }
+
     /// Puts the waiting entries into the log, takes out any fix with the time `without_ms`, and corrects the results.
     #[cold]
     pub(super) fn rewrite(&mut self, env: Environment<'_>, without_ms: Option<i64>, out: &mut Vec<Output>) {
@@ -103,11 +110,9 @@ impl Track {
         entries.retain(|entry| !matches!(entry, LogEntry::Fix(sample) if Some(sample.time_ms) == without_ms));
         entries.extend(&late);
         entries.sort_by_key(LogEntry::order);
-        let mut last_slot_ms = None;
-        entries.retain(|entry| {
-            let slot_ms = env.rules.slot_start_ms(entry.time_ms());
-            matches!(entry, LogEntry::End(_)) || last_slot_ms.replace(slot_ms) != Some(slot_ms)
-        });
+        let thinning = &mut self.state.thinning;
+        *thinning = Thinning::default();
+        entries.retain(|entry| entry.fix().is_none_or(|sample| thinning.keeps(env.rules, &sample)));
         let mut after = Vec::new();
         self.state.cleaner = start;
         for entry in &entries {

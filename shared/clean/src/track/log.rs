@@ -34,6 +34,13 @@ impl LogEntry {
         }
     }
 
+    pub fn fix(self) -> Option<Sample> {
+        match self {
+            Self::Fix(sample) => Some(sample),
+            Self::End(_) => None,
+        }
+    }
+
     /// Entries are sorted by this. An end comes after the fix that has the same time.
     pub fn order(&self) -> (i64, bool) {
         (self.time_ms(), matches!(self, Self::End(_)))

@@ -9,6 +9,7 @@ use super::{
     clock::Arrivals,
     log::{FixLog, LogEntry},
     published::Unconfirmed,
+    thinning::Thinning,
 };
 use crate::{
     in_order::Cleaner,
@@ -54,6 +55,7 @@ pub(super) struct TrackState {
     /// The newest time of a fix or an end. It outlasts the trip, so that nothing that is sent again counts again.
     pub newest_ms: i64,
     pub arrivals: Arrivals,
+    pub thinning: Thinning,
     /// The number of fixes in the trip, whatever became of them.
     pub fixes: u32,
     /// The totals as they are published. Those of a sweep stand until the certain ones have passed them.
@@ -77,6 +79,7 @@ impl Default for TrackState {
             marker: None,
             newest_ms: i64::MIN,
             arrivals: Arrivals::default(),
+            thinning: Thinning::default(),
             fixes: 0,
             totals: TrackTotals::default(),
             settled: Settled::default(),

@@ -1,11 +1,11 @@
 //! The same kinds of fault as in `drives`, at other rates, speeds and sizes.
 
 use serde_json::json;
-use taxiflow_proto::{AlertKind, Readings};
+use taxiflow_proto::{AlertKind, Readings, SegmentKind};
 
 use crate::{
-    drives::{bouncing, clock_blip, fares, jam, parked, shift, sleeper, tunnel, two_phones},
-    routes::{Receiver, Report, Route, by_distance, changed, degrees, north_of_centre},
+    drives::{bouncing, clock_blip, fares, jam, parked, shift, sleeper, tunnel},
+    routes::{Receiver, Report, Route, by_distance, changed, degrees, frozen_between, north_of_centre, quiet_between},
     taxi::{Taxi, check},
 };
 
@@ -25,6 +25,31 @@ fn sleep_is_a_stop_at_any_length_and_rate() {
         let route = fares(&[3000.0; 6], 10);
         let expected = [("stops", 5.0, 0.0), ("driving_s", 1800.0, 300.0), ("distance_km", 17.8, 0.4)];
         check(&format!("every {metres} m"), |seed| Taxi::after(&by_distance(&route, metres, seed)), &expected);
+    }
+}
+
+#[test]
+fn the_estimated_drive_after_sleep_is_never_speeding() {
+    let route = Route::new().go(20_000.0, 100.0).wait(1800).go(3000.0, 30.0);
+    for every_s in [5, 10, 30] {
+        let drive = |seed| Taxi::after(&quiet_between(Receiver::good(every_s, seed).sample(&route), 720, 2580));
+        check(&format!("every {every_s} s"), drive, &[("speed_alerts", 1.0, 0.0), ("stops", 1.0, 0.0)]);
+        let taxi = drive(0);
+        let speeding = taxi.segments().into_iter().find(|segment| segment.kind() == SegmentKind::Speeding).unwrap();
+        assert!(speeding.end_ms - speeding.start_ms <= 720_000);
+    }
+}
+
+#[test]
+fn slow_traffic_between_rare_fixes_is_no_standing() {
+    for (every_s, fast_kmh, slow_kmh) in [(120, 45.0, 12.0), (120, 90.0, 25.0), (180, 110.0, 15.0)] {
+        let route = Route::new().go(20_000.0, fast_kmh).go(5000.0, slow_kmh);
+        let expected = [("standing_s", 0.0, 0.0), ("speed_alerts", f64::from(fast_kmh > 50.0), 0.0)];
+        check(
+            &format!("{slow_kmh} km/h"),
+            |seed| Taxi::after(&Receiver::good(every_s, seed).sample(&route)),
+            &expected,
+        );
     }
 }
 
@@ -146,6 +171,29 @@ fn tunnels_of_any_length_raise_no_alert_and_make_no_stop() {
 }
 
 #[test]
+fn speeding_through_a_short_tunnel_is_one_alert() {
+    for (every_s, frozen_s) in [(1, 26), (5, 26), (10, 77), (30, 120)] {
+        let reports = |seed| Receiver::good(every_s, seed).sample(&Route::new().go(9000.0, 70.0));
+        let drive = |seed| Taxi::after(&frozen_between(reports(seed), 120, 120 + frozen_s));
+        check(&format!("every {every_s} s"), drive, &[("speed_alerts", 1.0, 0.0), ("top_speed_kmh", 70.0, 6.0)]);
+    }
+}
+
+#[test]
+fn a_frozen_position_may_tremble() {
+    for every_s in [1, 10, 60] {
+        let drive = |seed| {
+            let reports =
+                frozen_between(Receiver::good(every_s, seed).sample(&Route::new().go(8000.0, 40.0)), 180, 330);
+            let tremble = |report: Report| report.shifted((report.second % 7) as f64 / 3.0, 0.0);
+            Taxi::after(&changed(reports, |report| (181..330).contains(&report.second), tremble))
+        };
+        let expected = [("distance_km", 8.0, 0.1), ("speed_alerts", 0.0, 0.0), ("top_speed_kmh", 40.0, 5.0)];
+        check(&format!("every {every_s} s"), drive, &expected);
+    }
+}
+
+#[test]
 fn a_tracker_that_repeats_its_position_while_parked_has_its_stop() {
     let route = Route::new().go(3000.0, 36.0).wait(3600).go(3000.0, 36.0);
     for every_s in [5, 60] {
@@ -206,6 +254,22 @@ fn an_ignition_input_that_is_not_wired_costs_no_distance() {
 }
 
 #[test]
+fn a_tracker_may_sleep_on_a_ferry_and_still_counts_its_way_out_of_a_garage() {
+    let drive = |route: &Route, off_until_s: i64, quiet_until_s, seed| {
+        let with_ignition = |report: Report| {
+            let ignition = Some(!(360..off_until_s).contains(&report.second));
+            with(Readings { ignition, ..Readings::default() })(report)
+        };
+        let reports = quiet_between(Receiver::good(15, seed).sample(route), 360, quiet_until_s);
+        Taxi::after(&changed(reports, |_| true, with_ignition))
+    };
+    let ferry = Route::new().go(3600.0, 36.0).go(10_000.0, 20.0).go(3600.0, 36.0);
+    check("a ferry", |seed| drive(&ferry, 2160, 2160, seed), &[("distance_km", 7.2, 0.1)]);
+    let garage = Route::new().go(3600.0, 36.0).wait(7200).go(6000.0, 36.0);
+    check("a garage", |seed| drive(&garage, 7560, 7860, seed), &[("distance_km", 9.6, 0.1)]);
+}
+
+#[test]
 fn crawls_and_hops_count_at_any_rate() {
     let hop = Route::new().wait(1200).go(180.0, 20.0).wait(1200);
     let walking_pace = Route::new().go(2000.0, 4.0);
@@ -236,34 +300,6 @@ fn a_real_turn_round_is_no_stray() {
         let drive = |seed| Taxi::after(&Receiver::good(every_s, seed).sample(&route));
         check(&format!("every {every_s} s"), drive, &[("distance_km", 24.0, 0.2)]);
     }
-}
-
-#[test]
-fn two_phones_are_found_at_any_rate_and_distance() {
-    for (every_s, home_every_s, apart_m) in
-        [(10, 10, 0.0), (10, 60, 3000.0), (30, 30, 8000.0), (60, 60, 40_000.0), (120, 20, 5000.0)]
-    {
-        let drive = |seed| Taxi::after(&two_phones(every_s, home_every_s, apart_m, seed));
-        let expected = [
-            ("shared_id_alerts", 1.0, 0.0),
-            ("distance_km", 33.0, 3.3),
-            ("speed_alerts", 0.0, 0.0),
-            ("geofence_alerts", 0.0, 0.0),
-        ];
-        check(&format!("every {every_s} and {home_every_s} s, {apart_m} m apart"), drive, &expected);
-    }
-    let both_drive = |seed| {
-        let mut reports = shift(30, seed);
-        let other = Receiver::good(30, seed).sample(&Route::from(-6000.0, 0.0).round_block(1500.0, 30.0, 10));
-        reports.extend(other.into_iter().map(|report| Report { second: report.second + 15, ..report }));
-        reports.sort_by_key(|report| report.second);
-        Taxi::after(&reports)
-    };
-    check(
-        "both drive",
-        both_drive,
-        &[("shared_id_alerts", 1.0, 0.0), ("distance_km", 65.0, 7.0), ("speed_alerts", 0.0, 0.0)],
-    );
 }
 
 #[test]

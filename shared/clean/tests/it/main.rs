@@ -7,4 +7,5 @@ mod handover;
 mod kinds;
 mod properties;
 mod routes;
+mod second_device;
 mod taxi;
