@@ -15,4 +15,5 @@ mod kafka_setup;
 mod later_format;
 mod oidc;
 mod operations;
+mod other_producers;
 mod predecessor;

@@ -19,5 +19,5 @@ pub use outputs::{Outputs, WIRE};
 pub use position::Position;
 pub use profile::Profile;
 pub use results::Results;
-pub use topics::{TopicReader, Topics};
+pub use topics::{Sender, TopicReader, Topics};
 pub use webhook::Webhook;

@@ -30,6 +30,20 @@ pub struct Record {
     pub value: Vec<u8>,
 }
 
+/// How another program's producer writes its records.
+#[derive(Clone, Copy)]
+pub struct Sender {
+    /// The name of one of librdkafka's partitioners.
+    pub partitioner: &'static str,
+    /// The timestamp of every record, if it is not the time of sending.
+    pub timestamp_ms: Option<i64>,
+}
+
+impl Sender {
+    /// Kafka's Java producer, with its defaults.
+    pub const JAVA: Self = Self { partitioner: "murmur2_random", timestamp_ms: None };
+}
+
 pub struct Topics {
     config: ClientConfig,
     prefix: String,
@@ -119,15 +133,24 @@ impl Topics {
 
     /// Writes keys and values in order, each to the partition that Java's producer would pick.
     pub fn send<'a>(&self, topic: &TopicSpec, records: impl IntoIterator<Item = (&'a str, Option<&'a [u8]>)>) {
+        self.send_as(Sender::JAVA, topic, records);
+    }
+
+    pub fn send_as<'a>(
+        &self,
+        sender: Sender,
+        topic: &TopicSpec,
+        records: impl IntoIterator<Item = (&'a str, Option<&'a [u8]>)>,
+    ) {
         self.leaders(topic);
         let mut config = self.config.clone();
-        config.set("partitioner", "murmur2_random").set("enable.idempotence", "true");
+        config.set("partitioner", sender.partitioner).set("enable.idempotence", "true");
         config.set("message.max.bytes", "20000000");
         let producer: BaseProducer<Failures> = config.create_with_context(Failures::default()).unwrap();
         let name = self.name(topic);
         for (key, payload) in records {
             producer
-                .send(BaseRecord { payload, ..BaseRecord::to(&name).key(key) })
+                .send(BaseRecord { payload, timestamp: sender.timestamp_ms, ..BaseRecord::to(&name).key(key) })
                 .map_err(|(error, _)| error)
                 .unwrap();
         }
