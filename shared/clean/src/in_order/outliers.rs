@@ -25,6 +25,8 @@ const MIN_DETOUR_M: f64 = 50.0;
 const COLD_START_MS: i64 = 300_000;
 /// A first fix is never set aside for a leg slower than this.
 const COLD_START_MIN_KMH: f64 = 50.0;
+/// A sudden last leg that is faster than this does not count.
+const MAX_SUDDEN_LAST_KMH: f64 = 120.0;
 /// A trip's first fix that is this much older than its second is from before the device's clock was set.
 const UNSET_CLOCK_MS: i64 = 31 * 86_400_000;
 /// A tracker with no view of the sky repeats its last position. This is the longest tunnel that is allowed for.
@@ -109,8 +111,21 @@ impl OutlierFilter {
     pub fn flush(&mut self, rules: &Rules, released: &mut Released, out: &mut Vec<Output>) {
         while self.decide(rules, false, released, out) {}
         if !self.held.is_empty() {
-            if self.is_reachable(rules, 0) { self.release(released) } else { self.set_aside(1, Reason::Stray, out) }
+            let is_stray = !self.is_reachable(rules, 0) || self.is_last_leg_too_sudden(rules);
+            if is_stray { self.set_aside(1, Reason::Stray, out) } else { self.release(released) }
         }
+    }
+
+    /// Returns whether the only held fix is too unlikely to count when no fix confirms it.
+    fn is_last_leg_too_sudden(&self, rules: &Rules) -> bool {
+        let leg_ms = self.leg_ms(0);
+        // After a first fix or a frozen position, the recent speed is not known.
+        let knows_speed = self.trusted.is_some_and(|trusted| trusted.position != self.before_trusted);
+        knows_speed
+            && leg_ms <= COLD_START_MS
+            && self.held[0].leg_m > 2.0 * MIN_DETOUR_M
+            && speed_kmh(self.held[0].leg_m, leg_ms) > MAX_SUDDEN_LAST_KMH
+            && self.is_sudden(rules, 0)
     }
 
     /// Returns the last fixes that were not set aside, newest first.

@@ -42,13 +42,13 @@ fn the_marker_moves_at_once_and_a_sweep_counts_the_last_leg() {
 #[test]
 fn what_a_sweep_made_of_a_stray_is_taken_back() {
     let reports = changed(
-        parked(1200, Receiver::good(10, 0)),
+        parked(1200, Receiver::good(30, 0)),
         |report| report.second == 600,
-        |report| report.shifted(550.0, 0.0),
+        |report| report.shifted(900.0, 0.0),
     );
-    let taxi = Taxi::after(&reports[..61]);
+    let taxi = Taxi::after(&reports[..21]);
     assert!(taxi.measure("distance_km") > 0.5 && taxi.measure("speed_alerts") == 1.0);
-    let taxi = taxi.having_sent(&reports[61..]);
+    let taxi = taxi.having_sent(&reports[21..]);
     assert_eq!(["distance_km", "speed_alerts", "stops"].map(|name| taxi.measure(name)), [0.0, 0.0, 1.0]);
     assert_eq!(taxi.segments().len(), 1);
     assert_eq!(

@@ -114,6 +114,20 @@ fn strays_on_the_move_add_nothing() {
 }
 
 #[test]
+fn a_far_stray_adds_nothing_as_the_last_fix_and_a_fast_last_leg_counts() {
+    for (every_s, metres) in [(5, 400.0), (30, 1500.0), (60, 4000.0)] {
+        let drive = |seed| {
+            let reports = Receiver::good(every_s, seed).sample(&Route::new().go(6000.0, 36.0));
+            Taxi::after(&changed(reports, |report| report.second == 600, |report| report.shifted(0.0, metres)))
+        };
+        let expected = [("distance_km", 6.0 - every_s as f64 / 100.0, 0.05), ("speed_alerts", 0.0, 0.0)];
+        check(&format!("{metres} m every {every_s} s"), drive, &expected);
+    }
+    let motorway = Route::new().go(7000.0, 140.0);
+    check("140 km/h", |seed| Taxi::after(&Receiver::good(30, seed).sample(&motorway)), &[("distance_km", 7.0, 0.05)]);
+}
+
+#[test]
 fn a_stray_at_rest_adds_nothing_at_any_rate() {
     for (every_s, metres) in
         [(1, 120.0), (30, 150.0), (60, 400.0), (60, 5000.0), (180, 1000.0), (300, 250.0), (600, 900_000.0)]
