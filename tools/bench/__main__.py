@@ -6,15 +6,15 @@ import signal
 import sys
 import time
 import traceback
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from . import machine, report, results
 from .base import ROOT, Failure, say
 from .section import Section
-from .sections import SECTIONS, throughput
+from .sections import SECTIONS
 from .testbed import Testbed
 
 
@@ -30,7 +30,6 @@ def arguments() -> argparse.Namespace:
     add("--report-only", action="store_true", help="measure nothing, and write the report from the saved results")
     destination = parser.add_mutually_exclusive_group()
     destination.add_argument("--out", type=Path, metavar="DIR", help="for results and report [default: target/bench]")
-    destination.add_argument("--profiles", action="store_true", help="only print the processor's rate in each profile")
     destination.add_argument("--publish", action="store_true", help="write tools/bench/results and docs/performance.md")
     destination.add_argument(
         "--tiny", action="store_true", help="check that it all works, at a size that measures nothing"
@@ -38,8 +37,6 @@ def arguments() -> argparse.Namespace:
     args = parser.parse_args()
     if unknown := set(args.sections) - set(names):
         parser.error(f"no such section: {', '.join(sorted(unknown))}; there are {', '.join(names)}")
-    if args.profiles and (args.sections or args.report_only):
-        parser.error("--profiles goes with neither a section nor --report-only")
     if args.repeats is not None and args.repeats < 1:
         parser.error("--repeats must be at least 1")
     if args.input and not any(args.input.glob("*.txt")):
@@ -47,19 +44,13 @@ def arguments() -> argparse.Namespace:
     return args
 
 
-@contextmanager
-def open_testbed(args: argparse.Namespace) -> Iterator[Testbed]:
+def measure(args: argparse.Namespace, sections: Sequence[Section], folder: Path) -> list[str]:
+    """Measures the sections and saves each result at once. Returns the names of the sections that failed."""
+    failed = []
     with ExitStack() as stack:
         work = args.work or Path(stack.enter_context(TemporaryDirectory(prefix="bench-", dir=ROOT / "target")))
         testbed = stack.enter_context(Testbed(args.binaries, work, args.input, args.tiny, args.repeats))
         testbed.servers.kafka.delete_files_promptly()
-        yield testbed
-
-
-def measure(args: argparse.Namespace, sections: Sequence[Section], folder: Path) -> list[str]:
-    """Measures the sections and saves each result at once. Returns the names of the sections that failed."""
-    failed = []
-    with open_testbed(args) as testbed:
         conditions = machine.describe(testbed)
         for section in sections:
             if section.measure is None:
@@ -83,11 +74,6 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     _, max_open_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max_open_files, max_open_files))
-
-    if args.profiles:
-        with open_testbed(args) as testbed:
-            print(throughput.compare_profiles(testbed))
-        return
 
     out = args.out or ROOT / ("target/bench-tiny" if args.tiny else "target/bench")
     results_folder = results.PUBLISHED if args.publish else out / "results"

@@ -12,6 +12,7 @@ from . import (
     limits,
     lpbf,
     processing,
+    profiles,
     recovery,
     rest,
     scale,
@@ -25,6 +26,7 @@ from . import (
 
 SECTIONS = [
     throughput.SECTION,
+    profiles.SECTION,
     formats.SECTION,
     zones.SECTION,
     latency.SECTION,
