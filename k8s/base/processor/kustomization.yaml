@@ -18,4 +18,4 @@ patches:
                 command: [taxiflow-processor]
                 resources:
                   requests: { cpu: 250m, memory: 256Mi }
-                  limits: { memory: 1Gi }
+                  limits: { memory: 2Gi }
