@@ -66,7 +66,7 @@ impl Processor {
         Self {
             shard,
             raw: topics.raw.clone(),
-            max_taxis: settings.processor.max_taxis_per_shard(topics.raw.partitions()),
+            max_taxis: settings.taxi_limit(topics.raw.partitions()).per_shard,
             profile: settings.rules.profile,
             rules,
             outputs: Vec::new(),

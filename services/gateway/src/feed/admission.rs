@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use taxiflow_service::settings::ProcessorSettings;
+use taxiflow_service::settings::TaxiLimit;
 use taxiflow_stream::Topic;
 
 use super::FleetTable;
@@ -38,24 +38,17 @@ struct Shard {
 
 impl Admission {
     /// Returns whether there is room for an id that the processor is not known to have, and reserves that room.
-    pub fn admit(
-        &mut self,
-        id: &str,
-        table: &FleetTable,
-        raw: &Topic,
-        limits: &ProcessorSettings,
-        now_ms: i64,
-    ) -> bool {
+    pub fn admit(&mut self, id: &str, table: &FleetTable, raw: &Topic, limit: &TaxiLimit, now_ms: i64) -> bool {
         self.count_table(table, raw);
-        self.forget_newcomers(now_ms - limits.keep_ended.as_ms(), now_ms);
+        self.forget_newcomers(now_ms - limit.keep_ended.as_ms(), now_ms);
         if let Some(newcomer) = self.newcomers.get_mut(id) {
             newcomer.heard_ms = now_ms;
             return true;
         }
         let partition = raw.partition_for(id.as_bytes());
         let shard = self.shards.entry(partition).or_default();
-        let has_room = table.len() + self.newcomers.len() < limits.max_taxis
-            && shard.in_table + shard.newcomers < limits.max_taxis_per_shard(raw.partitions())
+        let has_room = table.len() + self.newcomers.len() < limit.fleet
+            && shard.in_table + shard.newcomers < limit.per_shard
             && now_ms >= shard.full_until_ms;
         if has_room {
             shard.newcomers += 1;

@@ -19,7 +19,7 @@ use std::{
 
 use parking_lot::{Mutex, RwLock};
 use taxiflow_proto::{FleetMetrics, Run};
-use taxiflow_service::settings::ProcessorSettings;
+use taxiflow_service::settings::TaxiLimit;
 use taxiflow_store::Taxi;
 use taxiflow_stream::Topic;
 use tokio::sync::watch;
@@ -64,12 +64,12 @@ impl Feed {
     }
 
     /// Returns whether the processor has this taxi, or has room for it.
-    pub fn admit(&self, taxi_id: &str, raw: &Topic, limits: &ProcessorSettings, now_ms: i64) -> bool {
+    pub fn admit(&self, taxi_id: &str, raw: &Topic, limit: &TaxiLimit, now_ms: i64) -> bool {
         // The table keeps an ended taxi a little longer than the processor does.
-        let kept_since_ms = now_ms - limits.keep_ended.as_ms();
+        let kept_since_ms = now_ms - limit.keep_ended.as_ms();
         let is_kept = |stored: StoredRow<'_>| !stored.row.ended || stored.row.processed_at_ms >= kept_since_ms;
         let is_known = self.taxis.read().find(taxi_id).is_some_and(is_kept);
-        is_known || self.admission.lock().admit(taxi_id, &self.taxis.read(), raw, limits, now_ms)
+        is_known || self.admission.lock().admit(taxi_id, &self.taxis.read(), raw, limit, now_ms)
     }
 
     /// Visits the taxis whose id is wanted. It releases the lock at intervals, so that the follower can write.

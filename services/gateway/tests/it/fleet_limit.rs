@@ -77,7 +77,7 @@ fn ids_that_crowd_one_shard_are_refused_where_that_shard_would_refuse_them() {
     let backend = Backend::new();
     let mut settings = Settings::default();
     settings.processor.max_taxis = 1000;
-    let per_shard = settings.processor.max_taxis_per_shard(backend.log.ensure(&topics::RAW).unwrap().partitions());
+    let per_shard = settings.taxi_limit(backend.log.ensure(&topics::RAW).unwrap().partitions()).per_shard;
     assert!(per_shard < 1000);
     let gateway = backend.gateway_with(|given| given.processor = settings.processor);
 

@@ -48,16 +48,26 @@ impl Default for ProcessorSettings {
     }
 }
 
-impl ProcessorSettings {
-    /// Returns the number of taxis at which a shard refuses new live devices.
-    ///
+/// How many taxis there may be before a live device with a new id is refused.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct TaxiLimit {
+    pub fleet: usize,
+    pub per_shard: usize,
+    /// A taxi counts for this long after the end of its trip.
+    pub keep_ended: Span,
+}
+
+impl TaxiLimit {
     /// Ids do not spread evenly over the shards. A shard's count varies by about the square root of its share, so a
     /// margin of six such roots means that a fleet below the limit is not refused.
-    pub fn max_taxis_per_shard(&self, shards: u32) -> usize {
-        let share = self.max_taxis.div_ceil(shards.max(1) as usize);
-        self.max_taxis.min(share + 6 * (share.isqrt() + 1))
+    pub(super) fn new(fleet: usize, shards: u32, keep_ended: Span) -> Self {
+        let share = fleet.div_ceil(shards.max(1) as usize);
+        Self { fleet, per_shard: fleet.min(share + 6 * (share.isqrt() + 1)), keep_ended }
     }
+}
 
+impl ProcessorSettings {
     pub(super) fn check(&self, problems: &mut Problems) {
         problems.within("processor.checkpoint_interval", self.checkpoint_interval, Span::millis(10)..=Span::secs(600));
         problems.within("processor.silent_after", self.silent_after, Span::secs(1)..=Span::days(365));

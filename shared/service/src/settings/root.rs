@@ -9,7 +9,7 @@ use taxiflow_proto::{Format, Wire, time::Tz};
 use super::{
     CityArea, GatewaySettings, GeoSettings, InfluxSettings, InputSettings, KafkaSettings, LogSettings,
     NotifierSettings, Problems, ProcessorSettings, ProducerSettings, RedisSettings, RulesSettings, ServiceSettings,
-    SimulatorSettings, StopsSettings, WireFormat, ZonesSettings,
+    SimulatorSettings, StopsSettings, TaxiLimit, WireFormat, ZonesSettings,
 };
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -94,6 +94,10 @@ impl Settings {
         self.service.check(&mut problems);
         self.log.check(&mut problems);
         problems.into_result()
+    }
+
+    pub fn taxi_limit(&self, shards: u32) -> TaxiLimit {
+        TaxiLimit::new(self.processor.max_taxis, shards, self.processor.keep_ended)
     }
 
     /// Returns the encoder and decoder for the configured message format.

@@ -126,7 +126,8 @@ impl<'a> IngestBatch<'a> {
             self.reject(error, original);
             return Admitted::Yes;
         }
-        if !self.gateway.feed.admit(fix.taxi_id, &self.topics.raw, &self.gateway.ctx.settings.processor, self.now_ms) {
+        let limit = self.gateway.ctx.settings.taxi_limit(self.topics.raw.partitions());
+        if !self.gateway.feed.admit(fix.taxi_id, &self.topics.raw, &limit, self.now_ms) {
             self.gateway.metrics.count_too_many_taxis();
             self.add_reject(RejectReason::TooManyTaxis, TOO_MANY_TAXIS, Some(fix.taxi_id), original);
             return Admitted::No;
