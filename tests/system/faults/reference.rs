@@ -69,6 +69,8 @@ impl RoundInput {
         deployment.set("zones.file", LOAD.zones_path());
         // Sweeps are frequent enough that some happen between the faults.
         deployment.set("processor.sweep_interval", "2s");
+        // Otherwise the clock would decide whether a taxi that was moving at the end still has its speed.
+        deployment.set("rules.standing_after", "1h");
         // The list has room for every alert of the load, because the clock decides which alerts a full list keeps.
         deployment.set("redis.recent_alerts", 10_000);
         deployment.set("notifier.webhooks.all.url", webhook.url.as_str());
@@ -97,9 +99,6 @@ impl RoundInput {
         while !self.buffers.is_empty() {
             self.send_late_fixes(deployment);
         }
-        // The speeds of the last fixes would go stale if they had to wait behind the backlog.
-        deployment.wait_until_read("taxiflow-processor", &[topics::RAW]);
-        deployment.wait_until_read("influx-sink", &[topics::PROCESSED]);
         deployment.gateway().send(&Load::live_fixes_after());
     }
 

@@ -155,7 +155,6 @@ impl Round {
     /// Sends the rest of the load at full speed, and compares all results. Returns the number of faults.
     pub fn finish(&mut self) -> u32 {
         assert!(self.producer.process.stop().success(), "{}", self.producer.process.log_tail());
-        // The first round waits here for the undisturbed run, before it sends fixes whose speeds can go stale.
         let mut expected = UNDISTURBED.results.clone();
         self.input.send_the_rest(&mut self.deployment);
         self.input.wait_until_all_is_read(&mut self.deployment);
