@@ -13,7 +13,7 @@ use super::{Guarantee, SCENARIOS, seed};
 const ROUNDS_AT_ONCE: usize = 3;
 
 #[test]
-#[ignore = "takes ten minutes: run `make chaos`"]
+#[ignore = "takes about twenty minutes: run `make chaos`"]
 fn a_hundred_faults_change_nothing() {
     let wanted = env::var("FAULTS").map_or(100, |faults| faults.parse().expect("FAULTS must be a whole number"));
     let first_seed = seed().unwrap_or_else(|| rand::random_range(0..1_000_000));

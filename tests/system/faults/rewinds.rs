@@ -41,6 +41,10 @@ fn broker_loses_the_tails_of_the_input_and_the_rows() {
         .map(|topic| (deployment.topics.name(&topic), deployment.topics.offsets(&topic)[0].end.cast_unsigned()));
     drive(&mut deployment, 4..9);
     deployment.wait_until_read("taxiflow-processor", &[topics::RAW]);
+    // A sink that has to join its group again goes on from its committed offset, and so might have nothing to report.
+    for sink in ["redis-sink", "influx-sink"] {
+        deployment.wait_until_read(sink, &[topics::PROCESSED]);
+    }
 
     deployment.kafka.own().kill();
     kept.iter().for_each(|(topic, end)| deployment.kafka.lose_tail(topic, 0, *end));
