@@ -1,0 +1,1 @@
+//! The data folder, in which one process keeps everything.
