@@ -128,21 +128,24 @@ impl Listing<'_> {
         if magic == b"PK\x03\x04" {
             let archive = ZipArchive::new(handle.clone()).context("the ZIP archive is damaged or incomplete")?;
             // Office documents are ZIP archives too. They stay whole, so that the reader can say what they are.
-            let is_document = archive.file_names().any(|name| matches!(name, "[Content_Types].xml" | "mimetype"));
+            let is_document =
+                archive.file_names().flatten().any(|name| matches!(&*name, "[Content_Types].xml" | "mimetype"));
             if !is_document {
-                self.add_entries(path, &archive);
-                return Ok(());
+                return self.add_entries(path, &archive);
             }
         }
         self.sources.push(Source { path: path.to_owned(), bytes: Bytes::Plain(handle) });
         Ok(())
     }
 
-    fn add_entries(&mut self, path: &Path, archive: &ZipArchive<Handle>) {
-        let mut entries: Vec<_> = (0..archive.len())
-            .filter_map(|index| Some((archive.name_for_index(index)?.replace('\\', "/"), index)))
-            .filter(|(name, _)| !name.ends_with('/'))
-            .collect();
+    fn add_entries(&mut self, path: &Path, archive: &ZipArchive<Handle>) -> anyhow::Result<()> {
+        let mut entries = Vec::new();
+        for (index, name) in archive.file_names().enumerate() {
+            let name = name.context("a name in the ZIP archive cannot be read")?.replace('\\', "/");
+            if !name.ends_with('/') {
+                entries.push((name, index));
+            }
+        }
         entries.sort();
         for (name, index) in entries {
             let path = path.join(name.trim_start_matches('/'));
@@ -152,6 +155,7 @@ impl Listing<'_> {
                 self.sources.push(Source { path, bytes: Bytes::Zipped { archive: archive.clone(), index } });
             }
         }
+        Ok(())
     }
 
     fn note_ignored(&mut self, path: &Path) {
