@@ -66,6 +66,17 @@ pub trait HistoryStore: Send + Sync {
     /// the alert with the same taxi, time and kind. An empty write checks that the store is ready for writes.
     async fn write(&self, write: &HistoryWrite) -> Result<Written>;
 
+    /// Returns once everything that has been written would survive a crash. A store may keep writes in memory until
+    /// then, but its queries see them. By default, each write is already that safe.
+    async fn sync(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Syncs, and puts the store's files in their final form. It is called at a clean stop, after the last write.
+    async fn close(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Stores the points as [`Self::write`] does, and then applies the changes in their order. The schema of
     /// [`taxiflow_proto::Corrections`] says what each correction means.
     ///
