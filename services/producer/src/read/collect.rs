@@ -10,8 +10,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::{
     entries::{Entries, Entry},
-    file::FixSink,
     options::MAX_TAXIS,
+    row_reader::FixSink,
     rows::EarlyExit,
     sort::Sorter,
 };

@@ -12,10 +12,11 @@ use taxiflow_service::{Settings, Shutdown, Stopped};
 use super::{
     collect::{Collector, Ids},
     columns::ColumnOverrides,
-    file::{self, FixSink},
+    file,
     findings::{self, Findings},
     options::Options,
     parallel::{in_parallel, thread_count},
+    row_reader::FixSink,
     rows::EarlyExit,
     sort::{Order, Sorter},
     sorted::SortedInput,

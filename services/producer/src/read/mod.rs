@@ -1,7 +1,7 @@
 //! Reads files, and sorts their fixes.
 //!
 //! `source` lists the files, and `files` hands them to threads one at a time. For each file, `text` finds the encoding,
-//! `formats` finds the rows, and `file` turns the rows into fixes. `collect` and `sort` then put all fixes in order, in
+//! `formats` finds the rows, and `row_reader` turns the rows into fixes. `collect` and `sort` then put all fixes in order, in
 //! bounded memory, and `sorted` holds the result.
 
 mod collect;
@@ -20,6 +20,7 @@ mod position_stats;
 mod reading_cells;
 mod reading_columns;
 mod repeated_hour;
+mod row_reader;
 mod row_time;
 mod rows;
 mod sort;
@@ -32,9 +33,9 @@ mod time_zone;
 mod units;
 
 pub use self::{
-    file::ANONYMOUS,
     files::Files,
     parallel::{in_parallel, thread_count},
+    row_reader::ANONYMOUS,
     sort::Order,
     sorted::{FixStream, SortedInput},
 };

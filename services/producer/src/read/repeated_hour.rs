@@ -176,7 +176,7 @@ struct Scan<'a> {
 
 impl RowSink for Scan<'_> {
     fn layout(&mut self, layout: Layout) {
-        self.times.set_utc(layout.utc);
+        self.times.set_layout(&layout);
     }
 
     fn row(&mut self, _: u64, fields: Fields<&[u8]>, _: &[ReadingCell<'_>]) -> Result<(), EarlyExit> {

@@ -55,6 +55,7 @@ pub struct RowTimes<'a> {
     source: &'a Source,
     options: &'a Options,
     converter: UtcConverter,
+    offset_ms: i64,
     day_order: Option<DayOrder>,
     /// A buffer for a date and a time that come from two columns.
     joined: Vec<u8>,
@@ -69,6 +70,7 @@ impl<'a> RowTimes<'a> {
             source,
             options,
             converter: UtcConverter::new(options.time_zone),
+            offset_ms: 0,
             day_order: None,
             joined: Vec::new(),
             parser: TimeParser::default(),
@@ -76,8 +78,9 @@ impl<'a> RowTimes<'a> {
         }
     }
 
-    pub fn set_utc(&mut self, utc: bool) {
-        self.converter = UtcConverter::new(if utc { Tz::UTC } else { self.options.time_zone });
+    pub fn set_layout(&mut self, layout: &Layout) {
+        self.offset_ms = layout.offset_ms;
+        self.converter = UtcConverter::new(if layout.utc { Tz::UTC } else { self.options.time_zone });
     }
 
     #[inline]
@@ -99,7 +102,7 @@ impl<'a> RowTimes<'a> {
         }
         match timestamp.map_err(TimeError::Row)? {
             Timestamp::Utc(time_ms) => Ok(RowTime::Certain(time_ms)),
-            Timestamp::Local(local_ms) => match self.converter.utc_ms(local_ms) {
+            Timestamp::Local(local_ms) => match self.converter.utc_ms(local_ms - self.offset_ms) {
                 MappedLocalTime::Single(time_ms) => Ok(RowTime::Certain(time_ms)),
                 MappedLocalTime::Ambiguous(earlier_ms, later_ms) => {
                     Ok(RowTime::Repeated(RepeatedTime { earlier_ms, later_ms }))

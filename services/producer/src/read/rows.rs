@@ -88,6 +88,8 @@ pub struct Layout {
     /// Whether times without an offset are in UTC, whatever the configured time zone is.
     pub utc: bool,
     pub axes: Axes,
+    /// The offset from UTC that the header gives for its times, if `utc` is set.
+    pub offset_ms: i64,
 }
 
 /// How we know which number is the latitude.

@@ -8,7 +8,7 @@ use taxiflow_proto::Reading;
 
 use crate::read::{
     lines::{Lines, MAX_LINE_BYTES, count_line_ends, too_long},
-    rows::{Axes, EarlyExit, Fields, Holds, Layout, Position, ReadingCell, RowSink},
+    rows::{EarlyExit, Fields, Holds, Layout, Position, ReadingCell, RowSink},
     source::Source,
     units,
 };
@@ -57,7 +57,7 @@ pub fn has_root(head: &[u8]) -> bool {
 
 pub fn read(lines: Lines<'_>, source: &Source, rows: &mut dyn RowSink) -> Result<(), EarlyExit> {
     let description = "GPX (track points, the file's name as id)".into();
-    rows.layout(Layout { description, taxi: source.stem(), utc: true, axes: Axes::Certain });
+    rows.layout(Layout { description, taxi: source.stem(), utc: true, ..Layout::default() });
 
     let mut xml = quick_xml::Reader::from_reader(XmlInput::new(lines));
     xml.config_mut().expand_empty_elements = true;

@@ -23,5 +23,6 @@ pub fn layout_of(
         taxi: source.stem(),
         utc: fields.is_utc(header),
         axes: fields.axes(&options.columns, header),
+        ..Layout::default()
     }
 }

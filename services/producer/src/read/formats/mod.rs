@@ -5,6 +5,7 @@ mod content;
 mod gpx;
 mod json;
 mod layout;
+mod records;
 mod table;
 mod table_format;
 

@@ -180,7 +180,7 @@ impl Search<'_> {
             description: format!("GeoLife ({}, the folder's name as id)", fields.describe(&[])),
             taxi: user.map_or_else(|| self.source.stem(), |name| name.to_string_lossy().into_owned()),
             utc: true,
-            axes: Axes::Certain,
+            ..Layout::default()
         };
         Ok(TableFormat {
             delimiter: b',',
