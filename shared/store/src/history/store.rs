@@ -9,7 +9,7 @@ use super::{
     AlertCounts, AlertCursor, AlertQuery, FleetPoint, HistoryChanges, HistoryWrite, Point, PointWithReadings,
     TimeRange, TrackQuery, TrendPoint, Written,
 };
-use crate::{BoundingBox, Page, Result};
+use crate::{BoundingBox, Error, Page, Result};
 
 pub type SharedHistoryStore = Arc<dyn HistoryStore>;
 
@@ -65,6 +65,21 @@ pub trait HistoryStore: Send + Sync {
     /// Stores the points. A position replaces the position with the same taxi, time and outcome, and an alert replaces
     /// the alert with the same taxi, time and kind. An empty write checks that the store is ready for writes.
     async fn write(&self, write: &HistoryWrite) -> Result<Written>;
+
+    /// Removes everything that has been written of a taxi, at any event time and whether or not it was synced: its
+    /// positions, alerts, segments and days, and its corrections, so that none of them hides what is written later.
+    /// Other taxis, the fleet's totals and the hotspots stay. The extent of all taxis may still include its times.
+    ///
+    /// When this returns, no query shows the taxi, and the removal would survive a crash. A store that owns its files
+    /// leaves no copy in them. It succeeds for an unknown taxi, and is called again after a failure or a crash.
+    ///
+    /// The store need not remember the erasure. The sink calls this between two writes, never again once it has written
+    /// newer data of the taxi, and keeps the older data out of later writes. Whatever is written afterwards is stored.
+    ///
+    /// [`Error::Unfit`] means that the store cannot erase, so the sink reports that and goes on. That is the default.
+    async fn erase(&self, _taxi_id: &str) -> Result<()> {
+        Err(Error::permanent("this history store cannot erase a taxi"))
+    }
 
     /// Returns once everything that has been written would survive a crash. A store may keep writes in memory until
     /// then, but its queries see them. By default, each write is already that safe.

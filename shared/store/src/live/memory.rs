@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 
 use async_trait::async_trait;
 use parking_lot::RwLock;
-use taxiflow_proto::{Alert, CityView, FleetMetrics};
+use taxiflow_proto::{Alert, CityView, FleetMetrics, Version};
 
 use super::{
     LiveStore, LiveWrite, Nearby, Offset, Progress, RecentAlerts, Snapshot, Status, Statuses, Taxi, TaxiQuery,
@@ -196,5 +196,14 @@ impl LiveStore for MemoryLiveStore {
             }
         }
         Ok(forgotten)
+    }
+
+    async fn erase(&self, taxi_id: &str, before: Version) -> Result<()> {
+        let mut state = self.state.write();
+        if let Some(index) = state.taxis.erase(taxi_id, before) {
+            state.search_entries.swap_remove(index);
+        }
+        state.alerts.erase(taxi_id, before);
+        Ok(())
     }
 }

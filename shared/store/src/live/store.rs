@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use taxiflow_proto::{Alert, CityView, FleetMetrics};
+use taxiflow_proto::{Alert, CityView, FleetMetrics, Version};
 
 use super::{LiveWrite, Nearby, Statuses, Taxi, TaxiQuery};
-use crate::{Page, Result};
+use crate::{Error, Page, Result};
 
 pub type SharedLiveStore = Arc<dyn LiveStore>;
 
@@ -48,6 +48,18 @@ pub trait LiveStore: Send + Sync {
 
     /// Removes the taxis whose trip's end was processed before this time. Returns how many were removed.
     async fn forget_ended(&self, before_ms: i64) -> Result<u64>;
+
+    /// Removes the taxi's row and its recent alerts, each only if its version is lower than `before`. An alert with no
+    /// version is removed. The totals, the offsets and all other taxis stay as they are.
+    ///
+    /// The call may be repeated at any time, and succeeds for an unknown taxi. A store that outlives a crash has made
+    /// the removal durable when this returns, and leaves no copy in its files. The store need not remember the
+    /// erasure: the sink keeps older rows out of later writes.
+    ///
+    /// By default, it fails with [`Error::Unfit`].
+    async fn erase(&self, _taxi_id: &str, _before: Version) -> Result<()> {
+        Err(Error::permanent("this live store cannot erase a taxi"))
+    }
 }
 
 /// The offset of the next record to read in a partition.

@@ -3,7 +3,7 @@
 use std::ops::Deref;
 
 use compact_str::CompactString;
-use taxiflow_proto::{IdMap, Readings, Row};
+use taxiflow_proto::{IdMap, Readings, Row, Version};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Status {
@@ -112,6 +112,13 @@ impl Taxis {
     /// Removes the taxi at this index. The last taxi moves to that index.
     pub(super) fn swap_remove(&mut self, index: usize) {
         self.0.swap_remove(index);
+    }
+
+    /// Removes the taxi if its row has a lower version than `before`. Returns its index, to which the last taxi moves.
+    pub(super) fn erase(&mut self, id: &str, before: Version) -> Option<usize> {
+        let index = self.0.index_of(id).filter(|&index| self[index].row.version < before)?;
+        self.swap_remove(index);
+        Some(index)
     }
 }
 

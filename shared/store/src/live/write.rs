@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use taxiflow_proto::{Alert, CityView, FleetMetrics, Readings, Row, RowBlock};
+use taxiflow_proto::{Alert, CityView, FleetMetrics, Readings, Row, RowBlock, Version};
 
 use super::taxi::Taxis;
 
@@ -52,6 +52,12 @@ impl LiveWrite {
         keep_newer_fleet(&mut self.fleet, fleet);
     }
 
+    /// Takes out of the write what [`LiveStore::erase`](super::LiveStore::erase) would remove from a store.
+    pub fn erase(&mut self, taxi_id: &str, before: Version) {
+        self.taxis.erase(taxi_id, before);
+        self.alerts.erase(taxi_id, before);
+    }
+
     pub fn taxi_count(&self) -> usize {
         self.taxis.len()
     }
@@ -68,6 +74,11 @@ pub(super) fn keep_newer_fleet(held: &mut Option<FleetMetrics>, fleet: FleetMetr
 /// unless the sender's clock was ahead of ours.
 pub(super) fn recency_ms(alert: &Alert) -> i64 {
     alert.sent_at_ms.min(alert.processed_at_ms)
+}
+
+/// Returns whether the alert is of this taxi, and has a lower version than `before`.
+pub(super) fn is_erased(alert: &Alert, taxi_id: &str, before: Version) -> bool {
+    alert.taxi_id == taxi_id && alert.version.unwrap_or_default() < before
 }
 
 /// The most recent alerts. Each id occurs once, with its highest version.
@@ -105,6 +116,13 @@ impl AlertList {
             && let Some((_, oldest)) = self.alerts.pop_first()
         {
             self.ranks.remove(&oldest.id);
+        }
+    }
+
+    /// Removes the taxi's alerts that have a lower version than `before`.
+    pub(super) fn erase(&mut self, taxi_id: &str, before: Version) {
+        for (_, alert) in self.alerts.extract_if(.., |_, alert| is_erased(alert, taxi_id, before)) {
+            self.ranks.remove(&alert.id);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use taxiflow_proto::Row;
 use taxiflow_service::settings::InfluxSettings;
-use taxiflow_store::{HistoryStore, HistoryWrite, InfluxStore};
+use taxiflow_store::{Error, HistoryStore, HistoryWrite, InfluxStore};
 use taxiflow_testkit::Influx;
 
 use crate::{
@@ -46,4 +46,15 @@ async fn points_older_than_the_bucket_keeps_are_counted() {
     let today = Row { time_ms: taxiflow_proto::time::now_ms(), ..row("7", 1) };
     let written = InfluxStore::new(&settings).unwrap().write(&positions(&[row("7", 1), today])).await.unwrap();
     assert_eq!((written.stored, written.refused), (1, 1));
+}
+
+#[tokio::test]
+async fn with_a_token_it_erases_a_taxi_and_a_wrong_token_is_worth_another_try() {
+    let (_influx, settings) = start("").await;
+    let store = InfluxStore::new(&settings).unwrap();
+    store.write(&positions(&[row("7", 1)])).await.unwrap();
+    let wrong_token = InfluxStore::new(&InfluxSettings { token: Some("barley".into()), ..settings }).unwrap();
+    assert!(matches!(wrong_token.erase("7").await, Err(Error::Unavailable(_))));
+    store.erase("7").await.unwrap();
+    assert_eq!(store.extent(Some("7")).await.unwrap(), None);
 }

@@ -28,3 +28,12 @@ async fn a_write_that_is_refused_as_a_whole_fails_so_that_nothing_is_lost() {
         assert!(matches!(&outcome, Err(Error::Unavailable(why)) if why.contains("number of tables")), "{outcome:?}");
     }
 }
+
+#[tokio::test]
+async fn erasing_fails_for_good_if_the_server_has_points_of_the_taxi() {
+    let (_influx, store) = crate::influx_proxy::start_version_3().await;
+    store.write(&positions(&[row("7", 1)])).await.unwrap();
+    store.erase("8").await.unwrap();
+    let outcome = store.erase("7").await;
+    assert!(matches!(&outcome, Err(Error::Unfit(why)) if why.contains("not implemented")), "{outcome:?}");
+}

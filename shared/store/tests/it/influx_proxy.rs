@@ -32,7 +32,7 @@ pub enum Version {
     V2,
     /// Ignores the parameters of a query.
     V3_6,
-    /// Sends nothing for a statement that has no rows.
+    /// Sends nothing for a statement that has no rows, and cannot delete.
     V3_7,
 }
 
@@ -129,6 +129,10 @@ async fn forward(proxy: web::Data<Proxy>, request: HttpRequest, body: web::Bytes
         return HttpResponse::InternalServerError().body(error);
     }
 
+    if proxy.version == Version::V3_7 && query.get("q").is_some_and(|statement| statement.starts_with("DELETE")) {
+        return HttpResponse::InternalServerError().body("This feature is not implemented: DELETE");
+    }
+
     let http = &proxy.http;
     let upstream = &proxy.upstream;
     let write = || http.post(format!("{upstream}/write?db=fleet&precision={}", query["precision"])).body(body);
@@ -136,6 +140,7 @@ async fn forward(proxy: web::Data<Proxy>, request: HttpRequest, body: web::Bytes
         ("POST", "/write") if proxy.version == Version::V1 && has("db", "fleet") => write(),
         ("POST", "/api/v2/write") if has("org", "city cabs") && has("bucket", "fleet") => write(),
         ("GET", "/query") if has("db", "fleet") => http.get(format!("{upstream}/query")).query(&query),
+        ("POST", "/query") if has("db", "fleet") => http.post(format!("{upstream}/query")).query(&query),
         _ => return HttpResponse::NotFound().body(r#"{"code":"not found","message":"bucket not found"}"#),
     };
     let answer = forwarded.send().await.unwrap();

@@ -22,6 +22,8 @@ contract!(
     corrected_totals_may_be_lower,
     offsets_move_only_without_a_gap,
     ended_taxis_are_forgotten_in_time,
+    an_erasure_removes_one_taxis_row_and_alerts_and_nothing_else,
+    an_erasure_spares_what_is_newer_than_it,
 );
 
 async fn put(store: &dyn LiveStore, rows: &[Row<'_>]) {
@@ -259,4 +261,37 @@ async fn ended_taxis_are_forgotten_in_time(store: &dyn LiveStore) {
     assert_eq!(all_pages(store, TaxiQuery { limit: 2, ..TaxiQuery::default() }).await, ["7", "driving", "just ended"]);
     assert_eq!(store.taxi("7").await.unwrap().unwrap().row(), row("7", 2));
     assert_eq!(store.nearest(39.9, 116.4, 1, Statuses::ALL).await.unwrap()[0].taxi.id(), "driving");
+}
+
+async fn an_erasure_removes_one_taxis_row_and_alerts_and_nothing_else(store: &dyn LiveStore) {
+    let kept = row("kept", 1);
+    for (id, ended) in AWKWARD_IDS.into_iter().zip([false, true].into_iter().cycle()) {
+        let alerts = [alert(id, 1), alert("kept", 2), Alert { version: None, ..alert(id, 3) }];
+        store.write(&live_write(&[Row { ended, ..row(id, 1) }, kept], &alerts, Some(fleet(1))), &[]).await.unwrap();
+        store.erase(id, version(5)).await.unwrap();
+
+        assert_eq!(store.taxi(id).await.unwrap(), None, "{id:?}");
+        assert_eq!(all_pages(store, TaxiQuery { limit: 1, ..TaxiQuery::default() }).await, ["kept"]);
+        let nearest = store.nearest(kept.latitude, kept.longitude, 10, Statuses::ALL).await.unwrap();
+        assert_eq!(nearest.iter().map(|near| near.taxi.id()).collect::<Vec<_>>(), ["kept"]);
+        let snapshot = store.snapshot().await.unwrap();
+        assert_eq!(snapshot.taxis, [Taxi::from(kept)]);
+        assert_eq!(snapshot.alerts, [alert("kept", 2)]);
+        assert_eq!(snapshot.fleet, Some(fleet(1)));
+    }
+    store.erase("unknown", version(5)).await.unwrap();
+    assert_eq!(store.forget_ended(i64::MAX).await.unwrap(), 0);
+}
+
+async fn an_erasure_spares_what_is_newer_than_it(store: &dyn LiveStore) {
+    let earlier_time = Row { version: version(6), ..row("7", 1) };
+    store.write(&live_write(&[earlier_time], &[alert("7", 4), alert("7", 6)], None), &[]).await.unwrap();
+    store.erase("7", version(5)).await.unwrap();
+    assert_eq!(store.taxi("7").await.unwrap(), Some(Taxi::from(earlier_time)));
+    assert_eq!(store.recent_alerts(10).await.unwrap().alerts, [alert("7", 6)]);
+
+    store.erase("7", version(7)).await.unwrap();
+    store.write(&live_write(&[row("7", 8)], &[alert("7", 8)], None), &[]).await.unwrap();
+    assert_eq!(store.taxi("7").await.unwrap(), Some(Taxi::from(row("7", 8))));
+    assert_eq!(store.recent_alerts(10).await.unwrap().alerts, [alert("7", 8)]);
 }

@@ -38,6 +38,8 @@ mod cities;
 #[cfg(test)]
 mod corrections;
 #[cfg(test)]
+mod erasure;
+#[cfg(test)]
 mod fleet_trend;
 #[cfg(test)]
 mod history;

@@ -25,6 +25,16 @@ use crate::{Error, Result};
 const DATABASE_MISSING: &str = "database not found";
 /// InfluxDB 3 says this up to 3.6, which ignores the parameters of a query.
 const PARAMETER_IGNORED: &str = "but its value is undefined";
+/// InfluxDB 3 says this of a statement that it can parse but not run.
+const NOT_IMPLEMENTED: &str = "not implemented";
+/// The answers to a statement that the server will never run for us.
+const REFUSALS: [StatusCode; 5] = [
+    StatusCode::BAD_REQUEST,
+    StatusCode::FORBIDDEN,
+    StatusCode::NOT_FOUND,
+    StatusCode::METHOD_NOT_ALLOWED,
+    StatusCode::NOT_IMPLEMENTED,
+];
 /// The pause after a write that `influxdb2` reports as throttled. That crate does not pass on `Retry-After`.
 const PAUSE_WITHOUT_HEADER: Duration = Duration::from_secs(5);
 
@@ -123,9 +133,23 @@ impl Client {
         // Without chunks, 1.x marks every answer of over 10,000 rows as partial, and `max-row-limit` may cut it.
         request = request.query(&[("chunked", "true")]);
         if let Some(id) = taxi_id {
-            request = request.query(&[("params", serde_json::json!({ "taxi": schema::encode_text(id) }).to_string())]);
+            request = request.query(&[("params", parameters(id))]);
         }
         self.series(request).await
+    }
+
+    /// Runs a statement that deletes. The error is permanent if the server cannot delete, or does not allow it.
+    pub(super) async fn delete(&self, statement: &str, taxi_id: &str) -> Result<()> {
+        self.check_pause()?;
+        let request = self.http.post(self.endpoint("/query"));
+        let request =
+            request.query(&[("db", self.database.as_str()), ("q", statement), ("params", &parameters(taxi_id))]);
+        let response = self.send(request).await?;
+        let is_refused = REFUSALS.contains(&response.status) || response.text.contains(NOT_IMPLEMENTED);
+        match self.read_series(response) {
+            Err(error) if is_refused => Err(Error::permanent(error.to_string())),
+            outcome => outcome.map(drop),
+        }
     }
 
     /// Runs an action. If the database is missing, it creates the database and runs the action again. Only 1.x allows
@@ -202,7 +226,11 @@ impl Client {
 
     async fn series(&self, request: RequestBuilder) -> Result<Vec<Series>> {
         self.check_pause()?;
-        let Response { status, is_json, text } = self.send(request).await?;
+        self.read_series(self.send(request).await?)
+    }
+
+    fn read_series(&self, response: Response) -> Result<Vec<Series>> {
+        let Response { status, is_json, text } = response;
         let chunks: Option<Vec<Answer>> =
             serde_json::Deserializer::from_str(&text).into_iter().map(|chunk| chunk.ok()).collect();
         // Version 3 sends no chunk at all if there are no rows. Only the type tells that from another server's page.
@@ -259,6 +287,11 @@ impl Client {
         let hint = if problem.contains(PARAMETER_IGNORED) { "InfluxDB 3 must be 3.7 or later: " } else { "" };
         Error::Unavailable(format!("InfluxDB at {origin}: {hint}{}", excerpt(problem)))
     }
+}
+
+/// Returns the bound parameters of a statement in which `$taxi` stands for this taxi.
+fn parameters(taxi_id: &str) -> String {
+    serde_json::json!({ "taxi": schema::encode_text(taxi_id) }).to_string()
 }
 
 fn is_throttling(status: StatusCode) -> bool {

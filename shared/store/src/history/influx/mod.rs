@@ -7,6 +7,7 @@ mod alerts;
 mod bodies;
 mod client;
 mod days;
+mod erase;
 mod fleet;
 mod fold;
 mod hotspots;
@@ -120,5 +121,9 @@ impl HistoryStore for InfluxStore {
             Ok(Written { stored: points - dropped, refused: invalid + dropped, reason, evicted: 0 })
         };
         self.client.with_database(send_all).await
+    }
+
+    async fn erase(&self, taxi_id: &str) -> Result<()> {
+        self.client.with_database(|| erase::taxi(&self.client, taxi_id)).await
     }
 }

@@ -14,8 +14,9 @@ struct Key {
 }
 
 struct Entry {
-    /// A withdrawn alert keeps an entry with no alert, so that it stays withdrawn if it arrives afterwards.
-    alert: Option<Alert>,
+    alert: Alert,
+    /// A withdrawn alert keeps its entry, so that it stays withdrawn if it arrives afterwards.
+    is_withdrawn: bool,
     /// The entry comes from the history topic, so an alert from an alerts topic does not replace it.
     is_revised: bool,
 }
@@ -32,20 +33,26 @@ impl Alerts {
             written.stored += 1;
             return;
         }
-        self.0.insert(alert.time_ms, key, Entry { alert: Some(unversioned(alert)), is_revised: false }, written);
+        let entry = Entry { alert: unversioned(alert), is_withdrawn: false, is_revised: false };
+        self.0.insert(alert.time_ms, key, entry, written);
     }
 
     /// Applies a change from the history topic.
     pub(super) fn revise(&mut self, change: Change<&Alert>, written: &mut Written) {
         let (Change::Put(alert) | Change::Withdraw(alert)) = change;
         let key = Key { id: derived_id(alert), ordinal: alert.ordinal };
-        let kept = matches!(change, Change::Put(_)).then(|| Alert { id: key.id.clone(), ..unversioned(alert) });
-        self.0.insert(alert.time_ms, key, Entry { alert: kept, is_revised: true }, written);
+        let kept = Alert { id: key.id.clone(), ..unversioned(alert) };
+        let is_withdrawn = matches!(change, Change::Withdraw(_));
+        self.0.insert(alert.time_ms, key, Entry { alert: kept, is_withdrawn, is_revised: true }, written);
+    }
+
+    pub(super) fn erase(&mut self, taxi_id: &str) {
+        self.0.retain(|_, entry| entry.alert.taxi_id != taxi_id);
     }
 
     /// Returns the alerts in the range, ordered by time and then by id.
     pub(super) fn within(&self, range: TimeRange) -> impl DoubleEndedIterator<Item = &Alert> {
-        self.0.within(range).filter_map(|entry| entry.alert.as_ref())
+        self.0.within(range).filter(|entry| !entry.is_withdrawn).map(|entry| &entry.alert)
     }
 }
 

@@ -205,4 +205,12 @@ impl HistoryStore for MemoryHistoryStore {
         }
         Ok(written)
     }
+
+    async fn erase(&self, taxi_id: &str) -> Result<()> {
+        self.positions.write().erase(taxi_id);
+        self.alerts.write().erase(taxi_id);
+        self.segments.write().erase(taxi_id);
+        self.days.write().retain(|key, _| key.taxi_id != taxi_id);
+        Ok(())
+    }
 }

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use taxiflow_proto::{IdMap, Readings, RejectReason};
+use taxiflow_proto::{IdMap, Readings, RejectReason, Row};
 
 use crate::{Point, PointWithReadings, TimeRange, history::set_aside::apply_set_aside};
 
@@ -92,6 +92,22 @@ impl Positions {
             readings: Vec::new(),
             extent: TimeRange::at(time_ms),
         });
+    }
+
+    /// Forgets a taxi, and overwrites its positions and readings. Their entries stay until their chunks are dropped.
+    pub(super) fn erase(&mut self, taxi_id: &str) {
+        let mut next = self.latest.index_of(taxi_id).map(|index| self.latest.swap_remove(index).1);
+        while let Some(sequence) = next
+            && let Some(index) = sequence.checked_sub(self.first)
+        {
+            let chunk = &mut self.chunks[index / self.chunk_size];
+            let entry = &mut chunk.entries[index % self.chunk_size];
+            entry.point = Point::of(&Row::default());
+            if let Some(readings) = chunk.readings.get_mut(usize::from(entry.readings_index)) {
+                *readings = Readings::default();
+            }
+            next = (entry.back > 0).then(|| sequence - entry.back as usize);
+        }
     }
 
     /// Returns the entry with this sequence number and its chunk, unless they have been dropped.

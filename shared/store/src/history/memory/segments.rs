@@ -44,6 +44,11 @@ impl Segments {
         self.log.push_back(logged);
     }
 
+    pub fn erase(&mut self, taxi_id: &str) {
+        self.open.remove(taxi_id);
+        self.log.retain(|(Change::Put(segment) | Change::Withdraw(segment))| segment.taxi_id != taxi_id);
+    }
+
     /// Puts an open segment in its slot. Returns the segment that was there, if that has another start.
     fn replace_open(&mut self, segment: &Segment) -> Option<Segment> {
         let slots = self.open.entry(segment.taxi_id.clone()).or_default();

@@ -32,6 +32,15 @@ impl<K: Ord + Clone + Default, V> TimeMap<K, V> {
         }
     }
 
+    /// Removes the entries that `keep` refuses.
+    pub(super) fn retain(&mut self, keep: impl Fn(&K, &V) -> bool) {
+        let known = self.entries.len();
+        self.entries.retain(|(_, key), value| keep(key, value));
+        if self.entries.len() < known {
+            self.arrivals.retain(|arrival| self.entries.contains_key(arrival));
+        }
+    }
+
     pub(super) fn get_mut(&mut self, time_ms: i64, key: K) -> Option<&mut V> {
         self.entries.get_mut(&(time_ms, key))
     }

@@ -13,7 +13,7 @@ use std::{sync::Arc, time::Duration};
 use async_trait::async_trait;
 use parking_lot::Mutex;
 use redis::{AsyncConnectionConfig, Client, IntoConnectionInfo, aio::MultiplexedConnection};
-use taxiflow_proto::{CityView, FleetMetrics};
+use taxiflow_proto::{CityView, FleetMetrics, Version};
 use taxiflow_service::settings::RedisSettings;
 
 use self::session::{Attempt, Failure, Keys, Session};
@@ -130,5 +130,9 @@ impl LiveStore for RedisStore {
 
     async fn forget_ended(&self, before_ms: i64) -> Result<u64> {
         self.run(|mut redis| async move { redis.forget_ended(before_ms).await }).await
+    }
+
+    async fn erase(&self, taxi_id: &str, before: Version) -> Result<()> {
+        self.run(|mut redis| async move { redis.erase(taxi_id, before).await }).await
     }
 }

@@ -11,6 +11,7 @@ pub(super) static TAXIS: LazyLock<Script> = LazyLock::new(|| versioned(include_s
 pub(super) static ALERTS: LazyLock<Script> = LazyLock::new(|| versioned(include_str!("alerts.lua")));
 pub(super) static VIEWS: LazyLock<Script> = LazyLock::new(|| versioned(include_str!("views.lua")));
 pub(super) static FLEET: LazyLock<Script> = LazyLock::new(|| versioned(include_str!("fleet.lua")));
+pub(super) static ERASE: LazyLock<Script> = LazyLock::new(|| versioned(include_str!("erase.lua")));
 pub(super) static OFFSETS: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("offsets.lua")));
 pub(super) static FORGET: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("forget.lua")));
 

@@ -1,20 +1,28 @@
 //! Writes to Redis. Versions are compared in scripts, so that any number of sinks may write at once.
 
-use taxiflow_proto::{Alert, FleetMetrics};
+use taxiflow_proto::{Alert, FleetMetrics, Version};
 
 use super::{
-    scripts::{ALERTS, FLEET, FORGET, OFFSETS, TAXIS},
+    scripts::{ALERTS, ERASE, FLEET, FORGET, OFFSETS, TAXIS},
     search::is_indexed,
     session::{Attempt, Session},
     value,
 };
-use crate::{LiveWrite, Offset, Progress, Taxi, live::write::recency_ms};
+use crate::{
+    LiveWrite, Offset, Progress, Taxi,
+    live::write::{is_erased, recency_ms},
+};
 
 /// Redis serves nobody else while it runs a script. This many entries take it about a millisecond.
 const ENTRIES_PER_SCRIPT: usize = 128;
 
 fn partition_name(at: &Offset) -> String {
     format!("{}/{}", at.topic, at.partition)
+}
+
+/// Redis orders members with equal scores by name. With its sign bit flipped, the event time sorts as text.
+fn alert_name(alert: &Alert) -> String {
+    format!("{:016x}:{}", alert.time_ms ^ i64::MIN, alert.id)
 }
 
 impl Session {
@@ -75,9 +83,8 @@ impl Session {
         let mut script = ALERTS.key(&self.keys.alerts);
         script.key(&self.keys.alert_order).arg(recent_alerts);
         for &alert in alerts {
-            // Redis orders members with equal scores by name. With its sign bit flipped, the event time sorts as text.
-            let name = format!("{:016x}:{}", alert.time_ms ^ i64::MIN, alert.id);
-            script.arg(name).arg(value::encode(alert.version.unwrap_or_default(), alert)).arg(recency_ms(alert));
+            let value = value::encode(alert.version.unwrap_or_default(), alert);
+            script.arg(alert_name(alert)).arg(value).arg(recency_ms(alert));
         }
         Ok(script.invoke_async(&mut self.connection).await?)
     }
@@ -98,5 +105,17 @@ impl Session {
                 count => forgotten += count,
             }
         }
+    }
+
+    pub(super) async fn erase(&mut self, taxi_id: &str, before: Version) -> Attempt<()> {
+        let alerts = self.recent_alerts(usize::MAX).await?.alerts;
+        let mut script = ERASE.key(&self.keys.taxis);
+        script.key(&self.keys.ids).key(&self.keys.geo).key(&self.keys.ended);
+        script.key(&self.keys.alerts).key(&self.keys.alert_order);
+        script.arg(taxi_id).arg(value::encode(before, &()));
+        for alert in alerts.iter().filter(|alert| is_erased(alert, taxi_id, before)) {
+            script.arg(alert_name(alert));
+        }
+        Ok(script.invoke_async(&mut self.connection).await?)
     }
 }
