@@ -33,8 +33,8 @@ pub enum Store {
     Emptied,
 }
 
-/// Buffers records and writes them to a store. After any error from [`Sink::resume`] or [`Sink::write`], the loop waits
-/// and calls the method again.
+/// Buffers records and writes them to a store. After any error from [`Sink::resume`], [`Sink::write`] or [`Sink::sync`],
+/// the loop waits and calls the method again.
 pub trait Sink {
     /// Is called before partitions are read. Each position is the group's committed offset, or else the oldest offset.
     /// The sink may change the offsets.
@@ -69,6 +69,11 @@ pub trait Sink {
     /// There is a range for each partition that this copy of the sink has. When there is nothing to read, the method is
     /// still called every second, so that the sink can check its store.
     fn write(&mut self, ranges: &[OffsetRange]) -> anyhow::Result<Store>;
+
+    /// Makes all earlier writes durable, for a store that buffers them. It is called before each commit of offsets.
+    fn sync(&mut self) -> anyhow::Result<()> {
+        Ok(())
+    }
 
     /// Returns the pause between a write that took this long and the next write. A full buffer ends the pause early. A
     /// record that arrives after the pause is written at once.
