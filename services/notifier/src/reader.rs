@@ -37,8 +37,8 @@ pub(crate) struct AlertReader {
     waiting: WaitingPartitions,
     committed: Vec<Position>,
     last_commit_attempt: Instant,
-    /// Whether reading may pause while the queue is full. Kafka keeps the backlog. The log in memory would block the
-    /// processor instead, so there the reader goes on, and drops the alerts that do not fit.
+    /// Whether reading may pause while the queue is full. Kafka or the data folder keeps the backlog. The log in memory
+    /// would block the processor instead, so there the reader goes on, and drops the alerts that do not fit.
     can_pause: bool,
     limiter: Limiter,
     /// How many alerts were dropped since the last one that was queued.
@@ -75,7 +75,7 @@ impl AlertReader {
             waiting: WaitingPartitions::new(ctx, &stage),
             committed: Vec::new(),
             last_commit_attempt: Instant::now(),
-            can_pause: !ctx.settings.kafka.brokers.is_empty(),
+            can_pause: log.keeps_backlog(),
             limiter: Limiter::new(webhook),
             held_back: 0,
             queue,

@@ -1,9 +1,12 @@
-//! The interface between the services and their transport, which is a partitioned log in Kafka or in memory.
+//! The interface between the services and their transport, which is a partitioned log in Kafka, in a folder or
+//! in memory.
 //!
 //! Every method may block, so call them from a dedicated thread, and never from an async task.
 
 use std::{ops::Range, sync::Arc, time::Duration};
 
+use bytes::Bytes;
+use taxiflow_proto::time::now_ms;
 use taxiflow_service::{Context, Transient};
 
 use crate::{
@@ -136,6 +139,11 @@ pub trait Log: Send + Sync {
     /// a writer left open.
     fn transactional_writer(&self, id: &str) -> Result<Box<dyn TransactionalWriter>>;
 
+    /// Returns whether a reader may pause for long, because the log keeps its backlog without holding the writers back.
+    fn keeps_backlog(&self) -> bool {
+        true
+    }
+
     /// Joins a group whose members divide the partitions of these topics. Dropping the member revokes its partitions
     /// and leaves the group.
     fn join(&self, group: &str, topics: &[Topic], listener: Listener) -> Result<Box<dyn Member>>;
@@ -242,6 +250,14 @@ pub(crate) const POLL_BYTES: usize = 512 << 10;
 pub const MAX_RECORD_BYTES: usize = 999_000;
 
 impl Outgoing<'_> {
+    /// Copies the record for a log in this process, which will give it its offset.
+    pub(crate) fn to_record(self) -> Result<Record> {
+        self.check_size()?;
+        let key = self.key.map(Bytes::copy_from_slice);
+        let value = self.value.map(Bytes::copy_from_slice);
+        Ok(Record { offset: 0, timestamp_ms: now_ms(), key, value })
+    }
+
     pub(crate) fn check_size(&self) -> Result<()> {
         match self.key.unwrap_or_default().len() + self.value.unwrap_or_default().len() {
             0..=MAX_RECORD_BYTES => Ok(()),

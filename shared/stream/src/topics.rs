@@ -1,6 +1,9 @@
 //! The topics of the taxi pipeline. `docs/topics.md` describes their records.
 
-use crate::topic::{Partitions, TopicSpec};
+use crate::{
+    FolderPolicy,
+    topic::{Partitions, TopicSpec},
+};
 
 const fn stream(name: &'static str, partitions: Partitions) -> TopicSpec {
     TopicSpec { name, partitions, compacted: false }
@@ -32,6 +35,26 @@ pub const ALL: &[TopicSpec] = &[
     FEATURES,
     HOTSPOTS,
 ];
+
+/// How a data folder keeps the topics. The gateway writes to the rejected topic and to the operators' alerts too, so
+/// those cannot be computed again.
+pub const IN_FOLDER: FolderPolicy = FolderPolicy {
+    recomputed: &[
+        PROCESSED,
+        ALERTS,
+        FLEET_METRICS,
+        HISTORY,
+        ROWS,
+        STATE,
+        SHARD_TOTALS,
+        OCCUPANCY,
+        SIGHTINGS,
+        CITY_STATE,
+        FEATURES,
+        HOTSPOTS,
+    ],
+    with_tail: &[ALERTS, OPERATOR_ALERTS, FLEET_METRICS, REJECTED],
+};
 
 /// Fixes as they were received, and control records. Each partition is a shard.
 pub const RAW: TopicSpec = stream("taxi.raw_data.stream", Partitions::Configured);

@@ -1,42 +1,28 @@
 //! The state that the in-memory log shares with its readers, writers and group members.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, sync::Arc};
 
 use parking_lot::{Condvar, Mutex};
 
 use super::partition::Partition;
-use crate::{Error, Result, Topic, loss::LossDetector};
+use crate::{Error, Result, Topic, local_group::LocalGroups, loss::LossDetector};
 
 pub(super) struct Shared {
     pub state: Mutex<State>,
     /// Is signalled when a reader or a group has advanced, which may make room for a writer.
     pub room: Condvar,
-    /// Is signalled when a member leaves its group.
-    pub membership: Condvar,
+    pub groups: Arc<LocalGroups>,
     pub losses: LossDetector,
 }
 
 #[derive(Default)]
 pub(super) struct State {
     pub topics: HashMap<Topic, Vec<Partition>, foldhash::fast::RandomState>,
-    pub groups: HashMap<String, Group>,
+    /// Each group's committed offset in each topic and partition.
+    pub commits: HashMap<String, HashMap<(Topic, u32), u64>>,
     /// For each transactional id, the id of the writer that holds it.
     pub transaction_owners: HashMap<String, u64>,
     last_id: u64,
-}
-
-#[derive(Default)]
-pub(super) struct Group {
-    /// The members, oldest first.
-    pub members: Vec<GroupMember>,
-    /// The committed offset of each topic and partition.
-    pub commits: HashMap<(Topic, u32), u64>,
-}
-
-#[derive(PartialEq)]
-pub(super) struct GroupMember {
-    pub id: u64,
-    pub is_leaving: bool,
 }
 
 impl State {
@@ -45,7 +31,7 @@ impl State {
         found.ok_or_else(|| Error::permanent(format!("there is no partition {topic}/{partition}")))
     }
 
-    /// Returns an unused id for a reader, a writer or a member.
+    /// Returns an unused id for a reader or a writer.
     pub fn new_id(&mut self) -> u64 {
         self.last_id += 1;
         self.last_id

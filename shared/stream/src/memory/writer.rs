@@ -5,9 +5,6 @@ use std::{
     time::{Duration, Instant},
 };
 
-use bytes::Bytes;
-use taxiflow_proto::time::now_ms;
-
 use super::state::{Shared, State};
 use crate::{Error, Outgoing, Receipt, Record, Result, Topic, TransactionalWriter, Writer};
 
@@ -20,13 +17,6 @@ impl Receipt for Delivered {
     fn wait(&self, _: Duration) -> Result<bool> {
         Ok(true)
     }
-}
-
-fn copy(record: &Outgoing<'_>) -> Result<Record> {
-    record.check_size()?;
-    let key = record.key.map(Bytes::copy_from_slice);
-    let value = record.value.map(Bytes::copy_from_slice);
-    Ok(Record { offset: 0, timestamp_ms: now_ms(), key, value })
 }
 
 impl Shared {
@@ -50,7 +40,7 @@ impl Shared {
 
 impl Writer for MemoryWriter {
     fn try_send(&mut self, record: Outgoing<'_>, wait: Duration) -> Result<bool> {
-        let copied = copy(&record)?;
+        let copied = record.to_record()?;
         self.0.with_room(&record, wait, |state| {
             state.partition(record.topic, record.partition).map(|partition| partition.append(copied))
         })
@@ -85,7 +75,7 @@ impl Transaction {
 
 impl Writer for Transaction {
     fn try_send(&mut self, record: Outgoing<'_>, wait: Duration) -> Result<bool> {
-        let copied = copy(&record)?;
+        let copied = record.to_record()?;
         self.shared.with_room(&record, wait, |_| {
             self.records.push(UncommittedRecord {
                 topic: record.topic.clone(),

@@ -1,4 +1,4 @@
-//! Behaviour that both logs must have.
+//! Behaviour that all logs must have.
 
 use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
@@ -8,7 +8,7 @@ use taxiflow_testkit::{eventually, eventually_ok};
 
 use crate::{EVENTS, Fixture, read, record};
 
-on_both_logs!(
+on_every_log!(
     records_keep_their_order_and_a_reader_can_seek,
     a_bulk_reader_gets_a_lone_record_from_either_writer,
     a_position_beyond_the_end_means_a_recreated_topic,

@@ -1,4 +1,4 @@
-//! Behaviour that only one of the two logs has.
+//! Behaviour that only one of the logs has.
 
 use std::time::Duration;
 

@@ -1,10 +1,11 @@
-//! The log's contract and the shard runtime, each against the log in memory and against real Kafka.
+//! The log's contract and the shard runtime, each against the logs in memory and in a folder, and against real Kafka.
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a panic is how a test fails")]
 
-/// Makes two tests of each function that takes a [`Fixture`].
-macro_rules! on_both_logs {
+/// Makes a test for each log of each function that takes a [`Fixture`].
+macro_rules! on_every_log {
     ($($name:ident),* $(,)?) => {
         mod memory { $(#[test] fn $name() { super::$name(&crate::Fixture::memory()) })* }
+        mod folder { $(#[test] fn $name() { super::$name(&crate::Fixture::folder()) })* }
         mod kafka { $(#[test] fn $name() { super::$name(&crate::Fixture::kafka()) })* }
     };
 }
@@ -12,6 +13,7 @@ macro_rules! on_both_logs {
 mod admin;
 mod channel_sink;
 mod contract;
+mod folder;
 mod limits;
 mod losses;
 mod old_names;
@@ -21,18 +23,22 @@ mod words;
 
 use std::time::Duration;
 
+use taxiflow_folder::Folder;
 use taxiflow_service::{
     Context, Settings,
     settings::{List, Span},
 };
 use taxiflow_stream::*;
 use taxiflow_testkit::{Kafka, eventually, eventually_ok, unique_prefix};
+use tempfile::TempDir;
 
 const EVENTS: TopicSpec = TopicSpec { name: "events", partitions: Partitions::Configured, compacted: false };
 
 struct Fixture {
     ctx: Context,
     log: SharedLog,
+    /// The data folder is removed after the log has been dropped.
+    _folder: Option<TempDir>,
 }
 
 impl Fixture {
@@ -46,7 +52,15 @@ impl Fixture {
 
     fn memory() -> Self {
         let ctx = Context::new(Self::settings());
-        Self { log: MemoryLog::new(&ctx), ctx }
+        Self { log: MemoryLog::new(&ctx), ctx, _folder: None }
+    }
+
+    /// As in the taxi pipeline, the input is synced, and what the shards write is deferred.
+    fn folder() -> Self {
+        let ctx = Context::new(Self::settings());
+        let scratch = TempDir::new().unwrap();
+        let log = FolderLog::open(&ctx, &Folder::open(scratch.path()).unwrap(), words::POLICY).unwrap();
+        Self { log, ctx, _folder: Some(scratch) }
     }
 
     fn kafka() -> Self {
@@ -56,7 +70,7 @@ impl Fixture {
     fn on(kafka: &Kafka, mut settings: Settings) -> Self {
         settings.kafka.brokers = List(vec![kafka.brokers()]);
         let ctx = Context::new(settings);
-        Self { log: KafkaLog::connect(&ctx).unwrap(), ctx }
+        Self { log: KafkaLog::connect(&ctx).unwrap(), ctx, _folder: None }
     }
 
     fn topic(&self, spec: &TopicSpec) -> Topic {

@@ -9,7 +9,7 @@ use crate::{
     words::{JOB, counts_reader, last_head, start},
 };
 
-on_both_logs!(
+on_every_log!(
     a_restart_goes_on_from_the_state_and_repeats_nothing,
     large_state_survives_snapshots_and_removals,
     what_follows_a_large_checkpoint_is_saved_with_no_more_input,

@@ -15,6 +15,7 @@ use taxiflow_stream::{shard::*, *};
 use crate::{EVENTS, Fixture};
 
 const COUNTS: TopicSpec = TopicSpec { name: "counts", partitions: Partitions::Like(&EVENTS), compacted: false };
+pub const POLICY: FolderPolicy = FolderPolicy { recomputed: &[COUNTS, JOB.state], with_tail: &[] };
 pub const JOB: Job =
     Job { name: "words", input: EVENTS, state: TopicSpec { name: "state", compacted: true, ..COUNTS } };
 
