@@ -12,7 +12,7 @@ const PACKED_BLOCKS: [&str; 2] = ["FixBlock", "RowBlock"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=schema");
-    let schemas = protox::compile(["taxiflow.proto", "checkpoint.proto", "geo.proto"], ["schema"])?;
+    let schemas = protox::compile(["taxiflow.proto", "checkpoint.proto", "erasure.proto", "geo.proto"], ["schema"])?;
 
     let messages = schemas.file.iter().flat_map(|file| &file.message_type);
     let blocks: String = messages.filter(|message| PACKED_BLOCKS.contains(&message.name())).map(field_list).collect();

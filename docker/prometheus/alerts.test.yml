@@ -83,6 +83,7 @@ tests:
       - { series: 'taxiflow_webhook_gone{webhook="ops"}', values: 0x60 }
       - { series: 'taxiflow_webhook_gone{webhook="chat"}', values: 1x60 }
       - { series: taxiflow_history_points_refused_total, values: 0x17 5x42 }
+      - { series: 'taxiflow_history_erasures_total{outcome="refused"}', values: 0x17 1x42 }
       - { series: 'taxiflow_shard_panics_total{stage="processor"}', values: 0x17 1x42 }
     promql_expr_test:
       - expr: *firing
@@ -96,6 +97,7 @@ tests:
           - { labels: '{alertname="TaxiflowWebhookFailing", webhook="ops"}', value: 1 }
           - { labels: '{alertname="TaxiflowWebhookFailing", webhook="chat"}', value: 1 }
           - { labels: '{alertname="TaxiflowHistoryRefused"}', value: 1 }
+          - { labels: '{alertname="TaxiflowErasureRefused"}', value: 1 }
           - { labels: '{alertname="TaxiflowShardPanicked", stage="processor"}', value: 1 }
 
   - name: a service finds a loss before its first scrape

@@ -130,6 +130,12 @@ groups:
         annotations:
           summary: InfluxDB refuses points for good.
 
+      - alert: TaxiflowErasureRefused
+        expr: sum(increase(taxiflow_history_erasures_total{outcome="refused"}[1h])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: History still has a taxi that was erased, because InfluxDB cannot or may not delete.
+
       - alert: TaxiflowShardPanicked
         expr: sum by (stage) (increase(taxiflow_shard_panics_total[30m])) > 0
         labels: { severity: warning }

@@ -135,6 +135,17 @@ impl RowBlock {
         })
     }
 
+    /// Removes the rows that `keep` refuses.
+    pub fn retain(&mut self, mut keep: impl FnMut(&Row<'_>) -> bool) {
+        let mut kept = RowBlockBuilder::default();
+        for ((row, readings), reason) in self.rows().zip(self.readings()).zip(self.reasons()) {
+            if keep(&row) {
+                kept.push_with_reason(&row, &readings, reason);
+            }
+        }
+        *self = kept.take();
+    }
+
     pub(crate) fn check(&self) -> Result<(), DecodeError> {
         RowColumns::check(self, self.len())
     }

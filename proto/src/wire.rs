@@ -3,8 +3,8 @@
 use prost::Message;
 
 use crate::{
-    Alert, Control, Corrections, DecodeError, EventBlock, FORMAT, Fix, FixBlock, FixBlockBuilder, FleetMetrics,
-    HistoryBatch, ProgressMark, Raw, RawRecord, Readings, Reject, RowBlock,
+    Alert, Control, Corrections, DecodeError, ErasureRequest, EventBlock, FORMAT, Fix, FixBlock, FixBlockBuilder,
+    FleetMetrics, HistoryBatch, MAX_ID_BYTES, ProgressMark, Raw, RawRecord, Readings, Reject, RowBlock,
     json::{self, RunSequence, Source},
     packed::{self, Field, Packed},
     time::Tz,
@@ -84,6 +84,21 @@ impl Wire {
         }
         let fixes = Some(FixBlock { mark: Some(mark), ..FixBlock::default() });
         RawRecord { format: FORMAT, fixes, ..RawRecord::default() }.encode_to_vec()
+    }
+
+    /// Encodes a request as a record of the raw topic. [`Self::decode_raw`] reads it as a control with no kind.
+    pub fn encode_erasure_request(&self, request: &ErasureRequest) -> Vec<u8> {
+        if self.format == Format::Json {
+            return json::write_erasure_request(request);
+        }
+        let control = Control { at_ms: request.requested_at_ms, ..Control::default() };
+        [self.encode_control(control), request.encode_to_vec()].concat()
+    }
+
+    /// Returns `None` if this record of the raw topic is not a request to erase a taxi.
+    pub fn decode_erasure_request(&self, bytes: &[u8]) -> Option<ErasureRequest> {
+        let request = if is_protobuf(bytes) { decode(bytes).ok() } else { json::read_erasure_request(bytes) };
+        request.filter(|request: &ErasureRequest| (1..=MAX_ID_BYTES).contains(&request.taxi_id.len()))
     }
 
     pub fn decode_raw(&self, bytes: &[u8]) -> Result<Raw, DecodeError> {

@@ -7,6 +7,7 @@ mod cities;
 mod command_line;
 mod devices;
 mod end_to_end;
+mod erasure;
 mod faults;
 mod harness;
 mod history;

@@ -1,6 +1,7 @@
 //! The JSON form of the messages. It has the fields that the predecessor's programs use, and some more.
 
 mod alert;
+mod erasure;
 mod fields;
 mod fleet;
 mod object;
@@ -13,6 +14,7 @@ mod row;
 mod values;
 
 pub(crate) use alert::{read_alert, write_alert};
+pub(crate) use erasure::{read_erasure_request, write_erasure_request};
 pub(crate) use fleet::{read_fleet, write_fleet};
 pub(crate) use progress::write_mark;
 pub use raw::JsonFix;

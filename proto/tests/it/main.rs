@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a panic is how a test fails")]
 
 mod corrections;
+mod erasures;
 mod every_field;
 mod fuzz;
 mod id_map;

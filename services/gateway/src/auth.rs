@@ -27,7 +27,7 @@ pub struct Reader {
 #[derive(Clone)]
 pub struct Ingester(Data<Gateway>);
 
-/// A caller who may change the zones.
+/// A caller who may change the zones and erase taxis.
 pub struct Admin(Data<Gateway>);
 
 fn authorise(request: &HttpRequest, needed: Role) -> Result<Role, Problem> {

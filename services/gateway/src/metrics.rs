@@ -36,6 +36,9 @@ pub struct GatewayMetrics {
     pub feed_latency_seconds: Histogram,
     pub feed_taxis: Gauge,
     pub feed_undecodable: Counter,
+    pub erasures_complete: Counter,
+    pub erasures_under_way: Counter,
+    pub erasures_refused: Counter,
 }
 
 impl GatewayMetrics {
@@ -43,6 +46,9 @@ impl GatewayMetrics {
         let requests = |class| metrics.counter("gateway_requests", "HTTP requests answered", &[("status", class)]);
         let refusals = |limit| metrics.counter("gateway_refusals", "Requests refused for a limit", &[("limit", limit)]);
         let fixes = |outcome| metrics.counter("gateway_device_fixes", "Fixes sent by devices", &[("outcome", outcome)]);
+        let erasures = |outcome| {
+            metrics.counter("gateway_erasures", "Requests to erase a taxi that were published", &[("outcome", outcome)])
+        };
         let counter = |name, help| metrics.counter(name, help, &[]);
         let unreadable = |reading: Reading| {
             let help = "Readings that could not be read, and were left out of their fix";
@@ -76,6 +82,9 @@ impl GatewayMetrics {
             ),
             feed_taxis: metrics.gauge("gateway_taxis", "Taxis that the live feed holds", &[]),
             feed_undecodable: counter("gateway_undecodable_records", "Records that the live feed could not read"),
+            erasures_complete: erasures("complete"),
+            erasures_under_way: erasures("under_way"),
+            erasures_refused: erasures("refused_by_history"),
         }
     }
 

@@ -19,6 +19,7 @@ pub struct Topics {
     pub rejected: Topic,
     pub runs: Topic,
     pub ride_requests: Topic,
+    pub erasures: Topic,
 }
 
 impl Topics {
@@ -38,6 +39,7 @@ impl Topics {
             rejected: topic(&topics::REJECTED)?,
             runs: topic(&topics::RUNS)?,
             ride_requests: topic(&topics::RIDE_REQUESTS)?,
+            erasures: topic(&topics::ERASURES)?,
             log,
         })
     }

@@ -3,7 +3,10 @@
 //! The counts are not saved. Each minute's distinct events are saved instead, and a restore counts them again. The
 //! events are appended to chunks, so that a checkpoint contains only the chunks that have grown.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::RangeBounds,
+};
 
 use taxiflow_hex::{CellIndex, Grid, Minute, Snapshot};
 use taxiflow_proto::{CityEvents, CityRecord, Message};
@@ -95,10 +98,35 @@ impl City {
         new_events
     }
 
+    /// Removes a taxi's sightings, and returns their number. Each minute that had one is counted again.
+    pub fn erase_taxi(&mut self, who: u64, chunks: &mut Chunks) -> usize {
+        let mut erased = 0;
+        for minute in self.minutes.0.keys().copied().collect::<Vec<_>>() {
+            let saved = self.saved_events(minute, chunks);
+            if saved.iter().any(|events| !events.riders && events.who.contains(&who)) {
+                let before = self.forget(minute..=minute, chunks);
+                let kept: usize = saved.into_iter().map(|events| self.add(without_taxi(events, who), chunks)).sum();
+                erased += before - kept;
+            }
+        }
+        erased
+    }
+
+    fn saved_events(&self, minute: i64, chunks: &Chunks) -> Vec<CityEvents> {
+        let last_chunk = self.minutes.0.get(&minute).map_or(0, |state| state.last_chunk);
+        let keys = (0..=last_chunk).map(|sequence| ChunkKey { city: &self.name, minute, sequence }.encode());
+        let records = keys.filter_map(|key| CityRecord::decode(&chunks.get(&key)?.0[..]).ok());
+        records.flat_map(|record| record.events).collect()
+    }
+
     /// Removes the minutes before `end` with their chunks, and returns how many events they had.
     pub fn forget_before(&mut self, end: i64, chunks: &mut Chunks) -> usize {
+        self.forget(..end, chunks)
+    }
+
+    fn forget(&mut self, minutes: impl RangeBounds<i64>, chunks: &mut Chunks) -> usize {
         let mut forgotten = 0;
-        for (minute, state) in self.minutes.0.extract_if(..end, |_, _| true) {
+        for (minute, state) in self.minutes.0.extract_if(minutes, |_, _| true) {
             for sequence in 0..=state.last_chunk {
                 chunks.remove(&ChunkKey { city: &self.name, minute, sequence }.encode());
             }
@@ -126,6 +154,16 @@ impl Minutes {
     pub fn window(&self, newest: i64) -> Vec<Option<&Minute>> {
         (0..LONGEST_WINDOW_MINUTES).map(|age| self.0.get(&(newest - age)).map(|state| &state.counts)).collect()
     }
+}
+
+/// Returns the events without this taxi's sightings. A rider may have the same id.
+fn without_taxi(mut events: CityEvents, who: u64) -> CityEvents {
+    while let Some(index) = events.who.iter().position(|&other| other == who && !events.riders) {
+        events.cells.remove(index);
+        events.who.remove(index);
+        events.speeds.remove(index);
+    }
+    events
 }
 
 /// Returns the products that get features of their own, sorted by name.

@@ -12,7 +12,8 @@ use compact_str::CompactString;
 use taxiflow_fleet::{Fix, Rules};
 use taxiflow_hex::cell_at;
 use taxiflow_proto::{
-    CityEvents, CityRecord, Event, FORMAT, Message, ProgressMark, Reject, RejectReason, Wire, is_protobuf,
+    CityEvents, CityRecord, Event, FORMAT, Message, ProgressMark, Reject, RejectReason, SightingsErasure, Wire,
+    is_protobuf,
     time::{RANGE_MS, now_ms},
 };
 use taxiflow_service::{Context, Probe};
@@ -157,6 +158,16 @@ impl Router<'_> {
         }
     }
 
+    /// Passes the record on if it is an erasure. The taxi may have been in any city.
+    fn take_erasure(&mut self, record: &Record) {
+        if let Ok(SightingsErasure { who: Some(_), .. }) = taxiflow_proto::decode(record.bytes()) {
+            self.flush_groups();
+            for &shard in &self.shards {
+                self.outbox.push(&self.topics.events, shard, record.bytes().to_vec());
+            }
+        }
+    }
+
     /// Moves the gathered events into the outbox.
     fn flush_groups(&mut self) {
         for (Group { source, city, minute, live, product }, located) in self.groups.drain() {
@@ -226,6 +237,8 @@ impl Sink for Router<'_> {
         }
         if let Some(mark) = block.mark {
             self.take_mark(mark, input_index);
+        } else if !riders && block.id_lengths.is_empty() {
+            self.take_erasure(record);
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use taxiflow_proto::{CityClock, CityEvents, CityRecord, CityShard, Message, ProgressMark, Version};
+use taxiflow_proto::{CityClock, CityEvents, CityRecord, CityShard, Message, ProgressMark, SightingsErasure, Version};
 use taxiflow_service::{Context, Throttle};
 use taxiflow_stream::shard::{Input, Outputs, Progress, Stage, State};
 
@@ -67,6 +67,11 @@ impl Stage for CityStage {
                 Ok(record) => record,
                 Err(error) => return self.set_aside(input, &error.detail, state, out),
             };
+        if events.is_empty()
+            && let Ok(SightingsErasure { who: Some(who), .. }) = taxiflow_proto::decode(input.record.bytes())
+        {
+            return self.erase_taxi(who, state);
+        }
         for group in events {
             self.take_events(group, input_index as usize, state);
         }
@@ -158,6 +163,12 @@ impl CityStage {
         self.update_held_events(added, forgotten);
         self.metrics.counted.inc_by(count as u64);
         self.metrics.late.inc_by(if admission == Admission::Late { count as u64 } else { 0 });
+    }
+
+    fn erase_taxi(&mut self, who: u64, state: &mut State<Self>) {
+        let erased = self.cities.values_mut().map(|city| city.erase_taxi(who, &mut state.keyed)).sum();
+        self.update_held_events(0, erased);
+        state.keyed.request_snapshot();
     }
 
     fn take_mark(&mut self, mark: ProgressMark, input_index: u32, old_minute: Option<i64>, shard: &mut CityShard) {

@@ -1,5 +1,7 @@
 //! The sink without its loop, so that a test can move a partition between reading and writing.
 
+mod erasure;
+
 use std::sync::Arc;
 
 use taxiflow_proto::{Day, FORMAT, HistoryBatch};

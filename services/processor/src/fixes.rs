@@ -34,6 +34,10 @@ impl Processor {
                 && source.is_json()
                 && let Err(error) = self.wire.decode_raw(source.original)
             {
+                if error.taxi_id.as_deref().is_some_and(|id| self.was_overtaken(id, origin, &state.own)) {
+                    self.metrics.erased_fixes.inc();
+                    return;
+                }
                 return self.process_undecodable(&error, source, state, out);
             }
         }
@@ -69,6 +73,12 @@ impl Processor {
             prefetch::before_fix(self.profile, index, &slots, &state.keyed);
             if run_id != 0 && !state.own.advance_run(run_id, sequences.next().unwrap_or_default()) {
                 self.metrics.repeats.inc();
+                continue;
+            }
+            if let Some(origin) = &block.forwarded
+                && self.was_overtaken(fix.taxi_id, origin, &state.own)
+            {
+                self.metrics.erased_fixes.inc();
                 continue;
             }
             let mut repeated_time = block.repeated_time(index, fix.time_ms);

@@ -9,6 +9,8 @@ use taxiflow_service::{
 pub(crate) struct ProcessorMetrics {
     pub latency: Histogram,
     pub repeats: Counter,
+    pub erasures: Counter,
+    pub erased_fixes: Counter,
     forwarded: Counter,
     refused_zones: Counter,
     metrics: Metrics,
@@ -27,6 +29,12 @@ impl ProcessorMetrics {
             repeats: metrics.counter(
                 "repeated_fixes",
                 "Fixes that a resumed replay or a restored shard sent again, and that were dropped",
+                &[],
+            ),
+            erasures: metrics.counter("erasures", "Times that a shard has erased a taxi", &[]),
+            erased_fixes: metrics.counter(
+                "erased_fixes",
+                "Forwarded fixes that were dropped, because their taxi was erased while they were on their way",
                 &[],
             ),
             forwarded: metrics.counter(

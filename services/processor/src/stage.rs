@@ -105,6 +105,9 @@ impl Stage for Processor {
             Ok(Raw::Fixes(block)) => self.receive_block(&input, &block, state, out),
             Ok(Raw::Zones(changes)) => self.change_zones(&changes, state),
             Ok(Raw::Control(control)) => {
+                if let Some(request) = self.wire.decode_erasure_request(input.record.bytes()) {
+                    return self.receive_erasure(&input, request, state, out);
+                }
                 self.emitter.begin(&input, control.at_ms);
                 match control.kind() {
                     ControlKind::Tick => self.sweep(control.at_ms, input.record.timestamp_ms, state, out),

@@ -27,6 +27,8 @@ impl Processor {
     pub(crate) fn sweep(&mut self, now_ms: i64, written_ms: i64, state: &mut State<Self>, out: &mut Outputs) {
         date(&mut state.own.heard_ms, written_ms);
         self.detect_outage(now_ms, &mut state.own);
+        let kept_since_ms = now_ms.saturating_sub(self.settings.keep_ended.as_ms());
+        state.own.open_erasures.retain(|open| open.requested_at_ms >= kept_since_ms);
         let is_due = |taxi: &Taxi| {
             taxi.status.heard_ms == SINCE_LAST_TICK
                 || self.absence(taxi, now_ms, &state.own).is_some()

@@ -18,6 +18,7 @@ pub(crate) struct Topics {
     pub rows: Topic,
     pub shard_totals: Topic,
     pub fleet: Topic,
+    pub erasures: Topic,
 }
 
 impl Topics {
@@ -35,6 +36,7 @@ impl Topics {
             rows: ensure(ctx, log, &topics::ROWS)?,
             shard_totals: ensure(ctx, log, &topics::SHARD_TOTALS)?,
             fleet: ensure(ctx, log, &topics::FLEET_METRICS)?,
+            erasures: ensure(ctx, log, &topics::ERASURES)?,
         })
     }
 }

@@ -28,6 +28,7 @@ pub const ALL: &[TopicSpec] = &[
     OCCUPANCY,
     ZONES,
     RUNS,
+    ERASURES,
     SIGHTINGS,
     RIDE_REQUESTS,
     CITY_EVENTS,
@@ -93,3 +94,5 @@ pub const OPERATOR_ALERTS: TopicSpec = stream("taxi.operator_alerts.stream", Par
 pub const ZONES: TopicSpec = table("taxi.zones", Partitions::One);
 /// Each shard's count of the taxis in each zone, keyed by the shard's number.
 pub const OCCUPANCY: TopicSpec = table("taxi.processor.occupancy", Partitions::One);
+/// The taxis that have been erased, keyed by a hash of their ids.
+pub const ERASURES: TopicSpec = table("taxi.erasures", Partitions::One);

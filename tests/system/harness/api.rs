@@ -79,6 +79,11 @@ impl Api {
         answer(HTTP.post(self.url(&format!("/api/v1{route}"))).json(body)).unwrap()
     }
 
+    /// Asks to erase a taxi, and returns the status of the answer.
+    pub fn erase(self, id: &str) -> u16 {
+        answer(HTTP.delete(self.url(&format!("/api/v1/taxis/{}", Self::escape(id))))).unwrap().0
+    }
+
     /// Posts live fixes, and fails the test unless the gateway accepts the request.
     #[track_caller]
     pub fn send(self, fixes: &[Value]) {

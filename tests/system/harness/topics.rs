@@ -182,6 +182,15 @@ impl Topics {
         results.into_iter().for_each(|result| drop(result.unwrap()));
     }
 
+    /// Deletes a consumer group that has no members, with its offsets.
+    pub fn delete_group(&self, group: &str) {
+        let name = format!("{}{group}", self.prefix);
+        eventually_ok("the group to be deleted", || {
+            let mut results = block_on(self.admin().delete_groups(&[&name], &AdminOptions::new())).unwrap();
+            results.remove(0).map_err(|(_, error)| error)
+        });
+    }
+
     /// Returns the full name of each topic of the deployment, with its number of partitions and its own settings.
     pub fn describe(&self) -> BTreeMap<String, BTreeSet<String>> {
         let metadata = self.metadata_client.fetch_metadata(None, DEADLINE).unwrap();

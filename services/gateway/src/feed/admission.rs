@@ -5,6 +5,7 @@
 
 use std::collections::HashMap;
 
+use taxiflow_proto::Erasure;
 use taxiflow_service::settings::TaxiLimit;
 use taxiflow_stream::Topic;
 
@@ -63,6 +64,11 @@ impl Admission {
         self.shards.entry(raw.partition_for(id.as_bytes())).or_default().full_until_ms = now_ms + FULL_FOR_MS;
     }
 
+    /// Frees the room of a newcomer that has sent nothing since its erasure.
+    pub fn erase(&mut self, erasure: &Erasure) {
+        self.remove_newcomers(|id, newcomer| erasure.covers(None, newcomer.heard_ms) && erasure.is_of(id));
+    }
+
     /// Counts the taxis that the table has gained since the last call.
     fn count_table(&mut self, table: &FleetTable, raw: &Topic) {
         if std::mem::replace(&mut self.layout, table.layout()) != table.layout() {
@@ -82,7 +88,11 @@ impl Admission {
             return;
         }
         self.next_cleanup_ms = now_ms + CLEANUP_INTERVAL_MS;
-        for (_, newcomer) in self.newcomers.extract_if(|_, newcomer| newcomer.heard_ms < heard_before_ms) {
+        self.remove_newcomers(|_, newcomer| newcomer.heard_ms < heard_before_ms);
+    }
+
+    fn remove_newcomers(&mut self, is_removed: impl Fn(&str, &Newcomer) -> bool) {
+        for (_, newcomer) in self.newcomers.extract_if(|id, newcomer| is_removed(id, newcomer)) {
             self.shards.entry(newcomer.shard).or_default().newcomers -= 1;
         }
     }

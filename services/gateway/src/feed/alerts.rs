@@ -10,7 +10,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 use serde_json::value::{RawValue, to_raw_value};
-use taxiflow_proto::{Alert, Version, time::Tz};
+use taxiflow_proto::{Alert, Erasure, Version, time::Tz};
 
 use crate::model;
 
@@ -43,6 +43,8 @@ pub struct KeptAlert {
     pub alert: Alert,
     partition: usize,
     key: AlertKey,
+    /// An erased alert is empty. It keeps its place in the ring, because clients count the alerts that they have passed.
+    is_erased: bool,
     json: OnceLock<Box<RawValue>>,
 }
 
@@ -107,7 +109,7 @@ impl AlertRing {
         if !advance(&mut self.newest, partition, key) {
             return;
         }
-        self.kept.push_back(Arc::new(KeptAlert { alert, partition, key, json: OnceLock::new() }));
+        self.kept.push_back(Arc::new(KeptAlert { alert, partition, key, is_erased: false, json: OnceLock::new() }));
         if self.kept.len() > Self::CAPACITY
             && let Some(oldest) = self.kept.pop_front()
         {
@@ -122,13 +124,23 @@ impl AlertRing {
         advance(&mut self.lost, partition as usize, AlertKey::of(alert));
     }
 
+    pub fn erase(&mut self, erasure: &Erasure) {
+        for kept in &mut self.kept {
+            let KeptAlert { ref alert, partition, key, .. } = **kept;
+            if erasure.covers(alert.version, alert.processed_at_ms) && erasure.is_of(&alert.taxi_id) {
+                let alert = Alert::default();
+                *kept = Arc::new(KeptAlert { alert, partition, key, is_erased: true, json: OnceLock::new() });
+            }
+        }
+    }
+
     pub fn end(&self) -> AlertProgress {
         AlertProgress { keys: self.newest.clone(), passed: self.dropped + self.kept.len() }
     }
 
     /// Returns the last `count` alerts that are wanted, oldest first.
     pub fn latest(&self, count: usize, wanted: impl Fn(&Alert) -> bool) -> Vec<Arc<KeptAlert>> {
-        let mut latest: Vec<_> = self.kept.iter().filter(|kept| wanted(&kept.alert)).collect();
+        let mut latest: Vec<_> = self.kept.iter().filter(|kept| !kept.is_erased && wanted(&kept.alert)).collect();
         // The ring is not in order of time, because a backlog is read one partition after another.
         latest.sort_by_key(|kept| kept.alert.processed_at_ms);
         latest.drain(latest.len().saturating_sub(count)..).cloned().collect()
@@ -157,7 +169,7 @@ impl AlertRing {
                 break;
             }
             progress.passed += 1;
-            if advance(&mut progress.keys, kept.partition, kept.key) && wanted(&kept.alert) {
+            if advance(&mut progress.keys, kept.partition, kept.key) && !kept.is_erased && wanted(&kept.alert) {
                 taken.push(kept.clone());
             }
         }

@@ -13,7 +13,7 @@ use std::{
 
 use bytestring::ByteString;
 use serde_json::value::{RawValue, to_raw_value};
-use taxiflow_proto::{IdMap, Readings, Row, time::Tz};
+use taxiflow_proto::{Erasure, IdMap, Readings, Row, time::Tz};
 use taxiflow_store::Taxi;
 
 use crate::model;
@@ -36,6 +36,17 @@ pub struct FleetTable {
     /// The most recent change sets, oldest first, with no gap up to `sequence`.
     kept: VecDeque<Arc<ChangeSet>>,
     kept_changes: usize,
+    /// The most recent changes of the layout, oldest first, with no gap up to `layout`.
+    removals: VecDeque<Removal>,
+}
+
+/// The removal of one taxi, which has changed the layout.
+pub struct Removal {
+    pub taxi_id: Box<str>,
+    pub index: usize,
+    /// The taxi with this index has moved to `index`.
+    pub last_index: usize,
+    removed_at: Instant,
 }
 
 struct Entry {
@@ -157,6 +168,7 @@ impl FleetTable {
             self.kept_changes -= oldest.changes.len();
             self.kept.pop_front();
         }
+        self.removals.retain(|removal| now.duration_since(removal.removed_at) <= KEPT_FOR);
     }
 
     /// Removes the taxis whose trip's end was processed before this time. Removing any changes the layout.
@@ -164,11 +176,36 @@ impl FleetTable {
         let known = self.taxis.len();
         self.taxis.retain(|entry| !entry.row.ended || entry.row.processed_at_ms >= before_ms);
         if self.taxis.len() < known {
-            self.layout += 1;
-            self.sequence += 1;
-            self.changed.clear();
-            self.drop_change_sets();
+            self.removals.clear();
+            self.change_layout();
         }
+    }
+
+    /// Removes the erasure's taxi, unless its row is newer than the erasure.
+    pub fn erase(&mut self, erasure: &Erasure, now: Instant) {
+        let Some(index) = self.taxis.ids().iter().position(|id| erasure.is_of(id)) else { return };
+        let entry = &mut self.taxis.values_mut()[index];
+        if !erasure.covers(Some(entry.row.version), entry.row.processed_at_ms) {
+            entry.came_from = None;
+            return;
+        }
+        let taxi_id = self.taxis.swap_remove(index).0.as_str().into();
+        self.removals.push_back(Removal { taxi_id, index, last_index: self.taxis.len(), removed_at: now });
+        self.change_layout();
+    }
+
+    /// The change sets have the old indices, so clients scan the table for the changes that they lack.
+    fn change_layout(&mut self) {
+        self.layout += 1;
+        self.sequence += 1;
+        self.changed.clear();
+        self.drop_change_sets();
+    }
+
+    /// Returns the removals that lead from an earlier layout to the present one, or `None` if they are not all known.
+    pub fn removals_since(&self, layout: u64) -> Option<impl Iterator<Item = &Removal>> {
+        let first = self.removals.len().checked_sub(usize::try_from(self.layout - layout).ok()?)?;
+        Some(self.removals.range(first..))
     }
 
     fn drop_change_sets(&mut self) {

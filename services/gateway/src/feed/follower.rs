@@ -15,7 +15,10 @@ use taxiflow_proto::{
 };
 use taxiflow_service::{Context, Probe, Throttle, metrics::StageMetrics};
 use taxiflow_store::{SharedLiveStore, Snapshot};
-use taxiflow_stream::{Batch, Lag, Position, Reader, Record, Start};
+use taxiflow_stream::{
+    Batch, Lag, Position, Reader, Record, Start,
+    erasures::{Erasures, Origin},
+};
 
 use super::{AlertRing, Feed, RejectList};
 use crate::{metrics::GatewayMetrics, topics::Topics};
@@ -98,6 +101,8 @@ impl<'a> Follower<'a> {
             stage: ctx.metrics.stage(STAGE),
             warnings: Throttle::default(),
         };
+        // The erasures must be known before the first record that they cover.
+        *feed.erasures.write() = Erasures::load(&*topics.log, &topics.erasures)?;
         // `None` continues from the snapshot's offsets. A number reads that many of the topic's last records.
         let tails = [
             (&topics.processed, None),
@@ -111,6 +116,7 @@ impl<'a> Follower<'a> {
             (&topics.shard_totals, Some(u64::MAX)),
             (&topics.zones, Some(u64::MAX)),
             (&topics.occupancy, Some(u64::MAX)),
+            (&topics.erasures, Some(u64::MAX)),
         ];
         for (topic, tail) in tails {
             for partition in 0..topic.partitions() {
@@ -135,8 +141,11 @@ impl<'a> Follower<'a> {
     }
 
     fn load(&mut self, snapshot: Snapshot) {
+        let erasures = self.feed.erasures.read();
         let mut table = self.feed.taxis.write();
-        snapshot.taxis.iter().for_each(|taxi| table.apply(&taxi.row(), &taxi.readings()));
+        for taxi in snapshot.taxis.iter().filter(|taxi| !erasures.covers_stored(taxi.id(), taxi.row().version)) {
+            table.apply(&taxi.row(), &taxi.readings());
+        }
         *self.feed.fleet.write() = snapshot.fleet.unwrap_or_default();
     }
 
@@ -161,6 +170,10 @@ impl<'a> Follower<'a> {
         let began = Instant::now();
         for batch in &batches {
             self.stage.records.inc_by(batch.records.len() as u64);
+            if batch.topic == self.topics.erasures {
+                batch.records.iter().for_each(|record| self.has_changes |= self.feed.apply_erasure(record));
+                continue;
+            }
             for record in batch.records.iter().filter(|record| record.value.is_some()) {
                 if let Err(error) = self.apply(batch, record) {
                     self.metrics.feed_undecodable.inc();
@@ -190,9 +203,12 @@ impl<'a> Follower<'a> {
         let topic = &batch.topic;
         let bytes = record.bytes();
         if *topic == topics.processed || *topic == topics.rows {
-            self.apply_rows(bytes, *topic == topics.processed)?;
+            self.apply_rows(batch.partition, bytes, *topic == topics.processed)?;
         } else if let Some(alert_partition) = topics.alert_partition(topic, batch.partition) {
             let alert = self.wire.decode_alert(bytes)?;
+            if feed.erasures.read().covers(&alert.taxi_id, Origin::of_alert(batch.partition, &alert)) {
+                return Ok(());
+            }
             let has_older = self.truncated_alerts.remove(&alert_partition);
             let mut ring = feed.alerts.write();
             if alert.kind() == AlertKind::Sos {
@@ -207,6 +223,9 @@ impl<'a> Follower<'a> {
             self.apply_fleet(self.wire.decode_fleet(bytes)?);
         } else if *topic == topics.rejected {
             let reject = self.wire.decode_reject(bytes)?;
+            if feed.erasures.read().covers(&reject.taxi_id, Origin::of_reject(batch.partition, &reject)) {
+                return Ok(());
+            }
             // Only the processor's rejects have a version.
             if reject.reason() == RejectReason::TooManyTaxis && reject.version.is_some() && feed.is_loaded() {
                 feed.admission.lock().note_refusal(&reject.taxi_id, &topics.raw, now_ms());
@@ -230,9 +249,10 @@ impl<'a> Follower<'a> {
     }
 
     /// Only `fresh` rows count for latency. The others are old rows that a shard has published again.
-    fn apply_rows(&mut self, bytes: &[u8], fresh: bool) -> Result<(), DecodeError> {
+    fn apply_rows(&mut self, shard: u32, bytes: &[u8], fresh: bool) -> Result<(), DecodeError> {
         let feed = self.feed;
-        let block = self.wire.decode_rows(bytes)?;
+        let mut block = self.wire.decode_rows(bytes)?;
+        feed.erasures.read().remove_rows(shard, &mut block);
         let mut table = feed.taxis.write();
         block.rows().zip(block.readings()).for_each(|(row, readings)| table.apply(&row, &readings));
         drop(table);

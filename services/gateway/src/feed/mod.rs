@@ -15,19 +15,20 @@ mod zones;
 use std::{
     collections::HashMap,
     sync::atomic::{AtomicBool, AtomicU64, Ordering},
+    time::Instant,
 };
 
 use parking_lot::{Mutex, RwLock};
-use taxiflow_proto::{FleetMetrics, Run};
+use taxiflow_proto::{Erasure, FleetMetrics, Run};
 use taxiflow_service::settings::TaxiLimit;
 use taxiflow_store::Taxi;
-use taxiflow_stream::Topic;
+use taxiflow_stream::{Record, Topic, erasures::Erasures};
 use tokio::sync::watch;
 
 use self::admission::Admission;
 pub use self::{
     alerts::{AlertKey, AlertProgress, AlertRing},
-    fleet_table::{Change, ChangeSet, FleetTable, StoredRow},
+    fleet_table::{Change, ChangeSet, FleetTable, Removal, StoredRow},
     follower::follow,
     latency::{Latencies, LatencyWindow},
     rejects::{RejectKey, RejectList},
@@ -44,6 +45,8 @@ pub struct Feed {
     pub shard_offsets: Mutex<HashMap<u32, u64>>,
     pub run: Mutex<Option<Run>>,
     pub rejects: Mutex<RejectList>,
+    /// Lock this before any other part. What an erasure in here covers is in no other part.
+    pub erasures: RwLock<Erasures>,
     pub latency: Mutex<LatencyWindow>,
     /// The number of records that the follower has not read yet.
     pub lag: AtomicU64,
@@ -70,6 +73,19 @@ impl Feed {
         let is_kept = |stored: StoredRow<'_>| !stored.row.ended || stored.row.processed_at_ms >= kept_since_ms;
         let is_known = self.taxis.read().find(taxi_id).is_some_and(is_kept);
         is_known || self.admission.lock().admit(taxi_id, &self.taxis.read(), raw, limit, now_ms)
+    }
+
+    /// Applies a record of the erasures topic. Returns whether it has a new erasure.
+    fn apply_erasure(&self, record: &Record) -> bool {
+        let mut erasures = self.erasures.write();
+        erasures.apply(record).inspect(|erasure| self.erase(erasure)).is_some()
+    }
+
+    fn erase(&self, erasure: &Erasure) {
+        self.admission.lock().erase(erasure);
+        self.taxis.write().erase(erasure, Instant::now());
+        self.alerts.write().erase(erasure);
+        self.rejects.lock().erase(erasure);
     }
 
     /// Visits the taxis whose id is wanted. It releases the lock at intervals, so that the follower can write.

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
-use taxiflow_proto::{Reject, RejectReason, Version};
+use taxiflow_proto::{Erasure, Reject, RejectReason, Version};
 
 const KEPT_ORIGINAL_BYTES: usize = 1024;
 
@@ -69,6 +69,15 @@ impl RejectList {
             && let Some(oldest) = of_reason.kept.pop_first()
         {
             self.kept.remove(&oldest);
+        }
+    }
+
+    /// Removes the rejects that the erasure covers. They stay in the counts.
+    pub fn erase(&mut self, erasure: &Erasure) {
+        let is_erased =
+            |reject: &Reject| erasure.covers(reject.version, reject.rejected_at_ms) && erasure.is_of(&reject.taxi_id);
+        for (key, reject) in self.kept.extract_if(.., |_, reject| is_erased(reject)) {
+            self.reasons.entry(reject.reason()).or_default().kept.remove(&key);
         }
     }
 

@@ -5,6 +5,7 @@
 mod access;
 mod corrections;
 mod devices;
+mod erasure;
 mod exports;
 mod failures;
 mod fleet_limit;

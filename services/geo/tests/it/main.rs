@@ -3,5 +3,6 @@
 
 mod checkpoints;
 mod equality;
+mod erasure;
 mod harness;
 mod time;

@@ -6,7 +6,7 @@ use taxiflow_stream::topics;
 
 use crate::{TestProcessor, drive, km};
 
-fn with_two_shards(profile: Profile, format: WireFormat) -> TestProcessor {
+pub fn with_two_shards(profile: Profile, format: WireFormat) -> TestProcessor {
     TestProcessor::new(|settings| {
         settings.kafka.partitions = 2;
         settings.kafka.format = format;
@@ -14,11 +14,11 @@ fn with_two_shards(profile: Profile, format: WireFormat) -> TestProcessor {
     })
 }
 
-fn home(processor: &TestProcessor, taxi_id: &str) -> u32 {
+pub fn home(processor: &TestProcessor, taxi_id: &str) -> u32 {
     processor.log.ensure(&topics::RAW).unwrap().partition_for(taxi_id.as_bytes())
 }
 
-fn send_to(processor: &TestProcessor, partition: u32, fixes: &[Fix<'_>]) {
+pub fn send_to(processor: &TestProcessor, partition: u32, fixes: &[Fix<'_>]) {
     let mut block = FixBlockBuilder::default();
     fixes.iter().for_each(|fix| block.push(*fix));
     processor.send_block(partition, FixBlock { from_gateway: true, ..block.take(time::now_ms()) });

@@ -5,6 +5,7 @@ mod behaviour;
 mod clean;
 mod downstream;
 mod equality;
+mod erasure;
 mod fixture;
 mod forwarding;
 mod history;

@@ -5,7 +5,7 @@ use taxiflow_testkit::eventually;
 
 use crate::{TestProcessor, circle, north};
 
-fn await_occupancy(processor: &TestProcessor, expected: &[(&str, u32)]) {
+pub fn await_occupancy(processor: &TestProcessor, expected: &[(&str, u32)]) {
     let expected: (Vec<_>, Vec<_>) = expected.iter().map(|&(id, taxis)| (taxiflow_zones::key_of(id), taxis)).unzip();
     eventually("the occupancy", || {
         let last =

@@ -7,7 +7,8 @@ use std::{
 };
 
 use taxiflow_proto::{
-    Alert, AlertKind, ControlKind, FORMAT, FleetMetrics, Outcome, Raw, Row, RowBlockBuilder, Version, time::now_ms,
+    Alert, AlertKind, ControlKind, Erasure, ErasureStep, FORMAT, FleetMetrics, Message, Outcome, Raw, Row,
+    RowBlockBuilder, Version, time::now_ms,
 };
 use taxiflow_service::{
     Context, Settings,
@@ -211,4 +212,54 @@ fn ended_taxis_leave_when_their_shard_forgets_them() {
     harness.wait_until_caught_up();
     harness.wait_for_rows(&[today, sample]);
     harness.stop();
+}
+
+#[test]
+fn an_erased_taxi_stays_gone_whenever_the_sink_hears_of_it() {
+    for while_stopped in [false, true] {
+        let mut harness = Harness::new(|_| {});
+        let sample = harness.send_sample();
+        let old = row("7", 2);
+        let send_old = |harness: &Harness| {
+            let alert = Alert::raised_by(&old, AlertKind::Speed);
+            harness.send(&topics::ALERTS, &harness.ctx.settings.wire().encode_alert(&alert));
+            harness.send_rows(&topics::PROCESSED, &[old]);
+        };
+        send_old(&harness);
+        eventually("both alerts", || harness.runtime.block_on(harness.store.recent_alerts(9)).unwrap().total == 2);
+        harness.wait_until_caught_up();
+        redis::cmd("SAVE").exec(&mut redis::Client::open(harness.redis.url()).unwrap()).unwrap();
+
+        let pending = Erasure {
+            format: FORMAT,
+            step: ErasureStep::Pending.into(),
+            id_hash: Erasure::hash_of("7"),
+            version: Some(row("7", 3).version),
+            taxi_id: "7".to_owned(),
+            ..Erasure::default()
+        };
+        if while_stopped {
+            harness.stop();
+            harness.send(&topics::ERASURES, &pending.at_step(ErasureStep::Done).encode_to_vec());
+            harness.start();
+        } else {
+            harness.send(&topics::ERASURES, &pending.encode_to_vec());
+        }
+        harness.wait_for_rows(&[sample]);
+
+        let other = row("8", 4);
+        send_old(&harness);
+        harness.send_rows(&topics::PROCESSED, &[other]);
+        harness.wait_for_rows(&[other, sample]);
+        harness.wait_until_caught_up();
+        // Redis comes back with the copy from before the erasure.
+        harness.redis.kill();
+        harness.redis.start_again();
+        harness.wait_for_rows(&[other, sample]);
+
+        let new = row("7", 5);
+        harness.send_rows(&topics::PROCESSED, &[new]);
+        harness.wait_for_rows(&[new, other, sample]);
+        harness.stop();
+    }
 }

@@ -54,12 +54,20 @@ impl Delivery {
     }
 
     pub fn send(&mut self, outputs: &Outputs) -> Result<()> {
+        // A transaction shows no output before the log has all of them.
+        let needs_waits = self.output_writer.is_some();
         let writer: &mut dyn Writer = match (&mut self.output_writer, &mut self.journal) {
             (Some(output_writer), _) => &mut **output_writer,
             (None, Some(journal)) => &mut *journal.writer,
             (None, None) => return Err(last_checkpoint_failed()),
         };
-        outputs.iter().try_for_each(|record| self.wait.send(writer, record))
+        for (record, is_awaited) in outputs.iter().zip(outputs.awaited()) {
+            self.wait.send(writer, record)?;
+            if is_awaited && needs_waits {
+                self.wait.await_delivery(&*writer.receipt())?;
+            }
+        }
+        Ok(())
     }
 
     /// Returns the shortest time from the last checkpoint to the next that [`CHECKPOINT_BYTES_PER_S`] allows.

@@ -85,9 +85,11 @@ impl Journal {
     /// Copies what the next checkpoint has to hold: a snapshot or a delta.
     pub fn prepare<S: Stage>(&self, state: &mut State<S>, progress: Progress, read: &Fingerprints) -> Checkpoint {
         let last = &self.head;
+        let is_requested = state.keyed.take_snapshot_request() | state.side.take_snapshot_request();
         // A new format needs a snapshot, because the head has one format number for all chunks.
-        let is_snapshot =
-            last.stage_format != S::FORMAT || last.delta_bytes >= last.snapshot_bytes.max(MIN_DELTA_BYTES);
+        let is_snapshot = is_requested
+            || last.stage_format != S::FORMAT
+            || last.delta_bytes >= last.snapshot_bytes.max(MIN_DELTA_BYTES);
         let mut entries = Vec::new();
         state.keyed.save(is_snapshot, &mut entries);
         state.side.save(is_snapshot, &mut entries);

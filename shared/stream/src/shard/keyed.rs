@@ -20,6 +20,8 @@ pub struct Keyed<V> {
     changed: Vec<bool>,
     /// The keys that were removed since the last checkpoint.
     removed: Vec<CompactString>,
+    /// The earlier checkpoints hold something that must not be kept.
+    needs_snapshot: bool,
 }
 
 /// The index of a key's value. It is valid until any key is removed.
@@ -28,7 +30,7 @@ pub struct Slot(u32);
 
 impl<V> Default for Keyed<V> {
     fn default() -> Self {
-        Self { entries: IdMap::default(), changed: Vec::new(), removed: Vec::new() }
+        Self { entries: IdMap::default(), changed: Vec::new(), removed: Vec::new(), needs_snapshot: false }
     }
 }
 
@@ -89,6 +91,16 @@ impl<V> Keyed<V> {
         let (key, value) = self.take(key)?;
         self.removed.push(key);
         Some(value)
+    }
+
+    /// Makes the next checkpoint a snapshot, which deletes the earlier checkpoints and so all removed values.
+    pub fn request_snapshot(&mut self) {
+        self.needs_snapshot = true;
+    }
+
+    /// Returns whether a snapshot has been requested since the last call.
+    pub(super) fn take_snapshot_request(&mut self) -> bool {
+        std::mem::take(&mut self.needs_snapshot)
     }
 
     /// Returns the entries in an order that a restore may change. Sort the keys if the order affects the output.

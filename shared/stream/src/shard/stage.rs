@@ -95,11 +95,24 @@ struct Output {
     partition: u32,
     key: Option<CompactString>,
     value: Vec<u8>,
+    /// The later outputs wait until the log has this one.
+    is_awaited: bool,
 }
 
 impl Outputs {
     pub fn push(&mut self, topic: &Topic, partition: u32, key: Option<&str>, value: Vec<u8>) {
-        self.0.push(Output { topic: topic.clone(), partition, key: key.map(Into::into), value });
+        self.0.push(Output { topic: topic.clone(), partition, key: key.map(Into::into), value, is_awaited: false });
+    }
+
+    /// Adds a record that the log must have before it gets any later output. So whoever has read a later output, on
+    /// whichever topic, finds this record with [`Log::read_to_end`](crate::Log::read_to_end). The shard waits for it.
+    pub fn push_awaited(&mut self, topic: &Topic, partition: u32, key: Option<&str>, value: Vec<u8>) {
+        self.0.push(Output { topic: topic.clone(), partition, key: key.map(Into::into), value, is_awaited: true });
+    }
+
+    /// Returns for each output whether it is awaited, in the order of [`Self::iter`].
+    pub(super) fn awaited(&self) -> impl Iterator<Item = bool> {
+        self.0.iter().map(|output| output.is_awaited)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Outgoing<'_>> {

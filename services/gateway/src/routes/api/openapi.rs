@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 use utoipa::OpenApi;
 
 use super::{
-    about, alerts, cells, daily, hotspots, pipeline, rejects, series, taxis, timeline, track, zone_changes, zones,
+    about, alerts, cells, daily, erasure, hotspots, pipeline, rejects, series, taxis, timeline, track, zone_changes,
+    zones,
 };
 use crate::{
     http::Problem,
@@ -33,7 +34,7 @@ use crate::{
         (name = "Pipeline", description = "How the system is doing."),
     ),
     paths(
-        taxis::list, taxis::one, taxis::nearest, taxis::search,
+        taxis::list, taxis::one, erasure::erase, taxis::nearest, taxis::search,
         track::track, series::trends, alerts::list, series::alert_totals,
         about::fleet, series::fleet_history, about::config,
         timeline::timeline, daily::taxis, daily::fleet,

@@ -19,7 +19,8 @@ use super::shapes;
 use crate::{auth::Reader, feed::Feed, http::Problem, state::Gateway};
 
 const TAXIS_PER_BATCH: usize = 1000;
-/// The most lists that may exist at once. While slow clients hold this many, new answers use the newest list.
+/// The most lists that may exist at once. While slow clients hold this many, new answers use the newest list,
+/// unless a taxi has been removed since it was made.
 const MAX_LISTS: usize = 8;
 /// Sockets share the frames of this many batches. Each socket encodes any further batches for itself.
 const SHARED_FRAMES: usize = 50;
@@ -49,6 +50,8 @@ impl FleetListCache {
         let asked_at = Instant::now();
         let mut newest = self.newest.lock().await;
         let permit = self.lists.clone().try_acquire_owned().ok();
+        // A list of an earlier layout may have a taxi that has been erased.
+        newest.take_if(|list| list.layout != gateway.feed.taxis.read().layout());
         if let Some(list) = &*newest
             && (permit.is_none() || list.made_at + max_age >= asked_at || list.is_complete(&gateway.feed))
         {

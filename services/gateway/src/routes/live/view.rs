@@ -12,7 +12,7 @@ use parking_lot::{RwLock, RwLockReadGuard};
 use taxiflow_proto::{Row, time::Tz};
 
 use super::protocol::{Filter, MAX_ITEMS, ServerMessage};
-use crate::feed::{Change, ChangeSet, FleetTable, StoredRow};
+use crate::feed::{Change, ChangeSet, FleetTable, Removal, StoredRow};
 
 /// A client that needs more changes than this at once scans the table instead, which bounds its memory.
 const MAX_MERGED: usize = 5 * MAX_ITEMS;
@@ -56,6 +56,13 @@ impl View {
         let latest = table.sequence();
         let new_scan = |purpose| Scan { next_index: 0, began_in: latest, purpose };
         if self.layout != Some(table.layout()) {
+            if let Some(removals) =
+                self.layout.filter(|_| self.scan.is_none()).and_then(|old| table.removals_since(old))
+            {
+                self.layout = Some(table.layout());
+                self.scan = Some(new_scan(Purpose::Changes));
+                return self.remove(removals, filter);
+            }
             *self = Self {
                 layout: Some(table.layout()),
                 scan: Some(new_scan(Purpose::Snapshot { first: true })),
@@ -78,6 +85,22 @@ impl View {
             None => self.scan = Some(new_scan(Purpose::Changes)),
         }
         frames.unwrap_or_default()
+    }
+
+    /// Moves the view to the layout after the removals, and returns the frames that tell the client of them.
+    fn remove<'a>(&mut self, removals: impl Iterator<Item = &'a Removal>, filter: &Filter) -> Vec<ByteString> {
+        let mut removed = Vec::new();
+        for Removal { taxi_id, index, last_index, .. } in removals {
+            self.shown.grow(last_index + 1);
+            // A client that gets the shared frames does not keep `shown` current.
+            if filter.passes_all() || self.shown.contains(*index) {
+                removed.push(&**taxi_id);
+            }
+            self.shown.copy_bit(*last_index, *index);
+            self.shown.remove(*last_index);
+        }
+        let frame = |ids: &[&str]| ServerMessage::Taxis { taxis: Vec::new(), removed: ids.to_vec() }.encode();
+        removed.chunks(MAX_ITEMS).map(frame).collect()
     }
 
     /// Returns the frames for the change sets, or `None` if they hold too many changes for this client.

@@ -2,7 +2,7 @@ use std::{collections::BTreeMap, time::Instant};
 
 use proptest::{prelude::*, test_runner::RngSeed};
 use serde_json::Value;
-use taxiflow_proto::{Outcome, Readings, Version};
+use taxiflow_proto::{Erasure, Outcome, Readings, Version};
 use taxiflow_store::BoundingBox;
 
 use super::*;
@@ -42,7 +42,8 @@ impl Client {
                 assert!(before <= Some(time_ms), "a taxi went backwards");
             }
             for id in message["removed"].as_array().into_iter().flatten() {
-                assert!(self.times.remove(id.as_str().unwrap()).is_some(), "removed a taxi that the client lacks");
+                let had_it = self.times.remove(id.as_str().unwrap()).is_some();
+                assert!(had_it || self.filter.passes_all(), "removed a taxi that the client lacks");
             }
         }
         frames
@@ -56,6 +57,7 @@ impl Client {
 #[derive(Debug, Clone)]
 enum Event {
     Move { taxi: u8, latitude: u8 },
+    Erase { taxi: u8 },
     CloseChangeSet { watched: bool },
     Step,
 }
@@ -63,6 +65,7 @@ enum Event {
 fn event() -> impl Strategy<Value = Event> {
     prop_oneof![
         4 => (0..4_u8, 0..3_u8).prop_map(|(taxi, latitude)| Event::Move { taxi, latitude }),
+        1 => (0..4_u8).prop_map(|taxi| Event::Erase { taxi }),
         2 => prop::bool::weighted(0.9).prop_map(|watched| Event::CloseChangeSet { watched }),
         2 => Just(Event::Step),
     ]
@@ -85,6 +88,11 @@ proptest! {
         for (offset, event) in (1..).zip(events) {
             match event {
                 Event::Move { taxi, latitude } => apply(&table, &row(&taxi.to_string(), offset, latitude)),
+                Event::Erase { taxi } => {
+                    let version = Some(row("", offset, 0).version);
+                    let erasure = Erasure { taxi_id: taxi.to_string(), version, ..Erasure::default() };
+                    table.write().erase(&erasure, Instant::now());
+                }
                 Event::CloseChangeSet { watched } => table.write().close_change_set(watched, Instant::now()),
                 Event::Step => drop(client.step(&table)),
             }
