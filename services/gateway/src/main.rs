@@ -9,7 +9,10 @@ use std::{
 
 use anyhow::ensure;
 use clap::Parser;
-use taxiflow_service::{CommonArgs, Context, Settings, settings::Scope};
+use taxiflow_service::{
+    CommonArgs, Context, Settings,
+    settings::{Scope, parse_address},
+};
 use taxiflow_store::{InfluxStore, RedisStore};
 use taxiflow_stream::{KafkaLog, Startup};
 
@@ -18,7 +21,7 @@ use taxiflow_stream::{KafkaLog, Startup};
 #[command(name = "taxiflow-gateway", version, after_help = EXAMPLES)]
 struct Args {
     /// Where to listen; port 0 takes a free one [default: 127.0.0.1:8000]
-    #[arg(long, value_name = "ADDR")]
+    #[arg(long, value_name = "ADDR", value_parser = parse_address)]
     listen: Option<SocketAddr>,
 
     #[command(flatten)]

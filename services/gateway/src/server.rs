@@ -51,7 +51,7 @@ pub fn start(gateway: Data<Gateway>, access: Access, listener: TcpListener) -> i
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let shutdown = gateway.ctx.shutdown.clone();
     let access = Data::new(access);
-    let routes = Routes::new(&gateway.ctx.settings);
+    let routes = Routes::new(&gateway.ctx);
 
     let app = {
         let gateway = gateway.clone();

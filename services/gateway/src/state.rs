@@ -8,6 +8,7 @@ use taxiflow_store::{SharedHistoryStore, SharedLiveStore};
 use tokio::sync::OwnedSemaphorePermit;
 
 use crate::{
+    far_fleet::FarFleet,
     feed::Feed,
     http::{Limits, Problem},
     metrics::GatewayMetrics,
@@ -21,6 +22,7 @@ pub struct Gateway {
     /// This is empty until the log is connected and all its topics exist.
     pub topics: OnceLock<Topics>,
     pub feed: Feed,
+    pub far_fleet: FarFleet,
     pub limits: Limits,
     pub metrics: GatewayMetrics,
 }
@@ -32,6 +34,7 @@ impl Gateway {
             metrics: GatewayMetrics::new(&ctx.metrics),
             topics: OnceLock::new(),
             feed: Feed::default(),
+            far_fleet: FarFleet::default(),
             ctx,
             live,
             history,
@@ -43,7 +46,7 @@ impl Gateway {
     }
 
     pub fn time_zone(&self) -> Tz {
-        self.ctx.settings.timezone
+        self.ctx.time_zone()
     }
 
     /// Returns the topics, or a 503 while the log is not connected.

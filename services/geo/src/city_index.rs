@@ -1,9 +1,11 @@
 //! Finds the city that contains a position.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 use taxiflow_fleet::Point;
 use taxiflow_hex::{Grid, LatLng, Resolution};
-use taxiflow_service::{Settings, settings::CityArea};
+use taxiflow_service::{PlaceWatch, Settings, settings::CityArea};
 
 /// The length of a degree of latitude. It is rounded down, so that a search by latitude never misses a city.
 const KM_PER_DEGREE: f64 = 111.0;
@@ -35,15 +37,27 @@ impl Entry {
 
 impl CityIndex {
     pub fn new(settings: &Settings) -> anyhow::Result<Self> {
-        let mut areas = settings.cities();
-        areas.sort_by(|a, b| a.latitude.total_cmp(&b.latitude));
         let resolution = Resolution::try_from(settings.geo.resolution);
-        Ok(Self {
-            resolution: resolution.map_err(|error| anyhow::anyhow!("geo.resolution: {error}"))?,
+        Ok(Self::of(settings.cities(), resolution.map_err(|error| anyhow::anyhow!("geo.resolution: {error}"))?))
+    }
+
+    /// Moves the city around the centre if the place has changed, and returns whether it has. The cities keep their
+    /// names and indexes.
+    #[inline]
+    pub fn follow(self: &mut Arc<Self>, place: &mut PlaceWatch) -> bool {
+        let Some(settings) = place.changed() else { return false };
+        *self = Arc::new(Self::of(settings.cities(), self.resolution));
+        true
+    }
+
+    fn of(mut areas: Vec<CityArea>, resolution: Resolution) -> Self {
+        areas.sort_by(|a, b| a.latitude.total_cmp(&b.latitude));
+        Self {
+            resolution,
             indexes_by_name: areas.iter().enumerate().map(|(index, area)| (area.name.clone(), index)).collect(),
             max_radius_degrees: areas.iter().map(|area| area.radius_km / KM_PER_DEGREE).fold(0.0, f64::max),
             cities: areas.into_iter().filter_map(Entry::new).collect(),
-        })
+        }
     }
 
     /// Returns the index of the first city that contains the position.

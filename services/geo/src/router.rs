@@ -6,7 +6,7 @@
 mod old_events;
 mod outbox;
 
-use std::{collections::BTreeSet, time::Duration};
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 use compact_str::CompactString;
 use taxiflow_fleet::{Fix, Rules};
@@ -16,7 +16,7 @@ use taxiflow_proto::{
     is_protobuf,
     time::{RANGE_MS, now_ms},
 };
-use taxiflow_service::{Context, Probe};
+use taxiflow_service::{Context, PlaceWatch, Probe};
 use taxiflow_stream::{
     Record, SharedLog, Topic,
     fold::Fold,
@@ -45,11 +45,12 @@ pub(crate) fn run(
     log: &SharedLog,
     probe: Probe,
     topics: &Topics,
-    city_index: &CityIndex,
+    city_index: &Arc<CityIndex>,
 ) -> anyhow::Result<()> {
     let router = Router {
         topics,
-        city_index,
+        city_index: city_index.clone(),
+        place: PlaceWatch::new(ctx),
         wire: ctx.settings.wire(),
         rules: ctx.settings.rules.rules(),
         shards: city_index.names().map(|name| topics.events.partition_for(name.as_bytes())).collect(),
@@ -68,7 +69,8 @@ pub(crate) fn run(
 
 struct Router<'a> {
     topics: &'a Topics,
-    city_index: &'a CityIndex,
+    city_index: Arc<CityIndex>,
+    place: PlaceWatch,
     wire: Wire,
     rules: Rules,
     /// The shards that have a city. Every mark is sent to each of them.
@@ -207,6 +209,7 @@ impl Sink for Router<'_> {
     }
 
     fn take(&mut self, topic: &Topic, record: &Record) -> anyhow::Result<()> {
+        self.city_index.follow(&mut self.place);
         let riders = *topic == self.topics.requests;
         let shards = self.topics.raw.partitions();
         anyhow::ensure!(riders || self.partition < shards, "no shard of the processor has this partition");

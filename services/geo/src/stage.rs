@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use taxiflow_proto::{CityClock, CityEvents, CityRecord, CityShard, Message, ProgressMark, SightingsErasure, Version};
-use taxiflow_service::{Context, Throttle};
+use taxiflow_service::{Context, PlaceWatch, Throttle};
 use taxiflow_stream::shard::{Input, Outputs, Progress, Stage, State};
 
 use crate::{
@@ -25,6 +25,7 @@ const MAX_HELD_EVENTS: usize = 20_000_000;
 
 pub(crate) struct CityStage {
     city_index: Arc<CityIndex>,
+    place: PlaceWatch,
     input_count: usize,
     grace_ms: i64,
     wall_clock: WallClockSender,
@@ -46,6 +47,7 @@ impl Stage for CityStage {
     const FORMAT: u32 = checkpoint::FORMAT;
 
     fn restored(&mut self, state: &State<Self>) {
+        self.city_index.follow(&mut self.place);
         for (key, Chunk(bytes)) in state.keyed.iter() {
             let restored = ChunkKey::parse(key).and_then(|ChunkKey { city, minute, sequence }| {
                 Some(self.city(city)?.restore(minute, sequence, CityRecord::decode(&bytes[..]).ok()?))
@@ -58,6 +60,12 @@ impl Stage for CityStage {
     }
 
     fn process(&mut self, input: Input<'_>, state: &mut State<Self>, out: &mut Outputs) {
+        if self.city_index.follow(&mut self.place) {
+            // The events are counted again on the new grid, as they are after a restart with other settings.
+            self.cities.clear();
+            self.update_held_events(0, self.held_events);
+            self.restored(state);
+        }
         for key in self.orphaned_keys.drain(..) {
             state.keyed.remove(&key);
         }
@@ -121,6 +129,7 @@ impl CityStage {
     ) -> Self {
         Self {
             city_index,
+            place: PlaceWatch::new(ctx),
             input_count: topics.input_count(),
             grace_ms: ctx.settings.geo.grace.as_ms(),
             wall_clock,

@@ -158,7 +158,7 @@ impl WebhookSender {
     fn post(&self, pending: &PendingAlert) -> Result<(), Failure> {
         let id = &pending.alert.id;
         let timestamp_s = now_ms() / 1000;
-        let body = message::body(pending, self.chat, self.ctx.settings.timezone);
+        let body = message::body(pending, self.chat, self.ctx.time_zone());
         let mut request = self
             .client
             .post(self.url.clone())

@@ -3,7 +3,7 @@
 use taxiflow_clean::{CleanRules, Environment, Output};
 use taxiflow_proto::{ControlKind, FORMAT, Raw, RejectReason, ShardTotals, Totals, Version, Wire};
 use taxiflow_service::{
-    Context, ShutdownGuard,
+    Context, PlaceWatch, ShutdownGuard,
     settings::{Clock, ProcessorSettings, Profile},
 };
 use taxiflow_stream::{
@@ -43,6 +43,7 @@ pub(crate) struct Processor {
     pub emitter: Emitter,
     pub trend: TrendSampler,
     pub metrics: ProcessorMetrics,
+    place: PlaceWatch,
     /// The totals that the metrics have counted so far. This is `None` until the first summary.
     counted: Option<Totals>,
     /// The offset of the zones topic that was in the last occupancy message.
@@ -77,6 +78,7 @@ impl Processor {
             trend: TrendSampler::new(shard, topics.raw.partitions(), topics.history.clone()),
             emitter: Emitter::new(shard, topics, settings.wire(), ProcessorMetrics::new(&ctx.metrics)),
             metrics: ProcessorMetrics::new(&ctx.metrics),
+            place: PlaceWatch::new(ctx),
             counted: None,
             published_zone_offset: None,
             leader_tasks,
@@ -88,6 +90,17 @@ impl Processor {
     pub fn environment(&self) -> Environment<'_> {
         Environment { rules: &self.rules, zones: &self.zones }
     }
+
+    /// Takes over the centre and the time zone if they have come from the fixes since the last call.
+    #[inline]
+    fn follow_place(&mut self) {
+        if let Some(settings) = self.place.changed() {
+            self.rules.common = settings.rules.rules();
+            self.rules.segments = settings.segment_rules();
+            self.wire = settings.wire();
+            self.emitter.wire = self.wire;
+        }
+    }
 }
 
 impl Stage for Processor {
@@ -96,11 +109,13 @@ impl Stage for Processor {
     const FORMAT: u32 = checkpoint::FORMAT;
 
     fn restored(&mut self, state: &State<Self>) {
+        self.follow_place();
         self.restore_zones(state);
         self.leader_guard = self.leader_tasks.take().map(|tasks| tasks.start(state.own.next_zone_offset));
     }
 
     fn process(&mut self, input: Input<'_>, state: &mut State<Self>, out: &mut Outputs) {
+        self.follow_place();
         match self.wire.decode_raw(input.record.bytes()) {
             Ok(Raw::Fixes(block)) => self.receive_block(&input, &block, state, out),
             Ok(Raw::Zones(changes)) => self.change_zones(&changes, state),

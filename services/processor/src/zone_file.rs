@@ -3,6 +3,7 @@
 use std::{collections::BTreeMap, path::Path};
 
 use anyhow::{Context as _, ensure};
+use taxiflow_service::settings::read_text_file;
 use taxiflow_zones::{Zone, features_of};
 
 /// Each zone's Feature as JSON, by its id.
@@ -15,9 +16,7 @@ pub(crate) fn read(path: Option<&Path>) -> anyhow::Result<FileZones> {
 }
 
 fn read_features(path: &Path) -> anyhow::Result<FileZones> {
-    let bytes = std::fs::read(path)?;
-    let (text, _, is_damaged) = encoding_rs::UTF_8.decode(&bytes);
-    ensure!(!is_damaged, "it is not UTF-8, which GeoJSON has to be; save it as that");
+    let text = read_text_file(path)?;
     let mut zones = FileZones::new();
     for (number, feature) in (1..).zip(features_of(serde_json::from_str(&text).context("it is not JSON")?)?) {
         let name = feature["properties"]["name"].as_str().unwrap_or("with no name");

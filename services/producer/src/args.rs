@@ -8,7 +8,7 @@ use chrono_tz::Tz;
 use clap::{Args, ValueEnum, value_parser};
 use taxiflow_service::{
     Settings,
-    settings::{List, ReplayMode, ReplaySpeed, SpeedUnit},
+    settings::{List, ReplayMode, ReplaySpeed, SpeedUnit, parse_time_zone},
 };
 
 /// How files are read.
@@ -26,7 +26,7 @@ struct ReadArgs {
     #[arg(long, value_name = "PATTERN")]
     time_format: Option<String>,
 
-    /// The time zone of times that name none [default: Asia/Shanghai]
+    /// The time zone of times that name none [default: Asia/Shanghai, or that of a place found in the fixes]
     #[arg(long, value_name = "ZONE", value_parser = parse_time_zone)]
     timezone: Option<Tz>,
 
@@ -47,10 +47,6 @@ fn parse_speed_unit(name: &str) -> Result<SpeedUnit, &'static str> {
     serde_json::from_value(name.to_lowercase().replace('/', "").into()).map_err(|_| "not one of kmh, ms, knots and mph")
 }
 
-fn parse_time_zone(name: &str) -> Result<Tz, &'static str> {
-    name.parse().map_err(|_| "not a time zone, such as Europe/Rome or UTC")
-}
-
 impl ReadArgs {
     fn apply(&self, paths: &[PathBuf], settings: &mut Settings) {
         let input = &mut settings.input;
@@ -64,6 +60,7 @@ impl ReadArgs {
         input.encoding = self.encoding.clone().or(input.encoding.take());
         input.speed_unit = self.speed_unit.or(input.speed_unit);
         settings.timezone = self.timezone.unwrap_or(settings.timezone);
+        settings.place.time_zone_was_given |= self.timezone.is_some();
     }
 }
 

@@ -1,6 +1,7 @@
 //! What the producer has been asked to send, and the loop that sends it.
 
 use anyhow::ensure;
+use taxiflow_place::Sample;
 use taxiflow_proto::time::now_ms;
 use taxiflow_service::{Backoff, Context, Settings, Stopped, Transient};
 use taxiflow_stream::SharedLog;
@@ -50,6 +51,25 @@ impl Input {
         Ok(Self { job: Job::Backfill(Files::open(settings)?.into()), from_start: true })
     }
 
+    /// Lets the input decide the place, in a context that takes it from the data. Call it before any service starts.
+    pub fn find_place(&mut self, ctx: &Context) -> anyhow::Result<()> {
+        match &mut self.job {
+            Job::Nothing | Job::Backfill(_) => {}
+            // The simulator lays its roads around the centre that is in force.
+            Job::Simulate { .. } => ctx.finish_survey(&[])?,
+            Job::Replay { fixes, pick_ups } => {
+                if ctx.is_surveying() {
+                    let mut of_each = fixes.iter().chain(&*pick_ups).map(|files| files.place_samples(&ctx.settings));
+                    let samples: Option<Vec<Sample>> = of_each.find(|samples| !samples.is_empty());
+                    samples.map_or(Ok(()), |samples| ctx.finish_survey(&samples))?;
+                }
+                let settings = ctx.current_settings();
+                fixes.iter_mut().chain(pick_ups).for_each(|files| files.follow_place(&settings));
+            }
+        }
+        Ok(())
+    }
+
     /// Describes the input in a few words, such as `a simulated fleet of 2000 taxis`.
     pub fn describe(&self) -> String {
         let files = |count: usize| format!("{count} file{}", if count == 1 { "" } else { "s" });
@@ -66,6 +86,7 @@ impl Input {
 
 /// Sends the input. Returns when the log has all of it, or after a shutdown.
 pub fn run(ctx: Context, log: SharedLog, input: Input) -> anyhow::Result<()> {
+    let ctx = Context { settings: ctx.current_settings(), ..ctx };
     // With `--from-start`, a retry below must still resume the run that the first attempt began.
     let resume_since_ms = if input.from_start { now_ms() } else { i64::MIN };
     let mut backoff = Backoff::default();

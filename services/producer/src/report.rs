@@ -6,6 +6,7 @@ use std::{
 };
 
 use anyhow::Context;
+use taxiflow_place::{Area, Place};
 use taxiflow_proto::{Totals, spreadsheet_text, time::LocalTime};
 use taxiflow_service::{Settings, Shutdown, settings::Profile};
 
@@ -47,7 +48,12 @@ pub fn write_report(
     notes: &mut dyn Write,
 ) -> anyhow::Result<()> {
     let order = Order::Taxi { streams: read::thread_count() };
-    let mut input = Files::open(settings)?.read(order, &Shutdown::default())?;
+    let mut files = Files::open(settings)?;
+    let place = find_place(&files, settings);
+    let settings = &place.map_or_else(|| settings.clone(), |place| settings.at_found_place(place));
+    files.follow_place(settings);
+    let mut input = files.read(order, &Shutdown::default())?;
+    input.warnings.extend(place.map(place_note));
     let rules = settings.rules.rules();
     let segment_rules = (kind != Rows::Taxis).then(|| settings.segment_rules());
     let clean_rules = SortedRules::new(settings);
@@ -90,6 +96,23 @@ pub fn write_report(
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         written => written.context("cannot write the report"),
     }
+}
+
+/// Returns where the fleet is, if the settings leave that to the fixes and the fleet is far from the default centre.
+fn find_place(files: &Files, settings: &Settings) -> Option<Place> {
+    if !settings.allows_place_from_data() {
+        return None;
+    }
+    let area = Area::busiest(&files.place_samples(settings), settings.rules.rules().centre)?;
+    (!area.is_at_centre()).then(|| settings.keeping_time_zone(area.place(None)))
+}
+
+fn place_note(place: Place) -> String {
+    format!(
+        "no centre is set, so the place comes from the first fixes: {place}; there is no geofence until you set \
+         rules.centre_lat and rules.centre_lon ({})",
+        place.as_variables()
+    )
 }
 
 fn taxi_row(id: &str, summary: &TaxiSummary) -> [String; 7] {

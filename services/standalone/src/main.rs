@@ -3,6 +3,7 @@
 mod feed;
 mod group;
 mod latency;
+mod misspelt;
 mod output;
 mod run;
 mod topics;
@@ -72,6 +73,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    misspelt::check_subcommand(Args::command()).unwrap_or_else(|error| error.exit());
     let Args { command, run, common } = Args::parse();
     if command.is_some() && run.is_given() {
         let message = "the options of `run` go after the subcommand";

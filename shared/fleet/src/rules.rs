@@ -64,6 +64,15 @@ impl Default for Rules {
 }
 
 impl Rules {
+    /// No two points on Earth are this far apart. As a range it takes in every taxi, and as a geofence it means none.
+    pub const WHOLE_EARTH_KM: f64 = 20_100.0;
+
+    /// Returns whether a taxi can leave the geofence.
+    #[inline]
+    pub fn has_geofence(&self) -> bool {
+        self.geofence_km < Self::WHOLE_EARTH_KM
+    }
+
     #[inline]
     pub fn check(&self, fix: &Fix) -> Result<(), Invalid> {
         let latitude = fix.latitude.abs();

@@ -5,6 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use tracing::Dispatch;
 use tracing_subscriber::{filter::Targets, fmt, layer::SubscriberExt, util::SubscriberInitExt};
 
 use crate::settings::{LogFormat, LogSettings};
@@ -13,6 +14,16 @@ use crate::settings::{LogFormat, LogSettings};
 const VERBOSE_LIBRARIES: [&str; 3] = ["actix_server", "actix_http", "hyper"];
 
 pub(crate) fn init(settings: &LogSettings) {
+    // This fails only if a subscriber is already set. That subscriber then stays in use.
+    let _ = subscriber(settings).try_init();
+}
+
+/// Logs only what `work` says, for a program that has not started its logs, or never does.
+pub(crate) fn during(settings: &LogSettings, work: impl FnOnce()) {
+    tracing::dispatcher::with_default(&subscriber(settings), work);
+}
+
+fn subscriber(settings: &LogSettings) -> Dispatch {
     let filter = Targets::new().with_targets(VERBOSE_LIBRARIES.map(|target| (target, tracing::Level::WARN)));
     let chosen: Targets = settings.level.parse().unwrap_or_default();
     let filter =
@@ -20,11 +31,10 @@ pub(crate) fn init(settings: &LogSettings) {
     let registry = tracing_subscriber::registry().with(filter);
     let layer = fmt::layer().with_writer(std::io::stderr);
     let colour = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-    // This fails only if a subscriber is already set. That subscriber then stays in use.
-    let _ = match settings.format {
-        LogFormat::Text => registry.with(layer.with_target(false).with_ansi(colour)).try_init(),
-        LogFormat::Json => registry.with(layer.json().flatten_event(true)).try_init(),
-    };
+    match settings.format {
+        LogFormat::Text => registry.with(layer.with_target(false).with_ansi(colour)).into(),
+        LogFormat::Json => registry.with(layer.json().flatten_event(true)).into(),
+    }
 }
 
 /// Limits a frequent log line to once in ten seconds.

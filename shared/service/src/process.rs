@@ -33,9 +33,13 @@ impl CommonArgs {
     /// Loads the settings of a scope from the file and the environment. The caller applies its flags, and then calls
     /// [`Settings::check`].
     pub fn load(&self, scope: Scope) -> anyhow::Result<Settings> {
-        let variables =
-            std::env::vars_os().map(|(name, value)| (name.to_string_lossy().into(), value.to_string_lossy().into()));
-        Settings::load_scope(scope, self.config.as_deref(), variables)
+        let variables: Vec<(String, String)> = std::env::vars_os()
+            .map(|(name, value)| (name.to_string_lossy().into(), value.to_string_lossy().into()))
+            .collect();
+        let settings = Settings::load_scope(scope, self.config.as_deref(), variables.clone())?;
+        // The warnings cannot wait for the logs to start, because a slip may be why the process never gets that far.
+        logs::during(&settings.log, || Settings::warn_about_misspelt(&variables));
+        Ok(settings)
     }
 }
 

@@ -7,6 +7,7 @@ use std::{
 
 use anyhow::anyhow;
 use parking_lot::Mutex;
+use taxiflow_place::Sample as PlaceSample;
 use taxiflow_service::{Settings, Shutdown, Stopped};
 
 use super::{
@@ -16,6 +17,7 @@ use super::{
     findings::{self, Findings},
     options::Options,
     parallel::{in_parallel, thread_count},
+    place_samples,
     row_reader::FixSink,
     rows::EarlyExit,
     sort::{Order, Sorter},
@@ -82,6 +84,16 @@ impl Files {
 
     pub fn count(&self) -> usize {
         self.sources.len()
+    }
+
+    /// Returns the first good fixes, which say where the fleet is.
+    pub fn place_samples(&self, settings: &Settings) -> Vec<PlaceSample> {
+        place_samples::read(&self.sources, &self.options, &settings.clean_rules())
+    }
+
+    /// Takes over the time zone of settings whose place has been decided since the files were opened.
+    pub fn follow_place(&mut self, settings: &Settings) {
+        self.options.follow_place(settings);
     }
 
     /// Reads and sorts all fixes. Fails with [`Stopped`] on a shutdown.

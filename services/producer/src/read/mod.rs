@@ -16,6 +16,7 @@ mod lines;
 mod numbers;
 mod options;
 mod parallel;
+mod place_samples;
 mod position_stats;
 mod reading_cells;
 mod reading_columns;

@@ -29,7 +29,11 @@ pub struct Options {
     pub time_zone: Tz,
     /// Whether the order of a taxi's rows decides about a time that occurs twice. Otherwise it is the earlier moment.
     pub resolves_repeated_hour: bool,
+    /// The centre in the settings. One that was found in the fixes is not used, because it cannot show a misreading.
     pub centre: Coordinates,
+    /// Whether the place comes from the fixes, so that every taxi is in range.
+    pub has_found_place: bool,
+    pub time_zone_is_set: bool,
     pub max_taxis: usize,
     pub sort_memory_bytes: usize,
     pub max_unpacked_bytes: u64,
@@ -58,10 +62,17 @@ impl Options {
             time_zone: settings.timezone,
             resolves_repeated_hour: settings.rules.profile != Profile::Classic,
             centre: Coordinates { latitude: settings.rules.centre_lat, longitude: settings.rules.centre_lon },
+            has_found_place: false,
+            time_zone_is_set: settings.time_zone_is_set(),
             max_taxis: input.taxis.map_or(usize::MAX, |taxis| taxis as usize),
             sort_memory_bytes: (input.sort_memory_mb as usize).saturating_mul(1 << 20),
             max_unpacked_bytes: u64::from(input.max_unpacked_mb) << 20,
             temp_dir: input.temp_dir.clone().unwrap_or_else(std::env::temp_dir),
         })
+    }
+
+    pub fn follow_place(&mut self, settings: &Settings) {
+        self.time_zone = settings.timezone;
+        self.has_found_place = settings.place.is_from_data();
     }
 }

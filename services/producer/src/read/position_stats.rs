@@ -1,6 +1,12 @@
 //! Counts where fixes lie, to find two mistakes: swapped latitude and longitude, and a centre in another city.
 
-use super::rows::{Axes, EarlyExit};
+use taxiflow_fleet::Point;
+use taxiflow_place::Place;
+
+use super::{
+    options::Options,
+    rows::{Axes, EarlyExit},
+};
 use crate::coordinates::Coordinates;
 
 /// A fix within this many degrees of the centre, which is about 200 km, counts as near.
@@ -79,14 +85,20 @@ impl PositionStats {
     }
 
     /// Returns a note that says what to change, if fewer than a tenth of the fixes are near the centre.
-    pub fn far_from_centre_note(&self, centre: Coordinates) -> Option<String> {
-        let Coordinates { latitude: lat, longitude: lon } =
-            self.typical_position().filter(|_| self.near_centre * 10 < self.fixes)?;
+    pub fn far_from_centre_note(&self, options: &Options) -> Option<String> {
+        let is_far = self.near_centre * 10 < self.fixes && !options.has_found_place;
+        let typical = self.typical_position().filter(|_| is_far)?;
+        let round = |degrees: f64| (degrees * 1e4).round() / 1e4;
+        let mut place = Place::at(Point::new(round(typical.latitude), round(typical.longitude)));
+        if options.time_zone_is_set {
+            place.time_zone = options.time_zone;
+        }
         Some(format!(
-            "the fixes lie around {lat:.4}, {lon:.4}, nowhere near the centre at {}, {}, so no taxi is in range; \
-             set rules.centre_lat and rules.centre_lon \
-             (TAXIFLOW_RULES__CENTRE_LAT={lat:.4} TAXIFLOW_RULES__CENTRE_LON={lon:.4}), and check --timezone",
-            centre.latitude, centre.longitude
+            "the fixes lie around {place}, nowhere near the centre at {}, {}, so no taxi is in range; \
+             set rules.centre_lat, rules.centre_lon and timezone, on Kafka for every service ({})",
+            options.centre.latitude,
+            options.centre.longitude,
+            place.as_variables()
         ))
     }
 

@@ -73,7 +73,7 @@ impl SortedInput {
 
         let mut warnings = findings.warnings();
         warnings.extend(taxis.iter().find_map(|taxi| numeric_id_note(&ids[*taxi])));
-        warnings.extend(findings.positions.far_from_centre_note(options.centre));
+        warnings.extend(findings.positions.far_from_centre_note(options));
         Ok(Self {
             fingerprint: threads.iter().fold(taxis.len() as u64, |sum, thread| sum.wrapping_add(thread.fingerprint)),
             ids,

@@ -90,7 +90,8 @@ impl Trip {
             carried_from: None,
             speedometer: Speedometer::default(),
             speed_alarm: SpeedAlarm::default(),
-            is_inside_fence: rules.centre.distance_km(&last.position.point()) <= rules.geofence_km,
+            is_inside_fence: rules.has_geofence()
+                && rules.centre.distance_km(&last.position.point()) <= rules.geofence_km,
             segmenter,
             visits: Visits::default(),
         }
@@ -219,6 +220,11 @@ impl Trip {
     #[inline]
     fn check_geofence(&mut self, env: Environment<'_>, kind: MoveKind, out: &mut Vec<Output>) {
         let rules = &env.rules.common;
+        if !rules.has_geofence() {
+            // If a geofence is set later, a taxi that is outside it by then did not drive out.
+            self.is_inside_fence = false;
+            return;
+        }
         let km = rules.centre.distance_km(&self.last.position.point());
         if km > rules.geofence_km {
             // A taxi that cannot have got here did not drive out. One of its two positions is wrong.

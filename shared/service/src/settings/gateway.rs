@@ -5,12 +5,14 @@ use std::{net::SocketAddr, path::PathBuf};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{List, Problems, Secret, Span, SpeedUnit};
+use super::{List, Problems, Secret, Span, SpeedUnit, parse};
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct GatewaySettings {
-    /// Where the gateway listens. An address other than loopback needs tokens or `anonymous_role`.
+    /// Where the gateway listens, as an IP address or a host name with a port. An address other than loopback needs
+    /// tokens or `anonymous_role`.
+    #[serde(deserialize_with = "parse::address")]
     pub listen: SocketAddr,
     /// Tokens that may read.
     pub read_tokens: List<Secret>,

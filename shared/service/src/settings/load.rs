@@ -7,7 +7,9 @@ use config::{Config, ConfigError, Environment, File, FileFormat, Map, Value, Val
 
 use super::{
     Problems, Scope, Settings,
-    schema::{VARIABLE_PREFIX, variable_for},
+    misspelt::{meant_key, meant_variable},
+    read_text_file,
+    schema::{VARIABLE_PREFIX, choices, variable_for},
 };
 
 impl Settings {
@@ -40,20 +42,40 @@ impl Settings {
         remove_unused(&mut given, scope, &keys);
         let settings = given.clone().try_deserialize::<Self>();
         if let Err(error) = &settings {
-            diagnose(&mut Vec::new(), &given, &mut problems);
+            diagnose(&mut Vec::new(), &given, &keys, &mut problems);
             anyhow::ensure!(!problems.is_empty(), "bad settings: {error}");
         }
         problems.into_result()?;
-        Ok(settings?)
+        let mut settings = settings?;
+        settings.place.centre_was_given = has(&given, "rules.centre_lat") || has(&given, "rules.centre_lon");
+        settings.place.time_zone_was_given = has(&given, "timezone");
+        Ok(settings)
     }
+
+    /// Logs each variable that is ignored and looks like a slip. It is no error, because it may be another program's.
+    pub(crate) fn warn_about_misspelt(variables: &[(String, String)]) {
+        let keys = Self::keys();
+        for (variable, _) in variables.iter().filter(|(_, value)| !value.is_empty()) {
+            if let Some(did_you_mean) = meant_variable(variable, &keys) {
+                tracing::warn!(%variable, %did_you_mean, "ignored a variable that names no setting");
+            }
+        }
+    }
+}
+
+/// Returns whether a value is given for the key.
+fn has(given: &Value, key: &str) -> bool {
+    let found = key.split('.').try_fold(given, |value, name| match &value.kind {
+        ValueKind::Table(table) => table.get(name),
+        _ => None,
+    });
+    found.is_some()
 }
 
 /// Reads the file and checks its syntax. The parser's own message is not used, because it would quote the line, which
 /// may hold a secret.
 fn read_toml(path: &Path) -> anyhow::Result<String> {
-    let text =
-        std::fs::read_to_string(path).with_context(|| format!("cannot read the settings in {}", path.display()))?;
-    let text = text.trim_start_matches('\u{feff}');
+    let text = read_text_file(path).with_context(|| format!("cannot read the settings in {}", path.display()))?;
     text.parse::<toml::Table>().map_err(|error| {
         let before = text.bytes().take(error.span().map_or(0, |span| span.start));
         anyhow!(
@@ -63,7 +85,7 @@ fn read_toml(path: &Path) -> anyhow::Result<String> {
             error.message()
         )
     })?;
-    Ok(text.to_owned())
+    Ok(text)
 }
 
 /// Returns the variables that are settings. Those are the variables that have `__`, or that name a key outside the
@@ -112,7 +134,7 @@ fn remove_unused(given: &mut Value, scope: Scope, keys: &[String]) {
 }
 
 /// Finds every bad key. Serde stops at the first error, so this function tries each key on its own.
-fn diagnose<'a>(path: &mut Vec<&'a str>, value: &'a Value, problems: &mut Problems) {
+fn diagnose<'a>(path: &mut Vec<&'a str>, value: &'a Value, keys: &[String], problems: &mut Problems) {
     if let (ValueKind::Table(table), 0..2) = (&value.kind, path.len())
         && !table.is_empty()
     {
@@ -120,15 +142,27 @@ fn diagnose<'a>(path: &mut Vec<&'a str>, value: &'a Value, problems: &mut Proble
         entries.sort_by_key(|(key, _)| *key);
         for (key, value) in entries {
             path.push(key);
-            diagnose(path, value, problems);
+            diagnose(path, value, keys, problems);
             path.pop();
         }
         return;
     }
     let alone = path.iter().rev().fold(value.clone(), |inner, &key| Map::from([(key.to_owned(), inner)]).into());
     if let Err(error) = alone.try_deserialize::<Settings>() {
-        problems.add(&path.join("."), explain(error));
+        let key = path.join(".");
+        problems.add(&key, suggest(&key, value, keys).unwrap_or_else(|| explain(error)));
     }
+}
+
+/// Returns the right spelling for a bad key, or the words that a key may have instead of its bad value.
+fn suggest(key: &str, value: &Value, keys: &[String]) -> Option<String> {
+    if keys.iter().any(|known| known == key || known.starts_with(&format!("{key}."))) {
+        let words = choices(key);
+        return (!words.is_empty())
+            .then(|| format!("must be one of {}, not {:?}", words.join(", "), value.to_string()));
+    }
+    let meant = meant_key(key, keys)?;
+    Some(format!("there is no setting of this name; did you mean {meant} ({})?", variable_for(meant)))
 }
 
 fn explain(error: ConfigError) -> String {

@@ -9,7 +9,11 @@ mod input;
 mod kafka;
 mod load;
 mod log;
+mod misspelt;
 mod notifier;
+mod parse;
+mod place;
+mod place_state;
 mod problems;
 mod processor;
 mod producer;
@@ -23,11 +27,32 @@ mod service;
 mod simulator;
 mod speed_unit;
 mod stops;
+mod text_file;
 mod values;
 mod zones;
 
 pub use self::{
-    gateway::*, geo::*, influx::*, input::*, kafka::*, log::*, notifier::*, problems::*, processor::*, producer::*,
-    redis::*, root::Settings, rules::*, scope::Scope, service::*, simulator::*, speed_unit::*, stops::*, values::*,
+    gateway::*,
+    geo::*,
+    influx::*,
+    input::*,
+    kafka::*,
+    log::*,
+    notifier::*,
+    parse::{parse_address, parse_time_zone},
+    place_state::PlaceState,
+    problems::*,
+    processor::*,
+    producer::*,
+    redis::*,
+    root::Settings,
+    rules::*,
+    scope::Scope,
+    service::*,
+    simulator::*,
+    speed_unit::*,
+    stops::*,
+    text_file::read_text_file,
+    values::*,
     zones::*,
 };

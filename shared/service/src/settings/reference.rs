@@ -30,7 +30,10 @@ centre_lon = 12.4964
 The name of a variable is `TAXIFLOW_`, the section, two underscores and the key: `TAXIFLOW_RULES__CENTRE_LAT=41.9028`. An
 empty variable counts as not set, and a list is written with commas. A duration needs a unit: `500ms`, `5s`, `10m`, `2h`,
 `30d`. Variables that name no setting and have no double underscore are ignored, such as the `TAXIFLOW_GATEWAY_PORT`
-that Kubernetes sets.
+that Kubernetes sets. If such a name looks like a slip, as `TAXIFLOW_TIME_ZONE` does, a warning gives the right one.
+
+The file may be in UTF-8 or UTF-16. An address to listen on may be `127.0.0.1:8000`, `localhost:8000`, or just `8000` for
+loopback.
 
 ## Which program uses which settings
 

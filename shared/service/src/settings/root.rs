@@ -8,16 +8,17 @@ use taxiflow_proto::{Format, Wire, time::Tz};
 
 use super::{
     CityArea, GatewaySettings, GeoSettings, InfluxSettings, InputSettings, KafkaSettings, LogSettings,
-    NotifierSettings, Problems, ProcessorSettings, ProducerSettings, RedisSettings, RulesSettings, ServiceSettings,
-    SimulatorSettings, StopsSettings, TaxiLimit, WireFormat, ZonesSettings,
+    NotifierSettings, PlaceState, Problems, ProcessorSettings, ProducerSettings, RedisSettings, RulesSettings,
+    ServiceSettings, SimulatorSettings, StopsSettings, TaxiLimit, WireFormat, ZonesSettings, parse,
 };
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// The IANA time zone for times that have no time zone of their own, in files and in JSON.
+    /// The IANA time zone for times that have no time zone of their own, in files and in JSON. Days end at its
+    /// midnight. If it is not set, it can [come from the fixes](input.md#another-city).
     #[schemars(with = "String")]
-    #[serde(deserialize_with = "time_zone")]
+    #[serde(deserialize_with = "parse::time_zone")]
     pub timezone: Tz,
     /// How fixes are cleaned, and when they raise alerts: see [the rules](rules.md).
     pub rules: RulesSettings,
@@ -49,12 +50,14 @@ pub struct Settings {
     pub service: ServiceSettings,
     /// Logs, which go to standard error.
     pub log: LogSettings,
+    #[serde(skip)]
+    pub place: PlaceState,
 }
 
 impl Default for Settings {
     fn default() -> Self {
         Self {
-            timezone: Tz::Asia__Shanghai,
+            timezone: Self::DEFAULT_TIME_ZONE,
             rules: RulesSettings::default(),
             zones: ZonesSettings::default(),
             stops: StopsSettings::default(),
@@ -70,11 +73,14 @@ impl Default for Settings {
             notifier: NotifierSettings::default(),
             service: ServiceSettings::default(),
             log: LogSettings::default(),
+            place: PlaceState::default(),
         }
     }
 }
 
 impl Settings {
+    pub(super) const DEFAULT_TIME_ZONE: Tz = Tz::Asia__Shanghai;
+
     /// Returns every value that is out of range or conflicts with another value.
     pub fn check(&self) -> Result<(), Problems> {
         let mut problems = Problems::default();
@@ -152,10 +158,4 @@ impl Settings {
     pub fn to_toml(&self) -> anyhow::Result<String> {
         Ok(toml::to_string(self)?)
     }
-}
-
-fn time_zone<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Tz, D::Error> {
-    let name = String::deserialize(deserializer)?;
-    name.parse()
-        .map_err(|_| serde::de::Error::custom(format!("{name:?} is not a time zone, such as Europe/Rome or UTC")))
 }

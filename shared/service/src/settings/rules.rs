@@ -33,7 +33,7 @@ pub struct RulesSettings {
     pub speed_limit_kmh: f64,
     /// After a speed alert, the speed must fall this far below the limit before another alert can be raised.
     pub speed_margin_kmh: f64,
-    /// The latitude of the city's centre.
+    /// The latitude of the city's centre. If no centre is set, it can [come from the fixes](input.md#another-city).
     pub centre_lat: f64,
     /// The longitude of the city's centre.
     pub centre_lon: f64,
@@ -100,7 +100,7 @@ impl RulesSettings {
     }
 
     pub(super) fn check(&self, problems: &mut Problems) {
-        const MAX_DISTANCE_KM: f64 = 20_100.0;
+        const MAX_DISTANCE_KM: f64 = Rules::WHOLE_EARTH_KM;
         const MAX_SPEED_KMH: f64 = 100_000.0;
         problems.within("rules.max_speed_kmh", self.max_speed_kmh, 1.0..=MAX_SPEED_KMH);
         problems.within("rules.max_leg_km", self.max_leg_km, 0.001..=MAX_DISTANCE_KM);

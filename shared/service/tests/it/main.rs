@@ -1,6 +1,7 @@
 //! Settings, from a file and from variables.
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
+mod place;
 mod scopes;
 
 use taxiflow_service::{
@@ -137,4 +138,45 @@ fn the_printed_defaults_are_a_settings_file() {
 fn the_reference_in_the_docs_is_current() {
     let committed = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/settings.md")).unwrap();
     assert!(committed == Settings::reference(), "run: cargo run -- config --reference > docs/settings.md");
+}
+
+#[test]
+fn a_file_reads_the_same_in_each_encoding_that_editors_save() {
+    let path = tempfile::NamedTempFile::new().unwrap();
+    let load_bytes = |bytes: &[u8]| {
+        std::fs::write(&path, bytes).unwrap();
+        Settings::load(Some(path.path()), []).map_err(|error| format!("{error:#}"))
+    };
+    for mark in ["", "\u{feff}"] {
+        let text = format!("{mark}# 北京一\r\n[gateway]\r\nbase_map_attribution = \"Köln\"\r\nlisten = 9000\r\n");
+        let little_endian: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let big_endian: Vec<u8> = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
+        for bytes in [text.as_bytes(), &little_endian, &big_endian] {
+            let gateway = load_bytes(bytes).unwrap().gateway;
+            assert_eq!(gateway.base_map_attribution.as_deref(), Some("Köln"));
+            assert_eq!(gateway.listen.to_string(), "127.0.0.1:9000");
+        }
+    }
+    assert!(load_bytes(b"[rules]\n# K\xf6ln\n").unwrap_err().contains("line 2 is not UTF-8 or UTF-16"));
+}
+
+#[test]
+fn a_misspelt_or_misplaced_key_gets_the_right_one() {
+    for (file, meant) in [
+        ("time_zone = 'UTC'", "timezone"),
+        ("centre_lat = 52", "rules.centre_lat"),
+        ("[rules]\ncenter_lon = 13", "rules.centre_lon"),
+        ("[rules]\ntimezone = 'UTC'", "timezone"),
+        ("[kafak]\nbrokers = 'a:1'", "kafka.brokers"),
+    ] {
+        let message = load(file, &[]).unwrap_err();
+        assert!(message.contains(&format!("did you mean {meant} (")), "{message}");
+    }
+}
+
+#[test]
+fn a_wrong_word_gets_the_list_of_right_ones() {
+    let message = load("rules.profile = 'Clean'\ninput.speed_unit = 'kph'", &[]).unwrap_err();
+    assert!(message.contains(r#"rules.profile: must be one of clean, classic, not "Clean""#), "{message}");
+    assert!(message.contains("input.speed_unit: must be one of ") && message.contains("kmh"), "{message}");
 }

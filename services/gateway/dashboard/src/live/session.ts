@@ -20,6 +20,11 @@ export function useSession(): Session {
   return session;
 }
 
+/** Returns whether there is a range and a geofence. A centre that was taken from the fixes has neither. */
+export function hasCircles(config: Config): boolean {
+  return config.place.source !== "data";
+}
+
 /** Returns a taxi's newest state. The component renders again only when that taxi changes. */
 export function useTaxi(id: string): Taxi | undefined {
   const { fleet } = useSession().feed;

@@ -20,7 +20,8 @@ export function App(): ReactNode {
     queryKey: ["config"],
     queryFn: () => body(api.GET("/api/v1/config")),
     enabled: !promptReason,
-    refetchInterval: ({ state }) => (state.data ? false : 2000),
+    // The first fixes can move the centre and the time zone.
+    refetchInterval: ({ state }) => (state.data?.place.is_final ? false : 1000),
   });
   // The message is kept in state, because the query clears its error during each new attempt.
   if (error && error.message !== failure) setFailure(error.message);

@@ -2,7 +2,7 @@
 
 use actix_web::HttpResponse;
 use serde::Serialize;
-use taxiflow_service::settings::GatewaySettings;
+use taxiflow_service::{Settings, settings::GatewaySettings};
 use utoipa::ToSchema;
 
 use crate::{auth::Reader, http::Answer, model::Fleet};
@@ -66,11 +66,13 @@ pub async fn run(gateway: Reader) -> Answer {
 struct Config<'a> {
     version: &'a str,
     centre: Centre,
+    /// This and `range_km` take in the whole Earth while the centre comes from the data.
     geofence_km: f64,
     range_km: f64,
     speed_limit_kmh: f64,
     /// The IANA time zone of every `timestamp`.
     timezone: &'a str,
+    place: PlaceStatus,
     /// The caller's role: `read` or `admin`.
     role: &'a str,
     #[schema(required)]
@@ -81,6 +83,34 @@ struct Config<'a> {
 struct Centre {
     latitude: f64,
     longitude: f64,
+}
+
+/// Where the centre comes from, and whether it fits the fleet.
+#[derive(Serialize, ToSchema)]
+struct PlaceStatus {
+    source: PlaceSource,
+    /// False while further fixes can still change the centre and the time zone.
+    is_final: bool,
+    /// Where the fleet is, if most of its taxis are far out of range.
+    #[schema(required)]
+    suggestion: Option<SuggestedPlace>,
+}
+
+/// With `data`, every taxi is in range, and there is no geofence.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum PlaceSource {
+    Default,
+    Settings,
+    Data,
+}
+
+/// The values for `rules.centre_lat`, `rules.centre_lon` and `timezone`.
+#[derive(Serialize, ToSchema)]
+struct SuggestedPlace {
+    latitude: f64,
+    longitude: f64,
+    timezone: &'static str,
 }
 
 /// Each address is a MapLibre style, or a template for raster tiles if it contains `{z}`.
@@ -98,17 +128,36 @@ struct BaseMap<'a> {
     responses((status = 200, description = "The city, the limits and the base map.", body = Config)),
 )]
 pub async fn config(gateway: Reader) -> Answer {
-    let rules = &gateway.ctx.settings.rules;
+    // This is read first, so that a place that is given as final is the last one.
+    let is_final = !gateway.ctx.is_surveying();
+    let settings = gateway.ctx.current_settings();
+    let rules = &settings.rules;
+    let suggestion = gateway.far_fleet.suggest_place(&gateway.ctx, &gateway.feed).map(|place| SuggestedPlace {
+        latitude: place.latitude,
+        longitude: place.longitude,
+        timezone: place.time_zone.name(),
+    });
     Ok(HttpResponse::Ok().json(Config {
         version: env!("CARGO_PKG_VERSION"),
         centre: Centre { latitude: rules.centre_lat, longitude: rules.centre_lon },
         geofence_km: rules.geofence_km,
         range_km: rules.range_km,
         speed_limit_kmh: rules.speed_limit_kmh,
-        timezone: gateway.time_zone().name(),
+        timezone: settings.timezone.name(),
+        place: PlaceStatus { source: place_source(&settings), is_final, suggestion },
         role: gateway.role.name(),
         base_map: base_map(gateway.settings()),
     }))
+}
+
+fn place_source(settings: &Settings) -> PlaceSource {
+    if settings.place.is_from_data() {
+        PlaceSource::Data
+    } else if settings.centre_is_set() {
+        PlaceSource::Settings
+    } else {
+        PlaceSource::Default
+    }
 }
 
 fn base_map(settings: &GatewaySettings) -> Option<BaseMap<'_>> {

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use std::sync::Arc;
+
 use actix_web::{
     HttpRequest, HttpResponse,
     web::{self, Data},
@@ -12,7 +14,7 @@ use taxiflow_proto::{CellTile, CityView, Event, time::LocalTime};
 use taxiflow_store::BoundingBox;
 use utoipa::ToSchema;
 
-use super::cities::{Cities, Corner, boundary};
+use super::cities::{Cities, CitiesCache, Corner, boundary};
 use crate::{
     auth::Reader,
     http::{self, Answer, Params, Problem},
@@ -107,7 +109,8 @@ struct CellPage<'a> {
             content_type = "application/problem+json"),
     ),
 )]
-pub async fn one(gateway: Reader, cities: Data<Cities>, request: HttpRequest, params: Params) -> Answer {
+pub async fn one(gateway: Reader, cities: Data<CitiesCache>, request: HttpRequest, params: Params) -> Answer {
+    let cities = cities.current();
     let cell = request.match_info().query("h3").parse::<CellIndex>();
     let cell = cell.map_err(|_| Problem::parameter("h3", "must be an H3 cell, such as 8831aa4283fffff"))?;
     let product = product(&params)?;
@@ -158,7 +161,8 @@ pub async fn one(gateway: Reader, cities: Data<Cities>, request: HttpRequest, pa
     responses((status = 200, description = "A page of cells.", body = CellPage,
         headers(("X-Next-Cursor" = Option<String>, description = "The cursor of the next page, if there is one.")))),
 )]
-pub async fn list(gateway: Reader, cities: Data<Cities>, params: Params) -> Answer {
+pub async fn list(gateway: Reader, cities: Data<CitiesCache>, params: Params) -> Answer {
+    let cities = cities.current();
     let within = params.bbox()?;
     let product = product(&params)?;
     let selection = Selection {
@@ -204,7 +208,7 @@ pub async fn list(gateway: Reader, cities: Data<Cities>, params: Params) -> Answ
 
 /// Returns the keys of the city's tiles that may have a cell in the box. It skips the tiles before the cell `first`.
 async fn tile_keys(
-    cities: &Data<Cities>,
+    cities: &Arc<Cities>,
     city: &str,
     within: Option<BoundingBox>,
     first: u64,

@@ -5,8 +5,9 @@ use std::{
     sync::{Arc, OnceLock},
 };
 
+use parking_lot::Mutex;
 use taxiflow_hex::{CellIndex, Grid, LatLng, Resolution, reach_km, tile_of};
-use taxiflow_service::Settings;
+use taxiflow_service::{Context, PlaceWatch, Settings};
 use taxiflow_store::BoundingBox;
 
 /// This is rounded down, so that a radius in degrees is never too small.
@@ -14,6 +15,26 @@ const KM_PER_DEGREE: f64 = 111.0;
 
 /// `[longitude, latitude]`.
 pub type Corner = [f64; 2];
+
+/// Holds the cities, and builds them again when the place comes from the fixes.
+pub struct CitiesCache {
+    place: Mutex<PlaceWatch>,
+    cities: Mutex<Arc<Cities>>,
+}
+
+impl CitiesCache {
+    pub fn new(ctx: &Context) -> Self {
+        Self { place: Mutex::new(PlaceWatch::new(ctx)), cities: Mutex::new(Arc::new(Cities::new(&ctx.settings))) }
+    }
+
+    pub fn current(&self) -> Arc<Cities> {
+        let mut cities = self.cities.lock();
+        if let Some(settings) = self.place.lock().changed() {
+            *cities = Arc::new(Cities::new(&settings));
+        }
+        cities.clone()
+    }
+}
 
 /// The cities that are analysed. There are none if city analytics is turned off.
 pub struct Cities {
@@ -28,7 +49,7 @@ struct City {
 }
 
 impl Cities {
-    pub fn new(settings: &Settings) -> Self {
+    fn new(settings: &Settings) -> Self {
         let cities = settings.cities().into_iter().filter(|_| settings.geo.enabled).filter_map(|area| {
             let centre = LatLng::new(area.latitude, area.longitude).ok()?;
             Some((area.name, City { centre, radius_km: area.radius_km, tiles: OnceLock::new() }))

@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 
 use super::{
     Period,
-    cities::{Cities, Corner, boundary},
+    cities::{CitiesCache, Corner, boundary},
 };
 use crate::{
     auth::Reader,
@@ -57,12 +57,12 @@ struct Hotspots {
     ),
     responses((status = 200, description = "The hotspots.", body = Hotspots)),
 )]
-pub async fn list(gateway: Reader, cities: Data<Cities>, params: Params) -> Answer {
+pub async fn list(gateway: Reader, cities: Data<CitiesCache>, params: Params) -> Answer {
     let within = params.bbox()?;
     let range = Period::read(&params, &gateway)?.open_ended();
     let limit = params.count("limit", 1..=10_000)?.unwrap_or(1000);
     let mut found = if range == TimeRange::ALL {
-        let summaries = gateway.live.city_views(&cities.touching(within)).await?;
+        let summaries = gateway.live.city_views(&cities.current().touching(within)).await?;
         let current = summaries.into_iter().flat_map(|view| view.summary.unwrap_or_default().hotspots);
         current
             .filter(|hotspot| within.is_none_or(|within| within.contains(hotspot.latitude, hotspot.longitude)))

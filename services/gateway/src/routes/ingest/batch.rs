@@ -2,6 +2,7 @@
 
 mod ride_requests;
 mod sos;
+mod survey;
 
 use std::{collections::BTreeMap, convert::Infallible};
 
@@ -15,7 +16,7 @@ use taxiflow_service::settings::Clock;
 use taxiflow_stream::{Outgoing, Topic};
 use utoipa::ToSchema;
 
-pub use self::sos::Sos;
+pub use self::{sos::Sos, survey::Candidate};
 use crate::{state::Gateway, topics::Topics};
 
 /// The most fixes in a request. Each fix can cost a record and a line of the response, however short it is.
@@ -97,7 +98,7 @@ impl<'a> IngestBatch<'a> {
             gateway,
             topics,
             origin,
-            wire: settings.wire(),
+            wire: Wire { zone: gateway.time_zone(), ..settings.wire() },
             rules: settings.rules.rules(),
             now_ms: now_ms(),
             blocks: BTreeMap::new(),

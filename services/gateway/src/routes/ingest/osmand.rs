@@ -86,6 +86,8 @@ pub async fn report(gateway: Ingester, query: Params, request: HttpRequest, body
             // The reject tells the operator which phone is stuck.
             request.refuse(&too_large.detail);
         }
+        let now_ms = batch.now_ms;
+        batch.survey(&request.reports, |report, time_zone| report.candidate(time_zone, now_ms))?;
         let admitted = report::add_all(&request.reports, batch);
         Ok(read.and(match admitted {
             Admitted::Yes => Ok(request.sender),

@@ -2,11 +2,11 @@
 
 use actix_web::web;
 use serde::Deserialize;
-use taxiflow_proto::JsonFix;
+use taxiflow_proto::{Fix, JsonFix, time::Tz};
 use utoipa::ToSchema;
 
 use super::{
-    batch::IngestReceipt,
+    batch::{Candidate, IngestReceipt},
     json::{NothingTaken, respond, split_items},
     publish::{Content, publish},
 };
@@ -77,7 +77,9 @@ enum Positions {
 pub async fn post(gateway: Ingester, body: web::Payload) -> Answer {
     let body = read_body(body, gateway.settings().max_body_bytes).await?;
     let (receipt, ()) = publish(gateway, ROUTE, Content::Fixes, move |batch| {
-        for original in split_items(&body)? {
+        let originals = split_items(&body)?;
+        batch.survey(&originals, |original, time_zone| candidate(original, time_zone))?;
+        for original in originals {
             match JsonFix::read(original, batch.time_zone()) {
                 Ok(read) => {
                     batch.count_unreadable(read.unreadable_readings());
@@ -90,4 +92,10 @@ pub async fn post(gateway: Ingester, body: web::Payload) -> Answer {
     })
     .await?;
     respond(receipt, "fix")
+}
+
+fn candidate(original: &[u8], time_zone: Tz) -> Option<Candidate> {
+    let read = JsonFix::read(original, time_zone).ok()?;
+    let Fix { time_ms, latitude, longitude, .. } = read.fix();
+    Some(Candidate { time_ms, latitude, longitude, readings: read.readings })
 }

@@ -63,10 +63,8 @@ pub async fn post(gateway: Ingester, body: web::Payload) -> Answer {
         return Err(Problem::not_found("nothing takes ride requests, because geo.enabled is false"));
     }
     let body = read_body(body, gateway.settings().max_body_bytes).await?;
-    let (receipt, ()) = publish(gateway, ROUTE, Content::RideRequests, move |batch| {
-        batch.add_ride_requests(&split_items(&body)?);
-        Ok(())
-    })
-    .await?;
+    let (receipt, ()) =
+        publish(gateway, ROUTE, Content::RideRequests, move |batch| batch.add_ride_requests(&split_items(&body)?))
+            .await?;
     respond(receipt, "ride request")
 }

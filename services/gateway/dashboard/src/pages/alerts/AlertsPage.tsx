@@ -4,7 +4,7 @@ import { download } from "../../api/download";
 import { useAlertTotals, useSpan } from "../../queries/history";
 import { number } from "../../lib/format";
 import { updateParams, useParam } from "../../lib/route";
-import { useSession } from "../../live/session";
+import { hasCircles, useSession } from "../../live/session";
 import { ALERT_KINDS, ALERT_SERIES, type AlertType } from "../../ui/alerts";
 import { Stat } from "../../ui/blocks";
 import { ChartPanel } from "../../ui/ChartPanel";
@@ -50,7 +50,7 @@ export function AlertsPage(): ReactNode {
           above {config.speed_limit_kmh} km/h
         </Stat>
         <Stat label="Left geofence" colour="geofence" value={data && number(data.geofence_alerts)}>
-          beyond {config.geofence_km} km
+          {hasCircles(config) ? `beyond ${config.geofence_km} km` : "no centre is set"}
         </Stat>
         <Stat label="Zones" colour="zone" value={data && number(data.zone_alerts)}>
           of all four types

@@ -1,9 +1,8 @@
 import { useSyncExternalStore, type ReactNode } from "react";
 import { parseFixed } from "../../api/range";
 import { useParam } from "../../lib/route";
-import { useSignal } from "../../lib/signal";
 import { countFleet } from "../../live/fleetCounts";
-import { useSession } from "../../live/session";
+import { hasCircles, useSession } from "../../live/session";
 import { MapView } from "../../map/MapView";
 import { ErrorBoundary } from "../../ui/ErrorBoundary";
 import { AlertPin } from "./AlertPin";
@@ -14,6 +13,7 @@ import { useCellChoice } from "./city/metrics";
 import { FleetCards } from "./FleetCards";
 import { useSwitch } from "./links";
 import { LiveTrail, SelectedTaxi } from "./LiveTrail";
+import { Notice } from "./Notice";
 import { Playback, PlaybackTrack } from "./Playback";
 import { Rings } from "./Rings";
 import { Sidebar } from "./Sidebar";
@@ -47,7 +47,7 @@ export function MapPage(): ReactNode {
           <MapView
             layers={
               <>
-                <Rings />
+                {hasCircles(config) && <Rings />}
                 <CellLayer />
                 {!playback && <HotspotLayer />}
                 <ZoneLayer />
@@ -78,23 +78,4 @@ export function MapPage(): ReactNode {
       <Sidebar />
     </main>
   );
-}
-
-/** Says why the map is empty, stale, or not where it was expected. */
-function Notice({ farFromCentre }: { farFromCentre: boolean }): ReactNode {
-  const { fleet, connection } = useSession().feed;
-  const state = useSignal(connection);
-  const empty = useSyncExternalStore(fleet.revision.subscribe, () => fleet.taxis.size === 0);
-  let text: ReactNode = null;
-  if (state === "reconnecting") text = "No connection to the gateway. These are the last known positions.";
-  else if (state === "live" && empty) text = "No taxis yet. Each appears with its first fix.";
-  else if (farFromCentre) {
-    text = (
-      <>
-        The fleet is far from the configured centre. Set <code>rules.centre_lat</code> and <code>rules.centre_lon</code>
-        .
-      </>
-    );
-  }
-  return text && <p className="map-notice panel floating">{text}</p>;
 }

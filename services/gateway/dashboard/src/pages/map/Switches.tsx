@@ -4,7 +4,7 @@ import { number } from "../../lib/format";
 import { updateParams, useParam } from "../../lib/route";
 import { useSignal } from "../../lib/signal";
 import { countFleet } from "../../live/fleetCounts";
-import { useSession } from "../../live/session";
+import { hasCircles, useSession } from "../../live/session";
 import type { ClusterMode } from "../../map/clusters";
 import { STATUS, StatusIcon } from "../../ui/blocks";
 import { Choice, IconButton } from "../../ui/controls";
@@ -40,15 +40,19 @@ export function Switches({ farFromCentre }: { farFromCentre: boolean }): ReactNo
         ))}
       <IconButton label="Layers" Icon={Layers} popoverTarget={menu} />
       <div id={menu} popover="auto" className="layers panel floating">
-        <Check name="far" byDefault={farFromCentre}>
-          Taxis out of range <small>{number(counts.outOfRange)}</small>
-        </Check>
-        <Check name="geofence" byDefault>
-          Geofence circle
-        </Check>
-        <Check name="range" byDefault>
-          Range circle
-        </Check>
+        {hasCircles(config) && (
+          <>
+            <Check name="far" byDefault={farFromCentre}>
+              Taxis out of range <small>{number(counts.outOfRange)}</small>
+            </Check>
+            <Check name="geofence" byDefault>
+              Geofence circle
+            </Check>
+            <Check name="range" byDefault>
+              Range circle
+            </Check>
+          </>
+        )}
         <Check name="zones" byDefault>
           Zones
         </Check>

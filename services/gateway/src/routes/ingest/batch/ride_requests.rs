@@ -2,10 +2,13 @@
 
 use std::{collections::BTreeMap, convert::Infallible};
 
-use taxiflow_proto::{Event, EventBlock, EventBlockBuilder, Reject, RejectReason, is_protobuf, time::RANGE_MS};
+use taxiflow_proto::{
+    Event, EventBlock, EventBlockBuilder, Readings, Reject, RejectReason, Wire, is_protobuf, time::RANGE_MS,
+};
 use taxiflow_stream::Topic;
 
-use super::{IngestBatch, Record};
+use super::{Candidate, IngestBatch, Record};
+use crate::http::Problem;
 
 struct InvalidRequest {
     reason: RejectReason,
@@ -16,9 +19,18 @@ fn undecodable(detail: impl Into<String>) -> InvalidRequest {
     InvalidRequest { reason: RejectReason::Undecodable, detail: detail.into() }
 }
 
+/// A rider may come before the first taxi, and would be in no city unless the request could decide the place.
+fn candidate(original: &[u8], wire: Wire) -> Option<Candidate> {
+    let block = wire.decode_events(original).ok().filter(|_| !is_protobuf(original))?;
+    let Event { time_ms, latitude, longitude, .. } = block.events().next()?;
+    Some(Candidate { time_ms, latitude, longitude, readings: Readings::default() })
+}
+
 impl<'a> IngestBatch<'a> {
     /// Each original is the text of a JSON object. An invalid request goes to the rejected topic.
-    pub fn add_ride_requests(&mut self, originals: &[&[u8]]) {
+    pub fn add_ride_requests(&mut self, originals: &[&[u8]]) -> Result<(), Problem> {
+        let wire = self.wire;
+        self.survey(originals, |original, zone| candidate(original, Wire { zone, ..wire }))?;
         let topic = &self.topics.ride_requests;
         let mut blocks = BTreeMap::<u32, EventBlockBuilder>::new();
         for original in originals {
@@ -35,6 +47,7 @@ impl<'a> IngestBatch<'a> {
             }
         }
         blocks.into_iter().for_each(|(partition, mut block)| self.close_requests(topic, partition, block.take()));
+        Ok(())
     }
 
     fn decode_request(&self, original: &[u8]) -> Result<EventBlock, InvalidRequest> {

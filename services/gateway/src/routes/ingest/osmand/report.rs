@@ -2,12 +2,15 @@
 
 use std::collections::HashSet;
 
-use taxiflow_proto::{DecodeError, Fix, MAX_ID_BYTES, time};
+use taxiflow_proto::{
+    DecodeError, Fix, MAX_ID_BYTES,
+    time::{self, Tz},
+};
 
 use super::readings::PhoneReadings;
 use crate::{
     http::Params,
-    routes::ingest::batch::{Admitted, IngestBatch, Sos},
+    routes::ingest::batch::{Admitted, Candidate, IngestBatch, Sos},
 };
 
 const MISSING_ID: &str = "the device's id is missing";
@@ -68,12 +71,18 @@ impl Report {
         self.latitude.is_some() || self.longitude.is_some()
     }
 
+    /// Returns the report's fix for the survey of the fleet's place.
+    pub fn candidate(&self, time_zone: Tz, now_ms: i64) -> Option<Candidate> {
+        let Fix { time_ms, latitude, longitude, .. } = self.fix(time_zone, now_ms).ok()?;
+        Some(Candidate { time_ms, latitude, longitude, readings: self.readings.values })
+    }
+
     fn is_heartbeat(&self) -> bool {
         !self.has_position() && self.unknown.is_none()
     }
 
     fn add_fix(&self, batch: &mut IngestBatch<'_>) -> Admitted {
-        match self.fix(batch) {
+        match self.fix(batch.time_zone(), batch.now_ms) {
             Ok(fix) => {
                 batch.count_unreadable(self.readings.unreadable.iter().copied());
                 let parsed = self.timestamp.as_ref().and_then(|text| time::parse_with_repeat(text, batch.time_zone()));
@@ -104,12 +113,13 @@ impl Report {
     }
 
     /// This is the only place where the gateway builds a fix. A fix of `/api/v1/positions` comes from `JsonFix`.
-    fn fix(&self, batch: &IngestBatch<'_>) -> Result<Fix<'_>, String> {
+    fn fix(&self, time_zone: Tz, now_ms: i64) -> Result<Fix<'_>, String> {
         let taxi_id = self.id.as_deref().ok_or(MISSING_ID)?;
         let time_ms = match &self.timestamp {
-            Some(text) => Params::parse_time(text, batch.time_zone())
-                .ok_or_else(|| format!("timestamp is not a time: {text:?}"))?,
-            None => batch.now_ms,
+            Some(text) => {
+                Params::parse_time(text, time_zone).ok_or_else(|| format!("timestamp is not a time: {text:?}"))?
+            }
+            None => now_ms,
         };
         let latitude = degrees("latitude", &self.latitude)?;
         let longitude = degrees("longitude", &self.longitude)?;
