@@ -18,16 +18,19 @@ pub struct ServiceGroup {
     services: Vec<RunningService>,
     /// Whether each service is started only after the earlier services are ready.
     waits_for_readiness: bool,
+    /// The first error of a service that has been stopped.
+    outcome: anyhow::Result<()>,
 }
 
 struct RunningService {
+    name: &'static str,
     shutdown: Shutdown,
     thread: JoinHandle<anyhow::Result<()>>,
 }
 
 impl ServiceGroup {
     pub fn new(ctx: &Context, log: SharedLog, waits_for_readiness: bool) -> Self {
-        Self { ctx: ctx.clone(), log, services: Vec::new(), waits_for_readiness }
+        Self { ctx: ctx.clone(), log, services: Vec::new(), waits_for_readiness, outcome: Ok(()) }
     }
 
     /// Starts a service on its own thread. If the service fails, the whole process stops.
@@ -42,6 +45,7 @@ impl ServiceGroup {
             return;
         }
         let probes_before = self.ctx.health.probes();
+        let unready_before = self.ctx.health.unready().len();
         let service_ctx = self.ctx.with_own_shutdown();
         let shutdown = service_ctx.shutdown.clone();
         let process_shutdown = self.ctx.shutdown.clone();
@@ -57,15 +61,15 @@ impl ServiceGroup {
             }
         });
         if self.waits_for_readiness {
-            self.wait_until_ready(&thread, probes_before);
+            self.wait_until_ready(&thread, probes_before, unready_before);
         }
-        self.services.push(RunningService { shutdown, thread });
+        self.services.push(RunningService { name, shutdown, thread });
     }
 
-    /// Waits until a new service has added a probe and all probes are ready. The wait also ends when the service ends,
-    /// or when a shutdown is requested.
-    fn wait_until_ready(&self, thread: &JoinHandle<anyhow::Result<()>>, probes_before: usize) {
-        let is_ready = || self.ctx.health.probes() > probes_before && self.ctx.health.unready().is_empty();
+    /// Waits until a new service has added a probe and its probes are ready. A problem from before its start, such as a
+    /// full disk, does not count. The wait also ends when the service ends, or when a shutdown is requested.
+    fn wait_until_ready(&self, thread: &JoinHandle<anyhow::Result<()>>, probes_before: usize, unready_before: usize) {
+        let is_ready = || self.ctx.health.probes() > probes_before && self.ctx.health.unready().len() <= unready_before;
         while !is_ready() && !thread.is_finished() {
             if self.ctx.shutdown.wait(READINESS_POLL_INTERVAL) {
                 return;
@@ -73,15 +77,26 @@ impl ServiceGroup {
         }
     }
 
-    /// Waits for the shutdown, and then stops the services one by one, in the reverse order of their start.
-    /// Returns the first error.
-    pub fn finish(self) -> anyhow::Result<()> {
-        self.ctx.shutdown.block();
-        let mut result = Ok(());
-        for RunningService { shutdown, thread } in self.services.into_iter().rev() {
+    pub fn is_running(&self, name: &str) -> bool {
+        self.services.iter().any(|service| service.name == name && !service.thread.is_finished())
+    }
+
+    /// Stops a service, if it was started, and waits until it has ended.
+    pub fn stop(&mut self, name: &str) {
+        for RunningService { shutdown, thread, .. } in self.services.extract_if(.., |service| service.name == name) {
             shutdown.request();
-            result = result.and(thread.join().unwrap_or_else(|_| Err(anyhow!("a service panicked"))));
+            let outcome = thread.join().unwrap_or_else(|_| Err(anyhow!("a service panicked")));
+            if self.outcome.is_ok() {
+                self.outcome = outcome;
+            }
         }
-        result
+    }
+
+    /// Stops the remaining services one by one, in the reverse order of their start. Returns the first error.
+    pub fn finish(mut self) -> anyhow::Result<()> {
+        while let Some(last) = self.services.last() {
+            self.stop(last.name);
+        }
+        self.outcome
     }
 }

@@ -1,11 +1,15 @@
 //! `taxiflow`: the whole system in one process, and the tools that go with it.
 
+mod backup;
 mod feed;
 mod group;
 mod latency;
 mod misspelt;
 mod output;
 mod run;
+mod serve;
+mod storage;
+mod system;
 mod topics;
 mod watch;
 
@@ -25,8 +29,8 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 const EXAMPLES: &str = "\
 Examples:
   taxiflow                               Simulate 2,000 taxis, and serve the dashboard on 127.0.0.1:8000
+  taxiflow serve                         Take live devices, and keep everything in a data folder
   taxiflow run data/ --speed 60          Replay files, a minute each second
-  taxiflow run --simulate 0              No input of its own: wait for live devices
   taxiflow report data/ > taxis.csv      A row for each taxi, with no servers
   taxiflow watch                         Tail the live feed of a running system
   taxiflow config --config my.toml       Print the settings in force";
@@ -50,6 +54,12 @@ enum Command {
     /// Run the whole system on files or a simulated fleet. This is the default
     #[command(after_help = run::EXAMPLES)]
     Run(run::RunArgs),
+    /// Run the whole system for live devices, and keep everything in a data folder
+    #[command(after_help = serve::EXAMPLES)]
+    Serve(serve::ServeArgs),
+    /// Copy a data folder, also while Taxiflow runs on it
+    #[command(after_help = backup::EXAMPLES)]
+    Backup(backup::BackupArgs),
     /// Apply the rules to files, and print a CSV row for each taxi
     Report(ReportArgs),
     /// Tail a gateway's live feed
@@ -81,6 +91,9 @@ fn main() -> ExitCode {
     }
     match command.unwrap_or(Command::Run(run)) {
         Command::Run(args) => run::main(&common, &args),
+        Command::Serve(args) => serve::main(&common, &args),
+        Command::Backup(_) if common.check => exit_code(common.settings(no_flags).map(drop)),
+        Command::Backup(args) => exit_code(backup::main(&args)),
         Command::Watch(args) => run_process(&common, Scope::WATCH, no_flags, |ctx, ()| watch::run(&ctx, &args)),
         Command::Latency(args) => run_process(&common, Scope::LATENCY, no_flags, |ctx, ()| latency::run(&ctx, &args)),
         Command::Report(_) if common.check => run_process(&common, Scope::REPORT, no_flags, |_, ()| Ok(())),

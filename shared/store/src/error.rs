@@ -24,4 +24,10 @@ impl taxiflow_service::Transient for Error {
     }
 }
 
+impl From<taxiflow_folder::Error> for Error {
+    fn from(error: taxiflow_folder::Error) -> Self {
+        if error.is_transient() { Self::Unavailable(error.to_string()) } else { Self::permanent(error.to_string()) }
+    }
+}
+
 pub type Result<T> = std::result::Result<T, Error>;

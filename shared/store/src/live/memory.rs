@@ -43,6 +43,26 @@ impl MemoryLiveStore {
     pub fn new(recent_alerts: usize) -> Self {
         Self { state: RwLock::new(State { alerts: AlertList::new(recent_alerts), ..State::default() }) }
     }
+
+    /// Returns a store that has been given these offsets and this write.
+    pub(super) fn with_content(recent_alerts: usize, write: &LiveWrite, offsets: &[Offset]) -> Self {
+        let store = Self::new(recent_alerts);
+        store.put(write);
+        store.state.write().set_offsets(offsets);
+        store
+    }
+
+    fn put(&self, write: &LiveWrite) {
+        // The lock is released between the parts of a large write, so that readers do not wait long.
+        for taxis in write.taxis.chunks(4096) {
+            let mut state = self.state.write();
+            taxis.iter().for_each(|taxi| state.put_taxi(taxi));
+        }
+        let mut state = self.state.write();
+        write.alerts.newest_first().for_each(|alert| state.alerts.add(alert.clone()));
+        write.fleet.into_iter().for_each(|fleet| keep_newer_fleet(&mut state.fleet, fleet));
+        state.views.put(&write.views);
+    }
 }
 
 impl SearchEntry {
@@ -60,6 +80,10 @@ impl State {
             Some(held) => *held = entry,
             None => self.search_entries.push(entry),
         }
+    }
+
+    fn set_offsets(&mut self, offsets: &[Offset]) {
+        self.offsets.extend(offsets.iter().map(|at| ((at.topic.clone(), at.partition), at.offset)));
     }
 
     /// Advances a partition's offset. Returns `false` if the stored offset has not reached the start of the write.
@@ -164,21 +188,13 @@ impl LiveStore for MemoryLiveStore {
     }
 
     async fn begin(&self, offsets: &[Offset]) -> Result<()> {
-        let entries = offsets.iter().map(|at| ((at.topic.clone(), at.partition), at.offset));
-        self.state.write().offsets.extend(entries);
+        self.state.write().set_offsets(offsets);
         Ok(())
     }
 
     async fn write(&self, write: &LiveWrite, progress: &[Progress]) -> Result<bool> {
-        // The lock is released between the parts of a large write, so that readers do not wait long.
-        for taxis in write.taxis.chunks(4096) {
-            let mut state = self.state.write();
-            taxis.iter().for_each(|taxi| state.put_taxi(taxi));
-        }
+        self.put(write);
         let mut state = self.state.write();
-        write.alerts.newest_first().for_each(|alert| state.alerts.add(alert.clone()));
-        write.fleet.into_iter().for_each(|fleet| keep_newer_fleet(&mut state.fleet, fleet));
-        state.views.put(&write.views);
         let behind = progress.iter().filter(|progress| !state.advance(progress)).count();
         Ok(behind == 0)
     }

@@ -46,6 +46,11 @@ pub trait LiveStore: Send + Sync {
     /// older copy. The offsets of those partitions stay as they are until [`LiveStore::begin`].
     async fn write(&self, write: &LiveWrite, progress: &[Progress]) -> Result<bool>;
 
+    /// Makes all earlier writes durable, in a store that buffers them. The sink calls it before it commits offsets.
+    async fn sync(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Removes the taxis whose trip's end was processed before this time. Returns how many were removed.
     async fn forget_ended(&self, before_ms: i64) -> Result<u64>;
 

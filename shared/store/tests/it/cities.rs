@@ -3,8 +3,7 @@
 use taxiflow_proto::{CellTile, CityView, Version};
 use taxiflow_store::{LiveStore, LiveWrite};
 
-contract!(taxiflow_store::MemoryLiveStore::new(10), crate::redis::start();
-    the_highest_version_of_each_view_holds, a_view_expires);
+live_contract!(the_highest_version_of_each_view_holds, a_view_expires);
 
 fn view(ancestor: u64, offset: u64, keep_ms: i64) -> CityView {
     let tile = Some(CellTile { ancestor, ..CellTile::default() });

@@ -7,8 +7,7 @@ use taxiflow_store::{BoundingBox, LiveStore, LiveWrite, Offset, Progress, Status
 
 use crate::samples::*;
 
-contract!(
-    taxiflow_store::MemoryLiveStore::new(super::RECENT_ALERTS), crate::redis::start();
+live_contract!(
     an_empty_store_has_nothing,
     every_field_of_a_row_comes_back,
     a_taxi_has_the_readings_of_its_newest_row_alone,

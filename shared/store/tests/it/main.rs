@@ -19,6 +19,21 @@ macro_rules! contract {
     };
 }
 
+/// Makes three tests of each function on the live store. The third is in a data folder.
+macro_rules! live_contract {
+    ($($name:ident),* $(,)?) => {
+        contract!(taxiflow_store::MemoryLiveStore::new(crate::samples::RECENT_ALERTS), crate::redis::start(); $($name),*);
+        mod in_a_folder {
+            $(#[tokio::test]
+            async fn $name() {
+                let (_folder, store) = crate::live_folder::start();
+                super::$name(&store).await;
+                taxiflow_store::LiveStore::sync(&store).await.unwrap();
+            })*
+        }
+    };
+}
+
 /// Makes three tests of each function on history. The third goes through the proxy that stands in for InfluxDB 3.
 macro_rules! history_contract {
     ($($name:ident),* $(,)?) => {
@@ -55,6 +70,8 @@ mod influx_limits;
 mod influx_proxy;
 #[cfg(test)]
 mod live;
+#[cfg(test)]
+mod live_folder;
 #[cfg(test)]
 mod redis;
 #[cfg(test)]

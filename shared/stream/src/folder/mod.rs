@@ -23,7 +23,7 @@ mod tables;
 mod upkeep;
 mod writer;
 
-use std::{ops::Range, sync::Arc, thread::JoinHandle};
+use std::{ops::Range, sync::Arc, thread::JoinHandle, time::Instant};
 
 use parking_lot::Mutex;
 use taxiflow_folder::Folder;
@@ -41,11 +41,11 @@ use self::{
     space::SpaceWatch,
     state::Shared,
     tables::Tables,
-    writer::{FolderWriter, OnFailure, Transaction},
+    writer::{FolderWriter, Origin, Transaction},
 };
 use crate::{
-    Error, Listener, Log, Member, Partitions, Position, Reader, Record, Result, Topic, TopicSpec, TransactionalWriter,
-    Writer, loss::LossDetector,
+    Error, Listener, Log, Member, Partitions, Reader, Record, Result, Topic, TopicSpec, TransactionalWriter, Writer,
+    loss::LossDetector,
 };
 
 /// A [`Log`] in a data folder. Its topics have no prefix, and keep the number of partitions that they began with.
@@ -73,7 +73,7 @@ impl FolderLog {
             savers: Mutex::default(),
         };
         for saving in Saving::ALL {
-            let space = (saving == Saving::Synced).then(|| SpaceWatch::new(ctx, folder));
+            let space = (saving == Saving::Synced).then(|| SpaceWatch::start(ctx, folder, &log.shared));
             let saver = Saver::new(ctx, log.shared.clone(), saving, space);
             let thread = std::thread::Builder::new().name(saving.database().file_name().to_owned());
             let spawned = thread.spawn(move || saver.run());
@@ -87,21 +87,31 @@ impl FolderLog {
         self.shared.state.lock().is_trimming = true;
     }
 
-    /// Returns the present end of each partition that the group reads.
-    pub fn ends_for(&self, group: &str) -> Vec<Position> {
-        let state = self.shared.state.lock();
-        let read = state.partitions.iter().filter(|held| held.groups.get(group).is_some_and(|held| held.has_joined));
-        read.map(|held| Position { topic: held.topic.clone(), partition: held.number, offset: held.next_offset })
-            .collect()
+    /// Waits until the group has committed all records that its topics have now. Returns `false` at the deadline.
+    pub fn wait_until_committed(&self, group: &str, deadline: Instant) -> bool {
+        let ends: Vec<_> = self.shared.state.lock().partitions.iter().map(|held| held.next_offset).collect();
+        self.wait_until(deadline, |partitions| {
+            let is_committed = |(partition, &end): (&Partition, &u64)| {
+                partition.groups.get(group).is_none_or(|held| held.committed.unwrap_or(0) >= end)
+            };
+            partitions.iter().zip(&ends).all(is_committed)
+        })
     }
 
-    /// Returns whether the group has committed every record before these positions.
-    pub fn has_committed(&self, group: &str, positions: &[Position]) -> bool {
+    /// Waits until every reader has had all records of its partitions. Returns `false` at the deadline.
+    pub fn wait_until_read(&self, deadline: Instant) -> bool {
+        let is_read = |held: &Partition| held.readers.values().all(|reader| reader.offset >= held.next_offset);
+        self.wait_until(deadline, |partitions| partitions.iter().all(is_read))
+    }
+
+    fn wait_until(&self, deadline: Instant, condition: impl Fn(&[Partition]) -> bool) -> bool {
         let mut state = self.shared.state.lock();
-        positions.iter().all(|Position { topic, partition, offset }| {
-            let committed = state.partition(topic, *partition).ok().and_then(|held| held.groups.get(group)?.committed);
-            committed.unwrap_or(0) >= *offset
-        })
+        self.shared.room.wait_while_until(
+            &mut state,
+            |state| state.end.is_none() && !condition(&state.partitions),
+            deadline,
+        );
+        condition(&state.partitions)
     }
 
     /// Saves everything, deletes what has been read, and closes the databases. Nothing can be written afterwards.
@@ -166,8 +176,7 @@ impl Log for FolderLog {
         let mut state = self.shared.state.lock();
         let index = state.index_of(topic, partition)?;
         if state.partitions[index].offsets().end < state.partitions[index].next_offset {
-            let queued_records = state.queued_records;
-            self.shared.wait_for_sync(&mut state, queued_records, OnFailure::Refuse, None)?;
+            self.shared.wait_for_sync(&mut state)?;
         }
         let mut offset = from;
         while offset < state.partitions[index].cache.first_offset() {
@@ -189,11 +198,11 @@ impl Log for FolderLog {
     }
 
     fn writer(&self) -> Result<Box<dyn Writer>> {
-        Ok(Box::new(FolderWriter::new(self.shared.clone(), OnFailure::Refuse)))
+        Ok(Box::new(FolderWriter::new(self.shared.clone(), Origin::Source)))
     }
 
     fn prompt_writer(&self) -> Result<Box<dyn Writer>> {
-        Ok(Box::new(FolderWriter::new(self.shared.clone(), OnFailure::Wait)))
+        Ok(Box::new(FolderWriter::new(self.shared.clone(), Origin::Stage)))
     }
 
     fn transactional_writer(&self, id: &str) -> Result<Box<dyn TransactionalWriter>> {

@@ -22,7 +22,7 @@ pub(super) enum Scope {
 pub(super) fn save(shared: &Shared, saving: Saving, scope: Scope) -> Result<Option<u64>> {
     let tables = shared.tables(saving)?;
     let mut state = shared.state.lock();
-    let queued_records = state.queued_records;
+    let queued_records = state.progress(saving).queued_records;
     let (indexes, changes) = collect_changes(&mut state, saving, scope);
     drop(state);
     if indexes.is_empty() && changes.group_offsets.is_none() {
@@ -40,11 +40,10 @@ pub(super) fn save(shared: &Shared, saving: Saving, scope: Scope) -> Result<Opti
         state.partitions[index].mark_saved(change.partition.offsets.clone());
     }
     changes.group_offsets.iter().flatten().for_each(|stored| mark_group_offset_saved(&mut state, stored));
-    if saving == Saving::Synced {
-        state.synced_records = queued_records;
-        state.sync_failure = None;
-        shared.synced.notify_all();
-    }
+    let progress = state.progress(saving);
+    progress.saved_records = queued_records;
+    progress.failure = None;
+    shared.saved.notify_all();
     shared.room.notify_all();
     drop(state);
     Ok(Some(changes.partitions.iter().flat_map(|change| &change.records).map(size_of_record).sum()))

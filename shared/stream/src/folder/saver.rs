@@ -78,9 +78,9 @@ impl Saver {
 
     /// Returns what to save, or `None` if the log has ended.
     fn wait_for_work(&self) -> Option<Scope> {
-        let is_urgent = |state: &State| match self.saving {
-            Saving::Synced => state.synced_records < state.queued_records,
-            Saving::Deferred => state.partitions.iter().any(|held| held.saving == self.saving && held.is_save_urgent()),
+        let is_urgent = |state: &mut State| {
+            let progress = state.progress(self.saving);
+            progress.saved_records < progress.awaited_records
         };
         let is_idle = |state: &mut State| state.end.is_none() && (self.is_failing || !is_urgent(state));
         let mut state = self.shared.state.lock();
@@ -115,9 +115,7 @@ impl Saver {
         if std::mem::take(&mut self.is_failing) {
             tracing::info!(file = self.saving.database().file_name(), "the data folder can be written again");
             self.probe.ready();
-            if self.saving == Saving::Synced {
-                self.shared.state.lock().sync_failure = None;
-            }
+            self.shared.state.lock().progress(self.saving).failure = None;
         }
     }
 
@@ -133,10 +131,8 @@ impl Saver {
                  itself once there is room"
             );
         }
-        if self.saving == Saving::Synced {
-            self.shared.state.lock().sync_failure = Some(error);
-            self.shared.synced.notify_all();
-        }
+        self.shared.state.lock().progress(self.saving).failure = Some(error);
+        self.shared.saved.notify_all();
     }
 
     fn end_log(&self, error: Error) {

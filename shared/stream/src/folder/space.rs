@@ -20,11 +20,13 @@ pub(super) struct SpaceWatch {
 }
 
 impl SpaceWatch {
-    pub fn new(ctx: &Context, folder: &Folder) -> Self {
+    pub fn start(ctx: &Context, folder: &Folder, shared: &Shared) -> Self {
         let probe = ctx.health.probe("disk");
         probe.ready();
         let free_bytes = ctx.metrics.gauge("folder_free_bytes", "The free space on the data folder's disk", &[]);
-        Self { folder: folder.clone(), is_full: false, probe, free_bytes }
+        let mut watch = Self { folder: folder.clone(), is_full: false, probe, free_bytes };
+        watch.check(shared);
+        watch
     }
 
     pub fn check(&mut self, shared: &Shared) {

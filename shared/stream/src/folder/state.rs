@@ -14,8 +14,8 @@ pub(super) struct Shared {
     pub output: SharedDatabase,
     /// Is signalled when a writer may have room again.
     pub room: Condvar,
-    /// Is signalled after each attempt to sync the input.
-    pub synced: Condvar,
+    /// Is signalled after each attempt to save.
+    pub saved: Condvar,
     pub groups: Arc<LocalGroups>,
     pub losses: LossDetector,
 }
@@ -35,19 +35,27 @@ pub(super) struct State {
     pub topics: HashMap<String, usize, foldhash::fast::RandomState>,
     /// For each transactional id, the id of the writer that holds it.
     pub transaction_owners: HashMap<String, u64>,
-    /// How many records the synced partitions were given, and how many of those are on the disk.
-    pub queued_records: u64,
-    pub synced_records: u64,
+    input_progress: SaveProgress,
+    output_progress: SaveProgress,
     pub has_unsaved_group_offsets: bool,
     /// Whether every group has joined, so that records can be trimmed.
     pub is_trimming: bool,
-    /// Why the last attempt to sync the input failed.
-    pub sync_failure: Option<Error>,
     /// Why new input is refused, while the disk is nearly full.
     pub lack_of_space: Option<Error>,
     /// Why nothing can be written any more: a database is damaged, or the log is closed.
     pub end: Option<Error>,
     last_id: u64,
+}
+
+/// How far a database has been saved. The records of all its partitions are counted in the order of their arrival.
+#[derive(Default)]
+pub(super) struct SaveProgress {
+    pub queued_records: u64,
+    /// How many records somebody waits for.
+    pub awaited_records: u64,
+    pub saved_records: u64,
+    /// Why the last attempt to save failed.
+    pub failure: Option<Error>,
 }
 
 impl Shared {
@@ -58,7 +66,7 @@ impl Shared {
             input: database(input),
             output: database(output),
             room: Condvar::new(),
-            synced: Condvar::new(),
+            saved: Condvar::new(),
             groups: Arc::default(),
             losses,
         }
@@ -70,7 +78,7 @@ impl Shared {
         let mut state = self.state.lock();
         let earlier = state.end.clone();
         state.end.get_or_insert(error);
-        for waiting in [&self.room, &self.synced, &self.input.work, &self.output.work] {
+        for waiting in [&self.room, &self.saved, &self.input.work, &self.output.work] {
             waiting.notify_all();
         }
         earlier
@@ -89,6 +97,13 @@ impl Shared {
 }
 
 impl State {
+    pub fn progress(&mut self, saving: Saving) -> &mut SaveProgress {
+        match saving {
+            Saving::Synced => &mut self.input_progress,
+            Saving::Deferred => &mut self.output_progress,
+        }
+    }
+
     pub fn index_of(&self, topic: &Topic, partition: u32) -> Result<usize> {
         let index = self.topics.get(topic.name()).map(|first| first + partition as usize);
         index

@@ -13,25 +13,31 @@ use super::{
 };
 use crate::{Error, Outgoing, Receipt, Record, Result, TransactionalWriter, Writer};
 
-/// What a writer does while the disk is full or failing.
+/// Who writes. That decides what a receipt waits for, and what happens while the disk is full or failing.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum OnFailure {
-    /// It fails at once, so that a device need not wait for its 503.
-    Refuse,
-    /// It queues what fits in memory, and waits. The stages do this, since what they write has been acknowledged.
-    Wait,
+pub(super) enum Origin {
+    /// Its receipt waits until every record is on the disk. It fails at once, so a device need not wait for its 503.
+    Source,
+    /// Its receipt waits only for synced records. It queues what fits in memory, and waits for the disk to recover.
+    Stage,
 }
 
 pub(super) struct FolderWriter {
     shared: Arc<Shared>,
-    on_failure: OnFailure,
-    /// The value of `queued_records` after this writer's last record to a synced partition.
-    last_queued: u64,
+    origin: Origin,
+    awaited: Awaited,
+}
+
+/// How many records of each database have to be saved before a writer gets its receipt.
+#[derive(Clone, Copy, Default)]
+struct Awaited {
+    synced: u64,
+    deferred: u64,
 }
 
 impl FolderWriter {
-    pub fn new(shared: Arc<Shared>, on_failure: OnFailure) -> Self {
-        Self { shared, on_failure, last_queued: 0 }
+    pub fn new(shared: Arc<Shared>, origin: Origin) -> Self {
+        Self { shared, origin, awaited: Awaited::default() }
     }
 }
 
@@ -48,32 +54,51 @@ impl Shared {
         Ok(Some((state, index)))
     }
 
-    fn append(&self, state: &mut State, index: usize, record: Record) {
+    /// Appends a record, and returns how many records its database has been given.
+    fn append(&self, state: &mut State, index: usize, record: Record) -> u64 {
         let partition = &mut state.partitions[index];
         partition.append(record);
-        state.queued_records += u64::from(partition.saving == Saving::Synced);
-        if partition.is_save_urgent() {
-            self.database(partition.saving).work.notify_one();
+        let saving = partition.saving;
+        let is_urgent = partition.is_save_urgent();
+        state.progress(saving).queued_records += 1;
+        let queued_records = state.progress(saving).queued_records;
+        if is_urgent {
+            self.request_save(state, saving, queued_records);
         }
+        queued_records
     }
 
-    /// Waits until this many records of the synced partitions are on the disk. Returns `false` at the deadline.
-    pub fn wait_for_sync(
+    fn request_save(&self, state: &mut State, saving: Saving, records: u64) {
+        let progress = state.progress(saving);
+        progress.awaited_records = progress.awaited_records.max(records);
+        self.database(saving).work.notify_one();
+    }
+
+    /// Waits until all records that the synced partitions have been given are on the disk.
+    pub fn wait_for_sync(&self, state: &mut MutexGuard<'_, State>) -> Result<()> {
+        let records = state.progress(Saving::Synced).queued_records;
+        self.wait_for_save(state, Saving::Synced, records, Origin::Source, None).map(drop)
+    }
+
+    /// Waits until this many records of a database are on the disk. Returns `false` at the deadline.
+    fn wait_for_save(
         &self,
         state: &mut MutexGuard<'_, State>,
+        saving: Saving,
         records: u64,
-        on_failure: OnFailure,
+        origin: Origin,
         deadline: Option<Instant>,
     ) -> Result<bool> {
-        while state.synced_records < records {
+        while state.progress(saving).saved_records < records {
             state.check_open()?;
-            if let Some(error) = state.sync_failure.as_ref().filter(|_| on_failure == OnFailure::Refuse) {
+            if let Some(error) = state.progress(saving).failure.as_ref().filter(|_| origin == Origin::Source) {
                 return Err(error.clone());
             }
+            self.request_save(state, saving, records);
             match deadline {
                 Some(deadline) if Instant::now() >= deadline => return Ok(false),
-                Some(deadline) => _ = self.synced.wait_until(state, deadline),
-                None => self.synced.wait(state),
+                Some(deadline) => _ = self.saved.wait_until(state, deadline),
+                None => self.saved.wait(state),
             }
         }
         Ok(true)
@@ -83,36 +108,41 @@ impl Shared {
 impl Writer for FolderWriter {
     fn try_send(&mut self, record: Outgoing<'_>, wait: Duration) -> Result<bool> {
         let copied = record.to_record()?;
-        if self.on_failure == OnFailure::Refuse {
-            let state = self.shared.state.lock();
-            if let Some(error) = state.sync_failure.as_ref().or(state.lack_of_space.as_ref()) {
-                return Err(error.clone());
+        if self.origin == Origin::Source {
+            let mut state = self.shared.state.lock();
+            if let Some(error) = state.progress(Saving::Synced).failure.clone().or(state.lack_of_space.clone()) {
+                return Err(error);
             }
         }
         let Some((mut state, index)) = self.shared.wait_for_room(&record, wait)? else { return Ok(false) };
-        self.shared.append(&mut state, index, copied);
-        if state.partitions[index].saving == Saving::Synced {
-            self.last_queued = state.queued_records;
+        let queued_records = self.shared.append(&mut state, index, copied);
+        match (state.partitions[index].saving, self.origin) {
+            (Saving::Synced, _) => self.awaited.synced = queued_records,
+            (Saving::Deferred, Origin::Source) => self.awaited.deferred = queued_records,
+            // A stage need not wait: its next checkpoint or commit of offsets is saved together with this record.
+            (Saving::Deferred, Origin::Stage) => {}
         }
         Ok(true)
     }
 
     fn receipt(&mut self) -> Box<dyn Receipt> {
-        Box::new(SyncReceipt { shared: self.shared.clone(), on_failure: self.on_failure, records: self.last_queued })
+        Box::new(SaveReceipt { shared: self.shared.clone(), origin: self.origin, awaited: self.awaited })
     }
 }
 
-/// Deferred records need no waiting: any later checkpoint or commit of offsets is saved together with them.
-struct SyncReceipt {
+struct SaveReceipt {
     shared: Arc<Shared>,
-    on_failure: OnFailure,
-    records: u64,
+    origin: Origin,
+    awaited: Awaited,
 }
 
-impl Receipt for SyncReceipt {
+impl Receipt for SaveReceipt {
     fn wait(&self, wait: Duration) -> Result<bool> {
         let deadline = Instant::now().checked_add(wait);
-        self.shared.wait_for_sync(&mut self.shared.state.lock(), self.records, self.on_failure, deadline)
+        let mut state = self.shared.state.lock();
+        let mut wait_for =
+            |saving, records| self.shared.wait_for_save(&mut state, saving, records, self.origin, deadline);
+        Ok(wait_for(Saving::Synced, self.awaited.synced)? && wait_for(Saving::Deferred, self.awaited.deferred)?)
     }
 }
 
@@ -161,7 +191,7 @@ impl Writer for Transaction {
     }
 
     fn receipt(&mut self) -> Box<dyn Receipt> {
-        Box::new(SyncReceipt { shared: self.shared.clone(), on_failure: OnFailure::Wait, records: 0 })
+        Box::new(SaveReceipt { shared: self.shared.clone(), origin: Origin::Stage, awaited: Awaited::default() })
     }
 }
 
@@ -170,12 +200,15 @@ impl TransactionalWriter for Transaction {
         let mut state = self.shared.state.lock();
         self.check_owner(&state)?;
         if !self.synced.is_empty() {
-            self.synced.drain(..).for_each(|(index, record)| self.shared.append(&mut state, index, record));
-            let queued_records = state.queued_records;
-            self.shared.wait_for_sync(&mut state, queued_records, OnFailure::Refuse, None)?;
+            for (index, record) in self.synced.drain(..) {
+                self.shared.append(&mut state, index, record);
+            }
+            self.shared.wait_for_sync(&mut state)?;
             self.check_owner(&state)?;
         }
-        self.deferred.drain(..).for_each(|(index, record)| self.shared.append(&mut state, index, record));
+        for (index, record) in self.deferred.drain(..) {
+            self.shared.append(&mut state, index, record);
+        }
         Ok(())
     }
 }

@@ -54,10 +54,13 @@ fn a_record_with_a_receipt_survives_a_crash() {
     let (fixture, _) = open(scratch.path());
     let topic = fixture.topic(&EVENTS);
     fixture.send(&topic, 1, &["a", "b"]);
+    let results = fixture.topic(&RESULTS);
+    fixture.send(&results, 0, &["backfilled"]);
 
     let restarted = after_a_crash(scratch.path());
     restarted.send(&topic, 1, &["c"]);
     assert_eq!(restarted.read_all(&topic, 1), ["a", "b", "c"]);
+    assert_eq!(restarted.read_all(&results, 0), ["backfilled"]);
 }
 
 #[test]
@@ -73,7 +76,7 @@ fn a_committed_offset_never_survives_without_the_results_before_it() {
     let mut offset = 0;
     eventually("a saved offset", || {
         fixture.send(&events, 0, &["event"]);
-        fixture.send(&results, 0, &["result"]);
+        fixture.log.prompt_writer().unwrap().send(record(&results, 0, "result")).unwrap();
         offset += 1;
         commit(&*member, &events, offset);
 

@@ -4,7 +4,6 @@ mod read;
 mod scripts;
 mod search;
 mod session;
-mod value;
 mod views;
 mod write;
 
@@ -17,7 +16,7 @@ use taxiflow_proto::{CityView, FleetMetrics, Version};
 use taxiflow_service::settings::RedisSettings;
 
 use self::session::{Attempt, Failure, Keys, Session};
-use super::{LiveStore, LiveWrite, Nearby, Offset, Progress, RecentAlerts, Snapshot, Statuses, Taxi, TaxiQuery};
+use super::{LiveStore, LiveWrite, Nearby, Offset, Progress, RecentAlerts, Snapshot, Statuses, Taxi, TaxiQuery, value};
 use crate::{Error, Page, Result};
 
 /// The live store in Redis. It connects on first use, on the caller's runtime, so each service needs its own instance.

@@ -1,6 +1,7 @@
-//! The values in Redis: a format byte, the version as 20 big-endian bytes, and a Protobuf message.
+//! The values in Redis, which a data folder uses for its taxis too: a format byte, the version as 20 big-endian
+//! bytes, and a Protobuf message.
 //!
-//! The scripts read only the version, which has the same offset in every format.
+//! Redis's scripts read only the version, which has the same offset in every format.
 
 use prost::Message;
 use taxiflow_proto::{Outcome, Readings, Row, Version};
