@@ -141,6 +141,10 @@ impl ColumnOverrides {
         self.columns.iter().any(|(given, _)| *given == role)
     }
 
+    pub fn column(&self, role: Role) -> Option<&str> {
+        self.columns.iter().find(|(given, _)| *given == role).map(|(_, column)| column.as_str())
+    }
+
     /// Returns the columns that were given by name, and not by number.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.columns.iter().map(|(_, column)| column.as_str()).filter(|column| column.parse::<usize>().is_err())
@@ -175,7 +179,7 @@ impl Columns {
         Self(columns)
     }
 
-    fn get(&self, role: Role) -> Option<usize> {
+    pub fn get(&self, role: Role) -> Option<usize> {
         self.0[role as usize]
     }
 

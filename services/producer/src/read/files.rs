@@ -15,6 +15,7 @@ use super::{
     columns::ColumnOverrides,
     file,
     findings::{self, Findings},
+    listing,
     options::Options,
     parallel::{in_parallel, thread_count},
     place_samples,
@@ -22,7 +23,7 @@ use super::{
     rows::EarlyExit,
     sort::{Order, Sorter},
     sorted::SortedInput,
-    source::{self, Source},
+    source::Source,
 };
 use crate::{
     fix::{Measurement, PackedReadings},
@@ -63,7 +64,7 @@ impl Files {
 
     fn open_paths(paths: &[PathBuf], options: Options) -> anyhow::Result<Self> {
         let mut listing = Findings::default();
-        let sources = source::list(paths, &options, &mut listing)?;
+        let sources = listing::list(paths, &options, &mut listing)?;
         let mut sample = Sample { fixes: 0 };
         let mut findings = listing.clone();
         for source in &sources {

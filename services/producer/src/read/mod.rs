@@ -1,18 +1,23 @@
 //! Reads files, and sorts their fixes.
 //!
-//! `source` lists the files, and `files` hands them to threads one at a time. For each file, `text` finds the encoding,
+//! `listing` lists the files, and `files` hands them to threads one at a time. For each file, `text` finds the encoding,
 //! `formats` finds the rows, and `row_reader` turns the rows into fixes. `collect` and `sort` then put all fixes in order, in
 //! bounded memory, and `sorted` holds the result.
 
 mod collect;
 mod columns;
+mod compression;
 mod entries;
 mod file;
 mod files;
 mod findings;
 mod formats;
+mod handle;
 mod limit;
 mod lines;
+mod listing;
+mod names;
+mod naming;
 mod numbers;
 mod options;
 mod parallel;
@@ -27,6 +32,7 @@ mod rows;
 mod sort;
 mod sorted;
 mod source;
+mod tar_archive;
 mod temp;
 mod text;
 mod time;

@@ -1,243 +1,135 @@
-//! Turns paths into a list of files to read. It walks folders, lists ZIP archives, and saves pipes to disk.
+//! A file to read, which may be compressed and may lie in an archive.
 //!
 //! A source can be read more than once, and holds no file open in between.
 
 use std::{
-    fs::{self, File},
-    io::{self, Read, Seek, SeekFrom},
+    io::{self, Read},
     path::{Path, PathBuf},
     sync::Arc,
 };
 
-use anyhow::Context;
-use walkdir::WalkDir;
 use zip::ZipArchive;
 
-use super::{findings::Findings, limit::LimitedReader, options::Options, rows::EarlyExit, temp::TempFile};
+use super::{
+    compression::{Compression, Content, Reader},
+    handle::Handle,
+    limit::{self, Budget, LimitedReader},
+    names,
+    options::Options,
+    temp::TempFile,
+};
+
+/// A file may be compressed this many times over.
+const MAX_LAYERS: usize = 3;
+/// This many bytes show every kind of compression.
+const MAGIC_BYTES: usize = 16;
 
 pub struct Source {
     /// The path that messages show. For a file in an archive, it is the archive's path followed by the file's name.
     pub path: PathBuf,
+    /// The taxi's id as the file's folder gives it, if the file's own name gives none.
+    pub folder_id: Option<FolderId>,
     bytes: Bytes,
+    /// For a file in an archive, its part of what the archive may unpack to.
+    share: Option<u64>,
+    /// How many archives are around the file.
+    depth: usize,
 }
 
-enum Bytes {
+pub struct FolderId {
+    pub id: String,
+    /// Whether other folders of the input name other taxis.
+    pub is_one_of_several: bool,
+}
+
+pub enum Bytes {
     Plain(Handle),
     Zipped { archive: ZipArchive<Handle>, index: usize },
 }
 
 impl Source {
-    pub fn read<T>(
+    pub fn new(path: &Path, handle: Handle) -> Self {
+        Self { path: path.to_owned(), folder_id: None, bytes: Bytes::Plain(handle), share: None, depth: 0 }
+    }
+
+    /// Returns a file of this archive, which may unpack to `share` bytes.
+    pub fn member(&self, name: &str, bytes: Bytes, share: u64) -> Self {
+        let path = self.path.join(name.trim_start_matches('/'));
+        Self { path, folder_id: None, bytes, share: Some(share), depth: self.depth + 1 }
+    }
+
+    pub fn depth(&self) -> usize {
+        self.depth
+    }
+
+    /// Passes the unpacked content to `read`, with a head of `head_bytes`.
+    pub fn read<T, E: From<io::Error>>(
         &self,
         options: &Options,
-        read: impl FnOnce(&mut dyn Read) -> Result<T, EarlyExit>,
-    ) -> Result<T, EarlyExit> {
+        head_bytes: usize,
+        read: impl FnOnce(Content<'_>) -> Result<T, E>,
+    ) -> Result<T, E> {
         match &self.bytes {
-            Bytes::Plain(handle) => read(&mut handle.clone()),
+            Bytes::Plain(handle) => read(self.unpack(Box::new(handle.clone()), options, head_bytes)?),
             Bytes::Zipped { archive, index } => {
                 let mut archive = archive.clone();
                 let entry = archive.by_index(*index).map_err(io::Error::other)?;
-                read(&mut LimitedReader::new(entry, options.max_unpacked_bytes))
+                let entry = LimitedReader::new(entry, self.budget_for(Compression::Gzip, options)?);
+                read(self.unpack(Box::new(entry), options, head_bytes)?)
             }
         }
     }
 
-    /// Returns the file's name without its extension. For `7.csv.gz`, that is `7`.
+    fn unpack<'a>(&self, bytes: Reader<'a>, options: &Options, head_bytes: usize) -> io::Result<Content<'a>> {
+        let mut content = Content::new(bytes, head_bytes)?;
+        for layer in 0..=MAX_LAYERS {
+            let Some(compression) = Compression::of(&content.head) else { return Ok(content) };
+            let budget = if layer == 0 { self.budget_for(compression, options) } else { self.budget(options) }?;
+            let unpacked = LimitedReader::new(compression.unpack(content.into_reader())?, budget);
+            content = Content::new(Box::new(unpacked), head_bytes)?;
+        }
+        Err(io::Error::other(format!("it is compressed more than {MAX_LAYERS} times over")))
+    }
+
+    /// Returns a reader that can seek in the unpacked content. A packed file is first unpacked into the temporary file
+    /// that `temp` gives.
+    pub fn seekable(&self, options: &Options, temp: impl FnOnce() -> io::Result<Arc<TempFile>>) -> io::Result<Handle> {
+        if let Bytes::Plain(handle) = &self.bytes {
+            let mut magic = Vec::new();
+            handle.clone().take(MAGIC_BYTES as u64).read_to_end(&mut magic)?;
+            if Compression::of(&magic).is_none() {
+                return Ok(handle.clone());
+            }
+        }
+        self.read(options, MAGIC_BYTES, |content| {
+            Handle::saved(&mut LimitedReader::new(content.into_reader(), self.budget(options)?), &temp()?)
+        })
+    }
+
+    /// Returns how many bytes the file may unpack to, before it counts as a decompression bomb.
+    pub fn allowance(&self) -> io::Result<u64> {
+        match (&self.bytes, self.share) {
+            (Bytes::Plain(handle), None) => Ok(limit::allowance(handle.size()?)),
+            (_, share) => Ok(share.unwrap_or_default()),
+        }
+    }
+
+    pub fn budget(&self, options: &Options) -> io::Result<Budget> {
+        Ok(Budget::new(options.max_unpacked_bytes, self.allowance()?))
+    }
+
+    /// Deflate, the method of gzip and ZIP, cannot pack much better than the allowed ratio. It is therefore held only
+    /// to the configured limit, unless archives are nested.
+    fn budget_for(&self, compression: Compression, options: &Options) -> io::Result<Budget> {
+        let is_nested = self.depth > usize::from(matches!(self.bytes, Bytes::Zipped { .. }));
+        if compression == Compression::Gzip && !is_nested {
+            return Ok(Budget::new(options.max_unpacked_bytes, u64::MAX));
+        }
+        self.budget(options)
+    }
+
+    /// Returns the id for rows that have none. It is the folder's id, or else the file's name without its extensions.
     pub fn stem(&self) -> String {
-        let path = if has_extension(&self.path, &["gz"]) { self.path.with_extension("") } else { self.path.clone() };
-        path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
-    }
-}
-
-pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    path.extension().is_some_and(|found| extensions.iter().any(|wanted| found.eq_ignore_ascii_case(wanted)))
-}
-
-/// Lists the sources under these paths, always in the same order. `-` is standard input.
-pub fn list(paths: &[PathBuf], options: &Options, findings: &mut Findings) -> anyhow::Result<Vec<Source>> {
-    let mut listing = Listing { sources: Vec::new(), options, findings };
-    for path in paths {
-        listing.add(path).with_context(|| format!("cannot read {}", path.display()))?;
-    }
-    Ok(listing.sources)
-}
-
-struct Listing<'a> {
-    sources: Vec<Source>,
-    options: &'a Options,
-    findings: &'a mut Findings,
-}
-
-impl Listing<'_> {
-    fn add(&mut self, path: &Path) -> anyhow::Result<()> {
-        if path == Path::new("-") {
-            return self.add_pipe(Path::new("stdin"), &mut io::stdin().lock());
-        }
-        let metadata = fs::metadata(path)?;
-        if metadata.is_dir() {
-            self.add_folder(path)
-        } else if !metadata.is_file() {
-            self.add_pipe(path, &mut File::open(path)?)
-        } else if is_readme(path) {
-            // A README is skipped even when it is named, because a shell expands `data/*` to include it.
-            self.note_ignored(path);
-            Ok(())
-        } else {
-            self.add_file_or_archive(path, Handle::on_disk(path))
-        }
-    }
-
-    fn add_pipe(&mut self, path: &Path, pipe: &mut dyn Read) -> anyhow::Result<()> {
-        let mut saved = TempFile::new(&self.options.temp_dir)?;
-        io::copy(&mut LimitedReader::new(pipe, self.options.max_unpacked_bytes), &mut saved)?;
-        self.add_file_or_archive(path, Handle::Saved { file: Arc::new(saved), offset: 0 })
-    }
-
-    fn add_folder(&mut self, folder: &Path) -> anyhow::Result<()> {
-        let mut walk = WalkDir::new(folder).follow_links(true).sort_by_file_name().min_depth(1).into_iter();
-        while let Some(entry) = walk.next() {
-            let entry = match entry {
-                Ok(entry) => entry,
-                Err(error) if error.loop_ancestor().is_some() => {
-                    self.findings.note(error.path().unwrap_or(folder), "skipped: a link to a folder above it".into());
-                    continue;
-                }
-                // Editors leave their locks as hidden links that lead nowhere.
-                Err(error) if error.path().is_some_and(is_ignored) => continue,
-                Err(error) => return Err(error.into()),
-            };
-            let path = entry.path();
-            let kind = entry.file_type();
-            if is_ignored(path) || !(kind.is_dir() || kind.is_file()) {
-                self.note_ignored(path);
-                if kind.is_dir() {
-                    walk.skip_current_dir();
-                }
-            } else if kind.is_file() && has_extension(path, &["zip"]) {
-                self.add_file_or_archive(path, Handle::on_disk(path)).with_context(|| path.display().to_string())?;
-            } else if kind.is_file() {
-                self.sources.push(Source { path: path.to_owned(), bytes: Bytes::Plain(Handle::on_disk(path)) });
-            }
-        }
-        Ok(())
-    }
-
-    fn add_file_or_archive(&mut self, path: &Path, handle: Handle) -> anyhow::Result<()> {
-        let mut magic = Vec::new();
-        handle.clone().take(4).read_to_end(&mut magic)?;
-        if magic == b"PK\x03\x04" {
-            let archive = ZipArchive::new(handle.clone()).context("the ZIP archive is damaged or incomplete")?;
-            // Office documents are ZIP archives too. They stay whole, so that the reader can say what they are.
-            let is_document =
-                archive.file_names().flatten().any(|name| matches!(&*name, "[Content_Types].xml" | "mimetype"));
-            if !is_document {
-                return self.add_entries(path, &archive);
-            }
-        }
-        self.sources.push(Source { path: path.to_owned(), bytes: Bytes::Plain(handle) });
-        Ok(())
-    }
-
-    fn add_entries(&mut self, path: &Path, archive: &ZipArchive<Handle>) -> anyhow::Result<()> {
-        let mut entries = Vec::new();
-        for (index, name) in archive.file_names().enumerate() {
-            let name = name.context("a name in the ZIP archive cannot be read")?.replace('\\', "/");
-            if !name.ends_with('/') {
-                entries.push((name, index));
-            }
-        }
-        entries.sort();
-        for (name, index) in entries {
-            let path = path.join(name.trim_start_matches('/'));
-            if Path::new(&name).ancestors().any(is_ignored) {
-                self.note_ignored(&path);
-            } else {
-                self.sources.push(Source { path, bytes: Bytes::Zipped { archive: archive.clone(), index } });
-            }
-        }
-        Ok(())
-    }
-
-    fn note_ignored(&mut self, path: &Path) {
-        self.findings.note(path, "skipped: a README, or a hidden or system file".into());
-    }
-}
-
-fn is_readme(path: &Path) -> bool {
-    let stem = path.file_prefix().unwrap_or_default();
-    ["readme", "license", "licence"].into_iter().any(|name| stem.eq_ignore_ascii_case(name))
-}
-
-/// Whether the file is a README, or a hidden or system file.
-fn is_ignored(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    name.starts_with('.')
-        || name.starts_with("~$")
-        || is_readme(path)
-        || matches!(name.as_str(), "__macosx" | "thumbs.db" | "desktop.ini" | "lost+found")
-}
-
-/// A reader of a file. A clone starts at the beginning, and opens the file only when it is first used.
-enum Handle {
-    OnDisk {
-        path: Arc<Path>,
-        open: Option<File>,
-    },
-    /// A pipe that was saved to a temporary file.
-    Saved {
-        file: Arc<TempFile>,
-        offset: u64,
-    },
-}
-
-impl Handle {
-    fn on_disk(path: &Path) -> Self {
-        Self::OnDisk { path: path.into(), open: None }
-    }
-}
-
-impl Clone for Handle {
-    fn clone(&self) -> Self {
-        match self {
-            Self::OnDisk { path, .. } => Self::OnDisk { path: path.clone(), open: None },
-            Self::Saved { file, .. } => Self::Saved { file: file.clone(), offset: 0 },
-        }
-    }
-}
-
-fn open_once<'a>(path: &Path, open: &'a mut Option<File>) -> io::Result<&'a mut File> {
-    match open {
-        Some(file) => Ok(file),
-        None => Ok(open.insert(File::open(path)?)),
-    }
-}
-
-impl Read for Handle {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self {
-            Self::OnDisk { path, open } => open_once(path, open)?.read(buffer),
-            Self::Saved { file, offset } => {
-                let count = file.read_at(*offset, buffer)?;
-                *offset += count as u64;
-                Ok(count)
-            }
-        }
-    }
-}
-
-impl Seek for Handle {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        match self {
-            Self::OnDisk { path, open } => open_once(path, open)?.seek(to),
-            Self::Saved { file, offset } => {
-                let target = match to {
-                    SeekFrom::Start(target) => Some(target),
-                    SeekFrom::Current(step) => offset.checked_add_signed(step),
-                    SeekFrom::End(step) => file.size()?.checked_add_signed(step),
-                };
-                *offset = target.ok_or(io::ErrorKind::InvalidInput)?;
-                Ok(*offset)
-            }
-        }
+        self.folder_id.as_ref().map_or_else(|| names::file_stem(&self.path), |folder| folder.id.clone())
     }
 }

@@ -42,16 +42,6 @@ impl TempFile {
     }
 }
 
-impl Write for TempFile {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.append(bytes).map(|_| bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
 fn explain(folder: &Path, error: &io::Error) -> io::Error {
     let folder = folder.display();
     io::Error::other(format!(

@@ -1,82 +1,49 @@
-//! Turns a file's bytes into lines of UTF-8. It unpacks gzip, skips files that are not text, and finds the encoding.
-
-use std::{
-    io::{self, Cursor, Read},
-    path::Path,
-};
+//! Turns a file's bytes into lines of UTF-8. It skips files that are not text, and finds the encoding.
 
 use encoding_rs::{Encoding, GBK, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::read::MultiGzDecoder;
 
 use super::{
-    limit::LimitedReader,
+    compression::Content,
     lines::Lines,
     options::Options,
     rows::{EarlyExit, RowSink},
-    source::has_extension,
+    source::Source,
 };
 
 /// The size of a file's head, which is the first part of the file. The head decides the encoding and the layout.
-const HEAD_BYTES: usize = 64 * 1024;
+pub const HEAD_BYTES: usize = 64 * 1024;
 
-type Reader<'a> = Box<dyn Read + 'a>;
-
+/// Returns the lines of a text file. `rows` gets the note on a guessed encoding.
 pub fn open<'a>(
-    bytes: &'a mut dyn Read,
-    path: &Path,
+    mut content: Content<'a>,
     options: &Options,
-    rows: &mut dyn RowSink,
+    rows: Option<&mut dyn RowSink>,
 ) -> Result<Lines<'a>, EarlyExit> {
-    let (mut head, mut rest) = split_head(Box::new(bytes))?;
-    if head.starts_with(b"\x1f\x8b") {
-        let unpacked = MultiGzDecoder::new(Cursor::new(head).chain(rest));
-        (head, rest) = split_head(Box::new(LimitedReader::new(unpacked, options.max_unpacked_bytes)))?;
-    }
-    refuse_containers(&head, path)?;
-
-    let marked = Encoding::for_bom(&head).map(|(encoding, _)| encoding);
-    let encoding = marked.or(options.encoding).or_else(|| unmarked_utf16(&head)).unwrap_or_else(|| guess(&head));
-    if encoding.is_ascii_compatible() && is_binary(&head) {
+    let head = &content.head;
+    let marked = Encoding::for_bom(head).map(|(encoding, _)| encoding);
+    let encoding = marked.or(options.encoding).or_else(|| unmarked_utf16(head)).unwrap_or_else(|| guess(head));
+    if encoding.is_ascii_compatible() && is_binary(head) {
         return Err(EarlyExit::Skip("not a text file".into()));
     }
-    if options.encoding.is_none() && [GBK, WINDOWS_1252].contains(&encoding) {
+    if let Some(rows) = rows.filter(|_| options.encoding.is_none() && [GBK, WINDOWS_1252].contains(&encoding)) {
         rows.note(guessed_note(encoding));
     }
     if encoding != UTF_8 {
         let mut decoder = DecodeReaderBytesBuilder::new();
         decoder.encoding(Some(encoding)).strip_bom(true);
-        (head, rest) = split_head(Box::new(decoder.build(Cursor::new(head).chain(rest))))?;
+        content = Content::new(Box::new(decoder.build(content.into_reader())), HEAD_BYTES)?;
     }
-    Ok(Lines::new(head, rest))
+    Ok(Lines::new(content.head, content.rest))
 }
 
-/// Reads the head, and returns it with a reader of the rest.
-fn split_head(mut reader: Reader<'_>) -> io::Result<(Vec<u8>, Reader<'_>)> {
-    let mut head = Vec::with_capacity(HEAD_BYTES);
-    reader.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut head)?;
-    Ok((head, reader))
-}
-
-/// Skips or refuses workbooks and archives. They may hold fixes, so each kind gets a message that says what to do.
-fn refuse_containers(head: &[u8], path: &Path) -> Result<(), EarlyExit> {
-    let contains = |part: &[u8]| memchr::memmem::find(head, part).is_some();
-    let is_zip = head.starts_with(b"PK\x03\x04");
-    let is_office = head.starts_with(b"\xd0\xcf\x11\xe0")
-        || is_zip && (contains(b"[Content_Types].xml") || contains(b"xl/work") || contains(b"opendocument"));
-    if is_office && has_extension(path, &["csv", "tsv", "txt"]) {
-        Err(EarlyExit::Refuse(
-            "this is a spreadsheet workbook, whatever its name says; open it and save it as CSV".into(),
-        ))
-    } else if is_office {
-        Err(EarlyExit::Skip("a workbook or other office document; save it as CSV if it holds fixes".into()))
-    } else if is_zip {
-        Err(EarlyExit::Skip("a ZIP archive inside another archive, or not named .zip; unpack it first".into()))
-    } else if head.get(257..).is_some_and(|rest| rest.starts_with(b"ustar")) {
-        Err(EarlyExit::Skip("a tar archive; unpack it first".into()))
-    } else {
-        Ok(())
-    }
+/// Passes the lines of a text file to `read` once more, for a format that has to look ahead.
+pub fn read_again<T>(
+    source: &Source,
+    options: &Options,
+    read: impl FnOnce(Lines<'_>) -> Result<T, EarlyExit>,
+) -> Result<T, EarlyExit> {
+    source.read(options, HEAD_BYTES, |content| read(open(content, options, None)?))
 }
 
 /// Looks only at the first bytes. A logger that lost power leaves zeros further on, and they count as one bad row.

@@ -6,25 +6,25 @@ use chrono::{NaiveDateTime, TimeDelta};
 
 use crate::support::*;
 
-struct Row {
-    id: String,
+pub struct Row {
+    pub id: String,
     /// The local time in Beijing.
-    time: NaiveDateTime,
-    lat: String,
-    lon: String,
+    pub time: NaiveDateTime,
+    pub lat: String,
+    pub lon: String,
 }
 
 impl Row {
-    fn utc(&self) -> NaiveDateTime {
+    pub fn utc(&self) -> NaiveDateTime {
         self.time - TimeDelta::hours(8)
     }
 }
 
-fn plain() -> String {
+pub fn plain() -> String {
     data_text("inputs/formats/header.csv")
 }
 
-fn rows() -> Vec<Row> {
+pub fn rows() -> Vec<Row> {
     let row = |line: &str| {
         let cells: Vec<_> = line.split(',').map(str::to_owned).collect();
         let time = NaiveDateTime::parse_from_str(&cells[1], "%F %T").unwrap();
@@ -33,12 +33,12 @@ fn rows() -> Vec<Row> {
     plain().lines().skip(1).map(row).collect()
 }
 
-fn written(header: &str, line: impl Fn(&Row) -> String) -> String {
+pub fn written(header: &str, line: impl Fn(&Row) -> String) -> String {
     rows().iter().fold(header.to_owned(), |text, row| text + &line(row) + "\n")
 }
 
 #[track_caller]
-fn assert_is_the_fleet(report: Result<Report, String>) {
+pub fn assert_is_the_fleet(report: Result<Report, String>) {
     let report = report.unwrap();
     assert_eq!(report.csv, data_text("inputs/expected.csv"), "{}", report.notes);
     assert_says(&report.notes, &["times: 2024-03-15 23:50:00 to 2024-03-16 00:02:00"]);

@@ -2,8 +2,10 @@
 #![cfg(test)]
 
 mod backfill;
+mod binary;
 mod clean;
 mod command;
+mod containers;
 mod formats;
 mod fuzz;
 mod gpx;

@@ -179,10 +179,10 @@ fn hidden_file_is_read_when_it_is_named() {
 }
 
 #[test]
-fn workbook_named_csv_is_recognised() {
+fn damaged_workbook_named_csv_is_recognised() {
     assert_says(
         &refusal(zip(&[("[Content_Types].xml", b"<Types/>"), ("xl/workbook.xml", b"")])),
-        &["workbook", "save it as CSV"],
+        &["the workbook cannot be read"],
     );
     assert_says(&refusal(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"), &["workbook"]);
 }

@@ -1,31 +1,62 @@
 //! The file formats. A format is recognised by a file's content, and finds the text of each row's fields.
 
+mod cell_text;
 mod cells;
 mod content;
+mod excel;
+mod excel_limits;
 mod gpx;
+mod guard;
 mod json;
+mod keys;
 mod layout;
+mod parquet;
 mod records;
+mod sheets;
 mod table;
 mod table_format;
+mod tracks;
+mod xml;
+
+use std::sync::Arc;
 
 pub use self::layout::NO_ID_NOTE;
 use super::{
+    lines::Lines,
     options::Options,
     rows::{EarlyExit, RowSink},
     source::Source,
-    text,
+    temp::TempFile,
+    text::{self, HEAD_BYTES},
 };
 
 /// Recognises the file's format, and passes its rows to `rows`.
 pub fn read(source: &Source, options: &Options, rows: &mut dyn RowSink) -> Result<(), EarlyExit> {
-    source.read(options, |bytes| {
-        let lines = text::open(bytes, &source.path, options, rows)?;
-        match content::first_line(&lines) {
-            None if lines.unread().trim_ascii().is_empty() => Err(EarlyExit::Skip("empty".into())),
-            Some(line) if line.starts_with(b"<") && gpx::has_root(lines.unread()) => gpx::read(lines, source, rows),
-            Some(line) if json::is_first_line(line) => json::read(lines, source, options, rows),
-            _ => table::read(lines, source, options, rows),
-        }
+    source.read(options, HEAD_BYTES, |content| {
+        let read_binary = match content.head.as_slice() {
+            // Every other ZIP archive was opened when the files were listed.
+            [b'P', b'K', 3, 4, ..] => excel::read_xlsx,
+            [0xd0, 0xcf, 0x11, 0xe0, ..] => excel::read_xls,
+            head if parquet::has_magic(head) => parquet::read,
+            [b'7', b'z', 0xbc, 0xaf, ..] | [b'R', b'a', b'r', b'!', 0x1a, ..] => {
+                return Err(EarlyExit::Skip("a 7z or RAR archive; unpack it first".into()));
+            }
+            _ => return read_text(text::open(content, options, Some(rows))?, source, options, rows),
+        };
+        drop(content);
+        let handle = source.seekable(options, || TempFile::new(&options.temp_dir).map(Arc::new))?;
+        read_binary(handle, source, options, rows)
     })
+}
+
+fn read_text(lines: Lines<'_>, source: &Source, options: &Options, rows: &mut dyn RowSink) -> Result<(), EarlyExit> {
+    let first_line = content::first_line(&lines);
+    // A `<` alone proves nothing, because an id may begin with it.
+    let root = first_line.filter(|line| line.starts_with(b"<")).and_then(|_| xml::root_name(lines.unread()));
+    match (first_line, root.as_deref()) {
+        (None, _) if lines.unread().trim_ascii().is_empty() => Err(EarlyExit::Skip("empty".into())),
+        (_, Some("gpx")) => gpx::read(lines, source, options, rows),
+        (Some(line), _) if json::is_first_line(line) => json::read(lines, source, options, rows),
+        _ => table::read(lines, source, options, rows),
+    }
 }
