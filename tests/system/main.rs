@@ -17,4 +17,6 @@ mod later_format;
 mod oidc;
 mod operations;
 mod other_producers;
+mod place;
 mod predecessor;
+mod slips;

@@ -1,7 +1,6 @@
 //! What the producer has been asked to send, and the loop that sends it.
 
 use anyhow::ensure;
-use taxiflow_place::Sample;
 use taxiflow_proto::time::now_ms;
 use taxiflow_service::{Backoff, Context, Settings, Stopped, Transient};
 use taxiflow_stream::SharedLog;
@@ -53,20 +52,21 @@ impl Input {
 
     /// Lets the input decide the place, in a context that takes it from the data. Call it before any service starts.
     pub fn find_place(&mut self, ctx: &Context) -> anyhow::Result<()> {
-        match &mut self.job {
-            Job::Nothing | Job::Backfill(_) => {}
+        let inputs: Vec<&mut Box<Files>> = match &mut self.job {
+            Job::Nothing => return Ok(()),
             // The simulator lays its roads around the centre that is in force.
-            Job::Simulate { .. } => ctx.finish_survey(&[])?,
-            Job::Replay { fixes, pick_ups } => {
-                if ctx.is_surveying() {
-                    let mut of_each = fixes.iter().chain(&*pick_ups).map(|files| files.place_samples(&ctx.settings));
-                    let samples: Option<Vec<Sample>> = of_each.find(|samples| !samples.is_empty());
-                    samples.map_or(Ok(()), |samples| ctx.finish_survey(&samples))?;
-                }
-                let settings = ctx.current_settings();
-                fixes.iter_mut().chain(pick_ups).for_each(|files| files.follow_place(&settings));
+            Job::Simulate { .. } => return ctx.finish_survey(&[]),
+            Job::Replay { fixes, pick_ups } => fixes.iter_mut().chain(pick_ups).collect(),
+            Job::Backfill(files) => vec![files],
+        };
+        if ctx.is_surveying() {
+            let mut samples_of_each = inputs.iter().map(|files| files.place_samples(&ctx.settings));
+            if let Some(samples) = samples_of_each.find(|samples| !samples.is_empty()) {
+                ctx.finish_survey(&samples)?;
             }
         }
+        let settings = ctx.current_settings();
+        inputs.into_iter().for_each(|files| files.follow_place(&settings));
         Ok(())
     }
 

@@ -6,6 +6,7 @@ mod group;
 mod latency;
 mod misspelt;
 mod output;
+mod place;
 mod run;
 mod serve;
 mod storage;

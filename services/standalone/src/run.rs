@@ -3,7 +3,10 @@
 use std::{net::SocketAddr, path::PathBuf, process::ExitCode};
 
 use taxiflow_producer::{Input, InputArgs};
-use taxiflow_service::{CommonArgs, Settings, run_process, settings::Scope};
+use taxiflow_service::{
+    CommonArgs, Settings, run_process,
+    settings::{Scope, parse_address},
+};
 
 use crate::{
     storage::StorageKind,
@@ -35,7 +38,7 @@ pub struct RunArgs {
     backfill: bool,
 
     /// Where to serve the dashboard and the API [default: 127.0.0.1:8000]
-    #[arg(long, value_name = "ADDR")]
+    #[arg(long, value_name = "ADDR", value_parser = parse_address)]
     listen: Option<SocketAddr>,
 }
 

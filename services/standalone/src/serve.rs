@@ -3,7 +3,10 @@
 use std::{net::SocketAddr, path::PathBuf, process::ExitCode};
 
 use anyhow::ensure;
-use taxiflow_service::{CommonArgs, Settings, run_process, settings::Scope};
+use taxiflow_service::{
+    CommonArgs, Settings, run_process,
+    settings::{Scope, parse_address},
+};
 
 use crate::{
     storage::{StorageKind, folder_or_usual},
@@ -23,7 +26,7 @@ pub struct ServeArgs {
     data: Option<PathBuf>,
 
     /// Where to serve the dashboard and the API [default: 127.0.0.1:8000]
-    #[arg(long, value_name = "ADDR")]
+    #[arg(long, value_name = "ADDR", value_parser = parse_address)]
     listen: Option<SocketAddr>,
 }
 

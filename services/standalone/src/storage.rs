@@ -35,6 +35,7 @@ pub struct Stores {
 }
 
 pub struct DataFolder {
+    pub folder: Folder,
     pub log: Arc<FolderLog>,
     pub history: SharedHistoryStore,
 }
@@ -102,7 +103,7 @@ impl StorageKind {
                     history: Arc::new(MemoryHistoryStore::new(settings.influx.memory_points)),
                 };
                 let log = FolderLog::open(ctx, &folder, topics::IN_FOLDER)?;
-                let data_folder = Some(DataFolder { log: log.clone(), history: stores.history.clone() });
+                let data_folder = Some(DataFolder { folder, log: log.clone(), history: stores.history.clone() });
                 Ok(Storage { log, sink_stores: stores.clone(), gateway_stores: stores, data_folder })
             }
             // A connection belongs to the async runtime that made it, so the gateway needs connections of its own.

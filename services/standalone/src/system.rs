@@ -8,6 +8,7 @@ use taxiflow_service::{Context, Settings};
 use crate::{
     group::ServiceGroup,
     output::print,
+    place,
     storage::{DataFolder, Storage, StorageKind},
 };
 
@@ -36,7 +37,7 @@ pub fn check(settings: &Settings) -> anyhow::Result<()> {
 }
 
 impl System {
-    pub fn run(self, ctx: &Context) -> anyhow::Result<()> {
+    pub fn run(mut self, ctx: &Context) -> anyhow::Result<()> {
         let settings = &ctx.settings;
         // A second copy is told of the folder and not of the port, and a busy port creates no topics.
         let early_storage =
@@ -45,6 +46,8 @@ impl System {
         let address = listener.local_addr()?;
         let Storage { log, sink_stores, gateway_stores, data_folder } =
             early_storage.map_or_else(|| self.storage.open(ctx), Ok)?;
+        let ctx = &place::context(ctx, &self.storage, data_folder.as_ref())?;
+        self.input.iter_mut().try_for_each(|input| input.find_place(ctx))?;
 
         // The log in this process keeps few records for a reader that it does not know yet, so each service has to be
         // ready before the next one starts.

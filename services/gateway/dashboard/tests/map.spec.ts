@@ -101,18 +101,3 @@ test("switches and clusters decide what the map shows", async ({ page, taxiflow 
   await button(page, "5 taxis").click();
   await expect(page).toHaveURL(/at=39\.943\d*,116\.432\d*,12/);
 });
-
-test("the map opens where the taxis are when that is another city", async ({ page, taxiflow }) => {
-  await taxiflow.start();
-  const inRome = (each: ReturnType<typeof fix>) => ({
-    ...each,
-    latitude: each.latitude + 2,
-    longitude: each.longitude - 103.9,
-  });
-  await taxiflow.send(...[...drive("a", [0, 0.5]), ...drive("b", [4, 4.5], 3)].map(inRome));
-  await open(page, taxiflow);
-  await expect(page.getByText("rules.centre_lat")).toBeVisible();
-  await expect.poll(() => drawn(mapCanvas(page), "moving")).toBe(true);
-  await button(page, "Zoom out").click();
-  await expect(page).toHaveURL(/at=41\.9\d*,12\.5\d*,/);
-});
