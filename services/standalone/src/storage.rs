@@ -9,7 +9,8 @@ use anyhow::{Context as _, bail};
 use taxiflow_folder::Folder;
 use taxiflow_service::{Context, Settings};
 use taxiflow_store::{
-    FolderLiveStore, InfluxStore, MemoryHistoryStore, MemoryLiveStore, RedisStore, SharedHistoryStore, SharedLiveStore,
+    FolderHistoryStore, FolderLiveStore, InfluxStore, MemoryHistoryStore, MemoryLiveStore, RedisStore,
+    SharedHistoryStore, SharedLiveStore,
 };
 use taxiflow_stream::{FolderLog, KafkaLog, MemoryLog, SharedLog, topics};
 
@@ -100,7 +101,7 @@ impl StorageKind {
                 let folder = Folder::open(path)?;
                 let stores = Stores {
                     live: Arc::new(FolderLiveStore::open(&folder, settings.redis.recent_alerts)?),
-                    history: Arc::new(MemoryHistoryStore::new(settings.influx.memory_points)),
+                    history: Arc::new(FolderHistoryStore::open(&folder, &settings.history, &ctx.metrics)?),
                 };
                 let log = FolderLog::open(ctx, &folder, topics::IN_FOLDER)?;
                 let data_folder = Some(DataFolder { folder, log: log.clone(), history: stores.history.clone() });

@@ -4,6 +4,7 @@
 
 mod gateway;
 mod geo;
+mod history;
 mod influx;
 mod input;
 mod kafka;
@@ -34,6 +35,7 @@ mod zones;
 pub use self::{
     gateway::*,
     geo::*,
+    history::*,
     influx::*,
     input::*,
     kafka::*,

@@ -7,7 +7,7 @@ use taxiflow_fleet::SegmentRules;
 use taxiflow_proto::{Format, Wire, time::Tz};
 
 use super::{
-    CityArea, GatewaySettings, GeoSettings, InfluxSettings, InputSettings, KafkaSettings, LogSettings,
+    CityArea, GatewaySettings, GeoSettings, HistorySettings, InfluxSettings, InputSettings, KafkaSettings, LogSettings,
     NotifierSettings, PlaceState, Problems, ProcessorSettings, ProducerSettings, RedisSettings, RulesSettings,
     ServiceSettings, SimulatorSettings, StopsSettings, TaxiLimit, WireFormat, ZonesSettings, parse,
 };
@@ -32,6 +32,8 @@ pub struct Settings {
     pub redis: RedisSettings,
     /// The history store, which holds past positions and alerts.
     pub influx: InfluxSettings,
+    /// History in a data folder: see [storage](storage.md#history-in-a-data-folder).
+    pub history: HistorySettings,
     /// How files are read.
     pub input: InputSettings,
     /// How fixes are replayed.
@@ -64,6 +66,7 @@ impl Default for Settings {
             kafka: KafkaSettings::default(),
             redis: RedisSettings::default(),
             influx: InfluxSettings::default(),
+            history: HistorySettings::default(),
             input: InputSettings::default(),
             producer: ProducerSettings::default(),
             simulator: SimulatorSettings::default(),
@@ -90,6 +93,7 @@ impl Settings {
         self.kafka.check(&mut problems);
         self.redis.check(&mut problems);
         self.influx.check(&mut problems);
+        self.history.check(&mut problems);
         self.input.check(&mut problems);
         self.producer.check(&mut problems);
         self.simulator.check(&mut problems);

@@ -4,6 +4,7 @@ mod buckets;
 mod changes;
 mod days;
 mod fleet_trend;
+mod folder;
 mod influx;
 mod memory;
 mod query;
@@ -16,6 +17,7 @@ mod write;
 
 pub use self::{
     changes::HistoryChanges,
+    folder::{FolderHistoryStore, PositionExport},
     influx::InfluxStore,
     memory::MemoryHistoryStore,
     query::{

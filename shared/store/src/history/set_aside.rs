@@ -42,7 +42,7 @@ pub(super) fn apply_set_aside(
     positions
 }
 
-fn is_same_position(a: &Point, b: &Point) -> bool {
+pub(super) fn is_same_position(a: &Point, b: &Point) -> bool {
     // The longitudes 180 and -180 are the same.
     let longitude_difference = (a.longitude - b.longitude).abs();
     (a.latitude - b.latitude).abs() <= TOLERANCE_DEGREES

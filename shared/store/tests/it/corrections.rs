@@ -73,7 +73,7 @@ async fn assert_alerts(store: &dyn HistoryStore, expected: &[Alert]) {
 
 async fn a_fix_that_is_set_aside_shows_only_as_a_jump_whichever_is_stored_first(store: &dyn HistoryStore) {
     let late = Row { outcome: Outcome::Late, ..row(TAXI, 3) };
-    let rounded = Row { latitude: late.latitude + 4e-7, ..late };
+    let rounded = Row { latitude: (late.latitude * 1e7 + 4.0).round() / 1e7, ..late };
     let none = Readings::default();
     let rows = [(row(TAXI, 1), none), (row(TAXI, 2), EVERY_READING), (late, none), (row("another", 2), none)];
     let write = HistoryWrite { rows: vec![block_with_readings(&rows)], ..HistoryWrite::default() };

@@ -15,6 +15,11 @@ contract!(
     an_erasure_takes_any_id_as_text,
     what_is_written_after_an_erasure_is_stored_whatever_was_corrected_before,
 );
+folder_history_contract!(
+    an_erasure_removes_all_of_one_taxi_and_nothing_else,
+    an_erasure_takes_any_id_as_text,
+    what_is_written_after_an_erasure_is_stored_whatever_was_corrected_before,
+);
 
 const DAY_S: i64 = 86_400;
 /// Today is between [`T0`] and this many seconds after it.

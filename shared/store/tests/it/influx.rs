@@ -110,13 +110,13 @@ async fn format_1_is_still_read_and_written_on() {
     let fixture = include_str!("../fixtures/influx-format-1.txt");
     post(&influx, "/write", &[("db", "taxiflow"), ("precision", "ms")], fixture).await;
     let id = "a,b c=d\\";
-    let rows = [row(id, 0), Row { outcome: Outcome::Late, ..row(id, 3) }];
+    let rows = [unrounded_row(id, 0), Row { outcome: Outcome::Late, ..unrounded_row(id, 3) }];
     for _ in ["as it was", "after the same is written again"] {
         assert_eq!(store.track(&whole_track(id)).await.unwrap().items, rows.map(point));
-        assert_eq!(store.alerts(&all_alerts()).await.unwrap().items, [unversioned(alert(id, 0))]);
+        assert_eq!(store.alerts(&all_alerts()).await.unwrap().items, [unversioned(unrounded_alert(id, 0))]);
         assert_eq!(store.fleet_history(TimeRange::ALL, 1000).await.unwrap()[0].totals, fleet(3).totals.unwrap());
         assert_eq!(store.extent(None).await.unwrap(), Some(TimeRange { from_ms: T0, to_ms: T0 + 3001 }));
-        let again = HistoryWrite { alerts: vec![alert(id, 0)], fleet: vec![fleet(3)], ..positions(&rows) };
+        let again = HistoryWrite { alerts: vec![unrounded_alert(id, 0)], fleet: vec![fleet(3)], ..positions(&rows) };
         assert_eq!(store.write(&again).await.unwrap().refused, 0);
     }
 }

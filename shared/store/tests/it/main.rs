@@ -34,10 +34,29 @@ macro_rules! live_contract {
     };
 }
 
-/// Makes three tests of each function on history. The third goes through the proxy that stands in for InfluxDB 3.
+/// Makes three tests of each function on history in a folder, whose positions move to Parquet at different times.
+macro_rules! folder_history_contract {
+    ($($name:ident),* $(,)?) => {
+        folder_history_contract!(in_a_folder, Never; $($name),*);
+        folder_history_contract!(partly_in_parquet, BeforeEachWrite; $($name),*);
+        folder_history_contract!(all_in_parquet, AfterEachWrite; $($name),*);
+    };
+    ($module:ident, $closing:ident; $($name:ident),*) => {
+        mod $module {
+            use crate::closing_store::{Closing, ClosingStore};
+            $(#[tokio::test]
+            async fn $name() {
+                super::$name(&ClosingStore::new(Closing::$closing)).await;
+            })*
+        }
+    };
+}
+
+/// Makes a test of each function on every history store, and on the proxy that stands in for InfluxDB 3.
 macro_rules! history_contract {
     ($($name:ident),* $(,)?) => {
         contract!(taxiflow_store::MemoryHistoryStore::new(100_000), crate::influx::start(); $($name),*);
+        folder_history_contract!($($name),*);
         mod with_the_answers_of_version_3 {
             $(#[tokio::test]
             async fn $name() {
@@ -51,11 +70,17 @@ macro_rules! history_contract {
 #[cfg(test)]
 mod cities;
 #[cfg(test)]
+mod closing_store;
+#[cfg(test)]
 mod corrections;
 #[cfg(test)]
 mod erasure;
 #[cfg(test)]
 mod fleet_trend;
+#[cfg(test)]
+mod folder_files;
+#[cfg(test)]
+mod folder_history;
 #[cfg(test)]
 mod history;
 #[cfg(test)]

@@ -92,17 +92,17 @@ async fn format_1_is_still_read_and_written_on() {
         }
         run::<()>(&redis, &command);
     }
-    let ended = Row { ended: true, outcome: Outcome::Repeat, ..row("京B·12345", 2) };
+    let ended = Row { ended: true, outcome: Outcome::Repeat, ..unrounded_row("京B·12345", 2) };
     let page = store.taxis(&TaxiQuery { limit: 10, ..TaxiQuery::default() }).await.unwrap();
-    assert_eq!(page.items, [row("7", 1).into(), ended.into()]);
+    assert_eq!(page.items, [unrounded_row("7", 1).into(), ended.into()]);
     assert_eq!(store.nearest(39.9, 116.4, 1, Statuses::ALL).await.unwrap()[0].taxi.id(), "7");
 
-    store.write(&live_write(&[row("7", 0)], &[alert("7", 1)], Some(fleet(1))), &[]).await.unwrap();
+    store.write(&live_write(&[unrounded_row("7", 0)], &[unrounded_alert("7", 1)], Some(fleet(1))), &[]).await.unwrap();
     assert_eq!(store.forget_ended(i64::MAX).await.unwrap(), 1);
     let snapshot = store.snapshot().await.unwrap();
     assert_eq!(
         (snapshot.taxis, snapshot.alerts, snapshot.fleet),
-        (vec![row("7", 1).into()], vec![alert("7", 1)], Some(fleet(2)))
+        (vec![unrounded_row("7", 1).into()], vec![unrounded_alert("7", 1)], Some(fleet(2)))
     );
     assert_eq!(snapshot.offsets, [Offset { topic: "taxi.processed_data.stream".to_owned(), partition: 0, offset: 3 }]);
 }

@@ -44,8 +44,19 @@ pub fn version(offset: u64) -> Version {
     Version { epoch: 1, offset, place: 0 }
 }
 
-/// Returns a moving taxi's row, `second` seconds after [`T0`]. `second` is also the offset in its version.
+/// Returns a moving taxi's row, `second` seconds after [`T0`]. `second` is also the offset in its version. Its numbers
+/// have as many decimals as every store keeps.
 pub fn row(taxi_id: &str, second: i64) -> Row<'_> {
+    Row {
+        latitude: (399_000_000 + 333 * second) as f64 / 1e7,
+        avg_speed_kmh: (33 + 100 * second) as f64 / 100.0,
+        distance_km: second as f64 / 1000.0,
+        ..unrounded_row(taxi_id, second)
+    }
+}
+
+/// Works like [`row`], with numbers that need a double's full precision. The servers' fixtures have these rows.
+pub fn unrounded_row(taxi_id: &str, second: i64) -> Row<'_> {
     Row {
         taxi_id,
         time_ms: T0 + second * 1000,
@@ -109,6 +120,10 @@ pub fn block_with_readings(rows: &[(Row<'_>, Readings)]) -> RowBlock {
 
 pub fn alert(taxi_id: &str, second: i64) -> Alert {
     Alert::raised_by(&row(taxi_id, second), AlertKind::Speed)
+}
+
+pub fn unrounded_alert(taxi_id: &str, second: i64) -> Alert {
+    Alert::raised_by(&unrounded_row(taxi_id, second), AlertKind::Speed)
 }
 
 pub fn fleet(second: i64) -> FleetMetrics {
