@@ -18,7 +18,7 @@ use std::{
 };
 
 use anyhow::Context as _;
-use taxiflow_proto::{Erasure, ErasureStep, Message};
+use taxiflow_proto::{Erasure, ErasureStep, Message, time::now_ms};
 use taxiflow_service::{
     Context, Transient,
     metrics::{Counter, Gauge},
@@ -31,6 +31,10 @@ use taxiflow_stream::{
 pub(crate) const MAX_ERASED_TAXIS: usize = 100_000;
 /// After this long, further deletions wait for the next write, so that many erasures do not stop the sink.
 const MAX_DELETING_TIME: Duration = Duration::from_secs(1);
+/// Kafka never compacts the last segment of a topic, and begins a new one only for a record that comes `segment.ms` after
+/// that segment's first. So this long after the last step, the sink removes a key that nothing uses.
+const CLOSE_SEGMENT_AFTER_MS: i64 = 61 * 60_000;
+const CLOSE_SEGMENT_KEY: &str = "close-segment";
 const SEND_WAIT: Duration = Duration::from_secs(10);
 
 pub(crate) struct Eraser {
@@ -45,6 +49,8 @@ pub(crate) struct Eraser {
     steps: BTreeMap<String, Erasure>,
     /// The records that the topic may not have yet. `None` removes a key.
     unsent: Vec<(String, Option<Erasure>)>,
+    /// When the topic's last record was written, unless that record was only meant to close the segment.
+    pub last_step_ms: Option<i64>,
     done: Counter,
     refused: Counter,
     pending: Gauge,
@@ -74,6 +80,7 @@ impl Eraser {
             erasures: Erasures::default(),
             steps: BTreeMap::new(),
             unsent: Vec::new(),
+            last_step_ms: None,
             done: finished("done"),
             refused: finished("refused"),
             pending: ctx.metrics.gauge("history_erasures_pending", "Erasures that history has not finished yet", &[]),
@@ -98,6 +105,7 @@ impl Eraser {
         ranges: &[OffsetRange],
         erase: impl Fn(&str) -> taxiflow_store::Result<()>,
     ) -> anyhow::Result<()> {
+        self.close_segment_if_due();
         self.send()?;
         self.pending.set(self.pending().count() as i64);
         if self.steps.is_empty() && self.erasures.len() <= MAX_ERASED_TAXIS {
@@ -195,6 +203,12 @@ impl Eraser {
         self.unsent.extend(keys.into_iter().map(|key| (key, None)));
     }
 
+    fn close_segment_if_due(&mut self) {
+        if self.last_step_ms.take_if(|last_ms| now_ms().saturating_sub(*last_ms) > CLOSE_SEGMENT_AFTER_MS).is_some() {
+            self.unsent.push((CLOSE_SEGMENT_KEY.to_owned(), None));
+        }
+    }
+
     fn send(&mut self) -> anyhow::Result<()> {
         if self.unsent.is_empty() {
             return Ok(());
@@ -207,7 +221,7 @@ impl Eraser {
             value: value.as_deref(),
         });
         UntilDeadline { deadline: Instant::now() + SEND_WAIT, message: "Kafka has not taken the step of an erasure" }
-            .deliver(&mut *self.log.writer()?, records)?;
+            .deliver(&mut *self.log.prompt_writer()?, records)?;
         for (key, step) in std::mem::take(&mut self.unsent) {
             self.apply(key, step);
         }
@@ -226,6 +240,7 @@ impl Eraser {
             log.read_to_end(&self.topic.clone(), 0, self.next_offset, &mut |record| {
                 self.next_offset = record.offset + 1;
                 if let Some((key, step)) = Erasures::decode(&record) {
+                    self.last_step_ms = (key != CLOSE_SEGMENT_KEY).then_some(record.timestamp_ms);
                     self.apply(key, step);
                 }
             })?;

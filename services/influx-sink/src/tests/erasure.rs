@@ -203,3 +203,21 @@ fn the_oldest_erasure_is_forgotten_beyond_the_limit() {
     harness.write(&mut sink, &ALL);
     assert_eq!(["0", "1"].map(|id_hash| sink.eraser.erasures.with_hash(id_hash).len()), [0, 1]);
 }
+
+#[test]
+fn one_more_record_follows_long_after_the_last_step_so_that_kafka_can_compact_the_id_away() {
+    let harness = Harness::new();
+    let mut sink = harness.sink();
+    let topic = harness.log.ensure(&ERASURES).unwrap();
+    let records_after_writes = |sink: &mut HistorySink| {
+        for _ in 0..3 {
+            harness.write(sink, &ALL);
+        }
+        harness.log.offsets(&topic, 0).unwrap().end
+    };
+    harness.publish_erasure();
+    assert_eq!(records_after_writes(&mut sink), 3);
+    *sink.eraser.last_step_ms.as_mut().unwrap() -= 2 * 3_600_000;
+    assert_eq!(records_after_writes(&mut sink), 4);
+    assert_eq!(sink.eraser.last_step_ms, None);
+}

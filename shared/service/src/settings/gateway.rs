@@ -50,7 +50,8 @@ pub struct GatewaySettings {
     pub max_requests_per_s: u32,
     /// The longest time range of a query.
     pub max_range: Span,
-    /// How long the gateway waits for Kafka to confirm a device's fix, before it answers with 503.
+    /// How long the gateway waits for Kafka to confirm a device's fix, before it answers with 503. It waits as long
+    /// for an erasure to be complete, before it answers with 202.
     pub ingest_timeout: Span,
     /// The unit of the key `speed` in a query, a form or flat JSON sent to `/osmand`: `knots`, `ms` (metres per
     /// second), `kmh` or `mph`. Traccar Client sends knots, but OsmAnd and GPSLogger send metres per second.
