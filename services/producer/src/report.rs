@@ -12,7 +12,7 @@ use taxiflow_service::{Settings, Shutdown, settings::Profile};
 
 use crate::{
     args::ReportArgs,
-    daily,
+    daily, progress,
     read::{self, Files, Order, SortedInput},
     sorted_rules::SortedRules,
     summary::{TaxiSummary, classic, clean},
@@ -62,6 +62,7 @@ pub fn write_report(
         Profile::Clean => clean::summarise(stream, clean_rules.environment(), kind != Rows::Taxis),
     };
 
+    let summarising = progress::spinner("Applying the rules");
     let streams = std::mem::take(&mut input.streams);
     let mut summaries = vec![TaxiSummary::default(); input.ids.len()];
     let mut totals = Totals::default();
@@ -77,6 +78,8 @@ pub fn write_report(
             *set_aside.entry(reason).or_default() += count;
         }
     }
+
+    drop(summarising);
 
     let taxis = input.taxis.iter().map(|&taxi| (&*input.ids[taxi], &summaries[taxi]));
     let time_zone = settings.timezone;

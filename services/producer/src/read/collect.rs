@@ -11,9 +11,11 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::{
     entries::{Entries, Entry},
     options::MAX_TAXIS,
+    read_progress::ReadProgress,
     row_reader::FixSink,
     rows::EarlyExit,
     sort::Sorter,
+    track_sample::TrackSample,
 };
 use crate::fix::{Measurement, PackedReadings};
 
@@ -49,6 +51,7 @@ pub struct ThreadStats {
     /// A hash of the fixes and of their order within each file. The sum of these hashes over all threads does not
     /// depend on which thread read which file.
     pub fingerprint: u64,
+    pub tracks: TrackSample,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -61,6 +64,7 @@ pub struct Collector<'a> {
     ids: &'a Mutex<Ids>,
     sorter: &'a Sorter,
     shutdown: &'a Shutdown,
+    progress: &'a ReadProgress,
     /// The taxis that this thread has seen. They can be looked up without the lock on `ids`.
     known: HashMap<Arc<str>, KnownTaxi>,
     /// The id in the last row. The next row usually has the same id, and then needs no look-up.
@@ -79,11 +83,18 @@ pub struct Collector<'a> {
 }
 
 impl<'a> Collector<'a> {
-    pub fn new(ids: &'a Mutex<Ids>, sorter: &'a Sorter, streams: usize, shutdown: &'a Shutdown) -> Self {
+    pub fn new(
+        ids: &'a Mutex<Ids>,
+        sorter: &'a Sorter,
+        streams: usize,
+        shutdown: &'a Shutdown,
+        progress: &'a ReadProgress,
+    ) -> Self {
         Self {
             ids,
             sorter,
             shutdown,
+            progress,
             known: HashMap::default(),
             current_id: String::new(),
             current_taxi: KnownTaxi::default(),
@@ -149,11 +160,14 @@ impl FixSink for Collector<'_> {
         let stats = &mut self.stats.taxis[taxi as usize];
         *stats = stats.plus(FixStats { count: 1, first_ms: measurement.time_ms, last_ms: measurement.time_ms });
 
+        self.stats.tracks.add(id_hash, measurement);
+
         self.file_hash = measurement.hash_after(self.file_hash ^ id_hash);
         self.stats.fingerprint = self.stats.fingerprint.wrapping_add(self.file_hash);
 
         self.current_chunk.push(Entry { measurement, taxi, file: self.file }, readings);
         if self.current_chunk.len() >= self.sorter.chunk_entries {
+            self.progress.add_fixes(self.current_chunk.len());
             self.sorter.add(self.current_stream, &mut self.current_chunk)?;
             if self.shutdown.is_requested() {
                 return Err(EarlyExit::Enough);

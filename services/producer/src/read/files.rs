@@ -15,10 +15,11 @@ use super::{
     columns::ColumnOverrides,
     file,
     findings::{self, Findings},
-    listing,
+    last_check, listing,
     options::Options,
     parallel::{in_parallel, thread_count},
     place_samples,
+    read_progress::ReadProgress,
     row_reader::FixSink,
     rows::EarlyExit,
     sort::{Order, Sorter},
@@ -63,6 +64,7 @@ impl Files {
     }
 
     fn open_paths(paths: &[PathBuf], options: Options) -> anyhow::Result<Self> {
+        let _opening = progress::opening(paths);
         let mut listing = Findings::default();
         let sources = listing::list(paths, &options, &mut listing)?;
         let mut sample = Sample { fixes: 0 };
@@ -89,6 +91,7 @@ impl Files {
 
     /// Returns the first good fixes, which say where the fleet is.
     pub fn place_samples(&self, settings: &Settings) -> Vec<PlaceSample> {
+        let _finding = progress::spinner("Finding where the fleet is");
         place_samples::read(&self.sources, &self.options, &settings.clean_rules())
     }
 
@@ -102,25 +105,27 @@ impl Files {
         let sorter = Sorter::new(order, self.options.sort_memory_bytes, self.options.temp_dir.clone());
         let ids = Mutex::new(Ids::default());
         let next_file = AtomicUsize::new(0);
-        let bar = progress::bar("Reading", self.count() as u64, "files");
+        let options = Options { progress: ReadProgress::start(self.count()), ..self.options.clone() };
 
         let read_in_thread = |_| {
-            let mut collector = Collector::new(&ids, &sorter, order.streams(), shutdown);
+            let mut collector = Collector::new(&ids, &sorter, order.streams(), shutdown, &options.progress);
             let mut findings = Findings::default();
             while !shutdown.is_requested() {
                 let index = next_file.fetch_add(1, Relaxed);
                 let Some(source) = self.sources.get(index) else { break };
                 collector.begin_file(index);
-                if let Err(error) = file::read(source, &self.options, &mut collector, &mut findings) {
+                if let Err(error) = file::read(source, &options, &mut collector, &mut findings) {
                     // This stops the other threads after their current files.
                     next_file.store(self.count(), Relaxed);
                     return Err(error);
                 }
-                bar.inc(1);
+                options.progress.finish_file();
             }
             Ok((collector.finish()?, findings))
         };
         let results = in_parallel(0..thread_count().min(self.count()), read_in_thread);
+        drop(options);
+        let _sorting = progress::spinner("Checking and sorting the fixes");
         if shutdown.is_requested() {
             return Err(Stopped.into());
         }
@@ -132,6 +137,7 @@ impl Files {
             thread_stats.push(stats);
             findings.merge(thread_findings);
         }
+        last_check::check(&self.sources, &self.options, &thread_stats, &mut findings)?;
         Ok(SortedInput::new(ids.into_inner(), &thread_stats, sorter, &findings, &self.options)?)
     }
 }

@@ -7,7 +7,10 @@ use std::{
 
 use taxiflow_proto::Reading;
 
-use super::{position_stats::PositionStats, rows::quoted};
+use super::{
+    position_stats::PositionStats,
+    rows::{Alternatives, quoted},
+};
 
 /// Bad rows beyond this number are counted but not named.
 const NAMED_BAD_ROWS: usize = 100;
@@ -28,6 +31,10 @@ pub struct Findings {
     /// Notes that coordinates could be swapped. They are left out if most fixes of all files are near the centre.
     doubts: BTreeMap<String, FileList>,
     pub positions: PositionStats,
+    /// The first file whose columns could be read in other ways, and those ways.
+    pub alternatives: Option<(PathBuf, Alternatives)>,
+    /// What the last check found odd about the result.
+    pub oddity: Option<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -97,6 +104,10 @@ impl Findings {
         self.layouts.entry(description).or_default().add(1, [path.to_owned()]);
     }
 
+    pub fn add_alternatives(&mut self, other: Option<(PathBuf, Alternatives)>) {
+        self.alternatives = self.alternatives.take().into_iter().chain(other).min_by(|a, b| a.0.cmp(&b.0));
+    }
+
     pub fn bad_row(&mut self, path: &Path, line: u64, why: &dyn Fn() -> String) {
         self.bad_rows += 1;
         if self.named_bad_rows.len() < NAMED_BAD_ROWS {
@@ -126,6 +137,7 @@ impl Findings {
         merge_messages(&mut self.layouts, other.layouts);
         merge_messages(&mut self.doubts, other.doubts);
         self.positions.merge(other.positions);
+        self.add_alternatives(other.alternatives);
     }
 
     /// Returns a line for each kind of skipped file, each assumption and each named bad row.
@@ -150,6 +162,7 @@ impl Findings {
             (all, 0) => lines.push(format!("skipped {all} bad rows")),
             (all, unnamed) => lines.push(format!("skipped {all} bad rows, {unnamed} of them not named above")),
         }
+        lines.extend(self.oddity.clone());
         lines
     }
 

@@ -41,6 +41,12 @@ impl<'a> Lines<'a> {
         &self.buffer[self.start..]
     }
 
+    /// Makes the head at least this long. Returns whether it then holds the whole file.
+    pub fn buffer_up_to(&mut self, bytes: usize) -> io::Result<bool> {
+        self.fill_to(bytes)?;
+        Ok(self.exhausted)
+    }
+
     /// Returns the lines of the head, and leaves them unread.
     pub fn preview(&self) -> impl Iterator<Item = &[u8]> {
         let mut rest = self.unread();

@@ -5,30 +5,38 @@
 //! bounded memory, and `sorted` holds the result.
 
 mod collect;
+mod column_names;
 mod columns;
 mod compression;
+mod conversion;
 mod entries;
 mod file;
 mod files;
 mod findings;
 mod formats;
 mod handle;
+mod judge;
+mod last_check;
 mod limit;
 mod lines;
 mod listing;
 mod names;
 mod naming;
+mod notation;
 mod numbers;
 mod options;
 mod parallel;
 mod place_samples;
 mod position_stats;
+mod program;
+mod read_progress;
 mod reading_cells;
 mod reading_columns;
 mod repeated_hour;
 mod row_reader;
 mod row_time;
 mod rows;
+mod sample;
 mod sort;
 mod sorted;
 mod source;
@@ -37,7 +45,10 @@ mod temp;
 mod text;
 mod time;
 mod time_zone;
+mod track_sample;
+mod tracks;
 mod units;
+mod vocabulary;
 
 pub use self::{
     files::Files,

@@ -9,9 +9,6 @@ use super::{
 };
 use crate::coordinates::Coordinates;
 
-/// A fix within this many degrees of the centre, which is about 200 km, counts as near.
-const NEAR_DEGREES: f64 = 2.0;
-
 /// Counts of fixes by where they lie.
 #[derive(Debug, Clone, Default)]
 pub struct PositionStats {
@@ -28,21 +25,16 @@ pub struct PositionStats {
 impl PositionStats {
     #[inline]
     pub fn add(&mut self, position: Coordinates, centre: Coordinates) {
-        let is_near = |at: Coordinates| {
-            (at.latitude - centre.latitude).abs() < NEAR_DEGREES
-                && (at.longitude - centre.longitude).abs() < NEAR_DEGREES
-        };
-        let is_possible = |at: Coordinates| at.latitude.abs() <= 90.0 && at.longitude.abs() <= 180.0;
         let swapped = position.swapped();
-        if is_near(position) {
+        if position.is_near(centre) {
             self.near_centre += 1;
-        } else if position.latitude.abs() < 0.01 && position.longitude.abs() < 0.01 {
+        } else if position.is_zero() {
             // A receiver without a position says nothing about the file.
             return;
-        } else if is_near(swapped) || (is_possible(swapped) && !is_possible(position)) {
+        } else if swapped.is_near(centre) || (swapped.is_possible() && !position.is_possible()) {
             self.look_swapped += 1;
-        } else if is_possible(position) {
-            self.undecided += u64::from(is_possible(swapped));
+        } else if position.is_possible() {
+            self.undecided += u64::from(swapped.is_possible());
             if self.far_examples.len() < 100 {
                 self.far_examples.push(position);
             }

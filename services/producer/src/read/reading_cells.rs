@@ -22,6 +22,7 @@ pub fn parse(cells: &[ReadingCell<'_>], decimal_mark: u8, unreadable: &mut dyn F
     for &ReadingCell { holds, text } in cells.iter().filter(|cell| !cell.text.is_empty()) {
         match holds {
             Holds::Reading(reading, unit) => take(reading, unit, text),
+            Holds::Vacant => take(Reading::Hired, units::PLAIN, text),
             Holds::Attributes { ignition, battery } => {
                 let attributes: IndexMap<String, &RawValue> = serde_json::from_slice(text).unwrap_or_default();
                 for (key, value) in attributes {
@@ -34,6 +35,9 @@ pub fn parse(cells: &[ReadingCell<'_>], decimal_mark: u8, unreadable: &mut dyn F
                 }
             }
         }
+    }
+    if cells.iter().any(|cell| matches!(cell.holds, Holds::Vacant)) {
+        readings.hired = readings.hired.map(|is_vacant| !is_vacant);
     }
     readings
 }
@@ -67,8 +71,18 @@ fn set_from_words(readings: &mut Readings, reading: Reading, unit: Unit, cell: &
         // These are the letters of NMEA, for "active" and "void".
         (Reading::Valid, "a") => readings.set_number(reading, 1.0),
         (Reading::Valid, "v") => readings.set_number(reading, 0.0),
-        (_, "t" | "y" | "wahr" | "是") if reading.is_flag() => readings.set_number(reading, 1.0),
-        (_, "f" | "n" | "falsch" | "否") if reading.is_flag() => readings.set_number(reading, 0.0),
+        (Reading::Valid, "valid" | "fix" | "has_fix" | "2d" | "3d" | "sps" | "dgps" | "pps" | "rtk")
+        | (Reading::Hired, "hired" | "occupied" | "busy" | "重车" | "载客") => readings.set_number(reading, 1.0),
+        (Reading::Valid, "invalid" | "no fix" | "no_fix")
+        | (Reading::Hired, "vacant" | "free" | "empty" | "空车" | "空载") => readings.set_number(reading, 0.0),
+        (_, "t" | "y" | "wahr" | "ja" | "an" | "ein" | "oui" | "vrai" | "si" | "sí" | "sì" | "sim" | "是")
+            if reading.is_flag() =>
+        {
+            readings.set_number(reading, 1.0)
+        }
+        (_, "f" | "n" | "falsch" | "nein" | "aus" | "non" | "faux" | "não" | "nee" | "否") if reading.is_flag() => {
+            readings.set_number(reading, 0.0)
+        }
         _ if reading.is_flag() => readings.set_text(reading, &text.replace(',', ".")),
         _ => {
             let text = text.replace(',', ".").replace('−', "-").replace(char::is_whitespace, "");

@@ -6,7 +6,8 @@ use taxiflow_proto::{MAX_ID_BYTES, RepeatedTime, time::RANGE_MS};
 
 use super::{
     findings::Findings,
-    formats, numbers,
+    judge::NO_ID_NOTE,
+    numbers,
     options::Options,
     position_stats::PositionStats,
     reading_cells,
@@ -98,14 +99,13 @@ impl<'a, F: FixSink> RowReader<'a, F> {
         }
         let notes = [
             self.guessed_encoding.map(text::guessed_note),
-            (self.times.assumed_day_first)
-                .then(|| "dates with dots were read as day.month.year; give --time-format if that is wrong".into()),
             self.assumed_earlier_hour.then(|| {
                 "some times occur twice, as the clocks went back, and were read as the earlier; check --timezone".into()
             }),
         ];
-        notes.into_iter().flatten().for_each(|note| self.note(note));
+        notes.into_iter().flatten().chain(std::mem::take(&mut self.times.notes)).for_each(|note| self.note(note));
         self.findings.positions.add_file(&self.positions);
+        self.findings.add_alternatives(self.layout.alternatives.map(|found| (self.source.path.clone(), found)));
         self.findings.layout(&self.source.path, self.layout.description);
         Ok(())
     }
@@ -221,7 +221,7 @@ impl<F: FixSink> RowSink for RowReader<'_, F> {
     }
 
     fn note(&mut self, note: String) {
-        if !(self.options.columns.of_pick_ups && note == formats::NO_ID_NOTE) {
+        if !(self.options.columns.of_pick_ups && note == NO_ID_NOTE) {
             self.findings.note(&self.source.path, note);
         }
     }

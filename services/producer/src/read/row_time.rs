@@ -3,7 +3,6 @@
 //! It joins the date and the time, finds the order of day and month, and applies the time zone.
 
 use chrono::MappedLocalTime;
-use chrono_tz::Tz;
 use taxiflow_proto::RepeatedTime;
 
 use super::{
@@ -11,7 +10,7 @@ use super::{
     options::Options,
     rows::{EarlyExit, Fields, Layout, ReadingCell, RowSink, quoted},
     source::Source,
-    time::{self, DayOrder, ParseError, TimeParser, Timestamp},
+    time::{self, DateEvidence, DateStyle, Decision, HeaderZone, ParseError, TimeParser, Timestamp, join},
     time_zone::UtcConverter,
 };
 
@@ -56,12 +55,12 @@ pub struct RowTimes<'a> {
     options: &'a Options,
     converter: UtcConverter,
     offset_ms: i64,
-    day_order: Option<DayOrder>,
+    style: DateStyle,
     /// A buffer for a date and a time that come from two columns.
     joined: Vec<u8>,
     parser: TimeParser,
-    /// Whether dates with dots were read with the day first, although no row showed the order.
-    pub assumed_day_first: bool,
+    /// What had to be assumed about the order of day, month and year.
+    pub notes: Vec<String>,
 }
 
 impl<'a> RowTimes<'a> {
@@ -71,16 +70,17 @@ impl<'a> RowTimes<'a> {
             options,
             converter: UtcConverter::new(options.time_zone),
             offset_ms: 0,
-            day_order: None,
+            style: DateStyle::default(),
             joined: Vec::new(),
             parser: TimeParser::default(),
-            assumed_day_first: false,
+            notes: Vec::new(),
         }
     }
 
     pub fn set_layout(&mut self, layout: &Layout) {
-        self.offset_ms = layout.offset_ms;
-        self.converter = UtcConverter::new(if layout.utc { Tz::UTC } else { self.options.time_zone });
+        let zone = layout.header_zone.or(layout.utc.then_some(HeaderZone::UTC));
+        self.offset_ms = zone.map_or(0, |zone| zone.offset_ms);
+        self.converter = UtcConverter::new(zone.map_or(self.options.time_zone, |zone| zone.zone));
     }
 
     #[inline]
@@ -88,17 +88,12 @@ impl<'a> RowTimes<'a> {
         let text = join(date.or(self.options.date.as_deref().map(str::as_bytes)), time, &mut self.joined);
         let mut timestamp = match &self.options.time_format {
             Some(format) => format.parse(text),
-            None => self.parser.parse(text, self.day_order),
+            None => self.parser.parse(text, self.style),
         };
-        if timestamp == Err(ParseError::NeedsDayOrder) {
-            let found_order = scan_day_order(self.source, self.options).map_err(TimeError::File)?;
-            // No country writes the month first with dots.
-            self.assumed_day_first = found_order.is_none() && text.iter().take(3).any(|byte| *byte == b'.');
-            self.day_order = found_order.or(self.assumed_day_first.then_some(DayOrder::DayFirst));
-            if self.day_order.is_none() {
-                return Err(TimeError::File(EarlyExit::Refuse(ambiguous_date_message(text))));
-            }
-            timestamp = time::parse(text, self.day_order);
+        if let Err(need @ (ParseError::NeedsDayOrder | ParseError::NeedsYearOrder)) = timestamp {
+            let text = text.to_vec();
+            self.settle_order(need, &text).map_err(TimeError::File)?;
+            timestamp = time::parse(&text, self.style);
         }
         match timestamp.map_err(TimeError::Row)? {
             Timestamp::Utc(time_ms) => Ok(RowTime::Certain(time_ms)),
@@ -111,60 +106,34 @@ impl<'a> RowTimes<'a> {
             },
         }
     }
-}
 
-/// Returns the date and the time as one text. If the time has a date of its own, the time is returned as it is.
-#[inline]
-fn join<'a>(date: Option<&[u8]>, time: &'a [u8], joined: &'a mut Vec<u8>) -> &'a [u8] {
-    let Some(date) = date.filter(|_| time.len() <= 6 || time::is_time_of_day(time)) else { return time };
-    joined.clear();
-    // A spreadsheet shows a date as its midnight.
-    joined.extend(date.strip_suffix(b" 00:00:00").unwrap_or(date));
-    joined.push(b' ');
-    joined.extend(time);
-    joined
-}
-
-/// Returns the message for a date whose day and month could be swapped.
-fn ambiguous_date_message(text: &[u8]) -> String {
-    let separator = text.iter().find(|byte| !byte.is_ascii_digit()).map_or('/', |byte| char::from(*byte));
-    let clock = if text.iter().filter(|byte| **byte == b':').count() > 1 { "%H:%M:%S" } else { "%H:%M" };
-    format!(
-        "day and month could be swapped in {}, and no other row settles it; \
-         give --time-format '%d{separator}%m{separator}%Y {clock}' or '%m{separator}%d{separator}%Y {clock}'",
-        quoted(text)
-    )
-}
-
-/// Reads the whole file once more, and looks for dates that allow only one order of day and month.
-fn scan_day_order(source: &Source, options: &Options) -> Result<Option<DayOrder>, EarlyExit> {
-    let mut scan = DayOrderScan::default();
-    formats::read(source, options, &mut scan)?;
-    match (scan.day_first, scan.month_first) {
-        (Some(day_first), Some(month_first)) => Err(EarlyExit::Refuse(format!(
-            "line {day_first} has the day first and line {month_first} the month; say which is right with --time-format"
-        ))),
-        (Some(_), None) => Ok(Some(DayOrder::DayFirst)),
-        (None, Some(_)) => Ok(Some(DayOrder::MonthFirst)),
-        (None, None) => Ok(None),
+    /// Reads the whole file once more, and decides on the order of the dates that are like `example`.
+    #[cold]
+    fn settle_order(&mut self, need: ParseError, example: &[u8]) -> Result<(), EarlyExit> {
+        let mut scan = DateScan::default();
+        formats::read(self.source, self.options, &mut scan)?;
+        if need == ParseError::NeedsDayOrder {
+            let Decision { order, note } = scan.evidence.day_order(example).map_err(EarlyExit::Refuse)?;
+            self.style.year_last = Some(order);
+            self.notes.extend(note);
+        } else {
+            let Decision { order, note } = scan.evidence.year_order(example).map_err(EarlyExit::Refuse)?;
+            self.style.short_year = Some(order);
+            self.notes.extend(note);
+        }
+        Ok(())
     }
 }
 
-/// Finds the first line that shows each order of day and month.
 #[derive(Default)]
-struct DayOrderScan {
-    day_first: Option<u64>,
-    month_first: Option<u64>,
+struct DateScan {
+    evidence: DateEvidence,
     joined: Vec<u8>,
 }
 
-impl RowSink for DayOrderScan {
+impl RowSink for DateScan {
     fn row(&mut self, line: u64, fields: Fields<&[u8]>, _: &[ReadingCell<'_>]) -> Result<(), EarlyExit> {
-        match time::day_order(join(fields.date, fields.time, &mut self.joined)) {
-            Some(DayOrder::DayFirst) => self.day_first = self.day_first.or(Some(line)),
-            Some(DayOrder::MonthFirst) => self.month_first = self.month_first.or(Some(line)),
-            None => {}
-        }
+        self.evidence.add(line, join(fields.date, fields.time, &mut self.joined));
         Ok(())
     }
 

@@ -4,7 +4,7 @@ use std::io;
 
 use taxiflow_proto::Reading;
 
-use super::units::Unit;
+use super::{time::HeaderZone, units::Unit};
 
 /// Why a file was not read to its end.
 #[derive(Debug)]
@@ -47,6 +47,25 @@ pub enum Position<T> {
     Polyline(T),
 }
 
+impl<T> Position<T> {
+    /// Exchanges the latitude and the longitude. A polyline stays as it is.
+    pub fn swapped(self) -> Self {
+        match self {
+            Self::Apart { lat, lon } => Self::Apart { lat: lon, lon: lat },
+            Self::LatLon(cell) => Self::LonLat(cell),
+            Self::LonLat(cell) => Self::LatLon(cell),
+            Self::Polyline(cell) => Self::Polyline(cell),
+        }
+    }
+
+    pub fn columns(self) -> Vec<T> {
+        match self {
+            Self::Apart { lat, lon } => vec![lat, lon],
+            Self::LatLon(cell) | Self::LonLat(cell) | Self::Polyline(cell) => vec![cell],
+        }
+    }
+}
+
 impl<T> Fields<T> {
     #[inline(always)]
     pub fn map<U>(self, pick: impl Fn(T) -> U) -> Fields<U> {
@@ -64,11 +83,24 @@ impl<T> Fields<T> {
 #[derive(Debug, Clone, Copy)]
 pub enum Holds {
     Reading(Reading, Unit),
+    /// A flag that is on while the taxi is not hired, such as its for-hire light.
+    Vacant,
     /// Traccar's JSON object of further values. The flags say which readings are taken from it.
     Attributes {
         ignition: bool,
         battery: bool,
     },
+}
+
+impl Holds {
+    /// Returns the reading, unless the cell holds several.
+    pub fn reading(self) -> Option<Reading> {
+        match self {
+            Self::Reading(reading, _) => Some(reading),
+            Self::Vacant => Some(Reading::Hired),
+            Self::Attributes { .. } => None,
+        }
+    }
 }
 
 /// A cell with something that the device knew besides its position.
@@ -88,8 +120,17 @@ pub struct Layout {
     /// Whether times without an offset are in UTC, whatever the configured time zone is.
     pub utc: bool,
     pub axes: Axes,
-    /// The offset from UTC that the header gives for its times, if `utc` is set.
-    pub offset_ms: i64,
+    /// The zone that the header gives for times without an offset. It wins over `utc`.
+    pub header_zone: Option<HeaderZone>,
+    /// A known layout has none.
+    pub alternatives: Option<Alternatives>,
+}
+
+/// The values of `--columns` that read a file as it was read, and in other ways.
+#[derive(Debug, Clone)]
+pub struct Alternatives {
+    pub keep: String,
+    pub others: Vec<String>,
 }
 
 /// How we know which number is the latitude.

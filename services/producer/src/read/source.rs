@@ -70,11 +70,18 @@ impl Source {
         read: impl FnOnce(Content<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
         match &self.bytes {
-            Bytes::Plain(handle) => read(self.unpack(Box::new(handle.clone()), options, head_bytes)?),
+            Bytes::Plain(handle) => {
+                let bytes = options.progress.follow(handle.clone(), || handle.size().unwrap_or(0));
+                read(self.unpack(Box::new(bytes), options, head_bytes)?)
+            }
             Bytes::Zipped { archive, index } => {
                 let mut archive = archive.clone();
                 let entry = archive.by_index(*index).map_err(io::Error::other)?;
-                let entry = LimitedReader::new(entry, self.budget_for(Compression::Gzip, options)?);
+                let size = entry.size();
+                let entry = LimitedReader::new(
+                    options.progress.follow(entry, || size),
+                    self.budget_for(Compression::Gzip, options)?,
+                );
                 read(self.unpack(Box::new(entry), options, head_bytes)?)
             }
         }

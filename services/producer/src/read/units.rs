@@ -15,7 +15,7 @@ pub const PLAIN: Unit = Unit { name: "", factor: 1.0 };
 pub const KMH: Unit = of_speed(SpeedUnit::KilometresPerHour);
 pub const METRES_PER_SECOND: Unit = of_speed(SpeedUnit::MetresPerSecond);
 pub const KNOTS: Unit = of_speed(SpeedUnit::Knots);
-const MPH: Unit = of_speed(SpeedUnit::MilesPerHour);
+pub const MPH: Unit = of_speed(SpeedUnit::MilesPerHour);
 const FEET: Unit = Unit { name: "feet", factor: 0.3048 };
 
 pub const fn of_speed(unit: SpeedUnit) -> Unit {
@@ -27,10 +27,16 @@ pub fn named(reading: Reading, text: &str) -> Option<Unit> {
     let is_kept = |letter: &char| letter.is_alphanumeric() || matches!(letter, '%' | '°');
     let letters: String = text.chars().filter(is_kept).flat_map(char::to_lowercase).collect();
     match (reading, letters.as_str()) {
-        (Reading::Speed, "kmh" | "kph" | "kmph" | "kmhr" | "公里小时" | "千米小时") => Some(KMH),
-        (Reading::Speed, "ms" | "mps" | "msec" | "米秒") => Some(METRES_PER_SECOND),
+        (
+            Reading::Speed,
+            "kmh" | "kph" | "kmph" | "kmhr" | "kmu" | "kilometersperhour" | "kilometresperhour" | "кмч" | "公里小时"
+            | "千米小时",
+        ) => Some(KMH),
+        (Reading::Speed, "ms" | "mps" | "msec" | "meterspersecond" | "metrespersecond" | "米秒") => {
+            Some(METRES_PER_SECOND)
+        }
         (Reading::Speed, "kn" | "kt" | "kts" | "knot" | "knots") => Some(KNOTS),
-        (Reading::Speed, "mph" | "mih") => Some(MPH),
+        (Reading::Speed, "mph" | "mih" | "milesperhour") => Some(MPH),
         (Reading::Accuracy, "ft" | "feet") => Some(FEET),
         (Reading::Accuracy, "m" | "meters" | "metres" | "米")
         | (Reading::Heading, "°" | "deg" | "degrees" | "度")

@@ -6,7 +6,7 @@ use std::{env, fs, panic};
 
 use rand::{Rng, SeedableRng, rngs::SmallRng, seq::IndexedRandom};
 
-use crate::support::*;
+use crate::{columns::LAYOUTS, fleet::Fleet, support::*};
 
 /// Pieces of text that have a meaning in at least one format.
 #[rustfmt::skip]
@@ -14,6 +14,8 @@ const PIECES: &[&str] = &[
     "\"", ",", ";", "\t", " ", "\r", "\n", "\0", "\u{feff}", "-", "+", ".", ":", "/", "e", "年", "°", "{", "}", "[", "]", "\\",
     "<", ">", "</trkpt>", "<trkpt>", "<![CDATA[", "<!--", "&#0;", "POINT(", "NaN", "1e999", "99999999999999999999", "0",
     "9999-12-31 23:59:60", "0000-01-01", "13/01/2024", " PM", "+99:99", "lat", "date", "null", "Geolife trajectory\n",
+    "'", "′", "N", "W", " Mär ", "Fri, ", " CET", "下午", "/Date(", "e+09", "240315160000", "1/2/24", "3954.6000", "399000000",
+    "(UTC+01:00)", "(Europe/Rome)", "E7", "address", "track_id", "position", "speed",
 ];
 
 const OPTIONS: &[&[&str]] = &[
@@ -21,6 +23,8 @@ const OPTIONS: &[&[&str]] = &[
     &["--columns", "date=1,time=2,latlon=3"],
     &["--columns", "time=18446744073709551615,polyline=4"],
     &["--columns", "lon=lat"],
+    &["--columns", "id=none,degrees=ddmm"],
+    &["--columns", "lat=99,speed=2,hired=18446744073709551615"],
     &["--time-format", "%s"],
     &["--time-format", "%Y-%m-%d %H:%M:%S%.f%#z"],
     &["--time-format", "spreadsheet"],
@@ -36,6 +40,7 @@ fn samples() -> Vec<Vec<u8>> {
     samples.push(
         br#"[{"deviceId":7,"fixTime":"01/02/2024 10:00","lat":39.9,"lon":116.4,"attributes":{"a":"\""}}]"#.into(),
     );
+    samples.extend(LAYOUTS.iter().map(|(header, row)| Fleet::beijing().written(header, row).into_bytes()));
     samples
 }
 

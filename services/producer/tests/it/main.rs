@@ -4,12 +4,16 @@
 mod backfill;
 mod binary;
 mod clean;
+mod columns;
 mod command;
 mod containers;
+mod exports;
+mod fleet;
 mod formats;
 mod fuzz;
 mod gpx;
 mod habits;
+mod last_check;
 mod live;
 mod mistakes;
 mod readings;

@@ -128,7 +128,7 @@ fn another_city_is_pointed_out_and_needs_only_settings() {
 fn one_far_away_taxi_causes_no_note_about_swapped_coordinates() {
     let input =
         folder(&[("1.txt", "1,1710517800,116.4,39.9\n".repeat(9)), ("2.txt", "2,1710517800,60.1,20.2\n".into())]);
-    assert!(!report(input.path(), &[]).unwrap().notes.contains("note:"));
+    assert!(!report(input.path(), &[]).unwrap().notes.contains("swapped"));
 }
 
 #[test]
@@ -147,9 +147,9 @@ fn changing_clocks_are_pointed_out() {
 
 #[test]
 fn doubtful_headers_are_pointed_out() {
-    assert_says(&refusal("id,time,lat,Länge\n"), &["longitude", "--columns lon="]);
+    assert_says(&refusal("id,time,lat,Ost\n"), &["longitude", "--columns lon="]);
     assert_says(&refusal("id,time,lat,lon,Lat\n"), &["two columns", "--columns lat="]);
-    let report = report_on("van.csv", format!("Wagen,time,lat,lon\n{ROW}"), &[]).unwrap();
+    let report = report_on("van.csv", format!("Kreis,time,lat,lon\n{ROW}"), &[]).unwrap();
     assert_says(&report.csv, &["\nvan,1,"]);
     assert_says(&report.notes, &["--columns id="]);
 }

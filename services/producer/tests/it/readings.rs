@@ -4,7 +4,7 @@ use taxiflow_proto::Readings;
 use taxiflow_service::settings::Profile;
 use taxiflow_stream::topics;
 
-use crate::support::*;
+use crate::{fleet::Fleet, support::*};
 
 const EVERY_READING: &str = "taxi_id,timestamp,lat,lon,speed,heading,accuracy,valid,ignition,hired,battery
 7,1710517800,39.9,116.4,36,90,4.5,true,1,no,80
@@ -31,8 +31,8 @@ fn table(names: &str, cells: &str) -> String {
 
 #[test]
 fn every_reading_comes_from_a_table_from_json_and_from_gpx() {
-    let json = r#"{"id":7,"time":1710517800,"lat":39.9,"lon":116.4,"speed":36,"heading":90,"accuracy":"4.5","valid":true,"ignition":1,"hired":false,"battery":80}
-{"id":7,"time":1710517810,"lat":39.9,"lon":116.401,"speed":null}"#;
+    let json = r#"{"id":7,"time":1710517800,"lat":39.9,"lon":116.4,"speed_kmh":36,"heading":90,"accuracy":"4.5","valid":true,"ignition":1,"hired":false,"battery":80}
+{"id":7,"time":1710517810,"lat":39.9,"lon":116.401,"speed_kmh":null}"#;
     let gpx = r#"<gpx><trk><trkseg>
 <trkpt lat="39.9" lon="116.4"><time>2024-03-15T15:50:00Z</time><fix>3d</fix><extensions>
   <x:speed>10</x:speed><x:course>90</x:course><accuracy>4.5</accuracy>
@@ -49,7 +49,7 @@ fn every_reading_comes_from_a_table_from_json_and_from_gpx() {
 fn a_speed_is_read_in_the_unit_of_its_source() {
     let traccar = "id,deviceId,fixTime,latitude,longitude,speed\n1,7,1710517800,39.9,116.4,10\n";
     let cases: [(String, &[&str], Option<f32>); 12] = [
-        (table("speed", "10"), &[], Some(10.0)),
+        (table("speed", "10"), &[], None),
         (table("speed", "10"), &["--speed-unit", "m/s"], Some(36.0)),
         (table("Speed (m/s)", "2,5"), &["--speed-unit", "knots"], Some(9.0)),
         (table("speed_mph", "10"), &[], Some(16.09344)),
@@ -68,10 +68,10 @@ fn a_speed_is_read_in_the_unit_of_its_source() {
 }
 
 #[test]
-fn a_unit_that_is_assumed_or_unknown_gets_a_note() {
+fn a_unit_that_is_unknown_gets_a_note() {
     let notes = |name| report_on("a.csv", table(name, "10"), &[]).unwrap().notes;
-    assert_says(&notes("speed"), &["were read as km/h; give --speed-unit", "speed=speed; speeds in km/h"]);
-    assert_says(&notes("speed (cm/s)"), &["\"speed (cm/s)\" was left out"]);
+    assert_says(&notes("speed"), &["speeds in column speed were left out", "give --speed-unit"]);
+    assert_says(&notes("speed (cm/s)"), &["speeds in column 5 were left out"]);
     assert!(!notes("speed_kmh").contains("--speed-unit"));
     let missing = report_on("a.csv", table("speed", "10"), &["--columns", "hired=fare"]).unwrap_err();
     assert_says(&missing, &["\"fare\", but there is no such column"]);
@@ -148,4 +148,65 @@ fn a_backfill_brings_the_readings_to_history_under_both_profiles() {
         let rows = wire.decode_history(&harness.values(&topics::HISTORY)[0]).unwrap().rows.unwrap();
         assert_eq!(rows.readings().collect::<Vec<_>>(), [EXPECTED, Readings::default()], "{profile:?}");
     }
+}
+
+#[test]
+fn a_unit_that_is_not_stated_is_taken_from_the_track_or_the_speed_is_left_out() {
+    let fleet = Fleet::beijing();
+    for (per_kmh, unit) in [(1.0, "km/h"), (3.6, "m/s"), (1.852, "knots"), (1.609, "mph"), (0.1, ""), (1.71, "")] {
+        let content = fleet.written("id,time,lat,lon,speed", &format!("<id>,<epoch>,<lat>,<lon>,<speed/{per_kmh}>"));
+        let notes = report_on("a.csv", &content, &[]).unwrap().notes;
+        let speed_kmh = readings_in("a.csv", &content, &[])[0].speed_kmh;
+        if unit.is_empty() {
+            assert_says(&notes, &["left out", "--speed-unit"]);
+            assert_eq!(speed_kmh, None);
+        } else {
+            assert_says(&notes, &[&format!("--speed-unit {unit}\n")]);
+            assert!((speed_kmh.unwrap() - 28.6).abs() < 0.1, "{speed_kmh:?} in {unit}");
+            assert_eq!(readings_in("a.csv", &content, &["--speed-unit", unit])[0].speed_kmh, speed_kmh);
+        }
+    }
+}
+
+#[test]
+fn readings_have_the_names_and_words_of_real_exports() {
+    let none = Readings::default();
+    let cases = [
+        (
+            "position.direction;engine.ignition.status",
+            "90;true",
+            Readings { heading: Some(90.0), ignition: Some(true), ..none },
+        ),
+        ("speedMilesPerHour;headingDegrees", "0;90", Readings { speed_kmh: Some(0.0), heading: Some(90.0), ..none }),
+        ("Geschwindigkeit (km/h);Zündung", "36;aus", Readings { speed_kmh: Some(36.0), ignition: Some(false), ..none }),
+        ("VALID;for_hire_light", "SPS;1", Readings { valid: Some(true), hired: Some(false), ..none }),
+        ("route_id;trip_id;direction;occupancy_status;wind.speed_kmh", "5;6;1;1;20", none),
+    ];
+    for (names, cells, expected) in cases {
+        assert_eq!(readings_in("a.csv", &table(names, cells), &[]), [expected], "{names}");
+    }
+}
+
+#[test]
+fn data_sets_without_a_header_give_their_readings() {
+    let first = |name: &str, options| readings_in(name, &data_text(&format!("exports/{name}")), options)[0];
+    let hired = Readings { hired: Some(true), ..Readings::default() };
+    assert_eq!(first("chengdu-no-header.txt", &[]), hired);
+    assert_eq!(first("shenzhen-no-header.txt", &[]), Readings { speed_kmh: Some(25.0), ..hired });
+    let bangkok =
+        Readings { speed_kmh: Some(30.0), heading: Some(90.0), valid: Some(true), ignition: Some(true), ..hired };
+    assert_eq!(first("bangkok-no-header.csv", &[]), bangkok);
+    assert_eq!(first("bangkok-no-header.csv", &["--columns", "speed=6,hired=8"]), bangkok);
+}
+
+#[test]
+fn a_reading_is_found_when_it_first_appears_late_in_json() {
+    let record = |second: u32, rest: &str| {
+        format!(r#"{{"id":7,"time":{},"lat":39.9,"lon":116.4{rest}}}"#, 1_710_517_800 + second)
+    };
+    let mut records: Vec<_> = (0..5001).map(|second| record(second, "")).collect();
+    records.push(record(5001, r#","ignition":true"#));
+    records.push(record(5002, "").replace("lat", "latitude"));
+    let readings = readings_in("a.jsonl", &records.join("\n"), &[]);
+    assert_eq!(readings[5000..].iter().map(|readings| readings.ignition).collect::<Vec<_>>(), [None, Some(true), None]);
 }

@@ -106,6 +106,10 @@ impl<'a> Cells<'a> {
         self.bounds.get(column).map_or(&[], |cell| self.text[cell.clone()].trim_ascii())
     }
 
+    pub fn begins_with_space(&self, column: usize) -> bool {
+        self.bounds.get(column).is_some_and(|cell| self.text[cell.clone()].starts_with(b" "))
+    }
+
     /// Returns the number of cells, without empty cells at the end.
     #[inline]
     pub fn filled(&self) -> usize {

@@ -3,7 +3,8 @@
 use foldhash::HashMap;
 
 use crate::read::{
-    columns::{ColumnOverrides, Columns, Role, normalise},
+    column_names::normalise,
+    columns::{ColumnOverrides, Columns, Role},
     options::Options,
 };
 

@@ -8,10 +8,11 @@ mod excel_limits;
 mod gpx;
 mod guard;
 mod json;
+mod keyed_records;
 mod keys;
-mod layout;
 mod parquet;
 mod records;
+mod row_shape;
 mod sheets;
 mod table;
 mod table_format;
@@ -20,7 +21,6 @@ mod xml;
 
 use std::sync::Arc;
 
-pub use self::layout::NO_ID_NOTE;
 use super::{
     lines::Lines,
     options::Options,

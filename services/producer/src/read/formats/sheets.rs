@@ -1,7 +1,8 @@
 //! Reads each sheet of a workbook as a table of its own.
 
-use super::{layout::NO_ID_NOTE, records::Records};
+use super::records::Records;
 use crate::read::{
+    judge::NO_ID_NOTE,
     names,
     options::Options,
     rows::{EarlyExit, Fields, Layout, ReadingCell, RowSink, quoted},

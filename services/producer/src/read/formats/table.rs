@@ -1,28 +1,35 @@
 //! Reads delimited text, such as CSV, with or without a header.
 
 use super::{
-    cells::Splitter,
+    cells::{DELIMITERS, Splitter},
     content::is_comment,
     table_format::{self, SEARCHED_LINES},
 };
 use crate::read::{
+    judge::Judge,
     lines::{Line, Lines, too_long},
     options::Options,
     rows::{EarlyExit, RowSink, quoted},
+    sample::{MAX_SAMPLE_BYTES, MAX_SAMPLE_ROWS},
     source::Source,
 };
 
 pub fn read(mut lines: Lines<'_>, source: &Source, options: &Options, rows: &mut dyn RowSink) -> Result<(), EarlyExit> {
-    let head: Vec<_> = lines.preview().take(SEARCHED_LINES).collect();
-    let format = table_format::find(&head, source, options)?;
+    let judge = Judge { kind: "delimited text", source, options };
+    let start =
+        table_format::find_start(&lines.preview().take(SEARCHED_LINES).collect::<Vec<_>>(), &DELIMITERS, judge)?;
+    let is_whole = start.needs_sample() && lines.buffer_up_to(MAX_SAMPLE_BYTES)?;
+    let wanted_lines = SEARCHED_LINES + if start.needs_sample() { MAX_SAMPLE_ROWS } else { 0 };
+    let head: Vec<_> = lines.preview().take(wanted_lines).collect();
+    let format = start.format(&head, is_whole && head.len() < wanted_lines, judge)?;
     let header = format.skipped_lines.checked_sub(1).and_then(|last| head.get(last)).map(|line| line.to_vec());
-    format.notes.iter().chain(&format.readings.notes).cloned().for_each(|note| rows.note(note));
-    rows.layout(format.layout);
+    format.plan.announce(rows);
     for _ in 0..format.skipped_lines {
         lines.next(None)?;
     }
 
-    let min_cells = format.fields.width();
+    let min_cells = format.plan.fields.width();
+    let max_cells = format.shape.max_cells;
     let mut splitter = Splitter::new(format.delimiter);
     while let Some(Line { number, text }) = lines.next(Some(format.delimiter))? {
         let Some(text) = text else {
@@ -37,11 +44,10 @@ pub fn read(mut lines: Lines<'_>, source: &Source, options: &Options, rows: &mut
         }
         if cells.count() < min_cells {
             rows.bad_row(number, &|| format!("only {} of {min_cells} columns in {}", cells.count(), quoted(text)));
-        } else if filled > format.max_cells {
-            rows.bad_row(number, &|| format!("{filled} columns instead of {} in {}", format.max_cells, quoted(text)));
+        } else if let Some(shift) = format.shape.shift(&cells, filled) {
+            format.plan.pass(number, |column| cells.get(shift.of(column)), rows)?;
         } else {
-            let readings = format.readings.cells(|column| cells.get(column));
-            rows.row(number, format.fields.map(|column| cells.get(column)), &readings)?;
+            rows.bad_row(number, &|| format!("{filled} columns instead of {max_cells} in {}", quoted(text)));
         }
     }
     Ok(())

@@ -1,228 +1,257 @@
-//! Finds the delimiter, the first row and the columns of delimited text, from its first lines.
+//! Finds the delimiter and the header of a table from its first lines, and has its columns judged.
 
 use std::path::Path;
 
-use taxiflow_proto::Reading;
-
 use super::{
-    cells::{Cells, DELIMITERS, Splitter},
-    layout::{NO_ID_NOTE, layout_of},
+    cells::{Cells, Splitter},
+    row_shape::RowShape,
 };
-use crate::read::{
-    columns::{Columns, Role},
-    numbers,
-    options::Options,
-    reading_columns::ReadingColumns,
-    rows::{Axes, EarlyExit, Fields, Layout, Position},
-    source::Source,
-    time,
+use crate::{
+    coordinates::Coordinates,
+    read::{
+        columns::{Columns, Role},
+        judge::{DataSet, Judge, Plan},
+        numbers,
+        reading_columns::ReadingColumns,
+        rows::{EarlyExit, Fields, Layout, Position},
+        sample::Sample,
+        time,
+    },
 };
 
 /// The header, or else the first good row, must be within this many lines.
 pub const SEARCHED_LINES: usize = 50;
 const GEOLIFE_HEADER_LINES: usize = 6;
+const UNKNOWN_LAYOUT: &str = "found neither a known header nor a known layout; \
+                              if it holds fixes, name their columns, as in --columns id=1,time=2,lat=3,lon=4";
 
 pub struct TableFormat {
     pub delimiter: u8,
     /// How many lines come before the first row. The last of them is the header.
     pub skipped_lines: usize,
-    pub fields: Fields<usize>,
-    pub readings: ReadingColumns,
-    /// In a row with more cells than this, the values have shifted to other columns and cannot be trusted.
-    pub max_cells: usize,
-    pub layout: Layout,
-    pub notes: Vec<String>,
+    pub shape: RowShape,
+    pub plan: Plan,
 }
 
-pub fn find(lines: &[&[u8]], source: &Source, options: &Options) -> Result<TableFormat, EarlyExit> {
-    let search = Search { lines, source, options };
-    if lines.first().is_some_and(|line| line.to_ascii_lowercase().starts_with(b"geolife trajectory")) {
-        return search.geolife();
+/// Where a table begins.
+#[derive(Clone, Copy)]
+pub struct Start {
+    delimiter: u8,
+    /// The index of the header's line, or else of the first good row's.
+    line: usize,
+    width: usize,
+    kind: Kind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Header,
+    NoHeader,
+    DataSet(DataSet),
+    /// The rows have T-Drive's columns, but the numbers may not be its longitude and latitude.
+    LikeTDrive,
+    GeoLife,
+}
+
+impl Start {
+    /// Whether the format depends on more than the first lines.
+    pub fn needs_sample(self) -> bool {
+        !matches!(self.kind, Kind::DataSet(_) | Kind::GeoLife)
     }
-    let mut splitters = DELIMITERS.map(Splitter::new);
-    let mut first_error = None;
-    for (index, line) in lines.iter().enumerate() {
-        for (delimiter, splitter) in DELIMITERS.into_iter().zip(&mut splitters) {
+
+    /// `is_whole` says whether the table ends with these lines.
+    pub fn format(self, lines: &[&[u8]], is_whole: bool, judge: Judge<'_>) -> Result<TableFormat, EarlyExit> {
+        let exact = RowShape::exact(self.width);
+        let (skipped_lines, shape, plan) = match self.kind {
+            Kind::GeoLife => (GEOLIFE_HEADER_LINES, exact, geolife(judge)?),
+            Kind::DataSet(data_set) => (0, exact, judge.data_set(data_set)?),
+            Kind::LikeTDrive => {
+                let judged =
+                    judge.table_with(&self.sample(lines, is_whole), Columns::of(&[(Role::Id, 0), (Role::Time, 1)]));
+                let plan = match judged {
+                    Ok(plan)
+                        if plan.converted.is_none() && plan.fields.position == (Position::Apart { lat: 3, lon: 2 }) =>
+                    {
+                        judge.data_set(DataSet::TDrive)
+                    }
+                    Err(EarlyExit::Skip(_)) => judge.data_set(DataSet::TDrive),
+                    judged => judged,
+                };
+                (0, exact, plan?)
+            }
+            Kind::NoHeader => {
+                // The user's columns may lie in rows of any length.
+                let shape = if judge.options.columns.has_position() { RowShape::exact(usize::MAX) } else { exact };
+                (0, shape, judge.table(&self.sample(lines, is_whole)).map_err(|exit| self.explain(exit))?)
+            }
+            Kind::Header => {
+                let sample = self.sample(lines, is_whole);
+                let mut plan = judge.table(&sample).map_err(|exit| self.explain(exit))?;
+                if lines[..self.line].iter().any(|line| !line.trim_ascii().is_empty()) {
+                    let number = self.line + 1;
+                    plan.notes.push(format!("the header is on line {number}, and the lines above it were passed over"));
+                }
+                (self.line + 1, RowShape::below(&sample.header).with_fields(plan.fields), plan)
+            }
+        };
+        match plan.readings.missing {
+            Some(why) => Err(self.explain(EarlyExit::Refuse(why))),
+            None => Ok(TableFormat { delimiter: self.delimiter, skipped_lines, shape, plan }),
+        }
+    }
+
+    fn explain(self, exit: EarlyExit) -> EarlyExit {
+        match exit {
+            EarlyExit::Refuse(why) => EarlyExit::Refuse(format!("line {}: {why}", self.line + 1)),
+            EarlyExit::Skip(why) if why.starts_with("found no column") => EarlyExit::Skip(UNKNOWN_LAYOUT.into()),
+            other => other,
+        }
+    }
+
+    fn sample(self, lines: &[&[u8]], is_whole: bool) -> Sample {
+        let mut splitter = Splitter::new(self.delimiter);
+        let has_header = self.kind == Kind::Header;
+        let header = if has_header { splitter.split(lines[self.line]).names() } else { Vec::new() };
+        let shape = if has_header { RowShape::below(&header) } else { RowShape::exact(usize::MAX) };
+        let mut sample = Sample::new(header, self.width);
+        let mut rows = lines[self.line..].iter().filter(|line| !has_header || **line != lines[self.line]);
+        let has_room = rows.all(|line| {
             let cells = splitter.split(line);
-            if cells.filled() < 2 {
+            let filled = cells.filled();
+            match shape.shift(&cells, filled).filter(|_| filled >= 2) {
+                Some(shift) => sample.push(|column| cells.get(shift.of(column))),
+                None => true,
+            }
+        });
+        sample.is_whole = is_whole && has_room;
+        sample
+    }
+}
+
+/// Finds where the table begins. `lines` are its first lines.
+pub fn find_start(lines: &[&[u8]], delimiters: &[u8], judge: Judge<'_>) -> Result<Start, EarlyExit> {
+    if lines.first().is_some_and(|line| line.to_ascii_lowercase().starts_with(b"geolife trajectory")) {
+        return Ok(Start { delimiter: b',', line: 0, width: 7, kind: Kind::GeoLife });
+    }
+    let search = Search { lines, judge };
+    let mut splitters: Vec<_> = delimiters.iter().map(|delimiter| (*delimiter, Splitter::new(*delimiter))).collect();
+    let mut partial_header = None;
+    let mut likely_row = None;
+    for (index, line) in lines.iter().enumerate() {
+        for (delimiter, splitter) in &mut splitters {
+            let cells = splitter.split(line);
+            let here = Start { delimiter: *delimiter, line: index, width: cells.filled(), kind: Kind::NoHeader };
+            if here.width < 2 {
                 continue;
             }
-            let found = search.first_row(index, delimiter, &cells).or_else(|| search.header(index, delimiter, &cells));
-            match found {
-                Some(Ok(TableFormat { readings: ReadingColumns { missing: Some(why), .. }, .. })) => {
-                    return Err(EarlyExit::Refuse(format!("line {}: {why}", index + 1)));
-                }
-                Some(Ok(format)) => return Ok(format),
-                // Prose and titles are full of spaces, and may well mention a latitude.
-                Some(Err(why)) if delimiter != b' ' => {
-                    first_error = first_error.or(Some(format!("line {}: {why}", index + 1)))
-                }
-                _ => {}
+            if let Some(kind) = search.known_row(&cells) {
+                // Rows of an unknown layout stand above, and this one only happens to look like a known one.
+                let other_layout =
+                    likely_row.filter(|row: &Start| row.delimiter != here.delimiter && here.delimiter == b' ');
+                return Ok(search.with_header(other_layout.unwrap_or(Start { kind, ..here })));
+            }
+            if search.may_be_row(&cells) {
+                likely_row = likely_row.or(Some(here));
+                continue;
+            }
+            let header = Start { width: cells.count(), kind: Kind::Header, ..here };
+            let sample = header.sample(lines, false);
+            if judge.is_header(&sample) {
+                return Ok(header);
+            }
+            // Prose and titles are full of spaces, and may well mention a latitude.
+            if partial_header.is_none() && *delimiter != b' ' && judge.has_names_of_fixes(&sample) {
+                partial_header = Some(header);
             }
         }
     }
-    let unknown = "found neither a known header nor a known layout; \
-                   if it holds fixes, name their columns, as in --columns id=1,time=2,lat=3,lon=4";
-    Err(first_error.map_or_else(|| EarlyExit::Skip(unknown.into()), EarlyExit::Refuse))
+    let start = likely_row.map(|row| search.with_header(row));
+    start.or(partial_header).ok_or_else(|| EarlyExit::Skip(UNKNOWN_LAYOUT.into()))
 }
 
 struct Search<'a> {
     lines: &'a [&'a [u8]],
-    source: &'a Source,
-    options: &'a Options,
+    judge: Judge<'a>,
 }
 
-/// The result of trying a line. It is `None` if the line does not match at all, and an error if it nearly matches.
-type Found = Option<Result<TableFormat, String>>;
-
 impl Search<'_> {
-    /// Tries the line as a header.
-    fn header(&self, index: usize, delimiter: u8, cells: &Cells<'_>) -> Found {
-        let names = cells.names();
-        let named = Columns::named(&names, &self.options.columns);
-        let columns = named.overridden(&self.options.columns, &names);
-        // Numbers given with `--columns` fit any line, so only a name shows that this line is the header.
-        let has_given_name =
-            self.options.columns.names().any(|given| names.iter().any(|name| name.eq_ignore_ascii_case(given)));
-        (named.look_like_fixes() || has_given_name).then(|| self.below_header(index, delimiter, columns?, &names))
-    }
-
-    fn below_header(
-        &self,
-        index: usize,
-        delimiter: u8,
-        columns: Columns,
-        names: &[String],
-    ) -> Result<TableFormat, String> {
-        let fields = columns.complete()?;
-        columns.check_unique(&self.options.columns, names)?;
-        if fields.width() > names.len() {
-            return Err(format!("--columns names column {}, but there are only {}", fields.width(), names.len()));
-        }
-        let mut notes = Vec::new();
-        if self.lines[..index].iter().any(|line| !line.trim_ascii().is_empty()) {
-            notes.push(format!("the header is on line {}, and the lines above it were passed over", index + 1));
-        }
-        if fields.id.is_none() {
-            notes.push(NO_ID_NOTE.into());
-        }
-        let readings = ReadingColumns::find(names, fields, &[], self.options);
-        let layout = layout_of("delimited text", fields, &readings, names, self.source, self.options);
-        Ok(TableFormat { delimiter, skipped_lines: index + 1, fields, readings, max_cells: names.len(), layout, notes })
-    }
-
-    /// Tries the line as a row of a published data set, or as a row that fits `--columns`.
-    fn first_row(&self, index: usize, delimiter: u8, cells: &Cells<'_>) -> Found {
-        let data_set = self.data_set(cells);
-        let columns = data_set.map(|known| Columns::of(known.columns())).unwrap_or_default();
-        let columns = columns.overridden(&self.options.columns, &[]).ok()?;
-        let fields = columns.complete().ok().filter(|fields| self.fits(fields.map(|column| cells.get(column))))?;
-
-        // The line above may be a header whose names we do not know.
-        let mut splitter = Splitter::new(delimiter);
-        let above = self.lines[..index].iter().rposition(|line| !line.trim_ascii().is_empty());
-        if let Some(above) = above.filter(|_| data_set.is_none()) {
-            let header = splitter.split(self.lines[above]);
-            if header.count() >= cells.filled() && !self.is_time(header.get(fields.time)) {
-                let names = header.names();
-                let columns = Columns::named(&names, &self.options.columns).overridden(&self.options.columns, &names);
-                return Some(columns.and_then(|columns| self.below_header(above, delimiter, columns, &names)));
-            }
-        }
-
-        let kind = data_set.map_or("delimited text", DataSet::name);
-        let readings = ReadingColumns::find(&[], fields, data_set.map_or(&[], DataSet::readings), self.options);
-        let mut layout = layout_of(kind, fields, &readings, &[], self.source, self.options);
-        if let (Some(DataSet::Rome | DataSet::Cabspotting), Axes::Assumed(options)) = (data_set, &layout.axes) {
-            layout.axes = Axes::Named(options.clone());
-        }
-        if let (Some(DataSet::Cabspotting), Some(cab)) = (data_set, layout.taxi.strip_prefix("new_")) {
-            layout.taxi = cab.to_owned();
-        }
-        let max_cells = if data_set.is_some() { cells.filled() } else { usize::MAX };
-        let notes = (data_set.is_none() && fields.id.is_none()).then(|| NO_ID_NOTE.into()).into_iter().collect();
-        Some(Ok(TableFormat { delimiter, skipped_lines: 0, fields, readings, max_cells, layout, notes }))
-    }
-
-    fn data_set(&self, cells: &Cells<'_>) -> Option<DataSet> {
-        let is_number = |column| numbers::degrees(cells.get(column)).is_some();
-        match cells.filled() {
-            4 if self.is_time(cells.get(1)) && is_number(2) && is_number(3) => Some(DataSet::TDrive),
-            4 if is_number(0) && is_number(1) && matches!(cells.get(2), b"0" | b"1") => Some(DataSet::Cabspotting),
-            3 if cells.get(2).to_ascii_uppercase().starts_with(b"POINT") => Some(DataSet::Rome),
-            _ => None,
-        }
-    }
-
-    fn fits(&self, row: Fields<&[u8]>) -> bool {
-        let has_position = match row.position {
-            Position::Apart { lat, lon } => numbers::degrees(lat).and(numbers::degrees(lon)).is_some(),
-            Position::LatLon(cell) | Position::LonLat(cell) => numbers::pair(cell).is_some(),
-            Position::Polyline(cell) => numbers::polyline(cell).is_some(),
-        };
+    /// Tries the line as a row of a public data set, or as a row that fits `--columns`.
+    fn known_row(&self, cells: &Cells<'_>) -> Option<Kind> {
+        let given = &self.judge.options.columns;
         // Once the user has named the time's column, a time that we cannot read deserves a message of its own.
-        has_position && (self.is_time(row.time) || self.options.columns.has(Role::Time))
+        let is_time = |cell: &[u8]| given.has(Role::Time) || self.is_time(cell);
+        let data_set = DataSet::of_row(cells.filled(), |column| cells.get(column), |cell| self.is_time(cell));
+        let columns = data_set.map(DataSet::columns).unwrap_or_default().overridden(given, &[]).ok()?;
+        let row = columns.complete().ok()?.map(|column| cells.get(column));
+        let position = match row.position {
+            Position::Apart { lat, lon } => {
+                Coordinates { latitude: numbers::degrees(lat)?, longitude: numbers::degrees(lon)? }
+            }
+            Position::LatLon(cell) | Position::LonLat(cell) => numbers::pair(cell)?,
+            Position::Polyline(cell) => numbers::polyline(cell).map(|_| self.judge.options.centre)?,
+        };
+        is_time(row.time).then_some(match data_set {
+            Some(DataSet::TDrive) if !position.is_inhabited() || given.notation.is_some() => Kind::LikeTDrive,
+            Some(data_set) => Kind::DataSet(data_set),
+            None => Kind::NoHeader,
+        })
     }
 
     fn is_time(&self, cell: &[u8]) -> bool {
-        time::looks_like_time(cell)
-            || self.options.time_format.as_ref().is_some_and(|format| format.parse(cell).is_ok())
+        let format = self.judge.options.time_format.as_ref();
+        time::looks_like_time(cell) || format.is_some_and(|format| format.parse(cell).is_ok())
     }
 
-    /// GeoLife has files named `Data/<user>/Trajectory/<start>.plt`. Its rows are `lat,lon,0,altitude,days,date,time`,
-    /// in UTC.
-    fn geolife(&self) -> Result<TableFormat, EarlyExit> {
-        let fields = Fields { id: None, date: Some(5), time: 6, position: Position::Apart { lat: 0, lon: 1 } };
-        let path = std::path::absolute(&self.source.path)?;
-        let mut folders = path.ancestors().skip(1).filter_map(Path::file_name);
-        let user = folders.find(|name| !name.eq_ignore_ascii_case("trajectory"));
-        let layout = Layout {
-            description: format!("GeoLife ({}, the folder's name as id)", fields.describe(&[])),
-            taxi: user.map_or_else(|| self.source.stem(), |name| name.to_string_lossy().into_owned()),
-            utc: true,
-            ..Layout::default()
+    /// Whether the line has a time, and numbers that could be a position.
+    fn may_be_row(&self, cells: &Cells<'_>) -> bool {
+        let all = || (0..cells.filled()).map(|column| cells.get(column));
+        let is_coordinate =
+            |cell: &&[u8]| numbers::degrees(cell).is_some_and(|value| value.fract() != 0.0 || value.abs() > 1e5);
+        let is_pair = |cell: &[u8]| {
+            numbers::decimals(cell) > 0 && numbers::degrees(cell).is_none() && numbers::pair(cell).is_some()
         };
-        Ok(TableFormat {
-            delimiter: b',',
-            skipped_lines: GEOLIFE_HEADER_LINES,
-            fields,
-            readings: ReadingColumns::default(),
-            max_cells: fields.width(),
-            layout,
-            notes: Vec::new(),
-        })
+        all().any(|cell| self.is_time(cell)) && (all().filter(is_coordinate).count() >= 2 || all().any(is_pair))
+    }
+
+    /// Returns the start at the nearest line above this row that has names and no values. Such a header may be unknown,
+    /// but it shows that the rows are not those of a public data set.
+    fn with_header(&self, row: Start) -> Start {
+        let mut splitter = Splitter::new(row.delimiter);
+        // A title has as many words as cabspotting has columns.
+        let lines_above =
+            if row.kind == Kind::DataSet(DataSet::Cabspotting) && row.delimiter == b' ' { 0 } else { row.line };
+        let header = (0..lines_above).rev().find_map(|line| {
+            let cells = splitter.split(self.lines[line]);
+            let names = cells.names();
+            let is_value = |name: &String| numbers::degrees(name.as_bytes()).is_some() || self.is_time(name.as_bytes());
+            // This is what pandas writes for columns that have no names.
+            let is_numbered =
+                names.iter().filter(|name| !name.is_empty()).zip(0..).all(|(name, index)| *name == index.to_string());
+            let is_wide = cells.count() >= row.width && cells.filled() + 1 >= row.width;
+            (is_wide && (is_numbered || !names.iter().any(is_value))).then_some(Start {
+                line,
+                width: cells.count(),
+                kind: Kind::Header,
+                ..row
+            })
+        });
+        // The last cells of the first row may be empty.
+        let width = if row.kind == Kind::NoHeader { splitter.split(self.lines[row.line]).count() } else { row.width };
+        header.unwrap_or(Start { width, ..row })
     }
 }
 
-/// The public data sets that have no header.
-#[derive(Debug, Clone, Copy)]
-enum DataSet {
-    TDrive,
-    Cabspotting,
-    Rome,
-}
-
-impl DataSet {
-    fn name(self) -> &'static str {
-        match self {
-            Self::TDrive => "T-Drive",
-            Self::Cabspotting => "cabspotting",
-            Self::Rome => "Rome",
-        }
-    }
-
-    fn readings(self) -> &'static [(Reading, usize)] {
-        match self {
-            Self::Cabspotting => &[(Reading::Hired, 2)],
-            Self::TDrive | Self::Rome => &[],
-        }
-    }
-
-    fn columns(self) -> &'static [(Role, usize)] {
-        match self {
-            Self::TDrive => &[(Role::Id, 0), (Role::Time, 1), (Role::Lon, 2), (Role::Lat, 3)],
-            Self::Cabspotting => &[(Role::Lat, 0), (Role::Lon, 1), (Role::Time, 3)],
-            Self::Rome => &[(Role::Id, 0), (Role::Time, 1), (Role::LatLon, 2)],
-        }
-    }
+/// GeoLife has files named `Data/<user>/Trajectory/<start>.plt`. Its rows are `lat,lon,0,altitude,days,date,time`, in UTC.
+fn geolife(judge: Judge<'_>) -> Result<Plan, EarlyExit> {
+    let fields = Fields { id: None, date: Some(5), time: 6, position: Position::Apart { lat: 0, lon: 1 } };
+    let path = std::path::absolute(&judge.source.path)?;
+    let mut folders = path.ancestors().skip(1).filter_map(Path::file_name);
+    let user = folders.find(|name| !name.eq_ignore_ascii_case("trajectory"));
+    let layout = Layout {
+        description: format!("GeoLife ({}, the folder's name as id)", fields.describe(&[])),
+        taxi: user.map_or_else(|| judge.source.stem(), |name| name.to_string_lossy().into_owned()),
+        utc: true,
+        ..Layout::default()
+    };
+    Ok(Plan::new(fields, ReadingColumns::default(), layout))
 }

@@ -1,0 +1,54 @@
+//! Rewrites the cells of tables in which a cell does not tell its value alone.
+
+use super::{notation::Notation, numbers};
+use crate::coordinates::Coordinates;
+
+/// The columns that hold `N` or `S`, and `E` or `W`.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Hemispheres {
+    pub lat: Option<usize>,
+    pub lon: Option<usize>,
+}
+
+/// The two columns of a position, and how their numbers become degrees.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct CoordinateColumns {
+    pub lat: usize,
+    pub lon: usize,
+    pub notation: Notation,
+    pub hemispheres: Hemispheres,
+}
+
+impl CoordinateColumns {
+    pub fn is_plain(&self) -> bool {
+        self.notation == Notation::DECIMAL && self.hemispheres == Hemispheres::default()
+    }
+
+    pub fn read<'a>(&self, text_of: impl Fn(usize) -> &'a [u8]) -> Option<Coordinates> {
+        let degrees = |column, hemisphere: Option<usize>| {
+            let degrees = self.notation.degrees(numbers::degrees(text_of(column))?)?;
+            let is_negative = hemisphere.map_or(Some(false), |column| is_south_or_west(text_of(column)))?;
+            Some(if is_negative { -degrees.abs() } else { degrees })
+        };
+        let latitude = degrees(self.lat, self.hemispheres.lat)?;
+        Some(Coordinates { latitude, longitude: degrees(self.lon, self.hemispheres.lon)? })
+    }
+
+    /// Returns the cells of the position, for a message.
+    pub fn text<'a>(&self, text_of: impl Fn(usize) -> &'a [u8]) -> Vec<u8> {
+        let columns = [Some(self.lat), self.hemispheres.lat, Some(self.lon), self.hemispheres.lon];
+        columns.into_iter().flatten().map(text_of).collect::<Vec<_>>().join(&b' ')
+    }
+}
+
+/// Returns `None` if the cell names no hemisphere.
+pub fn is_south_or_west(cell: &[u8]) -> Option<bool> {
+    let is_any = |words: [&str; 4]| words.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()));
+    if is_any(["s", "w", "south", "west"]) { Some(true) } else { is_any(["n", "e", "north", "east"]).then_some(false) }
+}
+
+/// Gives a time of day such as `90500` its six digits. An empty cell stays empty.
+pub fn padded_time(cell: &[u8]) -> Vec<u8> {
+    let zeros = if cell.is_empty() { 0 } else { 6_usize.saturating_sub(cell.len()) };
+    [&b"000000"[..zeros], cell].concat()
+}
