@@ -7,7 +7,6 @@ mod clean;
 mod columns;
 mod command;
 mod containers;
-mod exports;
 mod fleet;
 mod formats;
 mod fuzz;
