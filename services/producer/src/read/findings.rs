@@ -26,6 +26,8 @@ pub struct Findings {
     unreadable: BTreeMap<Reading, Unreadable>,
     /// The files that each note applies to.
     notes: BTreeMap<String, FileList>,
+    /// How many things of each kind were left out because they are no fixes, and in which files.
+    left_out: BTreeMap<&'static str, (u64, FileList)>,
     /// The files that have each layout.
     layouts: BTreeMap<String, FileList>,
     /// Notes that coordinates could be swapped. They are left out if most fixes of all files are near the centre.
@@ -96,6 +98,14 @@ impl Findings {
         self.notes.entry(note).or_default().add(1, [path.to_owned()]);
     }
 
+    pub fn leave_out(&mut self, path: &Path, what: &'static str, count: u64) {
+        if count > 0 {
+            let (total, files) = self.left_out.entry(what).or_default();
+            *total += count;
+            files.add(1, [path.to_owned()]);
+        }
+    }
+
     pub fn doubt_about_axes(&mut self, path: &Path, note: String) {
         self.doubts.entry(note).or_default().add(1, [path.to_owned()]);
     }
@@ -130,6 +140,11 @@ impl Findings {
             ours.count += count;
             ours.first = first.min(ours.first.clone());
         }
+        for (what, (count, other_files)) in other.left_out {
+            let (total, files) = self.left_out.entry(what).or_default();
+            *total += count;
+            files.add(other_files.count, other_files.first);
+        }
         self.bad_rows += other.bad_rows;
         self.named_bad_rows.extend(other.named_bad_rows);
         keep_first(&mut self.named_bad_rows, NAMED_BAD_ROWS);
@@ -145,6 +160,8 @@ impl Findings {
         let doubts = self.doubts.iter().filter(|_| !self.positions.is_mostly_near_centre());
         let notes: Vec<_> = self.notes.iter().chain(doubts).collect();
         let mut lines = capped(notes.iter().map(|(note, files)| format!("{}: {note}", files.names())), "notes");
+        let left_out = self.left_out.iter();
+        lines.extend(left_out.map(|(what, (count, files))| format!("{}: left out {what}: {count}", files.names())));
         lines.extend(self.unreadable.iter().map(|(reading, Unreadable { count, first })| {
             let fixes = if *count == 1 { "fix" } else { "fixes" };
             let example = format!("{} at {}:{}", first.why, printable(&first.path), first.line);

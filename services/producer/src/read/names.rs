@@ -126,7 +126,7 @@ fn begins_with_date(tokens: &[&str]) -> bool {
             (is_day(one) && is_a_month(other)) || (is_a_month(one) && is_day(other))
         }
         [one, other, last, ..] if [one, other, last].iter().all(|part| part.len() == 2 && is_number(part)) => {
-            tokens.len() % 3 == 0 && is_a_month(other)
+            tokens.len().is_multiple_of(3) && is_a_month(other)
         }
         [date, time, ..] => is_short_date(date) && time.len() == 6 && is_number(time),
         _ => false,

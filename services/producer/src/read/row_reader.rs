@@ -220,9 +220,17 @@ impl<F: FixSink> RowSink for RowReader<'_, F> {
         self.findings.bad_row(&self.source.path, line, why);
     }
 
-    fn note(&mut self, note: String) {
-        if !(self.options.columns.of_pick_ups && note == NO_ID_NOTE) {
-            self.findings.note(&self.source.path, note);
+    fn note(&mut self, mut note: String) {
+        if note == NO_ID_NOTE && self.options.columns.of_pick_ups {
+            return;
         }
+        if note == NO_ID_NOTE && self.source.folder_id.is_some() {
+            note = note.replace("the file's name", "the folder's name");
+        }
+        self.findings.note(&self.source.path, note);
+    }
+
+    fn leave_out(&mut self, what: &'static str, count: u64) {
+        self.findings.leave_out(&self.source.path, what, count);
     }
 }

@@ -158,6 +158,8 @@ pub trait RowSink {
     fn row(&mut self, line: u64, fields: Fields<&[u8]>, readings: &[ReadingCell<'_>]) -> Result<(), EarlyExit>;
     fn bad_row(&mut self, line: u64, why: &dyn Fn() -> String);
     fn note(&mut self, note: String);
+    /// Counts parts of a file that are sound, but are no fixes. `what` is their name in the plural.
+    fn leave_out(&mut self, _what: &'static str, _count: u64) {}
 }
 
 /// Formats a cell for a message. The result is short, is in quotes, and has no control characters.

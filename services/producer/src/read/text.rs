@@ -47,7 +47,7 @@ pub fn read_again<T>(
 }
 
 /// Looks only at the first bytes. A logger that lost power leaves zeros further on, and they count as one bad row.
-fn is_binary(head: &[u8]) -> bool {
+pub fn is_binary(head: &[u8]) -> bool {
     let start = &head[..head.len().min(256)];
     let controls = start.iter().filter(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()).count();
     start.starts_with(b"%PDF") || controls * 20 > start.len()

@@ -15,6 +15,14 @@ pub struct Row {
 }
 
 impl Row {
+    pub fn iso(&self) -> String {
+        self.utc().format("%FT%TZ").to_string()
+    }
+
+    pub fn epoch(&self) -> i64 {
+        self.utc().and_utc().timestamp()
+    }
+
     pub fn utc(&self) -> NaiveDateTime {
         self.time - TimeDelta::hours(8)
     }
@@ -31,6 +39,24 @@ pub fn rows() -> Vec<Row> {
         Row { id: cells[0].clone(), time, lat: cells[2].clone(), lon: cells[3].clone() }
     };
     plain().lines().skip(1).map(row).collect()
+}
+
+/// Returns each taxi's id and rows.
+pub fn taxis() -> BTreeMap<String, Vec<Row>> {
+    let mut taxis = BTreeMap::<_, Vec<_>>::new();
+    rows().into_iter().for_each(|row| taxis.entry(row.id.clone()).or_default().push(row));
+    taxis
+}
+
+pub fn joined<T>(items: impl IntoIterator<Item = T>, separator: &str, text: impl Fn(T) -> String) -> String {
+    items.into_iter().map(text).collect::<Vec<_>>().join(separator)
+}
+
+/// Returns the text as other programs would save it.
+pub fn saved_in_other_ways(text: &str) -> Vec<Vec<u8>> {
+    let utf16 = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let texts = [text.to_owned(), format!("\u{feff}{}", text.replace('\n', "\r\n\r\n")), text.replace('\n', "\r")];
+    texts.into_iter().map(String::into_bytes).chain([utf16]).collect()
 }
 
 pub fn written(header: &str, line: impl Fn(&Row) -> String) -> String {

@@ -2,11 +2,11 @@
 //!
 //! `FUZZ_CASES=200000 FUZZ_SEED=7 cargo test -p taxiflow-producer fuzz` runs for longer, on other cases.
 
-use std::{env, fs, panic};
+use std::{env, fs, io, panic};
 
 use rand::{Rng, SeedableRng, rngs::SmallRng, seq::IndexedRandom};
 
-use crate::{columns::LAYOUTS, fleet::Fleet, support::*};
+use crate::{columns::LAYOUTS, containers, fleet::Fleet, formats, json, kml, nmea, support::*};
 
 /// Pieces of text that have a meaning in at least one format.
 #[rustfmt::skip]
@@ -33,10 +33,13 @@ const OPTIONS: &[&[&str]] = &[
     &["--taxis", "1"],
 ];
 
+fn files_in(folder: &str) -> Vec<Vec<u8>> {
+    let files = walkdir::WalkDir::new(data(folder)).sort_by_file_name().into_iter().map(Result::unwrap);
+    files.filter(|file| file.path().is_file()).map(|file| fs::read(file.path()).unwrap()).collect()
+}
+
 fn samples() -> Vec<Vec<u8>> {
-    let files = walkdir::WalkDir::new(data("inputs/formats")).sort_by_file_name().into_iter().map(Result::unwrap);
-    let mut samples: Vec<_> =
-        files.filter(|file| file.path().is_file()).map(|file| fs::read(file.path()).unwrap()).collect();
+    let mut samples = files_in("inputs/formats");
     samples.push(
         br#"[{"deviceId":7,"fixTime":"01/02/2024 10:00","lat":39.9,"lon":116.4,"attributes":{"a":"\""}}]"#.into(),
     );
@@ -84,20 +87,42 @@ fn check(bytes: &[u8], options: &[&str]) -> bool {
     }
 }
 
-#[test]
-fn damaged_files_are_read_or_refused() {
+/// Overwrites a few bytes. That keeps the offsets of a binary format, so the damage reaches beyond its first check.
+fn overwrite(bytes: &mut [u8], random: &mut SmallRng) {
+    const NUMBERS: [&[u8]; 5] = [b"\0", b"\xff\xff", b"\xff\xff\xff\x7f", b"\xfe\xff\xff\xff\x07", b"\0\0\0\0"];
+    let start = random.random_range(0..bytes.len());
+    let single = [random.random()];
+    let replacement = if random.random() { &single } else { *NUMBERS.choose(random).unwrap() };
+    bytes[start..].iter_mut().zip(replacement).for_each(|(byte, new)| *byte = *new);
+}
+
+/// Damages one part of a ZIP archive, whose checksum would otherwise stop the reader at once.
+fn damage_part(bytes: &[u8], random: &mut SmallRng) -> Vec<u8> {
+    let mut archive = zip::ZipArchive::new(io::Cursor::new(bytes)).unwrap();
+    let mut parts = Vec::new();
+    for index in 0..archive.len() {
+        let mut part = archive.by_index(index).unwrap();
+        let name = part.name().unwrap().into_owned();
+        let mut content = Vec::new();
+        io::copy(&mut part, &mut content).unwrap();
+        if random.random_bool(0.3) {
+            let samples = [content.clone()];
+            damage(&mut content, &samples, random);
+        }
+        parts.push((name, content));
+    }
+    zip(&parts.iter().map(|(name, content)| (name.as_str(), content.as_slice())).collect::<Vec<_>>())
+}
+
+/// Checks the cases that `make_case` gives. Their number is `FUZZ_CASES` divided by `divisor`.
+fn fuzz(divisor: u64, make_case: impl Fn(&mut SmallRng) -> Vec<u8>) {
     let setting = |name, default| env::var(name).map_or(default, |value| value.parse::<u64>().unwrap());
-    let cases = setting("FUZZ_CASES", 1500);
+    let cases = setting("FUZZ_CASES", 1500) / divisor;
     let seed = setting("FUZZ_SEED", 1);
-    let samples = samples();
     let mut random = SmallRng::seed_from_u64(seed);
     let mut read = 0;
     for case in 0..cases {
-        let mut bytes = samples.choose(&mut random).unwrap().clone();
-        (0..random.random_range(1..6)).for_each(|_| damage(&mut bytes, &samples, &mut random));
-        if random.random_bool(0.05) {
-            bytes = zip(&[("fuzz.gz", &gzip(&bytes))]);
-        }
+        let bytes = make_case(&mut random);
         let options = if random.random_bool(0.3) { *OPTIONS.choose(&mut random).unwrap() } else { &[] };
         let Ok(was_read) = panic::catch_unwind(|| check(&bytes, options)) else {
             panic!("case {case} of seed {seed}, with {options:?}: {}", bytes.escape_ascii());
@@ -108,4 +133,42 @@ fn damaged_files_are_read_or_refused() {
         read > cases / 4 && read < cases,
         "{read} of {cases} cases were read, so the damage is not of the right size"
     );
+}
+
+#[test]
+fn damaged_files_are_read_or_refused() {
+    let samples = samples();
+    fuzz(1, |random| {
+        let mut bytes = samples.choose(random).unwrap().clone();
+        (0..random.random_range(1..6)).for_each(|_| damage(&mut bytes, &samples, random));
+        if random.random_bool(0.05) { zip(&[("fuzz.gz", &gzip(&bytes))]) } else { bytes }
+    });
+}
+
+#[test]
+fn damaged_json_kml_and_nmea_are_read_or_refused() {
+    let others = vec![json::ANDROID_TIMELINE.to_owned(), nmea::server_log()];
+    let texts = [json::wrapped_shapes(), json::geojson_shapes(), kml::kml_shapes(), kml::table_shapes(), others];
+    let samples: Vec<_> = texts.concat().into_iter().map(String::into_bytes).collect();
+    fuzz(5, |random| {
+        let mut bytes = samples.choose(random).unwrap().clone();
+        (0..random.random_range(1..3)).for_each(|_| damage(&mut bytes, &samples, random));
+        bytes
+    });
+}
+
+#[test]
+fn damaged_binary_files_are_read_or_refused() {
+    let mut samples = files_in("inputs/binary");
+    let archive = containers::tar(&[("a.csv", formats::plain().as_bytes()), ("b", &samples[0])]);
+    samples.extend(containers::COMPRESSIONS.map(|pack| pack(&archive)));
+    samples.push(archive);
+    fuzz(3, |random| {
+        let mut bytes = samples.choose(random).unwrap().clone();
+        if bytes.starts_with(b"PK") && random.random() {
+            return damage_part(&bytes, random);
+        }
+        (0..random.random_range(1..3)).for_each(|_| overwrite(&mut bytes, random));
+        bytes
+    });
 }

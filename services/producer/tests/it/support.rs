@@ -89,6 +89,14 @@ pub fn report_with(settings: &Settings) -> Result<Report, String> {
     Ok(Report { csv: String::from_utf8(csv).unwrap(), notes: String::from_utf8(notes).unwrap() })
 }
 
+impl Report {
+    /// Returns each taxi's id and its number of fixes, as in `7:49 12:49`.
+    pub fn fixes(&self) -> String {
+        let taxis = self.csv.lines().skip(1).map(|line| line.split(',').take(2).collect::<Vec<_>>().join(":"));
+        taxis.collect::<Vec<_>>().join(" ")
+    }
+}
+
 pub fn report(path: &Path, options: &[&str]) -> Result<Report, String> {
     report_with(&settings_for(path, options))
 }

@@ -2,9 +2,9 @@
 
 use crate::read::lines::Lines;
 
-/// Returns the first line of the file's head that is neither blank nor a comment.
-pub fn first_line<'a>(lines: &'a Lines<'_>) -> Option<&'a [u8]> {
-    lines.preview().map(<[u8]>::trim_ascii).find(|line| !line.is_empty() && !is_comment(line))
+/// Returns the lines of the file's head that are neither blank nor comments.
+pub fn lines<'a>(lines: &'a Lines<'_>) -> impl Iterator<Item = &'a [u8]> {
+    lines.preview().map(<[u8]>::trim_ascii).filter(|line| !line.is_empty() && !is_comment(line))
 }
 
 /// Whether the line is a `//` comment, or the Markdown fence around pasted code.

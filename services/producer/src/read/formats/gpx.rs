@@ -70,9 +70,7 @@ pub fn read(lines: Lines<'_>, source: &Source, options: &Options, rows: &mut dyn
     let names = if are_vehicles { survey.names } else { Vec::new() };
     let mut reader = PointReader { rows, names: names.into_iter(), id: None, point: None, other_points: 0 };
     xml::walk(lines, MAX_LINE_BYTES, &mut reader)?;
-    if reader.other_points > 0 {
-        reader.rows.note(format!("left out {} waypoints and route points that have times", reader.other_points));
-    }
+    reader.rows.leave_out("waypoints and route points that have a time", reader.other_points);
     Ok(())
 }
 

@@ -10,6 +10,9 @@ mod guard;
 mod json;
 mod keyed_records;
 mod keys;
+mod kml;
+mod markup_table;
+mod nmea;
 mod parquet;
 mod records;
 mod row_shape;
@@ -41,6 +44,10 @@ pub fn read(source: &Source, options: &Options, rows: &mut dyn RowSink) -> Resul
             [b'7', b'z', 0xbc, 0xaf, ..] | [b'R', b'a', b'r', b'!', 0x1a, ..] => {
                 return Err(EarlyExit::Skip("a 7z or RAR archive; unpack it first".into()));
             }
+            // A receiver may write its own binary messages between the sentences.
+            head if text::is_binary(head) && nmea::has_sentences(head) => {
+                return nmea::read(Lines::new(content.head, content.rest), source, options, rows);
+            }
             _ => return read_text(text::open(content, options, Some(rows))?, source, options, rows),
         };
         drop(content);
@@ -50,13 +57,16 @@ pub fn read(source: &Source, options: &Options, rows: &mut dyn RowSink) -> Resul
 }
 
 fn read_text(lines: Lines<'_>, source: &Source, options: &Options, rows: &mut dyn RowSink) -> Result<(), EarlyExit> {
-    let first_line = content::first_line(&lines);
+    let first_line = content::lines(&lines).next();
     // A `<` alone proves nothing, because an id may begin with it.
     let root = first_line.filter(|line| line.starts_with(b"<")).and_then(|_| xml::root_name(lines.unread()));
     match (first_line, root.as_deref()) {
         (None, _) if lines.unread().trim_ascii().is_empty() => Err(EarlyExit::Skip("empty".into())),
         (_, Some("gpx")) => gpx::read(lines, source, options, rows),
+        (_, Some("kml" | "document" | "folder" | "placemark")) => kml::read(lines, source, options, rows),
+        (_, Some(root)) if markup_table::is_root(root) => markup_table::read(source, options, rows),
         (Some(line), _) if json::is_first_line(line) => json::read(lines, source, options, rows),
+        _ if nmea::is_log(&lines, options) => nmea::read(lines, source, options, rows),
         _ => table::read(lines, source, options, rows),
     }
 }
