@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 use taxiflow_stream::topics;
-use taxiflow_testkit::eventually_ok;
+use taxiflow_testkit::{Scratch, eventually_ok};
 
 use crate::harness::{Api, Broker, Deployment, Embedded, Kind, binary, count, fix};
 
@@ -97,14 +97,38 @@ fn check_erased(api: Api) -> Result<()> {
     Ok(())
 }
 
-#[test]
-fn in_one_process() {
-    let mut run = binary("taxiflow");
-    run.args(["run", "--simulate", "0"]).env("TAXIFLOW_GATEWAY__INGEST_TIMEOUT", PATIENCE);
-    let embedded = Embedded::start(run.env("TAXIFLOW_PROCESSOR__SWEEP_INTERVAL", "1s"));
+fn start_taxiflow(arguments: &[&str]) -> Embedded {
+    let mut command = binary("taxiflow");
+    command.args(arguments).env("TAXIFLOW_GATEWAY__INGEST_TIMEOUT", PATIENCE);
+    let embedded = Embedded::start(command.env("TAXIFLOW_PROCESSOR__SWEEP_INTERVAL", "1s"));
     eventually_ok("taxiflow to be ready", || embedded.api.text("/readyz"));
+    embedded
+}
+
+#[test]
+fn in_memory() {
+    let embedded = start_taxiflow(&["run", "--simulate", "0"]);
     send_trips(embedded.api);
     erase_and_return(embedded.api);
+}
+
+#[test]
+fn in_a_data_folder_through_a_crash_and_a_clean_stop() {
+    let scratch = Scratch::new("erasure");
+    let serve = || start_taxiflow(&["serve", "--data", scratch.path().to_str().unwrap()]);
+    let mut embedded = serve();
+    send_trips(embedded.api);
+    // A clean stop puts the positions into their Parquet files.
+    assert!(embedded.process.stop().success());
+
+    let mut embedded = serve();
+    erase_and_return(embedded.api);
+    embedded.process.kill();
+    for _ in 0..2 {
+        let mut embedded = serve();
+        eventually_ok("the taxis to stay erased", || check_erased(embedded.api));
+        assert!(embedded.process.stop().success());
+    }
 }
 
 fn deployment() -> Deployment {
