@@ -31,8 +31,8 @@ use taxiflow_stream::{
 pub(crate) const MAX_ERASED_TAXIS: usize = 100_000;
 /// After this long, further deletions wait for the next write, so that many erasures do not stop the sink.
 const MAX_DELETING_TIME: Duration = Duration::from_secs(1);
-/// Kafka never compacts the last segment of a topic, and begins a new one only for a record that comes `segment.ms` after
-/// that segment's first. So this long after the last step, the sink removes a key that nothing uses.
+/// Kafka never compacts the last segment of a topic, and begins a new one only for a record that comes `segment.ms`
+/// after that segment's first. So this long after the last step, the sink removes a key that nothing uses.
 const CLOSE_SEGMENT_AFTER_MS: i64 = 61 * 60_000;
 const CLOSE_SEGMENT_KEY: &str = "close-segment";
 const SEND_WAIT: Duration = Duration::from_secs(10);

@@ -1,5 +1,5 @@
-//! The records about taxis that have been read. They keep their origins until the write, because the sink may learn of an
-//! erasure after it has read what that erasure covers.
+//! The records about taxis that have been read. They keep their origins until the write, because the sink may learn of
+//! an erasure after it has read what that erasure covers.
 
 use std::collections::HashSet;
 

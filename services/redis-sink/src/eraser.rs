@@ -1,7 +1,7 @@
 //! Keeps erased taxis out of the live store.
 //!
-//! The store erases by version, so an erasure can be applied at any time and any number of times. Every copy of the sink
-//! applies every erasure, which also removes what that copy wrote before it had heard of it.
+//! The store erases by version, so an erasure can be applied at any time and any number of times. Every copy of the
+//! sink applies every erasure, which also removes what that copy wrote before it had heard of it.
 
 use std::time::Duration;
 

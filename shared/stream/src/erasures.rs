@@ -50,8 +50,8 @@ impl Erasures {
         Ok(erasures)
     }
 
-    /// Returns the key of a record of the topic, and its erasure unless it removes the key. A record that cannot be read
-    /// is logged.
+    /// Returns the key of a record of the topic, and its erasure unless it removes the key. A record that cannot be
+    /// read is logged.
     pub fn decode(record: &Record) -> Option<(String, Option<Erasure>)> {
         let key = String::from_utf8_lossy(record.key.as_deref().unwrap_or_default()).into_owned();
         match record.value.as_deref().map(decode).transpose() {

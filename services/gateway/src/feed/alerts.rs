@@ -43,7 +43,8 @@ pub struct KeptAlert {
     pub alert: Alert,
     partition: usize,
     key: AlertKey,
-    /// An erased alert is empty. It keeps its place in the ring, because clients count the alerts that they have passed.
+    /// An erased alert is empty. It keeps its place in the ring, because clients count the alerts that they have
+    /// passed.
     is_erased: bool,
     json: OnceLock<Box<RawValue>>,
 }
