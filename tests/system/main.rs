@@ -19,4 +19,5 @@ mod operations;
 mod other_producers;
 mod place;
 mod predecessor;
+mod reading;
 mod slips;

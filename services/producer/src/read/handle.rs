@@ -38,7 +38,10 @@ impl Handle {
         const BLOCK_BYTES: u64 = 256 * 1024;
         let start = file.size()?;
         let mut block = Vec::new();
-        while reader.take(BLOCK_BYTES).read_to_end(&mut block)? > 0 {
+        // A short block is the last. To read on would make a terminal wait for a second Ctrl-D.
+        let mut is_full = true;
+        while is_full {
+            is_full = reader.take(BLOCK_BYTES).read_to_end(&mut block)? as u64 == BLOCK_BYTES;
             file.append(&block)?;
             block.clear();
         }

@@ -16,7 +16,7 @@ fn degrees_with_symbols(cell: &[u8]) -> Option<f64> {
     let text = str::from_utf8(cell).ok()?.trim_matches(|letter: char| letter.is_whitespace() || letter == '\0');
     let bare = text.strip_suffix(HEMISPHERES).or_else(|| text.strip_prefix(HEMISPHERES)).unwrap_or(text);
     let has_hemisphere = bare.len() < text.len();
-    let bare = bare.replace(',', ".").replace('−', "-");
+    let bare: String = bare.chars().map(plain_character).collect();
     let mut parts = bare.split(|letter: char| letter.is_whitespace() || UNIT_SIGNS.contains(&letter));
     let mut parts = parts.by_ref().filter(|part| !part.is_empty());
 
@@ -33,6 +33,17 @@ fn degrees_with_symbols(cell: &[u8]) -> Option<f64> {
     let is_negative =
         whole.is_sign_negative() || text.starts_with(is_south_or_west) || text.ends_with(is_south_or_west);
     parts.next().is_none().then_some(if is_negative { -value } else { value })
+}
+
+/// Replaces a decimal comma, a typographic minus, and the full-width characters of Chinese and Japanese text.
+fn plain_character(letter: char) -> char {
+    const FULL_WIDTH_OFFSET: u32 = '０' as u32 - '0' as u32;
+    match letter {
+        ',' => '.',
+        '−' => '-',
+        '－'..='９' => char::from_u32(u32::from(letter) - FULL_WIDTH_OFFSET).unwrap_or(letter),
+        _ => letter,
+    }
 }
 
 /// Whether the cell is written as in WKT or GeoJSON, which put the longitude first.
@@ -93,7 +104,8 @@ mod tests {
 
     #[test]
     fn every_form_of_degrees_gives_the_same_angle() {
-        for text in ["-0.5", "−0,5", "0.5° W", "s0.5", "0°30'S", "-0° 30.0′", "W 0 30 00", "0º29'60\"w", "0:30:00S"]
+        for text in
+            ["-0.5", "−0,5", "－０．５", "0.5° W", "s0.5", "0°30'S", "-0° 30.0′", "W 0 30 00", "0º29'60\"w", "0:30:00S"]
         {
             assert_eq!(degrees(text.as_bytes()).map(|value| (value * 1e9).round()), Some(-5e8), "{text}");
         }

@@ -35,6 +35,7 @@ pub const LAYOUTS: &[(&str, &str)] = &[
     ("id,deviceId,fixTime,address,latitude,longitude", "<row>,<id>,<%F %T>,Road,12,Town,<lat>,<lon>"),
     ("Car,UTC DATE,UTC TIME,LOCAL DATE,LOCAL TIME,LATITUDE,N/S,LONGITUDE,E/W",
         "<id>,<0%Y/%m/%d,%T>,<-9%Y/%m/%d,%T>,<lat:abs>,<lat:side>,<lon:abs>,<lon:side>"),
+    ("id,deviceId,fixTime,address,latitude,longitude", "<row>,<id>,<%F %T>,, Town,<lat>,<lon>"),
     // Languages.
     ("Kennzeichen;Datum;Uhrzeit;Breitengrad;Längengrad", "<id>;<%d.%m.%y;%T>;<lat:comma>;<lon:comma>"),
     ("Immatriculation;Horodatage;Latitude;Longitude", "<id>;<%d/%m/%Y %T>;<lat:comma>;<lon:comma>"),

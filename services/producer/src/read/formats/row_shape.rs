@@ -83,6 +83,6 @@ impl RowShape {
             numbers::decimals(cell) == 0 && cell.len() <= 4
         };
         let is_split = self.coordinates.iter().min().is_some_and(is_whole);
-        (by > 0 && !cells.get(after).is_empty() && !is_split).then_some(shift)
+        (by > 0 && (spaced > 0 || !cells.get(after).is_empty()) && !is_split).then_some(shift)
     }
 }

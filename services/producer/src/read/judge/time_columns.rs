@@ -180,9 +180,17 @@ fn by_values(table: &Table<'_>) -> Result<Option<Choice<TimeColumns>>, String> {
         let clock = columns.into_iter().find(|column| table.sample.mostly(*column, time::is_time_of_day));
         return Ok(clock.or(receipts.first().copied()).map(|time| Choice::guessed(TimeColumns::alone(time))));
     }
+    let has_several = candidates.len() > 1;
+    // A longitude times 10,000,000 has the ten digits of a Unix time, but lies far from the other times.
+    let has_ten_digits =
+        |columns: &TimeColumns| table.sample.mostly(columns.time, |cell| cell.len() == 10 && !cell.contains(&b':'));
+    if let Some(other) =
+        candidates.iter().copied().find(|other| !has_ten_digits(other) && other.distinct_values(table) > 4)
+    {
+        candidates.retain(|own| !has_ten_digits(own) || own.delay_ms(other, table).abs() <= DAY_MS as f64);
+    }
     // The start of a trip, or the time of an import, is the same in many rows.
     let most_values = candidates.iter().map(|candidate| candidate.distinct_values(table)).max().unwrap_or(0);
-    let has_several = candidates.len() > 1;
     candidates.retain(|candidate| candidate.distinct_values(table) * 2 > most_values);
 
     let mut best = candidates[0];
@@ -199,19 +207,12 @@ fn by_values(table: &Table<'_>) -> Result<Option<Choice<TimeColumns>>, String> {
 fn better(table: &Table<'_>, first: TimeColumns, second: TimeColumns, receipts: &[usize]) -> Option<TimeColumns> {
     let delay_ms = second.delay_ms(first, table);
     let [earlier, later] = if delay_ms < 0.0 { [second, first] } else { [first, second] };
-    let only = |test: fn(&[u8]) -> bool| match [first, second].map(|columns| table.sample.mostly(columns.time, test)) {
-        [true, false] => Some(first),
-        [false, true] => Some(second),
-        _ => None,
-    };
+    let is_absolute = |cell: &[u8]| matches!(time::parse_roughly(cell), Ok(Timestamp::Utc(_)));
+    let [first_is_absolute, second_is_absolute] =
+        [first, second].map(|columns| table.sample.mostly(columns.time, is_absolute));
     let is_zone_apart = delay_ms % 1_800_000.0 == 0.0 && delay_ms.abs() <= 14.0 * 3_600_000.0;
-    if is_zone_apart && let Some(absolute) = only(|cell| matches!(time::parse_roughly(cell), Ok(Timestamp::Utc(_)))) {
-        Some(absolute)
-    } else if delay_ms.abs() > DAY_MS as f64
-        && let Some(written) = only(|cell| cell.len() != 10 || cell.contains(&b':'))
-    {
-        // A longitude times 10,000,000 has the ten digits of a Unix time.
-        Some(written)
+    if is_zone_apart && first_is_absolute != second_is_absolute {
+        Some(if first_is_absolute { first } else { second })
     } else {
         (delay_ms.abs() <= MAX_DELAY_MS || receipts.contains(&later.time)).then_some(earlier)
     }
