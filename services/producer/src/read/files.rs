@@ -63,10 +63,11 @@ impl Files {
         Self::open_paths(&settings.input.requests, options)
     }
 
-    fn open_paths(paths: &[PathBuf], options: Options) -> anyhow::Result<Self> {
+    fn open_paths(paths: &[PathBuf], mut options: Options) -> anyhow::Result<Self> {
         let _opening = progress::opening(paths);
         let mut listing = Findings::default();
         let sources = listing::list(paths, &options, &mut listing)?;
+        options.has_several_files = sources.len() > 1;
         let mut sample = Sample { fixes: 0 };
         let mut findings = listing.clone();
         for source in &sources {

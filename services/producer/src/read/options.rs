@@ -39,6 +39,7 @@ pub struct Options {
     pub sort_memory_bytes: usize,
     pub max_unpacked_bytes: u64,
     pub temp_dir: PathBuf,
+    pub has_several_files: bool,
     pub progress: ReadProgress,
 }
 
@@ -70,6 +71,7 @@ impl Options {
             sort_memory_bytes: (input.sort_memory_mb as usize).saturating_mul(1 << 20),
             max_unpacked_bytes: u64::from(input.max_unpacked_mb) << 20,
             temp_dir: input.temp_dir.clone().unwrap_or_else(std::env::temp_dir),
+            has_several_files: false,
             progress: ReadProgress::default(),
         })
     }

@@ -60,6 +60,11 @@ impl TrackStats {
         self.fixes - self.taxis
     }
 
+    /// Returns how many steps are jumps or long pauses.
+    pub fn breaks(&self) -> usize {
+        self.jumps + self.steps() - self.short_steps
+    }
+
     pub fn mean_step_km(&self) -> f64 {
         self.distance_km / self.steps().max(1) as f64
     }

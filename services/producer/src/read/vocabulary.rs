@@ -25,7 +25,7 @@ pub const ID_WORDS: &str = "id no nr num number numero nummer code cod codigo na
     serialnumber sn imei plate uid uuid identifier";
 
 /// These name a vehicle or a track if their values form tracks.
-pub const TRACK: &str = "tid trackid trajectoryid trajid traceid objectid entityid uid tagid trackname track \
+pub const TRACK: &str = "tid trackid trajectoryid trajid traceid objectid entityid uid tagid trackname \
     trajectory unit object objekt объект asset tracker car bus truck wagen auto coche voiture mezzo unidad ordem agent \
     individual driver drivername fahrer conducteur conductor autista motorista kierowca user username name nom nombre \
     nome naam nazwa имя название label serialnumber serial topic";

@@ -104,16 +104,30 @@ fn a_guess_has_a_note_and_a_name_has_none() {
 
 #[test]
 fn one_track_is_named_after_its_file() {
-    let car = Fleet::beijing().one_car();
+    let car = quick_drive();
     let layouts = [
         ("id,time,lat,lon", "<row>,<epoch>,<lat>,<lon>"),
         ("track_id,time,lat,lon", "0,<epoch>,<lat>,<lon>"),
         ("trip_id,name,provider,time,lat,lon", "<%M>,point <row>,gps,<epoch>,<lat>,<lon>"),
+        ("name,track,time,lat,lon", "Road <%M>,2<%S>,<epoch>,<lat>,<lon>"),
         ("", "<lat>,<lon>,8,<%F %T>"),
     ];
     for (header, row) in layouts {
         assert_says(&car.assert_is_recognised_in(&car.written(header, row)), &["the file's name is the id"]);
     }
+}
+
+#[test]
+fn the_tracks_in_a_file_for_each_taxi_stay_with_that_taxi() {
+    let content = quick_drive().written("track_id,time,lat,lon", "<%M>,<epoch>,<lat>,<lon>");
+    let input = folder(&[("A1.csv", &content), ("B2.csv", &content)]);
+    assert_says(&report(input.path(), &[]).unwrap().csv, &["\nA1,12,12,", "\nB2,12,12,"]);
+}
+
+/// Returns one car whose twelve fixes lie in two minutes of the clock.
+fn quick_drive() -> Fleet {
+    let sooner = |(step, fix): (i64, Fix)| Fix { seconds: 1_710_489_600 + step * 10, ..fix };
+    Fleet((0..).zip(Fleet::beijing().one_car().0).map(sooner).collect())
 }
 
 #[test]

@@ -158,9 +158,21 @@ impl Search<'_> {
                 && !is_flag
                 && (tracks.is_plausible() || *column == 0 && !self.tracks(None).is_sound())
         };
-        (self.plausible(TRACK).find(has_several))
+        (self.plausible(TRACK).filter(has_several).find(|column| !self.divides_one_vehicle(*column)))
             .or_else(|| self.untangling())
             .or_else(|| self.unnamed().find(is_leading_id))
+    }
+
+    /// Whether the column only divides the drives of one vehicle, as the name of a street does, or the number of a track
+    /// in a folder that has a file for each vehicle.
+    fn divides_one_vehicle(&self, column: usize) -> bool {
+        let merged = self.tracks(None);
+        let is_named_as_id = self.table.names[column].whole.ends_with("id");
+        let is_one_drive = || !is_named_as_id && merged.breaks() * 2 + 1 < self.tracks(Some(column)).taxis;
+        let has_numbers =
+            || self.table.sample.mostly(column, |cell| cell.len() <= 3 && numbers::degrees(cell).is_some());
+        let is_numbered_in_file = || self.table.options.has_several_files && has_numbers();
+        merged.is_sound() && !self.alternates(column) && (is_one_drive() || is_numbered_in_file())
     }
 
     /// Returns the columns whose values could be ids.
