@@ -1,6 +1,7 @@
 //! `taxiflow`: the whole system in one process, and the tools that go with it.
 
 mod backup;
+mod export;
 mod feed;
 mod group;
 mod latency;
@@ -61,6 +62,9 @@ enum Command {
     /// Copy a data folder, also while Taxiflow runs on it
     #[command(after_help = backup::EXAMPLES)]
     Backup(backup::BackupArgs),
+    /// Write the positions of a data folder as CSV or Parquet, also while Taxiflow runs on it
+    #[command(after_help = export::EXAMPLES)]
+    Export(export::ExportArgs),
     /// Apply the rules to files, and print a CSV row for each taxi
     Report(ReportArgs),
     /// Tail a gateway's live feed
@@ -95,6 +99,7 @@ fn main() -> ExitCode {
         Command::Serve(args) => serve::main(&common, &args),
         Command::Backup(_) if common.check => exit_code(common.settings(no_flags).map(drop)),
         Command::Backup(args) => exit_code(backup::main(&args)),
+        Command::Export(args) => exit_code(export::main(&common, &args)),
         Command::Watch(args) => run_process(&common, Scope::WATCH, no_flags, |ctx, ()| watch::run(&ctx, &args)),
         Command::Latency(args) => run_process(&common, Scope::LATENCY, no_flags, |ctx, ()| latency::run(&ctx, &args)),
         Command::Report(_) if common.check => run_process(&common, Scope::REPORT, no_flags, |_, ()| Ok(())),

@@ -6,7 +6,7 @@ use taxiflow_service::Context;
 use crate::storage::{DataFolder, StorageKind};
 
 /// The name under which a data folder remembers the place.
-const NAME: &str = "place.json";
+pub const NAME: &str = "place.json";
 
 /// Returns the context for the services. On the servers nothing changes, because other processes have to agree.
 pub fn context(ctx: &Context, storage: &StorageKind, data_folder: Option<&DataFolder>) -> anyhow::Result<Context> {

@@ -74,6 +74,11 @@ impl Snapshot {
     pub fn files_path(&self) -> &Path {
         self.links.path()
     }
+
+    /// Returns the snapshot's link to the file in which [`crate::Folder::remember`] stores this name.
+    pub fn remembered_path(&self, name: &'static str) -> PathBuf {
+        self.files_path().join(REMEMBERED).join(name)
+    }
 }
 
 /// Returns a connection that keeps all other connections from writing until it is dropped.

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use taxiflow_proto::{MAX_ID_BYTES, RepeatedTime, time::RANGE_MS};
+use taxiflow_proto::{MAX_ID_BYTES, RepeatedTime, from_spreadsheet_text, time::RANGE_MS};
 
 use super::{
     findings::Findings,
@@ -112,6 +112,7 @@ impl<'a, F: FixSink> RowReader<'a, F> {
 
     fn id<'c>(&mut self, cell: &'c [u8]) -> Cow<'c, str> {
         match str::from_utf8(cell) {
+            Ok(id) if self.layout.has_guarded_ids => from_spreadsheet_text(id).into(),
             Ok(id) => id.into(),
             Err(_) => {
                 self.guessed_encoding.get_or_insert_with(|| text::guess(cell)).decode_without_bom_handling(cell).0

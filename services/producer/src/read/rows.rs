@@ -122,6 +122,8 @@ pub struct Layout {
     pub axes: Axes,
     /// The zone that the header gives for times without an offset. It wins over `utc`.
     pub header_zone: Option<HeaderZone>,
+    /// Whether an id that looks like a formula has an added apostrophe, as in the CSV files that Taxiflow writes.
+    pub has_guarded_ids: bool,
     /// A known layout has none.
     pub alternatives: Option<Alternatives>,
 }

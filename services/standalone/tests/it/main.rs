@@ -3,6 +3,8 @@
 //! The separate services are found beside `taxiflow`. Build them first, with `cargo build --workspace`.
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
+mod export;
+
 use std::{
     fs,
     path::Path,
@@ -91,6 +93,7 @@ fn the_whole_system_checks_every_section() {
 #[test]
 fn the_tools_check_only_their_settings() {
     assert_checks_only("taxiflow report fixes.csv", "timezone rules stops input");
+    assert_checks_only("taxiflow export", "timezone rules");
     assert_checks_only("taxiflow watch", "gateway.listen");
     assert_checks_only("taxiflow latency", "timezone kafka gateway.listen");
     assert_checks_only("taxiflow topics", "kafka notifier");

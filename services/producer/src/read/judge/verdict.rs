@@ -167,6 +167,7 @@ impl Judge<'_> {
             utc: program.is_some_and(|program| program.is_in_utc(table.names.get(fields.time))),
             header_zone: zone_of(fields.time).or_else(|| zone_of(fields.date?)),
             axes: self.axes(fields, verdict.order, header),
+            has_guarded_ids: program == Some(Program::TaxiflowRows),
             alternatives: (!is_known).then(|| Alternatives {
                 keep: verdict.option(header),
                 others: other_readings(table, fields, &readings),

@@ -57,10 +57,10 @@ pub(super) fn properties() -> Result<WriterProperties> {
         .set_statistics_enabled(EnabledStatistics::Chunk)
         .set_column_statistics_enabled("outcome".into(), EnabledStatistics::None)
         .set_sorting_columns(Some(vec![ascending(0), ascending(1)]));
-    for rising in ["timestamp", "distance_m"] {
+    for gradual in ["timestamp", "distance_m", "latency_ms"] {
         properties = properties
-            .set_column_dictionary_enabled(rising.into(), false)
-            .set_column_encoding(rising.into(), Encoding::DELTA_BINARY_PACKED);
+            .set_column_dictionary_enabled(gradual.into(), false)
+            .set_column_encoding(gradual.into(), Encoding::DELTA_BINARY_PACKED);
     }
     Ok(properties.build())
 }
