@@ -1,6 +1,6 @@
 //! Segments, days and alerts in the one form in which packs hold them.
 //!
-//! An entry has its identity and its coordinates in fields of its own, and all else as a Protobuf message. Merging
+//! An entry has its identity, its end and its coordinates in fields of its own, and all else as a Protobuf message. Merging
 //! entries never decodes that message, so the messages can gain fields with no change to the folder's format.
 
 use prost::{
@@ -11,7 +11,7 @@ use taxiflow_proto::{Alert, AlertKind, Day, Segment};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::item::{
-    Item, Previous, UNITS_PER_DEGREE, from_units, put_bytes, put_difference, take_bytes, take_difference, to_units,
+    Item, Previous, UNITS_PER_DEGREE, from_units, put_bytes, put_steps, take_bytes, take_steps, to_units,
 };
 use crate::history::{changes::Change, timeline::is_speeding};
 
@@ -25,9 +25,15 @@ const RESETS: u8 = 1 << 2;
 /// The bits from here on count the entry's coordinate pairs.
 const PAIRS_SHIFT: u32 = 3;
 
+/// Most devices send whole seconds, and many send five decimals.
+const TIME_STEP_MS: i64 = 1000;
+const COORDINATE_STEP: i64 = 100;
+
 #[derive(Debug, Default)]
 pub(super) struct Entry {
     pub(super) time_ms: i64,
+    /// An alert and a withdrawal end at their own time.
+    end_ms: i64,
     /// Tells apart the entries of one taxi and time. Its lowest byte is an alert's kind.
     key: u64,
     flags: u8,
@@ -43,11 +49,11 @@ impl Entry {
             *units = degrees.map(|degrees| to_units(degrees, UNITS_PER_DEGREE));
         }
         let flags = (pairs.len() as u8) << PAIRS_SHIFT | if is_final { FINAL } else { 0 };
-        Self { time_ms, key, flags, coordinates, message: message.encode_to_vec() }
+        Self { time_ms, end_ms: time_ms, key, flags, coordinates, message: message.encode_to_vec() }
     }
 
     fn withdrawal(time_ms: i64, key: u64, flag: u8) -> Self {
-        Self { time_ms, key, flags: WITHDRAWN | flag, ..Self::default() }
+        Self { time_ms, end_ms: time_ms, key, flags: WITHDRAWN | flag, ..Self::default() }
     }
 
     pub(super) fn is_withdrawn(&self) -> bool {
@@ -73,7 +79,7 @@ impl Entry {
         let rest = Segment {
             taxi_id: String::new(),
             start_ms: 0,
-            end_ms: segment.end_ms.wrapping_sub(segment.start_ms),
+            end_ms: 0,
             as_of_ms: segment.as_of_ms.wrapping_sub(segment.end_ms),
             start_latitude: 0.0,
             start_longitude: 0.0,
@@ -81,18 +87,18 @@ impl Entry {
             end_longitude: 0.0,
             ..*segment
         };
-        (&segment.taxi_id, Self::new(segment.start_ms, key, !segment.open, &pairs, &rest))
+        let entry = Self::new(segment.start_ms, key, !segment.open, &pairs, &rest);
+        (&segment.taxi_id, Self { end_ms: segment.end_ms, ..entry })
     }
 
     pub(super) fn to_segment(&self, taxi_id: &str) -> Result<Segment, prost::DecodeError> {
         let rest = Segment::decode(&*self.message)?;
         let [[start_latitude, start_longitude], [end_latitude, end_longitude]] = self.degrees();
-        let end_ms = self.time_ms.wrapping_add(rest.end_ms);
         Ok(Segment {
             taxi_id: taxi_id.to_owned(),
             start_ms: self.time_ms,
-            end_ms,
-            as_of_ms: end_ms.wrapping_add(rest.as_of_ms),
+            end_ms: self.end_ms,
+            as_of_ms: self.end_ms.wrapping_add(rest.as_of_ms),
             start_latitude,
             start_longitude,
             end_latitude,
@@ -105,17 +111,15 @@ impl Entry {
         match change {
             Change::Withdraw(day) => (&day.taxi_id, Self::withdrawal(day.start_ms, 0, RESETS)),
             Change::Put(day) => {
-                let end_ms = day.end_ms.wrapping_sub(day.start_ms);
-                let rest = Day { taxi_id: String::new(), start_ms: 0, end_ms, ..*day };
-                (&day.taxi_id, Self::new(day.start_ms, 0, !day.open, &[], &rest))
+                let rest = Day { taxi_id: String::new(), start_ms: 0, end_ms: 0, ..*day };
+                (&day.taxi_id, Self { end_ms: day.end_ms, ..Self::new(day.start_ms, 0, !day.open, &[], &rest) })
             }
         }
     }
 
     pub(super) fn to_day(&self, taxi_id: &str) -> Result<Day, prost::DecodeError> {
         let rest = Day::decode(&*self.message)?;
-        let end_ms = self.time_ms.wrapping_add(rest.end_ms);
-        Ok(Day { taxi_id: taxi_id.to_owned(), start_ms: self.time_ms, end_ms, ..rest })
+        Ok(Day { taxi_id: taxi_id.to_owned(), start_ms: self.time_ms, end_ms: self.end_ms, ..rest })
     }
 
     /// The id is not stored, because it follows from the other fields.
@@ -182,25 +186,24 @@ impl Item for Entry {
     fn encode(&self, previous: &mut Previous, out: &mut Vec<u8>) {
         out.push(self.flags);
         encode_varint(self.key, out);
-        put_difference(self.time_ms, &mut previous[0], out);
-        // A segment usually starts where the one before it ended, so its first differences are 0.
-        for &[latitude, longitude] in self.coordinates.iter().take(self.pairs()) {
-            put_difference(latitude, &mut previous[1], out);
-            put_difference(longitude, &mut previous[2], out);
+        let [time, latitude, longitude] = previous_in_lane(previous, self.key);
+        put_steps(self.time_ms, TIME_STEP_MS, time, out);
+        put_steps(self.end_ms, TIME_STEP_MS, time, out);
+        for pair in self.coordinates.iter().take(self.pairs()) {
+            put_steps(pair[0], COORDINATE_STEP, latitude, out);
+            put_steps(pair[1], COORDINATE_STEP, longitude, out);
         }
         put_bytes(&self.message, out);
     }
 
     fn decode(previous: &mut Previous, bytes: &mut &[u8]) -> Option<Self> {
-        let mut entry = Self {
-            flags: *bytes.split_off_first()?,
-            key: decode_varint(bytes).ok()?,
-            time_ms: take_difference(&mut previous[0], bytes)?,
-            ..Self::default()
-        };
+        let mut entry = Self { flags: *bytes.split_off_first()?, key: decode_varint(bytes).ok()?, ..Self::default() };
+        let [time, latitude, longitude] = previous_in_lane(previous, entry.key);
+        entry.time_ms = take_steps(TIME_STEP_MS, time, bytes)?;
+        entry.end_ms = take_steps(TIME_STEP_MS, time, bytes)?;
         let pairs = entry.pairs();
         for pair in entry.coordinates.iter_mut().take(pairs) {
-            *pair = [take_difference(&mut previous[1], bytes)?, take_difference(&mut previous[2], bytes)?];
+            *pair = [take_steps(COORDINATE_STEP, latitude, bytes)?, take_steps(COORDINATE_STEP, longitude, bytes)?];
         }
         entry.message = take_bytes(bytes)?.to_vec();
         Some(entry)
@@ -218,4 +221,10 @@ impl Item for Entry {
             is_same
         });
     }
+}
+
+/// Returns the previous time, latitude and longitude. A drive or a stop starts when and where the one before it ended,
+/// so its first differences are 0. Speeding overlaps them, and therefore has previous values of its own.
+fn previous_in_lane(previous: &mut Previous, key: u64) -> &mut [i64; 3] {
+    &mut previous.as_chunks_mut().0[usize::from(key != 0)]
 }

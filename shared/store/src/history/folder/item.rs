@@ -55,6 +55,24 @@ pub(super) fn take_difference(previous: &mut i64, bytes: &mut &[u8]) -> Option<i
     Some(*previous)
 }
 
+/// Works like [`put_difference`], but takes fewer bytes if the difference is a multiple of the step, as that of two times
+/// in whole seconds is. The remainder follows the number of steps only if the lowest bit of that number says so.
+pub(super) fn put_steps(value: i64, step: i64, previous: &mut i64, out: &mut Vec<u8>) {
+    let difference = value.wrapping_sub(std::mem::replace(previous, value));
+    let remainder = difference % step;
+    put_difference((difference / step) << 1 | i64::from(remainder != 0), &mut 0, out);
+    if remainder != 0 {
+        put_difference(remainder, &mut 0, out);
+    }
+}
+
+pub(super) fn take_steps(step: i64, previous: &mut i64, bytes: &mut &[u8]) -> Option<i64> {
+    let steps = take_difference(&mut 0, bytes)?;
+    let remainder = if steps & 1 == 0 { 0 } else { take_difference(&mut 0, bytes)? };
+    *previous = previous.wrapping_add((steps >> 1).wrapping_mul(step)).wrapping_add(remainder);
+    Some(*previous)
+}
+
 /// Appends the bytes after their length.
 pub(super) fn put_bytes(bytes: &[u8], out: &mut Vec<u8>) {
     encode_varint(bytes.len() as u64, out);

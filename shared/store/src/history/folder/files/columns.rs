@@ -42,7 +42,7 @@ pub(super) const GROUP_ROWS: usize = 1 << 19;
 const PAGE_ROWS: usize = 1 << 14;
 /// A column with more distinct values than fit in this is written without a dictionary from then on.
 const DICTIONARY_BYTES: usize = 1 << 20;
-const COMPRESSION_LEVEL: i32 = 1;
+const COMPRESSION_LEVEL: i32 = 3;
 
 pub(super) fn schema() -> Result<TypePtr> {
     parse_message_type(SCHEMA).map(Arc::new)
@@ -56,11 +56,12 @@ pub(super) fn properties() -> Result<WriterProperties> {
         .set_dictionary_page_size_limit(DICTIONARY_BYTES)
         .set_statistics_enabled(EnabledStatistics::Chunk)
         .set_column_statistics_enabled("outcome".into(), EnabledStatistics::None)
+        .set_column_dictionary_enabled("latency_ms".into(), false)
         .set_sorting_columns(Some(vec![ascending(0), ascending(1)]));
-    for gradual in ["timestamp", "distance_m", "latency_ms"] {
+    for rising in ["timestamp", "distance_m"] {
         properties = properties
-            .set_column_dictionary_enabled(gradual.into(), false)
-            .set_column_encoding(gradual.into(), Encoding::DELTA_BINARY_PACKED);
+            .set_column_dictionary_enabled(rising.into(), false)
+            .set_column_encoding(rising.into(), Encoding::DELTA_BINARY_PACKED);
     }
     Ok(properties.build())
 }
