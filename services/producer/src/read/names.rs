@@ -17,6 +17,7 @@ const COMMON_WORDS: &[&str] = &[
     "ride", "rides", "route", "routes", "rows", "segment", "session", "sheet", "shift", "snappy", "stdin", "tabelle",
     "table", "temp", "timeline", "tmp", "tour", "trace", "traces", "track", "tracklog", "tracks", "trajectories",
     "trajectory", "trip", "trips", "trk", "untitled", "waypoints", "week", "wpt", "year", "工作表", "轨迹", "лист",
+    "dag", "dia", "día", "etapa", "etappe", "fahrt", "giorno", "jour", "stage", "tag", "tappa", "trajet", "étape",
     "morning", "afternoon", "evening", "night", "lunch",
     "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday",
     "mon", "tue", "wed", "thu", "fri", "sat", "sun",

@@ -1,6 +1,6 @@
 //! Finds the taxi of a file from its folder, where the file's own name is only a date or a common word.
 //!
-//! The id matters only for files whose rows have none. Folders above the paths that the user gave are never used.
+//! The id matters only for files whose rows have none. Folders above the one that the given paths share never count.
 
 use std::path::{Path, PathBuf};
 

@@ -59,3 +59,8 @@ fn a_parquet_page_that_claims_gigabytes_is_refused() {
     bytes[7..12].copy_from_slice(b"\xfe\xff\xff\xff\x0f");
     assert_says(&report_on("a.parquet", bytes, &[]).unwrap_err(), &["a page is larger than the limit"]);
 }
+
+#[test]
+fn a_parquet_file_with_more_rows_than_its_size_can_hold_is_refused() {
+    assert_says(&report(&data("inputs/empty-rows.parquet"), &[]).unwrap_err(), &["it has 5000000 rows"]);
+}

@@ -83,6 +83,14 @@ pub fn wrapped_shapes() -> Vec<String> {
             format!(r#"{{"taxi":{},"time":{{"$date":"{}"}},"loc":{location},"motion":{sensor}}}"#, row.id, row.iso())
         }),
         format!(r#"{{"data":{},"columns":["taxi_id","time","lat","lon"]}}"#, list(&all, cells)),
+        each_taxi(|id, rows| {
+            let points = joined(rows, ",", |row| format!("[{},{},{}]", row.lat, row.lon, row.epoch()));
+            format!(r#"{{"vehicle":{id},"points":[{points}]}}"#)
+        }),
+        list(&all, |row| {
+            let attributes = format!(r#"{{"vehicle_id":{},"timestamp":{}000}}"#, row.id, row.epoch());
+            format!(r#"{{"attributes":{attributes},"geometry":{{"x":{},"y":{}}}}}"#, row.lon, row.lat)
+        }),
         format!(r#"[["taxi_id","time","lat","lon"],{}]"#, joined(&all, ",\n", cells)),
         format!(
             r#"{{"taxi_id":{{{}}},"time":{{{}}},"lat":{{{}}},"lon":{{{}}}}}"#,

@@ -36,7 +36,7 @@ pub fn kml_shapes() -> Vec<String> {
         folders(|rows| joined(rows.chunks(20), "\n", |part| placemark(&part[0].iso(), &track(part)))),
         folders(|rows| {
             let points = joined(rows, "\n", |row| placemark(&row.time.time().to_string(), &point(row)));
-            format!("<Folder><name>Points</name>{points}</Folder>{line}")
+            format!("<Folder><name>Points</name>{points}</Folder>{line}<Folder><name>Waypoints</name>{start}</Folder>")
         }),
         joined(&rows(), "\n", |row| placemark(&row.id, &point(row))),
         joined(&rows(), "\n", |row| {

@@ -98,6 +98,12 @@ impl<'a> Row<'a> {
             match point_of(child) {
                 _ if self.cells.len() > MAX_CELLS || name.len() > MAX_NAME_BYTES => {}
                 Some(point) => self.push_point(&name, point),
+                // This is the point of ArcGIS.
+                None if key == "geometry" && child.get("x").is_some() => {
+                    for (axis, meaning) in [("x", "longitude"), ("y", "latitude")] {
+                        self.push(joined(&name, meaning.into()), child.text_of(axis).to_owned(), KeyKind::Coordinate);
+                    }
+                }
                 None => self.add_members(&name, keys.kind(key), &child.members, keys),
             }
         }

@@ -52,6 +52,7 @@ pub struct Output<'a, 'r> {
     /// The values of the objects around the current rows, from the outermost inwards.
     pub inherited: Vec<Inherited>,
     pub rows: u64,
+    rows_are_named: Option<bool>,
     pub has_seen_time: bool,
     /// Whether rows were looked for within an object.
     pub has_nested_rows: bool,
@@ -71,6 +72,7 @@ impl<'a, 'r> Output<'a, 'r> {
             lines_seen: 0,
             inherited: Vec::new(),
             rows: 0,
+            rows_are_named: None,
             has_seen_time: false,
             has_nested_rows: false,
             left_out: BTreeMap::new(),
@@ -102,7 +104,9 @@ impl<'a, 'r> Output<'a, 'r> {
     }
 
     pub fn row(&mut self, line: u64, row: &Row<'_>) -> Result<(), EarlyExit> {
-        self.rows += 1;
+        if !self.accepts(line, true) {
+            return Ok(());
+        }
         self.has_seen_time |= row.has_time();
         let needs_id = !row.has(KeyKind::Id) && !self.inherits_id();
         let Some(records) = &mut self.records else { return Ok(()) };
@@ -131,10 +135,25 @@ impl<'a, 'r> Output<'a, 'r> {
         records.row(line, &cells)
     }
 
-    /// Passes on a row of a table whose header, if it has one, is its first row.
-    pub fn unnamed_row(&mut self, line: u64, cells: &[Cow<'_, str>]) -> Result<(), EarlyExit> {
+    /// Passes on a row whose cells have no names, after the id that it inherits. The first such row may be a header.
+    pub fn unnamed_row<'c>(&mut self, line: u64, cells: impl Iterator<Item = Cow<'c, str>>) -> Result<(), EarlyExit> {
+        if !self.accepts(line, false) {
+            return Ok(());
+        }
+        let is_id = |value: &&Inherited| value.kind == KeyKind::Id || [TRACK_COLUMN, "name"].contains(&&*value.name);
+        let id = self.inherited.iter().filter(is_id).min_by_key(|value| value.kind != KeyKind::Id);
+        let cells: Vec<_> = id.map(|id| id.cell.clone().into()).into_iter().chain(cells).collect();
+        self.records.as_mut().map_or(Ok(()), |records| records.row(line, &cells))
+    }
+
+    /// Counts a row. Either all rows of a file have names for their cells or none has, and the first row decides.
+    fn accepts(&mut self, line: u64, is_named: bool) -> bool {
         self.rows += 1;
-        self.records.as_mut().map_or(Ok(()), |records| records.row(line, cells))
+        let fits = *self.rows_are_named.get_or_insert(is_named) == is_named;
+        if !fits {
+            self.bad_row(line, &|| "rows are arrays in one place and objects in another".into());
+        }
+        fits
     }
 
     pub fn bad_row(&mut self, line: u64, why: &dyn Fn() -> String) {

@@ -126,10 +126,9 @@ impl<'a, 'r> Walker<'a, 'r> {
         Ok(())
     }
 
-    /// Reads an array as a row, if there are names for its cells or if it lies at the top of the file.
+    /// Reads an array as a row, if there are names for its cells or if the file has no other fixes.
     fn array_as_row(&mut self, array: &[u8], whole: &[u8]) -> Result<bool, EarlyExit> {
         let line = self.line_of(array, whole);
-        let is_at_top = self.levels.iter().skip(1).all(|level| level.is_array);
         let cells = syntax::elements(array).map(syntax::cell);
         match self.levels.last().and_then(|level| level.columns.as_ref().filter(|_| level.is_array)) {
             _ if array.len() > MAX_LINE_BYTES => return Ok(false),
@@ -140,8 +139,8 @@ impl<'a, 'r> Walker<'a, 'r> {
                 }
                 self.output.row(line, &row)?;
             }
-            None if self.takes_any_object && is_at_top && syntax::first_byte(array) != Some(b'[') => {
-                self.output.unnamed_row(line, &cells.collect::<Vec<_>>())?;
+            None if self.takes_any_object && syntax::first_byte(array) != Some(b'[') => {
+                self.output.unnamed_row(line, cells)?;
             }
             None => return Ok(false),
         }
@@ -297,7 +296,7 @@ impl<'a, 'r> Walker<'a, 'r> {
 
     fn inherit_key(&mut self, key: Option<&str>) {
         let keys_are_ids = self.levels.last().is_some_and(|level| level.keys_are_ids);
-        if let Some(key) = key.filter(|key| keys_are_ids && names::kind(key) == NameKind::Own) {
+        if let Some(key) = key.filter(|key| keys_are_ids && is_own_name(key)) {
             self.inherit(TRACK_COLUMN, key, KeyKind::Other);
         }
     }
@@ -325,13 +324,14 @@ fn may_name_vehicle(key: &str, value: &Value<'_>) -> bool {
     let is_single =
         value.object().is_some_and(|object| object.members.iter().any(|(_, value)| value.scalar().is_some()));
     let is_row_key = is_single && !value.object().is_some_and(has_rows) && (names::is_number(key) || key.len() >= 20);
-    // Keys such as `semanticSegments` and `rawSignals` name the parts of a format.
-    let is_field_name = key.starts_with(|letter: char| letter.is_ascii_lowercase())
-        && key.chars().all(|letter| letter.is_ascii_alphabetic() || letter == '_')
-        && (key.ends_with('s')
-            || !key.chars().all(|letter| letter.is_ascii_lowercase())
-            || matches!(key, "start" | "end"));
-    names::kind(key) == NameKind::Own && !is_row_key && !is_field_name
+    is_own_name(key) && !is_row_key
+}
+
+/// A plural such as `rawSignals` names a part of the format, and so do the two ends of a trip.
+fn is_own_name(key: &str) -> bool {
+    let is_plural = key.starts_with(|letter: char| letter.is_ascii_lowercase()) && key.ends_with('s');
+    let is_end = is_in("start end first last previous next origin destination from to", key);
+    names::kind(key) == NameKind::Own && !is_plural && !is_end
 }
 
 impl Visitor for Walker<'_, '_> {

@@ -38,6 +38,7 @@ pub fn read(lines: Lines<'_>, source: &Source, options: &Options, rows: &mut dyn
     })?;
     let has_tracks = !survey.by_name.is_empty();
     let owner = survey.owner(source);
+    let takes_waypoints = survey.point_folders.is_empty();
     if owner == Owner::Folder {
         rows.note("it has several folders, so each is a taxi with the folder's name as its id".into());
     } else if owner == Owner::Placemark && has_tracks && !survey.by_name.name_the_file(source) {
@@ -48,12 +49,13 @@ pub fn read(lines: Lines<'_>, source: &Source, options: &Options, rows: &mut dyn
         Reader { records: Records::new("KML", source, options, rows), keys, source, options, owner, number: 0 };
     let mut left_out = 0;
     let mut read_placemark = |placemark: &Placemark| {
+        let takes_point = !has_tracks && (takes_waypoints || !placemark.is_waypoint);
         reader.number += 1;
         match &placemark.point {
             _ if !placemark.tracks.is_empty() => {
                 placemark.tracks.iter().try_for_each(|track| reader.track(placemark, track))
             }
-            Some(point) if !has_tracks && time_of(placemark, &mut reader.keys).is_some() => {
+            Some(point) if takes_point && time_of(placemark, &mut reader.keys).is_some() => {
                 reader.point(placemark, point)
             }
             _ => {
@@ -67,7 +69,7 @@ pub fn read(lines: Lines<'_>, source: &Source, options: &Options, rows: &mut dyn
     if left_out == reader.number {
         return Err(EarlyExit::Skip("KML with neither tracks nor points that have a time".into()));
     }
-    let what = if has_tracks { "placemarks beside the tracks" } else { "placemarks that are not points with a time" };
+    let what = if has_tracks { "placemarks beside the tracks" } else { "placemarks that are not recorded points" };
     reader.records.sink().leave_out(what, left_out);
     reader.records.finish()
 }
@@ -100,7 +102,9 @@ impl Survey {
             placemark.tracks.iter().flat_map(|track| track.times.iter()).for_each(|time| span.add(time));
             self.by_name.add(&tracks::name_or_number(&placemark.name, self.placemarks), span);
             self.by_folder.add(&placemark.folder, span);
-        } else if let Some((point, time)) = placemark.point.as_ref().zip(time_of(placemark, keys)) {
+        } else if let Some((point, time)) =
+            placemark.point.as_ref().filter(|_| !placemark.is_waypoint).zip(time_of(placemark, keys))
+        {
             if let [Ok(longitude), Ok(latitude)] = coordinates(point).map(str::parse) {
                 self.point_names.add(&placemark.name, Coordinates { latitude, longitude });
             }

@@ -46,6 +46,8 @@ pub struct Placemark {
     pub name: String,
     /// The innermost folder whose name may be a vehicle's, or else the innermost folder.
     pub folder: String,
+    /// Whether it lies in a folder `Waypoints` or `Routes`, which GPS programs write beside the recorded points.
+    pub is_waypoint: bool,
     pub time: String,
     pub point: Option<String>,
     pub data: Vec<(String, String)>,
@@ -84,7 +86,8 @@ impl<F: FnMut(&Placemark) -> Result<(), EarlyExit>> Handler for Reader<F> {
                 let inner = self.folders.iter().skip(1).rev();
                 let folder = inner.clone().find(|name| !names::is_anonymous(name)).or(inner.clone().next());
                 let folder = folder.cloned().unwrap_or_default();
-                self.placemark = Some(Placemark { line: tag.line, folder, ..Placemark::default() });
+                let is_waypoint = self.folders.iter().any(|name| matches!(name.as_str(), "Waypoints" | "Routes"));
+                self.placemark = Some(Placemark { line: tag.line, folder, is_waypoint, ..Placemark::default() });
             }
             ("track", Some(placemark)) => {
                 placemark.bytes += LIST_BYTES;

@@ -22,6 +22,9 @@ use crate::read::{formats::guard::guarded, handle::Handle, limit::Budget, rows::
 
 pub const WHAT: &str = "Parquet file";
 const MAX_FOOTER_BYTES: u64 = 64 << 20;
+/// A run of equal values takes a few bytes, however long it is. Real fixes take at least a byte each.
+const MAX_ROWS_PER_BYTE: u128 = 10;
+const FREE_ROWS: u128 = 1_000_000;
 const MAX_FIELDS: u64 = 2000;
 const MAX_DEPTH: usize = 32;
 /// The library recurses into the schema before its depth can be checked. This is enough for [`MAX_FIELDS`] levels.
@@ -43,6 +46,13 @@ impl ParquetFile {
         let decode = move || guarded(WHAT, || decode_footer(&footer));
         let decoder = thread::Builder::new().stack_size(SCHEMA_STACK_BYTES).spawn(decode)?;
         let metadata = decoder.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        let rows: u128 = metadata.row_groups().iter().map(|group| u128::from(group.num_rows().unsigned_abs())).sum();
+        if rows > FREE_ROWS + MAX_ROWS_PER_BYTE * u128::from(chunks.size) {
+            let why = format!(
+                "it has {rows} rows, which is more than the limit of {MAX_ROWS_PER_BYTE} for each of its bytes"
+            );
+            return Err(EarlyExit::Refuse(why));
+        }
         Ok(Self { metadata, chunks: Arc::new(chunks) })
     }
 
