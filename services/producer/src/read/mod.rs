@@ -1,8 +1,9 @@
 //! Reads files, and sorts their fixes.
 //!
 //! `listing` lists the files, and `files` hands them to threads one at a time. For each file, `text` finds the encoding,
-//! `formats` finds the rows, and `row_reader` turns the rows into fixes. `collect` and `sort` then put all fixes in order, in
-//! bounded memory, and `sorted` holds the result.
+//! `formats` finds the rows, `judge` decides which column holds what, and `row_reader` turns the rows into fixes.
+//! `collect` and `sort` then put all fixes in order, in bounded memory. `last_check` looks at the result, and `sorted`
+//! holds it.
 
 mod collect;
 mod column_names;

@@ -163,8 +163,8 @@ impl Search<'_> {
             .or_else(|| self.unnamed().find(is_leading_id))
     }
 
-    /// Whether the column only divides the drives of one vehicle, as the name of a street does, or the number of a track
-    /// in a folder that has a file for each vehicle.
+    /// Whether the column only divides the drives of one vehicle, as the name of a street does, or the number of a
+    /// track in a folder that has a file for each vehicle.
     fn divides_one_vehicle(&self, column: usize) -> bool {
         let merged = self.tracks(None);
         let is_named_as_id = self.table.names[column].whole.ends_with("id");

@@ -25,7 +25,8 @@ use crate::read::{
     vocabulary,
 };
 
-pub const NO_ID_NOTE: &str = "found no column for the taxi's id, so the file's name is the id; or give --columns id=…";
+pub const NO_ID_NOTE: &str = "found no column for the taxi's id, so the file's name is the id, \
+                              read as --columns id=none; or give --columns id=…";
 
 #[derive(Clone, Copy)]
 pub struct Judge<'a> {

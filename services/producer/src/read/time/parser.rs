@@ -173,7 +173,7 @@ fn other_epoch(text: &str, style: DateStyle) -> Option<Result<Timestamp, ParseEr
     bare_number(&format!("{value:.3}"), style)
 }
 
-/// Parses a time in the first order of its date that is possible. That may be wrong, so it only serves to judge a column.
+/// Parses a time in the first possible order of its date. That may be wrong, so it only serves to judge a column.
 pub fn parse_roughly(text: &[u8]) -> Result<Timestamp, ParseError> {
     match parse(text, DateStyle::default()) {
         Err(ParseError::NeedsDayOrder | ParseError::NeedsYearOrder) => {
