@@ -20,11 +20,13 @@ pub(crate) enum Outcome {
     Overflowed,
     /// The simulator raised the alert while it was catching up with the clock.
     HeadStart,
+    /// The topic has the same alert twice, as after a crash of the processor.
+    Repeated,
 }
 
 /// The values of the `outcome` label.
-const OUTCOMES: [&str; 7] =
-    ["delivered", "taxi_limit", "total_limit", "refused", "expired", "overflowed", "head_start"];
+const OUTCOMES: [&str; 8] =
+    ["delivered", "taxi_limit", "total_limit", "refused", "expired", "overflowed", "head_start", "repeated"];
 
 #[derive(Clone)]
 pub(crate) struct WebhookMetrics {
@@ -69,7 +71,7 @@ impl WebhookMetrics {
     }
 
     pub fn count(&self, outcome: Outcome) {
-        let [delivered, taxi_limit, total_limit, refused, expired, overflowed, head_start] = &self.outcomes;
+        let [delivered, taxi_limit, total_limit, refused, expired, overflowed, head_start, repeated] = &self.outcomes;
         match outcome {
             Outcome::Delivered => delivered,
             Outcome::HeldBack(Limit::PerTaxi) => taxi_limit,
@@ -78,6 +80,7 @@ impl WebhookMetrics {
             Outcome::Expired => expired,
             Outcome::Overflowed => overflowed,
             Outcome::HeadStart => head_start,
+            Outcome::Repeated => repeated,
         }
         .inc();
     }

@@ -18,6 +18,7 @@ use crate::{
     limiter::Limiter,
     metrics::{Outcome, WebhookMetrics},
     queue::{AlertQueue, PendingAlert},
+    repeats::Repeats,
     start,
 };
 
@@ -40,6 +41,7 @@ pub(crate) struct AlertReader {
     /// Whether reading may pause while the queue is full. Kafka or the data folder keeps the backlog. The log in memory
     /// would block the processor instead, so there the reader goes on, and drops the alerts that do not fit.
     can_pause: bool,
+    repeats: Repeats,
     limiter: Limiter,
     /// How many alerts were dropped since the last one that was queued.
     held_back: u64,
@@ -76,6 +78,7 @@ impl AlertReader {
             committed: Vec::new(),
             last_commit_attempt: Instant::now(),
             can_pause: log.keeps_backlog(),
+            repeats: Repeats::default(),
             limiter: Limiter::new(webhook),
             held_back: 0,
             queue,
@@ -120,6 +123,8 @@ impl AlertReader {
         for ((topic, partition), _) in self.next_offsets.extract_if(.., |held, _| !assigned.contains(held)) {
             self.reader.stop(&topic, partition)?;
             self.queue.remove_partition(&topic, partition);
+            // If the partition comes back, the alerts that have just left the queue are read again, and must be sent.
+            self.repeats = Repeats::default();
             self.waiting.remove(&(topic, partition));
         }
         if !assigned.is_empty() {
@@ -200,6 +205,9 @@ impl AlertReader {
     fn enqueue(&mut self, alert: Alert, origin: Position) {
         if alert.catching_up {
             return self.metrics.count(Outcome::HeadStart);
+        }
+        if self.repeats.is_repeat(&alert) {
+            return self.metrics.count(Outcome::Repeated);
         }
         let outcome = match self.limiter.admit(&alert) {
             Err(limit) => Outcome::HeldBack(limit),
