@@ -13,6 +13,7 @@ use utoipa::ToSchema;
 
 use super::{
     Period, ResolvedRange,
+    day_overlaps::remove_excess,
     export::{self, wants_csv},
 };
 use crate::{
@@ -94,6 +95,12 @@ fn days_of(range: TimeRange, time_zone: Tz) -> impl Iterator<Item = (String, Tim
     })
 }
 
+async fn parts_of(gateway: &Reader, taxi_id: Option<&str>, day: TimeRange) -> Result<Vec<Day>, Problem> {
+    let mut parts = gateway.history.days(taxi_id, day).await?;
+    remove_excess(&mut parts);
+    Ok(parts)
+}
+
 fn by_taxi(parts: &[Day]) -> impl Iterator<Item = &[Day]> {
     parts.chunk_by(|a, b| a.taxi_id == b.taxi_id)
 }
@@ -136,7 +143,7 @@ pub async fn taxis(gateway: Reader, params: Params) -> Answer {
     let _permit = gateway.large_answer_permit().await?;
     let mut days = Vec::new();
     for (date, day) in days_of(range, gateway.time_zone()).filter(|(date, _)| *date >= after_date) {
-        let parts = gateway.history.days(taxi_id, day).await?;
+        let parts = parts_of(&gateway, taxi_id, day).await?;
         let fresh = by_taxi(&parts).filter(|parts| date > after_date || parts[0].taxi_id > after_id);
         days.extend(fresh.map(|parts| TaxiDay {
             taxi_id: parts[0].taxi_id.clone(),
@@ -176,7 +183,7 @@ pub async fn fleet(gateway: Reader, params: Params) -> Answer {
     let _permit = gateway.large_answer_permit().await?;
     let mut days = Vec::new();
     for (date, day) in days_of(range, gateway.time_zone()) {
-        let parts = gateway.history.days(None, day).await?;
+        let parts = parts_of(&gateway, None, day).await?;
         if !parts.is_empty() {
             days.push(FleetDay { date, taxis: by_taxi(&parts).count(), figures: DayFigures::of(&parts) });
         }
