@@ -5,6 +5,8 @@ use std::time::Instant;
 use taxiflow_service::Context;
 use taxiflow_stream::{CancellableWait, Log, Outgoing, SharedLog, Topic, UntilDeadline, ensure, topics};
 
+pub const NO_ANSWER: &str = "the log did not answer within gateway.ingest_timeout";
+
 pub struct Topics {
     pub log: SharedLog,
     pub raw: Topic,
@@ -69,6 +71,6 @@ pub fn deliver<'a>(
     records: impl Iterator<Item = Outgoing<'a>>,
     deadline: Instant,
 ) -> taxiflow_stream::Result<()> {
-    let mut wait = UntilDeadline { deadline, message: "Kafka did not answer within gateway.ingest_timeout" };
+    let mut wait = UntilDeadline { deadline, message: NO_ANSWER };
     wait.deliver(&mut *log.writer()?, records)
 }

@@ -38,7 +38,7 @@ const MAX_EVENTS: usize = 100_000;
 /// An event takes up to 21 bytes, so this many events fit well in a record.
 const EVENTS_PER_RECORD: usize = 20_000;
 /// The time between two writes. It is short compared with a minute, and lets many events share one record.
-const PAUSE: Duration = Duration::from_millis(100);
+const PAUSE: Duration = Duration::from_millis(500);
 
 pub(crate) fn run(
     ctx: &Context,

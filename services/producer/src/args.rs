@@ -122,6 +122,11 @@ pub struct InputArgs {
 }
 
 impl InputArgs {
+    /// Returns whether `--simulate` was given.
+    pub fn names_simulation(&self) -> bool {
+        self.simulate.is_some()
+    }
+
     /// Puts the options into the settings. It first applies `DATA_REPLAY_MODE`, `DATA_REPLAY_SPEED` and
     /// `DATASET_SIZE_LIMIT`, which older deployments set, so that an option wins over them.
     pub fn apply(&self, settings: &mut Settings) -> anyhow::Result<()> {

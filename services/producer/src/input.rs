@@ -70,6 +70,10 @@ impl Input {
         Ok(())
     }
 
+    pub fn is_simulation(&self) -> bool {
+        matches!(self.job, Job::Simulate { .. })
+    }
+
     /// Describes the input in a few words, such as `a simulated fleet of 2000 taxis`.
     pub fn describe(&self) -> String {
         let files = |count: usize| format!("{count} file{}", if count == 1 { "" } else { "s" });

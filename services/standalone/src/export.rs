@@ -97,6 +97,12 @@ pub fn main(common: &CommonArgs, args: &ExportArgs) -> anyhow::Result<()> {
         String::new()
     };
     eprintln!("Exported {count} positions from {} to {}{limits}.", folder.display(), name.display());
+    if !snapshot.is_of_stopped_folder() {
+        eprintln!(
+            "Taxiflow is running on this folder, or did not stop cleanly. Fixes that it has not processed yet are not \
+             in the export. To have them all, export after a clean stop."
+        );
+    }
     Ok(())
 }
 

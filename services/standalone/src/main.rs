@@ -1,6 +1,7 @@
 //! `taxiflow`: the whole system in one process, and the tools that go with it.
 
 mod backup;
+mod erased_records;
 mod export;
 mod feed;
 mod group;
@@ -8,6 +9,7 @@ mod latency;
 mod misspelt;
 mod output;
 mod place;
+mod real_fleet;
 mod run;
 mod serve;
 mod storage;

@@ -9,9 +9,13 @@ use taxiflow_service::{
 };
 
 use crate::{
+    real_fleet::InputKind,
     storage::StorageKind,
     system::{self, System},
 };
+
+/// With a data folder, the process also holds its checkpoints and history's buffers, so it sorts more on the disk.
+const SORT_MEMORY_WITH_FOLDER_MB: u32 = 96;
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -56,8 +60,19 @@ pub fn main(common: &CommonArgs, args: &RunArgs) -> ExitCode {
 fn prepare(settings: &mut Settings, args: &RunArgs) -> anyhow::Result<System> {
     args.input.apply(settings)?;
     settings.gateway.listen = args.listen.unwrap_or(settings.gateway.listen);
+    let defaults = Settings::default();
+    if args.data.is_some() && settings.input.sort_memory_mb == defaults.input.sort_memory_mb {
+        settings.input.sort_memory_mb = SORT_MEMORY_WITH_FOLDER_MB;
+    }
     system::check(settings)?;
     let storage = StorageKind::choose(settings, args.data.as_deref())?;
     let input = if args.backfill { Input::check_backfill(settings)? } else { Input::check(&args.input, settings)? };
-    Ok(System { storage, input: Some(input), ends_with_input: args.backfill })
+    let input_kind = match input.is_simulation() {
+        false => InputKind::Real,
+        true if args.input.names_simulation() || settings.simulator.taxis != defaults.simulator.taxis => {
+            InputKind::Simulation
+        }
+        true => InputKind::DefaultSimulation,
+    };
+    Ok(System { storage, input: Some(input), input_kind, ends_with_input: args.backfill })
 }

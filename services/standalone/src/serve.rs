@@ -9,6 +9,7 @@ use taxiflow_service::{
 };
 
 use crate::{
+    real_fleet::InputKind,
     storage::{StorageKind, folder_or_usual},
     system::{self, System},
 };
@@ -17,7 +18,7 @@ pub const EXAMPLES: &str = "\
 Examples:
   taxiflow serve
   taxiflow serve --data /var/lib/taxiflow --config taxiflow.toml
-  TAXIFLOW_GATEWAY__READ_TOKEN=… TAXIFLOW_GATEWAY__INGEST_TOKEN=… taxiflow serve --listen 0.0.0.0:8000";
+  TAXIFLOW_GATEWAY__ADMIN_TOKENS=… TAXIFLOW_GATEWAY__INGEST_TOKENS=… taxiflow serve --listen 0.0.0.0:8000";
 
 #[derive(Debug, clap::Args)]
 pub struct ServeArgs {
@@ -43,5 +44,5 @@ fn prepare(settings: &mut Settings, args: &ServeArgs) -> anyhow::Result<System> 
     settings.gateway.listen = args.listen.unwrap_or(settings.gateway.listen);
     system::check(settings)?;
     let storage = StorageKind::choose(settings, Some(&folder_or_usual(args.data.as_deref())?))?;
-    Ok(System { storage, input: None, ends_with_input: false })
+    Ok(System { storage, input: None, input_kind: InputKind::Real, ends_with_input: false })
 }

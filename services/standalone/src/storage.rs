@@ -86,35 +86,50 @@ impl StorageKind {
         }
     }
 
-    pub fn open(&self, ctx: &Context) -> anyhow::Result<Storage> {
-        let settings = &ctx.settings;
-        match self {
-            Self::Memory => {
-                let stores = Stores {
-                    live: Arc::new(MemoryLiveStore::new(settings.redis.recent_alerts)),
-                    history: Arc::new(MemoryHistoryStore::new(settings.influx.memory_points)),
-                };
-                let log = MemoryLog::new(ctx);
-                Ok(Storage { log, sink_stores: stores.clone(), gateway_stores: stores, data_folder: None })
-            }
-            Self::Folder(path) => {
-                let folder = Folder::open(path)?;
-                let stores = Stores {
-                    live: Arc::new(FolderLiveStore::open(&folder, settings.redis.recent_alerts)?),
-                    history: Arc::new(FolderHistoryStore::open(&folder, &settings.history, &ctx.metrics)?),
-                };
-                let log = FolderLog::open(ctx, &folder, topics::IN_FOLDER)?;
-                let data_folder = Some(DataFolder { folder, log: log.clone(), history: stores.history.clone() });
-                Ok(Storage { log, sink_stores: stores.clone(), gateway_stores: stores, data_folder })
-            }
-            // A connection belongs to the async runtime that made it, so the gateway needs connections of its own.
-            Self::Servers => Ok(Storage {
-                log: KafkaLog::connect(ctx)?,
-                sink_stores: Stores::on_servers(settings)?,
-                gateway_stores: Stores::on_servers(settings)?,
-                data_folder: None,
-            }),
+    /// Locks and checks the data folder, if this is one. On a disk with no room at all, it waits.
+    pub fn lock_folder(&self, ctx: &Context) -> anyhow::Result<Option<Folder>> {
+        let Self::Folder(path) = self else { return Ok(None) };
+        ctx.wait_for("the data folder", || Folder::open(path).map(Some).map_err(taxiflow_stream::Error::from))
+    }
+
+    /// Opens the log and the stores. `folder` is the result of [`Self::lock_folder`].
+    pub fn open(&self, ctx: &Context, folder: Option<&Folder>) -> anyhow::Result<Storage> {
+        match (self, folder) {
+            (_, Some(folder)) => Storage::in_folder(ctx, folder),
+            (Self::Servers, None) => Storage::on_servers(ctx),
+            (_, None) => Ok(Storage::in_memory(ctx)),
         }
+    }
+}
+
+impl Storage {
+    fn in_memory(ctx: &Context) -> Self {
+        let stores = Stores {
+            live: Arc::new(MemoryLiveStore::new(ctx.settings.redis.recent_alerts)),
+            history: Arc::new(MemoryHistoryStore::new(ctx.settings.influx.memory_points)),
+        };
+        Self { log: MemoryLog::new(ctx), sink_stores: stores.clone(), gateway_stores: stores, data_folder: None }
+    }
+
+    fn in_folder(ctx: &Context, folder: &Folder) -> anyhow::Result<Self> {
+        let stores = Stores {
+            live: Arc::new(FolderLiveStore::open(folder, ctx.settings.redis.recent_alerts)?),
+            history: Arc::new(FolderHistoryStore::open(folder, &ctx.settings.history, &ctx.metrics)?),
+        };
+        let log = FolderLog::open(ctx, folder, topics::IN_FOLDER)?;
+        let data_folder =
+            Some(DataFolder { folder: folder.clone(), log: log.clone(), history: stores.history.clone() });
+        Ok(Self { log, sink_stores: stores.clone(), gateway_stores: stores, data_folder })
+    }
+
+    /// A connection belongs to the async runtime that made it, so the gateway gets connections of its own.
+    fn on_servers(ctx: &Context) -> anyhow::Result<Self> {
+        Ok(Self {
+            log: KafkaLog::connect(ctx)?,
+            sink_stores: Stores::on_servers(&ctx.settings)?,
+            gateway_stores: Stores::on_servers(&ctx.settings)?,
+            data_folder: None,
+        })
     }
 }
 

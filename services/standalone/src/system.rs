@@ -6,9 +6,11 @@ use taxiflow_producer::Input;
 use taxiflow_service::{Context, Settings};
 
 use crate::{
+    erased_records,
     group::ServiceGroup,
     output::print,
     place,
+    real_fleet::{self, InputKind},
     storage::{DataFolder, Storage, StorageKind},
 };
 
@@ -24,6 +26,7 @@ pub struct System {
     pub storage: StorageKind,
     /// `None` takes live devices only.
     pub input: Option<Input>,
+    pub input_kind: InputKind,
     /// Whether the process stops once the input has been sent.
     pub ends_with_input: bool,
 }
@@ -39,14 +42,13 @@ pub fn check(settings: &Settings) -> anyhow::Result<()> {
 impl System {
     pub fn run(mut self, ctx: &Context) -> anyhow::Result<()> {
         let settings = &ctx.settings;
-        // A second copy is told of the folder and not of the port, and a busy port creates no topics.
-        let early_storage =
-            matches!(self.storage, StorageKind::Folder(_)).then(|| self.storage.open(ctx)).transpose()?;
+        // In this order, a second copy is told of the folder and not of the port, and a refusal has written nothing.
+        let folder = self.storage.lock_folder(ctx)?;
+        folder.iter().try_for_each(|folder| real_fleet::admit(folder, self.input_kind))?;
+        let ctx = &place::context(ctx, &self.storage, folder.as_ref())?;
         let listener = taxiflow_gateway::bind(settings)?;
         let address = listener.local_addr()?;
-        let Storage { log, sink_stores, gateway_stores, data_folder } =
-            early_storage.map_or_else(|| self.storage.open(ctx), Ok)?;
-        let ctx = &place::context(ctx, &self.storage, data_folder.as_ref())?;
+        let Storage { log, sink_stores, gateway_stores, data_folder } = self.storage.open(ctx, folder.as_ref())?;
         self.input.iter_mut().try_for_each(|input| input.find_place(ctx))?;
 
         // The log in this process keeps few records for a reader that it does not know yet, so each service has to be
@@ -109,8 +111,10 @@ fn drain_and_close(ctx: &Context, mut services: ServiceGroup, folder: &DataFolde
     }
 
     let history_closed = tokio::runtime::Builder::new_current_thread().build()?.block_on(folder.history.close());
+    let blanked = erased_records::blank(ctx, log);
     // Damage that the log found is the cause of whatever else has failed.
     log.close()?;
-    stopped?;
-    Ok(history_closed?)
+    stopped.and(blanked)?;
+    history_closed?;
+    Ok(folder.folder.clear_temporary_files()?)
 }

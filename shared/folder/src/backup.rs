@@ -5,8 +5,7 @@ use std::{fs, path::Path, time::Duration};
 use rusqlite::{Connection, backup::Backup};
 
 use crate::{
-    POSITIONS,
-    database::{self, Database},
+    POSITIONS, database,
     error::{AtPath, Error, Result},
     files,
     folder::REMEMBERED,
@@ -24,11 +23,12 @@ pub fn backup(source: &Path, target: &Path) -> Result<u64> {
             target.display()
         )));
     }
-    let snapshot = Snapshot::take(source)?;
+    let snapshot = Snapshot::take_whole(source)?;
     files::create_private_folder(target)?;
     let mut size_bytes = 0;
-    for database in Database::ALL {
-        size_bytes += copy_database(&snapshot, database, target)?;
+    for (database, original) in snapshot.databases() {
+        database::check_pages(original, &database.path_in(source))?;
+        size_bytes += copy_database(original, &database.path_in(target))?;
     }
     for subfolder in [POSITIONS, REMEMBERED] {
         size_bytes += copy_files(snapshot.files_path(), subfolder, target)?;
@@ -37,18 +37,21 @@ pub fn backup(source: &Path, target: &Path) -> Result<u64> {
     Ok(size_bytes)
 }
 
-fn copy_database(snapshot: &Snapshot, database: Database, target: &Path) -> Result<u64> {
-    let original = snapshot.database(database);
-    database::check_pages(original, &database.path_in(snapshot.path()))?;
+/// Makes sure that a copy which has proved faulty cannot be taken for a good one.
+pub fn mark_as_unusable(copy: &Path) -> Result<()> {
+    format::remove(copy)
+}
 
-    let path = database.path_in(target);
-    let mut copy = Connection::open(database::literal(&path)?).at(&path)?;
+fn copy_database(original: &Connection, path: &Path) -> Result<u64> {
+    let mut copy = Connection::open(database::literal(path)?).at(path)?;
     Backup::new(original, &mut copy)
         .and_then(|backup| backup.run_to_completion(i32::MAX, Duration::ZERO, None))
-        .at(&path)?;
-    copy.close().map_err(|(_, error)| error).at(&path)?;
-    files::sync(&path)?;
-    Ok(fs::metadata(&path).at(&path)?.len())
+        .at(path)?;
+    // Free pages may still hold what was deleted. The pragma removes one for each row that is read from it.
+    copy.pragma_query(None, "incremental_vacuum", |_| Ok(())).at(path)?;
+    copy.close().map_err(|(_, error)| error).at(path)?;
+    files::sync(path)?;
+    Ok(fs::metadata(path).at(path)?.len())
 }
 
 fn copy_files(source: &Path, subfolder: &str, target: &Path) -> Result<u64> {

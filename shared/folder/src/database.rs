@@ -7,6 +7,7 @@ use std::{
     time::Duration,
 };
 
+use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::{Connection, OpenFlags, config::DbConfig};
 
 use crate::{
@@ -21,6 +22,8 @@ const APPLICATION_ID: i32 = 0x5478_4600;
 const MAX_CHECKED_BYTES: u64 = 256 << 20;
 /// SQLite cuts a write-ahead log back to this size once its content is in the database.
 const WAL_BYTES: i64 = 8 << 20;
+/// Emptying a write-ahead log holds up the writer, so it waits for queries, but not for a backup or an export.
+const EMPTY_WAL_WAIT: Duration = Duration::from_millis(200);
 const BUSY_PAUSE: Duration = Duration::from_millis(1);
 const BUSY_ATTEMPTS: i32 = 30_000;
 
@@ -52,17 +55,25 @@ impl Database {
         folder.join(self.file_name())
     }
 
+    pub(crate) fn wal_path_in(self, folder: &Path) -> PathBuf {
+        folder.join(format!("{}-wal", self.file_name()))
+    }
+
     /// A commit writes whole pages. Small pages suit many small commits, and large pages suit large records.
     fn page_bytes(self) -> i32 {
-        if self == Self::Output { 16_384 } else { 4096 }
+        match self {
+            Self::Input => 8192,
+            Self::Output => 16_384,
+            Self::Live | Self::History => 4096,
+        }
     }
 
     fn application_id(self) -> i32 {
         APPLICATION_ID + self as i32
     }
 
-    /// Creates the database without tables, or completes a creation that was interrupted.
-    pub(crate) fn create(self, folder: &Path) -> Result<()> {
+    /// Creates the database, or completes a creation that was interrupted.
+    pub(crate) fn create(self, folder: &Path, schema: &str) -> Result<()> {
         let path = self.path_in(folder);
         let connection = Connection::open(literal(&path)?).at(&path)?;
         let page_bytes = self.page_bytes();
@@ -72,13 +83,15 @@ impl Database {
              PRAGMA auto_vacuum = INCREMENTAL;
              PRAGMA application_id = {application_id};
              PRAGMA user_version = {FORMAT};
+             {schema};
              PRAGMA journal_mode = WAL;"
         );
         connection.execute_batch(&statements).at(&path)
     }
 
     /// Fails if the file is missing, is another kind of file, or has damaged pages. It changes nothing in the file.
-    pub(crate) fn check(self, folder: &Path) -> Result<()> {
+    /// Returns a connection that changes nothing either when it is closed.
+    pub(crate) fn check(self, folder: &Path) -> Result<Connection> {
         let path = self.path_in(folder);
         let size_bytes = match fs::metadata(&path) {
             Ok(metadata) => metadata.len(),
@@ -89,7 +102,7 @@ impl Database {
         if size_bytes == 0 {
             return Err(Error::damaged(&path, "it is empty"));
         }
-        let has_wal = folder.join(format!("{}-wal", self.file_name())).exists();
+        let has_wal = self.wal_path_in(folder).exists();
         let connection = self.connect(folder)?;
         connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, has_wal).at(&path)?;
 
@@ -101,7 +114,10 @@ impl Database {
         if version > FORMAT {
             return Err(format::later_release(&path, version));
         }
-        if size_bytes <= MAX_CHECKED_BYTES { check_pages(&connection, &path) } else { Ok(()) }
+        if size_bytes <= MAX_CHECKED_BYTES {
+            check_pages(&connection, &path)?;
+        }
+        Ok(connection)
     }
 
     /// Opens the existing database.
@@ -118,6 +134,23 @@ impl Database {
         let connection = self.connect(folder)?;
         connection.pragma_update(None, "query_only", true).at(&self.path_in(folder))?;
         Ok(connection)
+    }
+
+    /// Opens the database for reading without writing any file. Nothing may change it meanwhile.
+    pub(crate) fn connect_immutable(self, folder: &Path) -> Result<Connection> {
+        let path = literal(&self.path_in(folder))?;
+        let encoded = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
+        let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
+        Connection::open_with_flags(format!("file:{encoded}?immutable=1"), flags).at(&path)
+    }
+
+    /// Moves the write-ahead log into the database and empties it. Returns `false` if a reader still needs the log.
+    pub(crate) fn empty_wal(self, folder: &Path) -> Result<bool> {
+        let path = self.path_in(folder);
+        let connection = self.connect(folder)?;
+        connection.busy_timeout(EMPTY_WAL_WAIT).at(&path)?;
+        let is_busy: bool = connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0)).at(&path)?;
+        Ok(!is_busy)
     }
 
     /// Works like [`Self::connect`], for the connection that writes. It runs the schema's statements first.

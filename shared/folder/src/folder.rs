@@ -14,10 +14,10 @@ use crate::{
     database::Database,
     error::{AtPath, Error, Result},
     files, format,
+    generations::{self, CountedCommit, Generations},
+    scratch::{self, SCRATCH},
 };
 
-/// The subfolder for files that nothing needs after a restart.
-pub(crate) const SCRATCH: &str = "scratch";
 /// The subfolder for the texts of [`Folder::remember`].
 pub(crate) const REMEMBERED: &str = "remembered";
 
@@ -27,6 +27,7 @@ pub struct Folder(Arc<Locked>);
 
 struct Locked {
     path: PathBuf,
+    generations: Generations,
     /// The folder itself carries the lock, so there is no lock file that a crash could leave or a person could delete.
     _lock: File,
 }
@@ -39,17 +40,22 @@ impl Folder {
         if !format::check(path)? {
             create(path)?;
         }
-        Database::ALL.into_iter().try_for_each(|database| database.check(path))?;
-
-        let scratch = path.join(SCRATCH);
-        // A backup that another user ran may have left files that cannot be removed. They do no harm.
-        let _ = fs::remove_dir_all(&scratch);
-        fs::create_dir_all(&scratch).at(&scratch)?;
-        Ok(Self(Arc::new(Locked { path: path.to_owned(), _lock: lock })))
+        let mut noted = Vec::new();
+        for database in Database::ALL {
+            noted.push((database, Generations::read(&database.check(path)?, &database.path_in(path))?));
+        }
+        let generations = Generations::compare(path, &noted)?;
+        scratch::clear(path)?;
+        Ok(Self(Arc::new(Locked { path: path.to_owned(), generations, _lock: lock })))
     }
 
     pub fn path(&self) -> &Path {
         &self.0.path
+    }
+
+    /// Removes the temporary files that a killed backup or export has left. They may hold data that has been erased.
+    pub fn clear_temporary_files(&self) -> Result<()> {
+        scratch::clear(self.path())
     }
 
     /// Returns the subfolder for temporary files. It is emptied whenever the folder is opened.
@@ -72,6 +78,18 @@ impl Folder {
     /// Opens a database for reading. Readers and the writer do not wait for each other.
     pub fn reader(&self, database: Database) -> Result<Connection> {
         database.connect_reader(self.path())
+    }
+
+    /// Counts the commit of this transaction, so that the next start can tell if the database has lost it. Call it in
+    /// each transaction that another database may come to rely on.
+    pub fn count_commit(&self, database: Database, transaction: &Connection) -> rusqlite::Result<CountedCommit<'_>> {
+        self.0.generations.count_commit(database, transaction)
+    }
+
+    /// Empties a database's write-ahead log, which still has pages as they were before a deletion. Returns `false` if a
+    /// reader, such as a backup, still needs the log.
+    pub fn empty_wal(&self, database: Database) -> Result<bool> {
+        database.empty_wal(self.path())
     }
 
     /// Stores a short text in a file of this name. After a crash, the file has either the old or the new text.
@@ -126,6 +144,6 @@ fn create(path: &Path) -> Result<()> {
         }
     }
     format::begin(path)?;
-    Database::ALL.into_iter().try_for_each(|database| database.create(path))?;
+    Database::ALL.into_iter().try_for_each(|database| database.create(path, generations::SCHEMA))?;
     format::finish(path)
 }

@@ -62,3 +62,8 @@ pub(crate) fn copy(source: &Path, target: &Path) -> Result<()> {
     files::write_synced(&target.join(UNFINISHED_FILE), &content)?;
     finish(target)
 }
+
+pub(crate) fn remove(folder: &Path) -> Result<()> {
+    let path = folder.join(FILE);
+    fs::remove_file(&path).map_err(|error| Error::io(&path, &error))
+}

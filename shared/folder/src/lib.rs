@@ -9,14 +9,17 @@ mod error;
 mod files;
 mod folder;
 mod format;
+mod generations;
 mod location;
+mod scratch;
 mod snapshot;
 
-pub use backup::backup;
+pub use backup::{backup, mark_as_unusable};
 pub use database::Database;
 pub use error::{Error, Result};
 pub use folder::Folder;
 pub use format::FORMAT;
+pub use generations::CountedCommit;
 pub use location::usual_path;
 pub use snapshot::Snapshot;
 

@@ -1,9 +1,9 @@
 //! What every binary does around its service: settings, logs, signals and the exit code.
 
-use std::{path::PathBuf, process::ExitCode, time::Duration};
+use std::{path::PathBuf, process::ExitCode, sync::Arc, time::Duration};
 
 use signal_hook::{
-    consts::{SIGINT, SIGTERM},
+    consts::{SIGINT, SIGTERM, SIGXFSZ},
     iterator::Signals,
 };
 
@@ -95,6 +95,8 @@ pub fn exit_code(result: anyhow::Result<()>) -> ExitCode {
 }
 
 fn handle_signals(shutdown: Shutdown, drain_timeout: Duration) -> anyhow::Result<()> {
+    // A write beyond the limit on file sizes would end the process. With a handler, it fails like one to a full disk.
+    signal_hook::flag::register(SIGXFSZ, Arc::default())?;
     let mut signals = Signals::new([SIGINT, SIGTERM])?;
     let on_signal = shutdown.clone();
     std::thread::Builder::new().name("signals".to_owned()).spawn(move || {

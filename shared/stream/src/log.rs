@@ -1,9 +1,10 @@
 //! The interface between the services and their transport, which is a partitioned log in Kafka, in a folder or
 //! in memory.
 //!
-//! Every method may block, so call them from a dedicated thread, and never from an async task.
+//! Every method but [`Log::send_without_blocking`] may block, so call them from a dedicated thread, and never from an
+//! async task.
 
-use std::{ops::Range, sync::Arc, time::Duration};
+use std::{ops::Range, pin::Pin, sync::Arc, time::Duration};
 
 use bytes::Bytes;
 use taxiflow_proto::time::now_ms;
@@ -106,6 +107,9 @@ pub enum Change {
 /// call, which must end within a few seconds.
 pub type Listener = Box<dyn Fn(Change) + Send + Sync>;
 
+/// The outcome of [`Log::send_without_blocking`]. If it is dropped, the records may still reach the log.
+pub type Delivery = Pin<Box<dyn Future<Output = Result<()>> + Send>>;
+
 /// A set of topics, each with partitions of ordered records.
 pub trait Log: Send + Sync {
     /// Creates the topic if it is missing. If the topic exists, checks that it matches the specification.
@@ -133,6 +137,12 @@ pub trait Log: Send + Sync {
     /// Returns a writer that sends without that delay, for a stage whose input already comes in batches.
     fn prompt_writer(&self) -> Result<Box<dyn Writer>> {
         self.writer()
+    }
+
+    /// Queues all the records if it can do so at once, and returns a future that completes when the log has them.
+    /// Returns `None` if it has queued none of them, and the caller must then use a [`Log::writer`].
+    fn send_without_blocking(&self, _records: &[Outgoing<'_>]) -> Option<Delivery> {
+        None
     }
 
     /// Returns a transactional writer. This fences every earlier writer of the id, and aborts any transaction that such

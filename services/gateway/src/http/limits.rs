@@ -21,7 +21,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 use super::{Problem, rate::RequestRate};
 use crate::metrics::GatewayMetrics;
 
-/// The most requests that may wait for the log at once. Each of them blocks a thread.
+/// The most requests that may wait for the log at once. On Kafka, each of them blocks a thread.
 pub const MAX_WRITES: usize = 128;
 /// The most answers that may be built at once, among the answers that can take megabytes.
 const MAX_LARGE_ANSWERS: usize = 16;
@@ -88,7 +88,7 @@ impl Limits {
         let permit = timeout(max_wait, self.writes.acquire()).await;
         permit.ok().and_then(Result::ok).ok_or_else(|| {
             metrics.too_many_writes.inc();
-            Problem::unavailable("too many fixes are waiting for Kafka; send this again")
+            Problem::unavailable("too many fixes are waiting to be stored; send this again")
         })
     }
 

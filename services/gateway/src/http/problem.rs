@@ -116,7 +116,7 @@ impl From<taxiflow_store::Error> for Problem {
 impl From<taxiflow_stream::Error> for Problem {
     fn from(error: taxiflow_stream::Error) -> Self {
         log_failure(error);
-        Self::unavailable("the topics are not available")
+        Self::unavailable("the topics are not available, as when Kafka is down or the disk is full")
     }
 }
 

@@ -23,7 +23,12 @@ mod tables;
 mod upkeep;
 mod writer;
 
-use std::{ops::Range, sync::Arc, thread::JoinHandle, time::Instant};
+use std::{
+    ops::Range,
+    sync::Arc,
+    thread::JoinHandle,
+    time::{Duration, Instant},
+};
 
 use parking_lot::Mutex;
 use taxiflow_folder::Folder;
@@ -44,8 +49,8 @@ use self::{
     writer::{FolderWriter, Origin, Transaction},
 };
 use crate::{
-    Error, Listener, Log, Member, Partitions, Reader, Record, Result, Topic, TopicSpec, TransactionalWriter, Writer,
-    loss::LossDetector,
+    Delivery, Error, Listener, Log, Member, Outgoing, Partitions, Reader, Record, Result, Topic, TopicSpec,
+    TransactionalWriter, Writer, loss::LossDetector,
 };
 
 /// A [`Log`] in a data folder. Its topics have no prefix, and keep the number of partitions that they began with.
@@ -112,6 +117,14 @@ impl FolderLog {
             deadline,
         );
         condition(&state.partitions)
+    }
+
+    /// Empties the records that `is_unwanted` picks, among those that every group has read and that are kept only as
+    /// the tail of this topic. Their offsets stay, as tombstones with no key.
+    pub fn blank_tail(&self, topic: &Topic, is_unwanted: impl Fn(u32, &Record) -> bool) -> Result<()> {
+        (0..topic.partitions()).try_for_each(|partition| {
+            upkeep::blank_tail(&self.shared, topic, partition, |record| is_unwanted(partition, record))
+        })
     }
 
     /// Saves everything, deletes what has been read, and closes the databases. Nothing can be written afterwards.
@@ -194,7 +207,11 @@ impl Log for FolderLog {
     }
 
     fn reader(&self) -> Result<Box<dyn Reader>> {
-        Ok(Box::new(FolderReader::new(self.shared.clone())))
+        self.bulk_reader(Duration::ZERO)
+    }
+
+    fn bulk_reader(&self, delay: Duration) -> Result<Box<dyn Reader>> {
+        Ok(Box::new(FolderReader::new(self.shared.clone(), delay)))
     }
 
     fn writer(&self) -> Result<Box<dyn Writer>> {
@@ -203,6 +220,10 @@ impl Log for FolderLog {
 
     fn prompt_writer(&self) -> Result<Box<dyn Writer>> {
         Ok(Box::new(FolderWriter::new(self.shared.clone(), Origin::Stage)))
+    }
+
+    fn send_without_blocking(&self, records: &[Outgoing<'_>]) -> Option<Delivery> {
+        self.shared.send_without_blocking(records)
     }
 
     fn transactional_writer(&self, id: &str) -> Result<Box<dyn TransactionalWriter>> {

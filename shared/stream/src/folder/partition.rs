@@ -3,7 +3,10 @@
 use std::{
     collections::HashMap,
     ops::Range,
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
     time::{Duration, Instant},
 };
 
@@ -19,6 +22,8 @@ const MAX_BACKLOG_BYTES: u64 = 256 << 20;
 /// How far a writer may be ahead of the disk.
 const MAX_UNSYNCED_BYTES: u64 = 4 << 20;
 const MAX_DEFERRED_BYTES: u64 = 64 << 20;
+/// A reader that lets records gather gets them at once when a partition has this much for it.
+const GATHERED_BYTES: u64 = 64 << 10;
 /// A reader that has not polled for this long holds no writer back, and finds its records on the disk later. So a dead
 /// webhook or a failing store never stops the devices.
 const READER_TIMEOUT: Duration = Duration::from_secs(10);
@@ -48,7 +53,15 @@ pub(super) struct ReaderCursor {
     pub polled_at: Instant,
     /// Is signalled when the partition gets a record. It is `None` once the reader has stopped reading the partition. A
     /// busy shard does that for a moment, so the cursor holds writers back until it times out.
-    pub wake: Option<Arc<Condvar>>,
+    pub wake: Option<Arc<Wake>>,
+}
+
+/// How a reader that waits for records is woken.
+#[derive(Default)]
+pub(super) struct Wake {
+    pub signal: Condvar,
+    /// While the reader lets records gather, only a large amount of them wakes it.
+    pub is_gathering: AtomicBool,
 }
 
 #[derive(Default)]
@@ -153,9 +166,18 @@ impl Partition {
         self.free_memory();
     }
 
+    /// Returns whether so much has gathered from an offset that its reader should not wait any longer.
+    pub fn has_gathered_enough(&self, offset: u64) -> bool {
+        offset < self.cache.first_offset() || self.cache.bytes_from(offset) >= GATHERED_BYTES
+    }
+
     fn wake_readers(&self) {
-        for wake in self.readers.values().filter_map(|reader| reader.wake.as_ref()) {
-            wake.notify_one();
+        for reader in self.readers.values() {
+            if let Some(wake) = &reader.wake
+                && (!wake.is_gathering.load(Ordering::Relaxed) || self.has_gathered_enough(reader.offset))
+            {
+                wake.signal.notify_one();
+            }
         }
     }
 

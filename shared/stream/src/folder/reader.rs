@@ -1,15 +1,15 @@
 //! Reads the log in a folder.
 
 use std::{
-    sync::Arc,
+    sync::{Arc, atomic::Ordering},
     time::{Duration, Instant},
 };
 
-use parking_lot::{Condvar, MutexGuard};
+use parking_lot::MutexGuard;
 
 use super::{
     fetch::{self, Fetched},
-    partition::ReaderCursor,
+    partition::{ReaderCursor, Wake},
     state::{Shared, State},
 };
 use crate::{Batch, Position, Reader, Result, Start, Topic, log::POLL_BYTES};
@@ -17,7 +17,10 @@ use crate::{Batch, Position, Reader, Result, Start, Topic, log::POLL_BYTES};
 pub(super) struct FolderReader {
     shared: Arc<Shared>,
     id: u64,
-    wake: Arc<Condvar>,
+    wake: Arc<Wake>,
+    /// After a poll that found records, further records gather for this long. That spares the thread many wake-ups.
+    delay: Duration,
+    gathers_until: Instant,
     partitions: Vec<PartitionReader>,
 }
 
@@ -29,9 +32,21 @@ struct PartitionReader {
 }
 
 impl FolderReader {
-    pub fn new(shared: Arc<Shared>) -> Self {
+    pub fn new(shared: Arc<Shared>, delay: Duration) -> Self {
         let id = shared.state.lock().new_id();
-        Self { shared, id, wake: Arc::default(), partitions: Vec::new() }
+        Self { shared, id, wake: Arc::default(), delay, gathers_until: Instant::now(), partitions: Vec::new() }
+    }
+
+    /// Waits until the delay has passed, much has gathered, or the deadline has come.
+    fn gather(&self, state: &mut MutexGuard<'_, State>, deadline: Instant) {
+        let is_little = |state: &mut State| {
+            let has_enough =
+                |reader: &PartitionReader| state.partitions[reader.index].has_gathered_enough(reader.position.offset);
+            !self.partitions.iter().any(has_enough)
+        };
+        self.wake.is_gathering.store(true, Ordering::Relaxed);
+        self.wake.signal.wait_while_until(state, is_little, deadline.min(self.gathers_until));
+        self.wake.is_gathering.store(false, Ordering::Relaxed);
     }
 }
 
@@ -120,20 +135,24 @@ impl Reader for FolderReader {
         self.partitions.rotate_left(shift);
         let deadline = Instant::now() + wait;
         let mut state = self.shared.state.lock();
+        if Instant::now() < self.gathers_until.min(deadline) {
+            self.gather(&mut state, deadline);
+        }
         loop {
             let batches = match next_batches(&self.shared, &mut state, self.id, &mut self.partitions) {
                 Err(error) if !error.is_permanent() => {
-                    self.wake.wait_until(&mut state, deadline);
+                    self.wake.signal.wait_until(&mut state, deadline);
                     return Ok(Vec::new());
                 }
                 batches => batches?,
             };
             if !batches.is_empty() {
+                self.gathers_until = Instant::now() + self.delay;
                 self.shared.room.notify_all();
                 return Ok(batches);
             }
             let has_unread = self.partitions.iter().any(|reader| reader.has_unread(&state));
-            if !has_unread && self.wake.wait_until(&mut state, deadline).timed_out() {
+            if !has_unread && self.wake.signal.wait_until(&mut state, deadline).timed_out() {
                 return Ok(batches);
             }
         }

@@ -29,7 +29,7 @@ pub(super) fn save(shared: &Shared, saving: Saving, scope: Scope) -> Result<Opti
         return Ok(None);
     }
 
-    let saved = tables.save(&changes);
+    let saved = tables.save(&changes, scope == Scope::Everything);
 
     let mut state = shared.state.lock();
     if let Err(error) = saved {
@@ -43,6 +43,7 @@ pub(super) fn save(shared: &Shared, saving: Saving, scope: Scope) -> Result<Opti
     let progress = state.progress(saving);
     progress.saved_records = queued_records;
     progress.failure = None;
+    progress.complete_tasks();
     shared.saved.notify_all();
     shared.room.notify_all();
     drop(state);

@@ -131,7 +131,9 @@ impl Saver {
                  itself once there is room"
             );
         }
-        self.shared.state.lock().progress(self.saving).failure = Some(error);
+        let mut state = self.shared.state.lock();
+        state.progress(self.saving).fail_tasks(&error);
+        state.progress(self.saving).failure = Some(error);
         self.shared.saved.notify_all();
     }
 

@@ -1,8 +1,12 @@
 //! What the log in a folder shares with its readers, writers, group members and savers.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{
+    collections::{HashMap, VecDeque},
+    sync::Arc,
+};
 
 use parking_lot::{Condvar, MappedMutexGuard, Mutex, MutexGuard};
+use tokio::sync::oneshot;
 
 use super::{partition::Partition, policy::Saving, tables::Tables};
 use crate::{Error, Result, Topic, local_group::LocalGroups, loss::LossDetector};
@@ -56,6 +60,23 @@ pub(super) struct SaveProgress {
     pub saved_records: u64,
     /// Why the last attempt to save failed.
     pub failure: Option<Error>,
+    /// The tasks that wait, each with the number of records that have to be saved for it, in that order.
+    pub tasks: VecDeque<(u64, oneshot::Sender<Result<()>>)>,
+}
+
+impl SaveProgress {
+    /// Tells the tasks whose records have been saved. A task that has given up is not told.
+    pub fn complete_tasks(&mut self) {
+        while let Some((_, task)) = self.tasks.pop_front_if(|(records, _)| *records <= self.saved_records) {
+            let _ = task.send(Ok(()));
+        }
+    }
+
+    pub fn fail_tasks(&mut self, error: &Error) {
+        for (_, task) in self.tasks.drain(..) {
+            let _ = task.send(Err(error.clone()));
+        }
+    }
 }
 
 impl Shared {
@@ -77,6 +98,7 @@ impl Shared {
     pub fn end(&self, error: Error) -> Option<Error> {
         let mut state = self.state.lock();
         let earlier = state.end.clone();
+        state.progress(Saving::Synced).fail_tasks(&error);
         state.end.get_or_insert(error);
         for waiting in [&self.room, &self.saved, &self.input.work, &self.output.work] {
             waiting.notify_all();
@@ -125,6 +147,11 @@ impl State {
     pub fn new_id(&mut self) -> u64 {
         self.last_id += 1;
         self.last_id
+    }
+
+    /// Returns why the records of devices and producers are not taken at the moment.
+    pub fn refusal(&self) -> Option<Error> {
+        self.input_progress.failure.as_ref().or(self.lack_of_space.as_ref()).cloned()
     }
 
     pub fn check_open(&self) -> Result<()> {

@@ -4,17 +4,20 @@ use std::{ops::Range, path::PathBuf};
 
 use bytes::Bytes;
 use rusqlite::{Connection, Row, Transaction, TransactionBehavior, params};
-use taxiflow_folder::{Database, Error, Folder, Result};
+use taxiflow_folder::{CountedCommit, Database, Error, Folder, Result};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::Record;
+use crate::{MAX_RECORD_BYTES, Record};
 
 /// A record's id is its partition's id, followed by its offset in this many bits. So a partition is a range of ids.
 const OFFSET_BITS: u32 = 48;
+/// From this size on, the records of compacted topics are compressed. Those are checkpoints, and stay on the disk.
+const MIN_COMPRESSED_BYTES: usize = 16 << 10;
 
 /// `next_offset` may be behind the partition's last record, which spares most commits a page. Only the records of
 /// compacted topics have a `table_key`, so a new record of theirs replaces the old one. Offsets of groups are all in the
-/// output database, also for the topics of the input database.
+/// output database, also for the topics of the input database. A compressed value is a Zstandard frame, and its checksum
+/// is that of the original.
 const SCHEMA: &str = "
     CREATE TABLE IF NOT EXISTS partitions (
         id INTEGER PRIMARY KEY,
@@ -29,6 +32,7 @@ const SCHEMA: &str = "
         table_key BLOB,
         timestamp_ms INTEGER NOT NULL,
         checksum INTEGER NOT NULL,
+        is_compressed INTEGER NOT NULL,
         key BLOB,
         value BLOB
     ) STRICT;
@@ -45,8 +49,8 @@ const SCHEMA: &str = "
 pub(super) struct Tables {
     connection: Connection,
     path: PathBuf,
-    /// The folder stays locked while one of its databases is open.
-    _folder: Folder,
+    database: Database,
+    folder: Folder,
 }
 
 pub(super) struct StoredPartition {
@@ -94,10 +98,20 @@ fn checksum(record: &Record) -> i64 {
     xxh3_64_with_seed(record.bytes(), of_key).cast_signed()
 }
 
+/// Returns `None` if the value is better left as it is.
+fn compress(value: &[u8]) -> Option<Vec<u8>> {
+    let frame = (value.len() >= MIN_COMPRESSED_BYTES).then(|| zstd::bulk::compress(value, 1).ok()).flatten();
+    frame.filter(|frame| frame.len() < value.len())
+}
+
+fn decompress(frame: &[u8]) -> Option<Bytes> {
+    zstd::bulk::decompress(frame, MAX_RECORD_BYTES).ok().map(Bytes::from)
+}
+
 impl Tables {
     pub fn open(folder: &Folder, database: Database) -> Result<Self> {
         let connection = folder.database(database, SCHEMA)?;
-        let tables = Self { connection, path: folder.path_of(database), _folder: folder.clone() };
+        let tables = Self { connection, path: folder.path_of(database), database, folder: folder.clone() };
         // This overwrites what is deleted from a page that stays in use. Whole pages go with `release_free_pages`.
         tables.run(|connection| connection.pragma_update(None, "secure_delete", "FAST"))?;
         Ok(tables)
@@ -148,7 +162,7 @@ impl Tables {
 
     /// Returns the first records in a range of offsets, until they have `max_bytes`.
     pub fn records(&self, partition_id: i64, offsets: Range<u64>, max_bytes: usize) -> Result<Vec<Record>> {
-        let query = "SELECT id, timestamp_ms, checksum, key, value FROM records WHERE id >= ? AND id < ? ORDER BY id";
+        let query = "SELECT id, timestamp_ms, checksum, key, value, is_compressed FROM records WHERE id >= ? AND id < ? ORDER BY id";
         let mut records = Vec::new();
         let mismatch = self.run(|connection| {
             let mut statement = connection.prepare_cached(query)?;
@@ -159,7 +173,8 @@ impl Tables {
             {
                 let bytes_at = |index| row.get::<_, Option<Vec<u8>>>(index).map(|bytes| bytes.map(Bytes::from));
                 let offset = offset_of(row.get(0)?);
-                let record = Record { offset, timestamp_ms: row.get(1)?, key: bytes_at(3)?, value: bytes_at(4)? };
+                let value = if row.get(5)? { bytes_at(4)?.and_then(|frame| decompress(&frame)) } else { bytes_at(4)? };
+                let record = Record { offset, timestamp_ms: row.get(1)?, key: bytes_at(3)?, value };
                 if checksum(&record) != row.get::<_, i64>(2)? {
                     return Ok(Some(offset));
                 }
@@ -185,8 +200,8 @@ impl Tables {
         Ok(last_outside.map_or(0, |id| offset_of(id) + 1))
     }
 
-    /// Writes all changes or none, and returns once they are synced.
-    pub fn save(&self, changes: &Changes) -> Result<()> {
+    /// Writes all changes or none, and returns once they are synced. Counting the commit costs one more page.
+    pub fn save(&self, changes: &Changes, is_counted: bool) -> Result<()> {
         self.run(|connection| {
             let transaction = Transaction::new_unchecked(connection, TransactionBehavior::Immediate)?;
             for change in &changes.partitions {
@@ -197,6 +212,20 @@ impl Tables {
             }
             if let Some(offsets) = &changes.group_offsets {
                 save_group_offsets(&transaction, offsets)?;
+            }
+            let counted = is_counted.then(|| self.folder.count_commit(self.database, &transaction)).transpose()?;
+            transaction.commit().map(|()| counted.into_iter().for_each(CountedCommit::confirm))
+        })
+    }
+
+    /// Removes the keys and values of these records.
+    pub fn blank(&self, partition_id: i64, records: &[Record]) -> Result<()> {
+        self.run(|connection| {
+            let transaction = Transaction::new_unchecked(connection, TransactionBehavior::Immediate)?;
+            let update = "UPDATE records SET key = NULL, value = NULL, checksum = ? WHERE id = ?";
+            for record in records {
+                let blank = Record { key: None, value: None, ..*record };
+                transaction.execute(update, [checksum(&blank), record_id(partition_id, record.offset)])?;
             }
             transaction.commit()
         })
@@ -236,8 +265,10 @@ fn save_record(connection: &Connection, partition: &StoredPartition, record: &Re
         return Ok(());
     }
     let id = record_id(partition.id, record.offset);
-    let values = params![id, table_key, record.timestamp_ms, checksum(record), key, record.value.as_deref()];
-    connection.prepare_cached("REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?)")?.execute(values)?;
+    let frame = if partition.compacted { compress(record.bytes()) } else { None };
+    let value = frame.as_deref().or(record.value.as_deref());
+    let values = params![id, table_key, record.timestamp_ms, checksum(record), frame.is_some(), key, value];
+    connection.prepare_cached("REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?, ?)")?.execute(values)?;
     Ok(())
 }
 

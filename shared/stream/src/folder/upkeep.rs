@@ -2,8 +2,12 @@
 
 use taxiflow_proto::time::now_ms;
 
-use super::{policy::Saving, state::Shared};
-use crate::Result;
+use super::{
+    policy::Saving,
+    save::{Scope, save},
+    state::Shared,
+};
+use crate::{Record, Result, Topic};
 
 /// The most that a partition keeps of its newest records, if its topic keeps a tail.
 const TAIL_BYTES: i64 = 512 << 10;
@@ -50,4 +54,30 @@ pub(super) fn shorten_tails(shared: &Shared, saving: Saving, since_ms: i64) -> R
         shared.state.lock().partitions[index].tail_offset = Some(offset);
     }
     Ok(())
+}
+
+pub(super) fn blank_tail(
+    shared: &Shared,
+    topic: &Topic,
+    partition: u32,
+    is_unwanted: impl Fn(&Record) -> bool,
+) -> Result<()> {
+    // This saves the partition's records, and the offsets beyond which no group goes back after a crash.
+    save(shared, Saving::Deferred, Scope::Everything)?;
+    let mut state = shared.state.lock();
+    let held = state.partition(topic, partition)?;
+    let end = held.groups.values().map(|group| group.saved.unwrap_or(0)).fold(held.saved_offset, u64::min);
+    let mut offset = held.oldest_offset;
+    let id = held.id;
+    let saving = held.saving;
+    drop(state);
+
+    let tables = shared.tables(saving)?;
+    loop {
+        let mut records = tables.records(id, offset..end, TAIL_BYTES as usize)?;
+        let Some(last) = records.last() else { return Ok(()) };
+        offset = last.offset + 1;
+        records.retain(|record| record.value.is_some() && is_unwanted(record));
+        tables.blank(id, &records)?;
+    }
 }

@@ -6,12 +6,13 @@ use std::{
 };
 
 use parking_lot::MutexGuard;
+use tokio::sync::oneshot;
 
 use super::{
     policy::Saving,
-    state::{Shared, State},
+    state::{Shared, State, closed},
 };
-use crate::{Error, Outgoing, Receipt, Record, Result, TransactionalWriter, Writer};
+use crate::{Delivery, Error, Outgoing, Receipt, Record, Result, TransactionalWriter, Writer};
 
 /// Who writes. That decides what a receipt waits for, and what happens while the disk is full or failing.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -68,6 +69,26 @@ impl Shared {
         queued_records
     }
 
+    /// Leaves every unusual case, such as a full queue or a full disk, to a [`FolderWriter`].
+    pub fn send_without_blocking(&self, records: &[Outgoing<'_>]) -> Option<Delivery> {
+        let mut state = self.state.lock();
+        if records.is_empty() || state.end.is_some() || state.refusal().is_some() {
+            return None;
+        }
+        let admit = |record: &Outgoing<'_>| {
+            let index = state.index_of(record.topic, record.partition).ok()?;
+            let partition = &state.partitions[index];
+            (partition.saving == Saving::Synced && partition.has_room()).then_some((index, record.to_record().ok()?))
+        };
+        for (index, record) in records.iter().map(admit).collect::<Option<Vec<_>>>()? {
+            self.append(&mut state, index, record);
+        }
+        let (task, outcome) = oneshot::channel();
+        let progress = state.progress(Saving::Synced);
+        progress.tasks.push_back((progress.queued_records, task));
+        Some(Box::pin(async { outcome.await.unwrap_or_else(|_| Err(closed())) }))
+    }
+
     fn request_save(&self, state: &mut State, saving: Saving, records: u64) {
         let progress = state.progress(saving);
         progress.awaited_records = progress.awaited_records.max(records);
@@ -108,11 +129,10 @@ impl Shared {
 impl Writer for FolderWriter {
     fn try_send(&mut self, record: Outgoing<'_>, wait: Duration) -> Result<bool> {
         let copied = record.to_record()?;
-        if self.origin == Origin::Source {
-            let mut state = self.shared.state.lock();
-            if let Some(error) = state.progress(Saving::Synced).failure.clone().or(state.lack_of_space.clone()) {
-                return Err(error);
-            }
+        if self.origin == Origin::Source
+            && let Some(error) = self.shared.state.lock().refusal()
+        {
+            return Err(error);
         }
         let Some((mut state, index)) = self.shared.wait_for_room(&record, wait)? else { return Ok(false) };
         let queued_records = self.shared.append(&mut state, index, copied);

@@ -159,7 +159,12 @@ impl CheckpointLocation {
 
     /// Reads the chunks that the head names, and applies them in order.
     fn read_state<S: Stage>(&self, head: &CheckpointHead) -> Result<State<S>> {
+        // A buffer that grows in steps would leave the allocator with the memory of each step.
+        let chunks = head.next_chunk.saturating_sub(head.first_chunk);
+        let size_bytes =
+            (head.snapshot_bytes.saturating_add(head.delta_bytes)).min(chunks.saturating_mul(CHUNK_BYTES as u64));
         let mut entries = Vec::new();
+        entries.try_reserve_exact(size_bytes as usize).map_err(|_| self.unusable("it is too large for the memory"))?;
         let mut next = head.first_chunk;
         self.log.read_to_end(&self.topic, self.shard, head.chunks_offset, &mut |record| {
             if next < head.next_chunk

@@ -132,7 +132,8 @@ fn a_compacted_topic_keeps_the_last_value_of_each_key_and_its_offsets() {
     log.close().unwrap();
 
     let (fixture, log) = open(scratch.path());
-    put(&fixture, "replaced", Some("new"));
+    let large = "new".repeat(100_000);
+    put(&fixture, "replaced", Some(&large));
     put(&fixture, "deleted", None);
     log.close().unwrap();
 
@@ -140,7 +141,7 @@ fn a_compacted_topic_keeps_the_last_value_of_each_key_and_its_offsets() {
     assert_eq!(fixture.log.offsets(&topic, 0).unwrap(), 0..5);
     let mut reader = fixture.log.reader().unwrap();
     reader.start(&topic, 0, Start::Oldest).unwrap();
-    assert_eq!(read(&mut *reader, 2), ["kept", "new"]);
+    assert!(read(&mut *reader, 2) == ["kept", &large]);
     assert!(reader.poll(Duration::ZERO).unwrap().is_empty());
     assert_eq!(reader.positions()[0].offset, 5);
 }
@@ -223,6 +224,7 @@ fn an_older_copy_of_the_input_is_refused() {
     log.close().unwrap();
 
     fs::write(&path, older).unwrap();
-    let error = FolderLog::open(&fixture.ctx, &Folder::open(scratch.path()).unwrap(), POLICY).err().unwrap();
-    assert!(error.to_string().contains("input.db is damaged (it lacks records of events"), "{error}");
+    let opened = Folder::open(scratch.path()).map_err(Error::from);
+    let error = opened.and_then(|folder| FolderLog::open(&fixture.ctx, &folder, POLICY)).err().unwrap();
+    assert!(error.to_string().contains("input.db is damaged (it lacks"), "{error}");
 }

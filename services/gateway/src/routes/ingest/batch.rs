@@ -38,16 +38,16 @@ pub enum Admitted {
     No,
 }
 
-pub struct Record<'a> {
-    pub topic: &'a Topic,
+pub struct Record {
+    pub topic: Topic,
     pub partition: u32,
     pub key: Option<Vec<u8>>,
     pub value: Vec<u8>,
 }
 
-impl Record<'_> {
+impl Record {
     pub fn outgoing(&self) -> Outgoing<'_> {
-        Outgoing { topic: self.topic, partition: self.partition, key: self.key.as_deref(), value: Some(&self.value) }
+        Outgoing { topic: &self.topic, partition: self.partition, key: self.key.as_deref(), value: Some(&self.value) }
     }
 }
 
@@ -87,7 +87,7 @@ pub struct IngestBatch<'a> {
     /// The time of the request. It serves as the fixes' sending time, because a device's own clock cannot be trusted.
     pub now_ms: i64,
     blocks: BTreeMap<u32, FixBlockBuilder>,
-    records: Vec<Record<'a>>,
+    records: Vec<Record>,
     receipt: IngestReceipt,
 }
 
@@ -183,7 +183,7 @@ impl<'a> IngestBatch<'a> {
             let key = error.taxi_id.map(String::into_bytes);
             let partition = self.topics.raw.partition_for(key.as_deref().unwrap_or_default());
             self.close_block(partition);
-            self.records.push(Record { topic: &self.topics.raw, partition, key, value: original.to_vec() });
+            self.records.push(Record { topic: self.topics.raw.clone(), partition, key, value: original.to_vec() });
             return self.refuse(RejectReason::Undecodable, error.detail);
         }
         self.add_reject(RejectReason::Undecodable, &error.detail, error.taxi_id.as_deref(), original);
@@ -196,12 +196,12 @@ impl<'a> IngestBatch<'a> {
         let topic = &self.topics.rejected;
         let partition = topic.partition_for(reject.taxi_id.as_bytes());
         let value = self.wire.encode_reject(&reject);
-        self.records.push(Record { topic, partition, key: taxi_id.map(Vec::from), value });
+        self.records.push(Record { topic: topic.clone(), partition, key: taxi_id.map(Vec::from), value });
         self.refuse(reason, reject.detail);
     }
 
     /// Returns the records to send, and the receipt for the device.
-    pub fn finish(mut self) -> (Vec<Record<'a>>, IngestReceipt) {
+    pub fn finish(mut self) -> (Vec<Record>, IngestReceipt) {
         while let Some((&partition, _)) = self.blocks.first_key_value() {
             self.close_block(partition);
         }
@@ -234,7 +234,7 @@ impl<'a> IngestBatch<'a> {
         block.from_gateway = true;
         let Ok(()) = self.wire.encode_fixes::<Infallible>(block, |key, value| {
             self.records.push(Record {
-                topic: &self.topics.raw,
+                topic: self.topics.raw.clone(),
                 partition,
                 key: key.map(Vec::from),
                 value: value.to_vec(),

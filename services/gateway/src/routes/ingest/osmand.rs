@@ -80,7 +80,8 @@ pub async fn report(gateway: Ingester, query: Params, request: HttpRequest, body
         body => body,
     };
     let mut request = PhoneRequest::new(query, owntracks_device(&request), gateway.settings().osmand_speed_unit);
-    let (receipt, sender) = publish(gateway, ROUTE, Content::Fixes, move |batch| {
+    let body_bytes = body.as_ref().map_or(0, |body| body.len());
+    let (receipt, sender) = publish(gateway, ROUTE, Content::Fixes, body_bytes, move |batch| {
         let read = body.and_then(|body| request.read(&body).map_err(too_many_reports));
         if let Err(too_large) = &read {
             // The reject tells the operator which phone is stuck.

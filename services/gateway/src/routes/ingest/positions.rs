@@ -76,7 +76,7 @@ enum Positions {
 )]
 pub async fn post(gateway: Ingester, body: web::Payload) -> Answer {
     let body = read_body(body, gateway.settings().max_body_bytes).await?;
-    let (receipt, ()) = publish(gateway, ROUTE, Content::Fixes, move |batch| {
+    let (receipt, ()) = publish(gateway, ROUTE, Content::Fixes, body.len(), move |batch| {
         let originals = split_items(&body)?;
         batch.survey(&originals, |original, time_zone| candidate(original, time_zone))?;
         for original in originals {

@@ -63,8 +63,9 @@ pub async fn post(gateway: Ingester, body: web::Payload) -> Answer {
         return Err(Problem::not_found("nothing takes ride requests, because geo.enabled is false"));
     }
     let body = read_body(body, gateway.settings().max_body_bytes).await?;
-    let (receipt, ()) =
-        publish(gateway, ROUTE, Content::RideRequests, move |batch| batch.add_ride_requests(&split_items(&body)?))
-            .await?;
+    let (receipt, ()) = publish(gateway, ROUTE, Content::RideRequests, body.len(), move |batch| {
+        batch.add_ride_requests(&split_items(&body)?)
+    })
+    .await?;
     respond(receipt, "ride request")
 }

@@ -80,7 +80,7 @@ impl<'a> PositionExport<'a> {
         &self,
         mut visit: impl FnMut(&mut SortedPart<'_>) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
-        let view = View { database: self.snapshot.database(Database::History), directory: &self.directory };
+        let view = View { database: self.snapshot.history(), directory: &self.directory };
         let error = |failure| self.error(failure);
         if !has_tables(view).map_err(error)? {
             return Ok(());

@@ -47,9 +47,11 @@ impl Storage {
             folder: folder.clone(),
         };
         // This only spares the next start some reading, so a full disk must not make this start fail.
-        let _ = storage.write(|database| {
-            new_times.iter().try_for_each(|&(day, modified_ns)| catalogue::set_modified(database, day, modified_ns))
-        });
+        if !new_times.is_empty() {
+            let _ = storage.write(|database| {
+                new_times.iter().try_for_each(|&(day, modified_ns)| catalogue::set_modified(database, day, modified_ns))
+            });
+        }
         Ok(storage)
     }
 
@@ -71,8 +73,15 @@ impl Storage {
         let mut writer = self.writer.lock();
         let transaction = writer.transaction_with_behavior(TransactionBehavior::Immediate)?;
         let result = change(&transaction)?;
+        let counted = self.folder.count_commit(Database::History, &transaction)?;
         transaction.commit()?;
+        counted.confirm();
         Ok(result)
+    }
+
+    /// Moves the write-ahead log into the database and empties it. Returns `false` if a reader still needs the log.
+    pub(super) fn empty_log(&self) -> Result<bool> {
+        Ok(self.folder.empty_wal(Database::History)?)
     }
 
     /// Writes a new copy of the database over the old, so that no page keeps anything that was deleted.

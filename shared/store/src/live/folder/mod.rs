@@ -27,6 +27,8 @@ pub struct FolderLiveStore {
 struct Writer {
     tables: Tables,
     unsaved: Unsaved,
+    /// The write-ahead log may still have an erased taxi.
+    has_old_pages: bool,
 }
 
 /// What may differ between memory and the database.
@@ -53,11 +55,11 @@ impl FolderLiveStore {
             write.add_view(CityView { keep_ms: expires_at_ms - now_ms, ..view });
         }
         let memory = MemoryLiveStore::with_content(recent_alerts, &write, &offsets);
-        Ok(Self { memory, writer: Mutex::new(Writer { tables, unsaved: Unsaved::default() }) })
+        Ok(Self { memory, writer: Mutex::new(Writer { tables, unsaved: Unsaved::default(), has_old_pages: false }) })
     }
 
     async fn save(&self, writer: &mut Writer) -> Result<()> {
-        let Writer { tables, unsaved } = writer;
+        let Writer { tables, unsaved, has_old_pages } = writer;
         let mut content =
             Content { fleet: self.memory.fleet().await?, offsets: self.memory.offsets().await?, ..Content::default() };
         for id in &unsaved.taxi_ids {
@@ -78,6 +80,7 @@ impl FolderLiveStore {
         }
         tables.save(&content, &removed_taxis, now_ms())?;
         *unsaved = Unsaved::default();
+        *has_old_pages = *has_old_pages && !tables.discard_old_pages()?;
         Ok(())
     }
 }
@@ -145,8 +148,8 @@ impl LiveStore for FolderLiveStore {
         self.memory.erase(taxi_id, before).await?;
         writer.unsaved.has_removed_taxis = true;
         writer.unsaved.has_alerts = true;
-        self.save(&mut writer).await?;
-        Ok(writer.tables.discard_old_pages()?)
+        writer.has_old_pages = true;
+        self.save(&mut writer).await
     }
 
     async fn sync(&self) -> Result<()> {

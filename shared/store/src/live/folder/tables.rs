@@ -35,8 +35,7 @@ const VIEW: &str = "view";
 pub(super) struct Tables {
     connection: Connection,
     path: PathBuf,
-    /// The folder stays locked while the database is open.
-    _folder: Folder,
+    folder: Folder,
 }
 
 /// What the database has, or what one transaction writes to it.
@@ -65,7 +64,7 @@ struct Entry {
 impl Tables {
     pub fn open(folder: &Folder) -> Result<Self> {
         let connection = folder.database(Database::Live, SCHEMA)?;
-        let tables = Self { connection, path: folder.path_of(Database::Live), _folder: folder.clone() };
+        let tables = Self { connection, path: folder.path_of(Database::Live), folder: folder.clone() };
         tables.run(|connection| connection.pragma_update(None, "secure_delete", true))?;
         Ok(tables)
     }
@@ -127,19 +126,14 @@ impl Tables {
                 transaction.prepare_cached(expired)?.execute(params![VIEW, now_ms])?;
             }
             put_content(&transaction, content)?;
-            transaction.commit()
+            let counted = self.folder.count_commit(Database::Live, &transaction)?;
+            transaction.commit().map(|()| counted.confirm())
         })
     }
 
-    /// Empties the write-ahead log, which still has the pages as they were before a deletion.
-    pub fn discard_old_pages(&self) -> Result<()> {
-        let is_blocked =
-            self.run(|connection| connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0)))?;
-        if is_blocked {
-            Err(Error::Unavailable(format!("a backup is reading {}", self.path.display())))
-        } else {
-            Ok(())
-        }
+    /// Discards the pages as they were before a deletion. Returns `false` if a backup still needs them.
+    pub fn discard_old_pages(&self) -> Result<bool> {
+        self.folder.empty_wal(Database::Live)
     }
 }
 

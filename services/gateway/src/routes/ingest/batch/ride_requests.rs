@@ -74,14 +74,19 @@ impl<'a> IngestBatch<'a> {
         let InvalidRequest { reason, detail } = invalid;
         let reject = Reject::new(reason, &detail, original, self.origin.to_owned(), self.now_ms);
         let value = self.wire.encode_reject(&reject);
-        self.records.push(Record { topic: &self.topics.rejected, partition: 0, key: None, value });
+        self.records.push(Record { topic: self.topics.rejected.clone(), partition: 0, key: None, value });
         self.refuse(reason, reject.detail);
     }
 
     fn close_requests(&mut self, topic: &'a Topic, partition: u32, block: Option<EventBlock>) {
         let Some(block) = block else { return };
         let Ok(()) = self.wire.encode_requests::<Infallible>(&block, |key, value| {
-            self.records.push(Record { topic, partition, key: key.map(Vec::from), value: value.to_vec() });
+            self.records.push(Record {
+                topic: topic.clone(),
+                partition,
+                key: key.map(Vec::from),
+                value: value.to_vec(),
+            });
             Ok(())
         });
     }

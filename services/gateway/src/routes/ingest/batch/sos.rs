@@ -45,7 +45,12 @@ impl IngestBatch<'_> {
         let topic = &self.topics.operator_alerts;
         let key = sos.taxi_id.as_bytes();
         let value = self.wire.encode_alert(&alert);
-        self.records.push(Record { topic, partition: topic.partition_for(key), key: Some(key.to_vec()), value });
+        self.records.push(Record {
+            topic: topic.clone(),
+            partition: topic.partition_for(key),
+            key: Some(key.to_vec()),
+            value,
+        });
         self.receipt.calls_for_help += 1;
     }
 

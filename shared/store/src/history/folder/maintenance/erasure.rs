@@ -34,9 +34,9 @@ pub(super) fn needs_scrub(database: &Connection) -> Result<bool> {
 /// `secure_delete` overwrites a deleted row, but not its copies in the write-ahead log, nor those that SQLite left in
 /// a page when it moved the row. This removes both, unless a backup or an export still reads the log.
 pub(super) fn scrub(storage: &Storage, reader: &Connection) -> Result<()> {
-    if space::empty_log(reader)? {
+    if storage.empty_log()? {
         storage.rebuild(space::database_bytes(reader)?)?;
-        if space::empty_log(reader)? {
+        if storage.empty_log()? {
             storage.write(|database| Ok(database.execute("UPDATE state SET has_erased = 0", [])?))?;
         }
     }

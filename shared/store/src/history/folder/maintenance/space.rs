@@ -25,13 +25,7 @@ pub(super) fn shrink(storage: &Storage, reader: &Connection, kept_pages: i64) ->
     }
     // The pragma frees one page for each row that is read from it.
     storage.write(|database| Ok(database.pragma_query(None, "incremental_vacuum", |_| Ok(()))?))?;
-    empty_log(reader).map(drop)
-}
-
-/// Moves the write-ahead log into the database and empties it. Returns `false` if a reader still needs the log.
-pub(super) fn empty_log(connection: &Connection) -> Result<bool> {
-    let is_busy: bool = connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0))?;
-    Ok(!is_busy)
+    storage.empty_log().map(drop)
 }
 
 pub(super) fn database_bytes(connection: &Connection) -> Result<i64> {

@@ -116,7 +116,7 @@ impl Worker {
             }
         }
         self.metrics.waiting_positions.set(self.backlog.lock().waiting_positions());
-        let tidied = self.tidy(0).and_then(|()| space::empty_log(&self.reader).map(drop));
+        let tidied = self.tidy(0).and_then(|()| self.storage.empty_log().map(drop));
         result.and(tidied.map_err(|failure| self.storage.error(failure)))
     }
 
