@@ -79,6 +79,16 @@ impl Process {
         }
     }
 
+    /// Makes each write beyond this position of a file fail, much as on a full disk. `None` lifts the limit.
+    #[cfg(target_os = "linux")]
+    pub fn limit_file_size(&self, bytes: Option<u64>) {
+        use rustix::process::{Resource, Rlimit, getrlimit, prlimit};
+
+        let maximum = getrlimit(Resource::Fsize).maximum;
+        let limit = Rlimit { current: bytes.or(maximum), maximum };
+        prlimit(Some(Pid::from_child(&self.child)), Resource::Fsize, limit).expect("a limit on a child process");
+    }
+
     /// Waits until the process ends by itself.
     #[track_caller]
     pub fn wait(&mut self) -> ExitStatus {

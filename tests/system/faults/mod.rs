@@ -5,6 +5,8 @@
 //! scenario checks.
 
 mod chaos;
+mod folder;
+mod folder_round;
 mod network;
 mod phones;
 mod reference;
@@ -55,4 +57,6 @@ scenarios![
     network::connections_are_cut_during_commits,
     network::garbage_comes_between_fixes,
     servers::state_is_restored_after_compaction,
+    folder::one_process_is_killed,
+    folder::disk_of_one_process_fills_up,
 ];

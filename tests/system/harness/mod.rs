@@ -8,6 +8,7 @@ mod outputs;
 mod position;
 mod profile;
 mod results;
+mod server;
 mod topics;
 mod webhook;
 
@@ -19,5 +20,6 @@ pub use outputs::{Outputs, WIRE};
 pub use position::Position;
 pub use profile::Profile;
 pub use results::Results;
+pub use server::FolderServer;
 pub use topics::{Sender, TopicReader, Topics};
 pub use webhook::Webhook;

@@ -17,7 +17,11 @@ pub struct Webhook {
 
 impl Webhook {
     pub fn start() -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        Self::start_on(0)
+    }
+
+    pub fn start_on(port: u16) -> Self {
+        let listener = TcpListener::bind(("127.0.0.1", port)).unwrap();
         let url = format!("http://{}/alerts", listener.local_addr().unwrap());
         let alert_ids = Arc::<Mutex<_>>::default();
         let received = Arc::clone(&alert_ids);
