@@ -85,6 +85,14 @@ class Process(Meter):
         if self._child.returncode != 0:
             raise Failure(f"{self.log.stem} did not stop cleanly:\n{self._end_of_log()}")
 
+    def stop_with_usage(self) -> dict[str, float]:
+        """Stops the process, and returns the `cpu_s` and the `peak_mb` of its whole life."""
+        self._child.terminate()
+        _, status, usage = os.wait4(self._child.pid, 0)
+        self._child.returncode = os.waitstatus_to_exitcode(status)
+        require(self._child.returncode == 0, f"{self.log.stem} did not stop cleanly:\n{self._end_of_log()}")
+        return {"cpu_s": usage.ru_utime + usage.ru_stime, "peak_mb": usage.ru_maxrss * 1024 / 1e6}
+
     def kill(self) -> None:
         self._child.kill()
         self._child.wait()
@@ -100,6 +108,9 @@ class Metrics:
     def __getitem__(self, name: str) -> float:
         """Returns the sum of a metric's series. A service that is starting has no series yet, which gives 0."""
         return sum(float(value) for series, value in self._series if series.partition("{")[0] == f"taxiflow_{name}")
+
+    def with_label(self, name: str, label: str) -> float:
+        return sum(float(value) for series, value in self._series if series == f"taxiflow_{name}{{{label}}}")
 
 
 class Service(Process):

@@ -5,6 +5,7 @@ To add one, write its module, list it here, and put its markers in the report.
 
 from . import (
     files,
+    folder,
     formats,
     geo,
     idle,
@@ -32,6 +33,7 @@ SECTIONS = [
     latency.SECTION,
     processing.SECTION,
     files.SECTION,
+    folder.SECTION,
     sinks.SECTION,
     sockets.SECTION,
     rest.SECTION,

@@ -2,6 +2,7 @@
 
 mod backlog;
 mod copy;
+mod devices;
 mod files;
 mod fleet;
 mod geo;
@@ -39,6 +40,10 @@ enum Command {
     Backlog(backlog::Args),
     /// Send fixes on a fixed schedule, and time each from when it was due
     Steady(steady::Args),
+    /// Post single fixes to a gateway on a fixed schedule, with a connection for each taxi
+    Devices(devices::Args),
+    /// Post the past of the fleet of `devices` in large requests
+    Fill(devices::FleetArgs),
     /// Copy the raw topic to the processed topic until stopped
     Copy,
     /// Sum up an entrant's results for each taxi
@@ -62,6 +67,8 @@ fn main() -> ExitCode {
                 Command::Files(args) => files::run(&ctx, &args),
                 Command::Backlog(args) => backlog::run(&ctx, &args),
                 Command::Steady(args) => steady::run(&ctx, &args),
+                Command::Devices(args) => devices::run(&args),
+                Command::Fill(args) => devices::fill(&args),
                 Command::Copy => copy::run(&ctx),
                 Command::Tally(args) => tally::run(&ctx, &args),
                 Command::Rest(args) => rest::run(&args),
