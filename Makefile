@@ -15,7 +15,7 @@ test: lint test-rust test-dashboard test-api test-deploy test-bench
 
 setup: $(VENV)/installed $(PROGRAMS)/installed
 	tools/apt-install.sh build-essential libcurl4-openssl-dev libssl-dev pkg-config zlib1g-dev \
-		chromium default-jdk-headless fonts-dejavu-core maven openssl procps prometheus shellcheck
+		chromium default-jdk-headless fonts-dejavu-core maven openssl procps prometheus shellcheck systemd
 	tools/stack/stack.sh install
 
 $(VENV)/installed: tools/requirements.txt tools/bench/requirements.txt

@@ -45,7 +45,8 @@ FROM ${RUNTIME_IMAGE}
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends ca-certificates curl libcurl4 libssl3 zlib1g \
     && rm -rf /var/lib/apt/lists/* \
-    && useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin taxiflow
+    && useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin taxiflow \
+    && install --directory --owner taxiflow --group taxiflow /var/lib/taxiflow
 COPY LICENSE /usr/share/doc/taxiflow/
 COPY --from=build /binaries/ /usr/local/bin/
 USER 10001:10001

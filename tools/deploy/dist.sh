@@ -24,7 +24,7 @@ done
 "$binaries/taxiflow" completions bash >"$work/$name/completions/taxiflow.bash"
 "$binaries/taxiflow" completions fish >"$work/$name/completions/taxiflow.fish"
 "$binaries/taxiflow" completions zsh >"$work/$name/completions/_taxiflow"
-cp -R "$root"/{LICENSE,README.md,docs} "$work/$name/"
+cp -R "$root"/{LICENSE,README.md,docs,systemd} "$work/$name/"
 
 tar -C "$work" --owner=0 --group=0 --sort=name -czf "$out/$name.tar.gz" "$name"
 (cd "$out" && sha256sum "$name.tar.gz" >"$name.tar.gz.sha256")

@@ -50,16 +50,20 @@ def image_variables() -> Variables:
 
 
 def compose(**shell: str) -> dict[str, Document]:
-    """The services of the Compose file, with these variables set in the shell."""
+    """The services of the main Compose file, with these variables set in the shell."""
+    return compose_file("docker-compose.yml", shell)
 
+
+def compose_file(name: str, shell: Variables) -> dict[str, Document]:
     def expand(match: re.Match[str]) -> str:
         value = shell.get(match["name"], "")
         word = match["word"]
-        return value or word if match["form"] == "-" else value and word
+        assert value or match["form"] != "?", word
+        return value and word if match["form"] == "+" else value or word
 
-    text = json.dumps(yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"])
-    text = re.sub(r"\$\{(?P<name>\w+):(?P<form>[-+])(?P<word>[^}]*)\}", expand, text)
-    assert "$" not in text, "only ${NAME:-default} and ${NAME:+alternative} are understood here"
+    text = json.dumps(yaml.safe_load((ROOT / name).read_text())["services"])
+    text = re.sub(r"\$\{(?P<name>\w+):(?P<form>[-+?])(?P<word>[^}]*)\}", expand, text)
+    assert "$" not in text, "only ${NAME:-default}, ${NAME:+alternative} and ${NAME:?error} are understood here"
     return dict(json.loads(text))
 
 
