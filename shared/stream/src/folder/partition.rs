@@ -15,10 +15,13 @@ use parking_lot::Condvar;
 use super::{cache::Cache, policy::Saving, tables::StoredPartition};
 use crate::{Record, Topic};
 
-/// How far a writer may be ahead of a reader that reads from memory. This much stays in memory after it is saved.
+/// How far a writer may be ahead of a reader that reads from memory.
 const MAX_UNREAD_BYTES: u64 = 4 << 20;
+/// This much stays in memory after it is saved. A busy shard goes back by one batch, and must find it there. If it fell
+/// back to the disk, the shards of a replay would drift apart, and the stages after them would have to hold the difference.
+const CACHED_BYTES: u64 = 2 * MAX_UNREAD_BYTES;
 /// How far a writer may be ahead of a reader that has fallen back to the disk, and is catching up.
-const MAX_BACKLOG_BYTES: u64 = 256 << 20;
+const MAX_BACKLOG_BYTES: u64 = 32 << 20;
 /// How far a writer may be ahead of the disk.
 const MAX_UNSYNCED_BYTES: u64 = 4 << 20;
 const MAX_DEFERRED_BYTES: u64 = 64 << 20;
@@ -208,7 +211,7 @@ impl Partition {
                 self.readers.values().filter(|reader| reader.offset >= self.cache.first_offset() && reader.is_active());
             let first_needed = close_readers.map(|reader| reader.offset).fold(self.saved_offset, u64::min);
             // A tail is read only at a start, so it need not be in memory.
-            let kept_bytes = if self.tail_offset.is_some() { 0 } else { MAX_UNREAD_BYTES };
+            let kept_bytes = if self.tail_offset.is_some() { 0 } else { CACHED_BYTES };
             self.cache.drop_before(first_needed, kept_bytes);
         }
     }
