@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// With a data folder, the process also holds its checkpoints and history's buffers, so it sorts more on the disk.
-const SORT_MEMORY_WITH_FOLDER_MB: u32 = 96;
+const SORT_MEMORY_WITH_FOLDER_MB: u32 = 48;
 
 pub const EXAMPLES: &str = "\
 Examples:
