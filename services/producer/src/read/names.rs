@@ -105,8 +105,22 @@ pub fn is_small_number(token: &str, last: u32) -> bool {
     token.len() <= 2 && token.parse().is_ok_and(|number: u32| (1..=last).contains(&number))
 }
 
-/// Whether the token is a date of six digits. It may as well be a taxi's number.
-pub fn is_short_date(token: &str) -> bool {
+/// Whether the name is a date such as `240315`, `03-15` or a Unix time. It may as well be a taxi's number.
+pub fn may_be_date(name: &str) -> bool {
+    let is_month = |token: &str| is_small_number(token, 12) || is_month(token);
+    let is_day_of_month = |day: &str, month: &str| is_small_number(day, 31) && is_month(month);
+    match tokens(name)[..] {
+        [one, other] => is_day_of_month(one, other) || is_day_of_month(other, one),
+        _ => is_short_date(name) || is_epoch(name),
+    }
+}
+
+/// Whether the token is a Unix time from 2001 to 2033, in seconds or milliseconds.
+pub fn is_epoch(token: &str) -> bool {
+    is_number(token) && token.starts_with('1') && [10, 13].contains(&token.len())
+}
+
+fn is_short_date(token: &str) -> bool {
     let fits = |pattern| NaiveDate::parse_from_str(token, pattern).is_ok();
     let is_month = || is_year(&token[..4]) && is_small_number(&token[4..], 12);
     token.len() == 6 && is_number(token) && (fits("%y%m%d") || fits("%d%m%y") || is_month())

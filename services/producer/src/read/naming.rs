@@ -81,7 +81,7 @@ impl File {
         match &self.kind {
             NameKind::Common => Some(""),
             NameKind::Dated(words) if !words.contains(|letter: char| letter.is_ascii_digit()) => Some(words),
-            NameKind::Own if names::is_short_date(&self.stem) => Some(&self.stem),
+            NameKind::Own if names::may_be_date(&self.stem) => Some(&self.stem),
             _ => None,
         }
     }

@@ -30,7 +30,8 @@ pub struct InputSettings {
     /// The memory for sorting fixes, which take 32 bytes each, or 51 with readings. Fixes that do not fit go to a
     /// temporary file.
     pub sort_memory_mb: u32,
-    /// The largest allowed size of standard input, and of one file unpacked from a gzip or ZIP archive.
+    /// The largest allowed size of standard input, and of what one file unpacks to, be it compressed, in an
+    /// archive, a workbook or Parquet.
     pub max_unpacked_mb: u32,
     /// The folder for temporary files. If it is not set, the system's folder is used.
     pub temp_dir: Option<PathBuf>,

@@ -93,6 +93,9 @@ impl<'a> Row<'a> {
             self.push(joined(prefix, key.clone()), cell, kind);
         }
         for (key, value) in members {
+            if let Some(text) = value.scalar().filter(|text| text.starts_with('{') && key != "attributes") {
+                self.add_message(&joined(prefix, key.clone()), text, keys);
+            }
             let Value::Object(child) = unwrapped(value, || keys.kind(key)) else { continue };
             let name = joined(prefix, key.clone());
             match point_of(child) {
@@ -108,11 +111,33 @@ impl<'a> Row<'a> {
             }
         }
     }
+
+    /// Adds the values of an object that is written as a string, as is the payload in a message broker's log. They are
+    /// only of use if they give the row its position.
+    fn add_message(&mut self, name: &str, text: &str, keys: &mut Keys<'_>) {
+        if self.has_position() || self.cells.len() > MAX_CELLS || name.len() > MAX_NAME_BYTES {
+            return;
+        }
+        let Ok(Value::Object(object)) = Value::parse(text.as_bytes()) else { return };
+        let mut message = Row::default();
+        message.add_members(name, KeyKind::Other, &object.members, keys);
+        if message.has_position() {
+            for ((name, cell), kind) in message.names.into_iter().zip(message.cells).zip(message.kinds) {
+                self.push(name.into_owned(), cell.into_owned(), kind);
+            }
+        }
+    }
 }
 
-/// Returns the coordinates if the object is a GeoJSON point.
+/// Returns the coordinates if the object is a GeoJSON point. A GIS may write a point as a MultiPoint of one.
 pub fn point_of<'a>(geometry: &Object<'a>) -> Option<&'a [u8]> {
-    geometry.get("coordinates")?.array().filter(|_| geometry.text_of("type").eq_ignore_ascii_case("point"))
+    let coordinates = geometry.get("coordinates")?.array()?;
+    let kind = geometry.text_of("type");
+    if kind.eq_ignore_ascii_case("multipoint") {
+        let mut points = syntax::elements(coordinates);
+        return points.next().filter(|point| point.starts_with(b"[") && points.next().is_none());
+    }
+    kind.eq_ignore_ascii_case("point").then_some(coordinates)
 }
 
 fn is_numbers(cell: &str) -> bool {

@@ -42,7 +42,16 @@ pub fn read(feature: &Object<'_>, line: u64, output: &mut Output<'_, '_>) -> Res
         output.bad_row(line, &|| "the feature has no geometry".into());
         return Ok(());
     };
-    if let Some(point) = point_of(geometry) {
+    let holders =
+        [properties, properties.and_then(|found| found.get("coordinateProperties")?.object()), Some(geometry)];
+    let is_plain_point = geometry.text_of("type").eq_ignore_ascii_case("point");
+    let mut holders = holders.into_iter().flatten().chain([feature]).filter(|_| !is_plain_point);
+    let times = holders.find_map(|holder| times_in(holder, output));
+    if let Some(point) = point_of(geometry).filter(|_| times.is_none()) {
+        if output.lines_are_vehicles == Some(true) && !row.has(KeyKind::Id) && !output.inherits_id() {
+            output.leave_out("points beside the tracks", 1);
+            return Ok(());
+        }
         // A point in a projection such as UTM is of no use, but its properties may have degrees.
         let is_degrees =
             syntax::elements(point).take(2).all(|number| number_in(number).is_some_and(|n| n.abs() <= 180.0));
@@ -55,18 +64,24 @@ pub fn read(feature: &Object<'_>, line: u64, output: &mut Output<'_, '_>) -> Res
         }
         return output.row(line, &row);
     }
-    let holders =
-        [properties, properties.and_then(|found| found.get("coordinateProperties")?.object()), Some(geometry)];
-    let times = holders.into_iter().flatten().chain([feature]).find_map(|holder| times_in(holder, output));
-    let is_area = geometry.text_of("type").to_ascii_lowercase().ends_with("polygon");
-    let coordinates = geometry.get("coordinates").and_then(Value::array).filter(|_| !is_area);
-    let has_times = |coordinates: &&[u8]| times.is_some() || points(coordinates).next().and_then(epoch_in).is_some();
-    match coordinates.filter(has_times) {
-        Some(coordinates) => read_line(row, coordinates, times, line, output),
-        None => {
-            output.leave_out("features that are neither points nor lines with a time for each point", 1);
-            Ok(())
-        }
+    let lines = lines_of(geometry);
+    let first_point = lines.first().and_then(|coordinates| points(coordinates).next());
+    if lines.is_empty() || (times.is_none() && first_point.and_then(epoch_in).is_none()) {
+        output.leave_out("features that are neither points nor lines with a time for each point", 1);
+        return Ok(());
+    }
+    read_line(row, &lines, times, line, output)
+}
+
+/// Returns the coordinates of a line, or of each line in a GeometryCollection.
+fn lines_of<'a>(geometry: &Object<'a>) -> Vec<&'a [u8]> {
+    let coordinates = |geometry: &Object<'a>| {
+        let kind = geometry.text_of("type").to_ascii_lowercase();
+        geometry.get("coordinates")?.array().filter(|_| kind != "point" && !kind.ends_with("polygon"))
+    };
+    match geometry.get("geometries").and_then(Value::array) {
+        Some(parts) => syntax::elements(parts).filter_map(|part| coordinates(Value::parse(part).ok()?.object()?)).collect(),
+        None => coordinates(geometry).into_iter().collect(),
     }
 }
 
@@ -103,13 +118,14 @@ fn epoch_in(point: &[u8]) -> Option<Cow<'_, str>> {
 
 fn read_line<'a>(
     properties: Row<'a>,
-    coordinates: &'a [u8],
+    parts: &[&'a [u8]],
     times: Option<&'a [u8]>,
     line: u64,
     output: &mut Output<'_, '_>,
 ) -> Result<(), EarlyExit> {
     let listed_times = || flattened(times.unwrap_or_default(), |element| element.starts_with(b"["));
-    let count = points(coordinates).count();
+    let all_points = || parts.iter().flat_map(|part| points(part));
+    let count = all_points().count();
     if times.is_some() && listed_times().count() != count {
         let why = format!("the line has {count} points, but {} times", listed_times().count());
         (0..count).for_each(|_| output.bad_row(line, &|| why.clone()));
@@ -117,7 +133,7 @@ fn read_line<'a>(
     }
     let timed_points = || {
         let mut listed = listed_times().map(syntax::cell);
-        points(coordinates).map(move |point| (point, listed.next().or_else(|| epoch_in(point)).unwrap_or_default()))
+        all_points().map(move |point| (point, listed.next().or_else(|| epoch_in(point)).unwrap_or_default()))
     };
 
     output.lines_seen += 1;

@@ -30,6 +30,8 @@ pub const WITHOUT_POSITION: &str = "objects without a position";
 /// These messages of OwnTracks say nothing about where the device is, although some have a position.
 const OTHER_OWNTRACKS_TYPES: [&str; 10] =
     ["beacon", "card", "cmd", "configuration", "dump", "lwt", "status", "steps", "waypoint", "waypoints"];
+/// A LoRaWAN message lists the antennas that heard it under these keys, each with its own time and position.
+const ANTENNAS: [&str; 4] = ["rx_metadata", "rxInfo", "gateways", "hotspots"];
 
 /// An array or an object that is being walked through, or the file itself.
 #[derive(Default)]
@@ -106,6 +108,7 @@ impl<'a, 'r> Walker<'a, 'r> {
         self.inherit_key(key);
         match value {
             Value::Scalar(_) => {}
+            Value::Array(_) if key.is_some_and(is_list_of_antennas) => {}
             Value::Array(array) => self.array(key, array, whole)?,
             Value::Object(object) => self.object(key, object, whole)?,
         }
@@ -160,7 +163,11 @@ impl<'a, 'r> Walker<'a, 'r> {
             return Ok(());
         }
         let is_series = series::is_series(object, &mut self.output.keys);
-        let row = Row::of(object, &mut self.output.keys);
+        let mut row = Row::of(object, &mut self.output.keys);
+        // Firebase and many loggers keep each fix under its time.
+        if let Some(epoch) = key.filter(|key| names::is_epoch(key) && row.has_position() && !row.has_time()) {
+            row.push("time", epoch.to_owned(), KeyKind::Time);
+        }
         let is_row = match self.takes_any_object {
             true => key.is_none() && !has_rows(object),
             false => row.has_position() && !is_series && !self.holds_fixes(object),
@@ -209,8 +216,10 @@ impl<'a, 'r> Walker<'a, 'r> {
             && !has_own_position(self)
             && children.filter(|child| self.is_fix(child)).take(2).count() == 2;
         has_several
-            || object.members.iter().any(|(_, value)| match value {
+            || object.members.iter().any(|(key, value)| match value {
                 Value::Scalar(_) => false,
+                Value::Array(_) if is_list_of_antennas(key) => false,
+                Value::Object(child) if names::is_epoch(key) && Row::of(child, &mut self.output.keys).has_position() => true,
                 Value::Object(child) => self.holds_fixes(child) || series::is_series(child, &mut self.output.keys),
                 Value::Array(array) => {
                     let sample = syntax::elements(array).take_while(|element| element.starts_with(b"{"));
@@ -308,6 +317,10 @@ impl<'a, 'r> Walker<'a, 'r> {
             self.output.inherited.push(Inherited { name: name.to_owned(), cell, kind });
         }
     }
+}
+
+fn is_list_of_antennas(key: &str) -> bool {
+    ANTENNAS.contains(&key)
 }
 
 /// Whether the object has an array of objects or of arrays, at any depth.
