@@ -17,16 +17,21 @@ pub struct CoordinateColumns {
     pub lon: usize,
     pub notation: Notation,
     pub hemispheres: Hemispheres,
+    /// How many of the columns after each coordinate hold its minutes and seconds.
+    pub sixtieths: usize,
 }
 
 impl CoordinateColumns {
     pub fn is_plain(&self) -> bool {
-        self.notation == Notation::DECIMAL && self.hemispheres == Hemispheres::default()
+        self.notation == Notation::DECIMAL && self.hemispheres == Hemispheres::default() && self.sixtieths == 0
     }
 
     pub fn read<'a>(&self, text_of: impl Fn(usize) -> &'a [u8]) -> Option<Coordinates> {
-        let degrees = |column, hemisphere: Option<usize>| {
-            let degrees = self.notation.degrees(numbers::degrees(text_of(column))?)?;
+        let degrees = |column: usize, hemisphere: Option<usize>| {
+            let mut degrees = self.notation.degrees(numbers::degrees(text_of(column))?)?;
+            for (step, per_degree) in (1..=self.sixtieths).zip([60.0, 3600.0]) {
+                degrees += (numbers::degrees(text_of(column + step))? / per_degree).copysign(degrees);
+            }
             let is_negative = hemisphere.map_or(Some(false), |column| is_south_or_west(text_of(column)))?;
             Some(if is_negative { -degrees.abs() } else { degrees })
         };
@@ -45,10 +50,4 @@ impl CoordinateColumns {
 pub fn is_south_or_west(cell: &[u8]) -> Option<bool> {
     let is_any = |words: [&str; 4]| words.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()));
     if is_any(["s", "w", "south", "west"]) { Some(true) } else { is_any(["n", "e", "north", "east"]).then_some(false) }
-}
-
-/// Gives a time of day such as `90500` its six digits. An empty cell stays empty.
-pub fn padded_time(cell: &[u8]) -> Vec<u8> {
-    let zeros = if cell.is_empty() { 0 } else { 6_usize.saturating_sub(cell.len()) };
-    [&b"000000"[..zeros], cell].concat()
 }

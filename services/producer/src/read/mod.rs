@@ -38,6 +38,7 @@ mod row_reader;
 mod row_time;
 mod rows;
 mod sample;
+mod sections;
 mod sort;
 mod sorted;
 mod source;

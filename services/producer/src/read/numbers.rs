@@ -52,8 +52,51 @@ pub fn is_geometry(cell: &[u8]) -> bool {
 }
 
 /// Parses `POINT(41.9 12.5)`, `[41.9,12.5]`, `41.9, 12.5` or `41°54'N 12°30'E`, and takes the first number as the
-/// latitude. In the first two forms, a height may follow.
+/// latitude. In the first two forms, a height may follow. The numbers may also have labels.
 pub fn pair(cell: &[u8]) -> Option<Coordinates> {
+    bare_pair(cell).or_else(|| {
+        let [lat, lon] = labelled_numbers(cell)?;
+        let position = Coordinates { latitude: lat.degrees, longitude: lon.degrees };
+        Some(if lat.offset < lon.offset { position } else { position.swapped() })
+    })
+}
+
+/// Returns the order of a pair, if its labels or its hemispheres show it.
+pub fn has_latitude_first(cell: &[u8]) -> Option<bool> {
+    if let Some([lat, lon]) = labelled_numbers(cell) {
+        return Some(lat.offset < lon.offset);
+    }
+    let letters: Vec<_> = cell.iter().filter(|byte| byte.is_ascii_alphabetic()).collect();
+    match letters[..] {
+        [b'N' | b'S', b'E' | b'W'] => Some(true),
+        [b'E' | b'W', b'N' | b'S'] => Some(false),
+        _ => None,
+    }
+}
+
+struct LabelledNumber {
+    offset: usize,
+    degrees: f64,
+}
+
+/// Finds the latitude and the longitude in `Lat: 41.9, Lon: 12.5` or `{"lng": 12.5, "lat": 41.9}`.
+#[cold]
+fn labelled_numbers(cell: &[u8]) -> Option<[LabelledNumber; 2]> {
+    let text = str::from_utf8(cell).ok()?.to_ascii_lowercase();
+    let parts = text.split([' ', ',', ';', ':', '=', '"', '\'', '{', '}', '(', ')']).filter(|part| !part.is_empty());
+    let parts: Vec<_> = parts.collect();
+    let after = |labels: &[&str]| {
+        let offset = parts.iter().position(|part| labels.contains(part))?;
+        // A decimal comma has split a number that has no point.
+        let number = parts.get(offset + 1).filter(|number| number.contains('.'))?;
+        let has_hemisphere = parts.get(offset + 2).is_some_and(|next| ["s", "w"].contains(next));
+        let degrees = degrees(number.as_bytes())?;
+        Some(LabelledNumber { offset, degrees: if has_hemisphere { -degrees.abs() } else { degrees } })
+    };
+    Some([after(&["lat", "latitude"])?, after(&["lon", "lng", "long", "longitude"])?])
+}
+
+fn bare_pair(cell: &[u8]) -> Option<Coordinates> {
     let mut text = str::from_utf8(cell).ok()?;
     for prefix in ["SRID=4326;", "point", "z", "geo:"] {
         if text.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix)) {

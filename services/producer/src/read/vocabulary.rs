@@ -15,7 +15,8 @@ pub const PLAIN_ID: &str = "id 编号";
 pub const OTHER_VEHICLE: &str = "individuallocalidentifier taglocalidentifier mmsi vehiclename vin vid ident driveno agentid \
     animalid personid icao24 callsign registration regno numberplate fleetnumber fleetno kennzeichen kfzkennzeichen \
     fahrzeug vehicule immatriculation vehiculo matricula placa patente veicolo targa veiculo viatura voertuig kenteken \
-    pojazd rejestracja nrrejestracyjny fordon vozidlo spz plaka госномер автомобиль 차량번호 車両id 車両番号";
+    pojazd rejestracja nrrejestracyjny fordon vozidlo spz ajoneuvo koretoj kjoretoy rendszam \
+    jarmu όχημα plaka госномер автомобиль 차량번호 車両id 車両番号";
 
 /// One of these, with one of [`ID_WORDS`] before or after it, is like an [`OTHER_VEHICLE`]. An example is `bus_no`.
 pub const VEHICLE_NOUNS: &str = "vehicle veh taxi cab car bus truck van tram train bike scooter ship vessel device dev \
@@ -45,26 +46,40 @@ pub const TIME: &str = "timestampms fixtime gpstime timestamp datetime timestamp
     日期时间 采集时间 记录时间 gpstimestamp gpsdatetime positiontime positiontimestamp locationtime locationtimestamp \
     vehicletimestamp recordedattime basedatetime dateandtime utcdatetime localdatetime timestamplocal isotime tst \
     msgtime messagetime eventtime reporttime recordtime logtime trackertime dttracker tmstmp capturedat measuredat \
-    observedat locatedat happenedattime utc zeitstempel zeitpunkt datumzeit datumuhrzeit datumundzeit uhrzeit zeit \
+    observedat locatedat happenedattime trackedat lcltime utc zeitstempel zeitpunkt datumzeit datumuhrzeit datumundzeit uhrzeit zeit \
     horodatage dateheure dateetheure heure fechahora fechayhora marcadetiempo datahora dataehora hora dataora \
     dataeora orario ora datumtijd tijdstip tijd dataiczas dataczas czas godzina tidpunkt cas aika zaman saat \
-    датаивремя датавремя время 日時 時刻 時間 시간 일시 dt t";
+    tidspunkt datumacas idopont ido ώρα час датаивремя датавремя время 日時 時刻 時間 시간 일시 dt t";
 
 /// The time at which a server got the fix, which serves if there is no other.
 pub const RECEIPT_TIME: &str = "createdat created creationtime createtime receivedat received timereceived \
     receivetime servertime servertimestamp dtserver insertedat updatedat lastupdate lastupdated updatetime 接收时间";
 
-pub const DATE: &str = "date gpsdate 日期 utcdate dateutc localdate datum fecha data dato tarih дата 日付 날짜 day";
+pub const DATE: &str =
+    "date gpsdate 日期 utcdate dateutc localdate lcldate datum fecha data dato tarih дата 日付 날짜 day";
+
+/// The parts of a time, if each has a column.
+pub const YEAR: &str = "year yr yyyy jahr annee ano anno";
+pub const MONTH: &str = "month mon monat mois mes mese";
+pub const DAY: &str = "day dd tag jour dia giorno";
+pub const HOUR: &str = "hour hours hr hh stunde heure hora ora";
+pub const MINUTE: &str = "minute minutes min minuto";
+pub const SECOND: &str = "second seconds sec ss sekunde seconde segundo secondo";
+
+/// The time zone or the offset from UTC. It applies to a time that has one of [`LOCAL_WORDS`] in its name.
+pub const TIME_ZONE: &str = "utcoffset utcofst gmtoffset tzoffset timezoneoffset timeoffset timezone tz zeitzone";
+pub const LOCAL_WORDS: &str = "local localtime lcl";
 
 pub const LATITUDE: &str = "latitude lat gpslatitude gpslat latdeg 纬度 gps纬度 latitudee7 late7 latitudee6 late6 \
     locationlat locationlatitude positionlat positionlatitude latitudens latitud latitudine lattitude breitengrad breite \
     geobreite geografischebreite geographischebreite breedtegraad szerokosc szerokoscgeograficzna breddgrad enlem \
-    широта 緯度 위도 y";
+    breddegrad leveysaste zemepisnasirka szelesseg γεωγραφικόπλάτος широта 緯度 위도 y";
 
 pub const LONGITUDE: &str = "longitude lon lng long gpslongitude gpslon gpslng londeg 经度 gps经度 longitudee7 lone7 \
     lnge7 longitudee6 lone6 lnge6 locationlong locationlongitude positionlong positionlongitude longitudeew longitud \
     longitudine longtitude logitude langengrad laengengrad lange laenge geolange geografischelange geographischelange \
-    lengtegraad dlugosc dlugoscgeograficzna langdgrad boylam долгота 経度 經度 경도 x";
+    lengtegraad dlugosc dlugoscgeograficzna langdgrad boylam laengdegrad længdegrad lengdegrad pituusaste \
+    zemepisnadelka hosszusag γεωγραφικόμήκος довгота долгота 経度 經度 경도 x";
 
 /// A longer name with one of these words may be the latitude, as `current_lat` is.
 pub const LATITUDE_WORDS: &str = "lat latitude latitud latitudine latitudee7 y";

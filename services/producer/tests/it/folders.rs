@@ -22,6 +22,8 @@ fn files_named_by_date_take_the_name_of_their_folder() {
         "000:1 001:1"
     );
     assert_eq!(taxis_of(&["A1/2024/03/15.csv", "A1/2024/03/16.csv", "B2/2024/20240315.csv"]), "A1:2 B2:1");
+    assert_eq!(taxis_of(&["A1/03-15.csv", "B2/03-15.csv"]), "A1:1 B2:1");
+    assert_eq!(taxis_of(&["A1/1710489600.csv", "B2/1710489600.csv"]), "A1:1 B2:1");
     assert_eq!(taxis_of(&["2010/20240315.csv", "2011/20240315.csv"]), "2010:1 2011:1");
     assert_eq!(taxis_of(&["A1/A1_20240315.csv", "A1/A1_20240316.csv", "B2/B2_20240315.csv"]), "A1:2 B2:1");
     assert_eq!(taxis_of(&["A1/2024-03-15/track.csv", "B2/2024-03-15/track.csv"]), "A1:1 B2:1");

@@ -18,6 +18,7 @@ mod json;
 mod kml;
 mod last_check;
 mod live;
+mod look_alikes;
 mod mistakes;
 mod nmea;
 mod readings;

@@ -75,6 +75,10 @@ impl Splitter {
             if start == end && self.delimiter != b' ' {
                 // CSV takes a quote only at the very start of a cell, but people put a space after the comma.
                 rest = &rest[rest.iter().take_while(|byte| **byte == b' ').count()..];
+                // Portals write `="007"`, so that a spreadsheet keeps the zeros.
+                if rest.starts_with(b"=\"") {
+                    rest = &rest[1..];
+                }
             }
             let (result, read, written) = csv.read_field(rest, &mut self.unquoted[end..]);
             rest = &rest[read..];

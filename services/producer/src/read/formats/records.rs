@@ -57,13 +57,16 @@ impl<'a> Records<'a> {
             return keyed.row(line, cells, self.rows);
         }
         let texts = || cells.iter().map(|cell| cell.as_ref().trim());
-        let Some((plan, header)) = &self.sheet else {
+        let Some((plan, header)) = &mut self.sheet else {
             self.held_bytes += texts().map(|text| text.len() + 1).sum::<usize>();
             self.held.push((line, texts().map(str::to_owned).collect()));
             let is_full = self.held.len() >= MAX_SAMPLE_ROWS || self.held_bytes >= MAX_SAMPLE_BYTES;
             return if is_full { self.judge_sheet(false) } else { Ok(()) };
         };
-        if texts().all(str::is_empty) || texts().eq(header.iter().map(String::as_str)) {
+        if texts().all(str::is_empty)
+            || texts().eq(header.iter().map(String::as_str))
+            || plan.take_title(texts().map(str::as_bytes))
+        {
             return Ok(());
         }
         plan.pass(line, |column| cells.get(column).map_or("", |cell| cell.as_ref().trim()).as_bytes(), self.rows)

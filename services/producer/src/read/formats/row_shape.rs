@@ -16,6 +16,8 @@ pub struct RowShape {
     /// How many cells the header has, without empty cells at its end.
     named_cells: usize,
     free_text: Vec<usize>,
+    /// Whether a field lies between two texts, so that it matters which of them has the commas.
+    texts_are_apart: bool,
     /// The columns of the two coordinates, if they have one each.
     coordinates: Vec<usize>,
 }
@@ -37,7 +39,13 @@ impl Shift {
 
 impl RowShape {
     pub fn exact(max_cells: usize) -> Self {
-        Self { max_cells, named_cells: max_cells, free_text: Vec::new(), coordinates: Vec::new() }
+        Self {
+            max_cells,
+            named_cells: max_cells,
+            free_text: Vec::new(),
+            texts_are_apart: false,
+            coordinates: Vec::new(),
+        }
     }
 
     pub fn below(header: &[String]) -> Self {
@@ -51,11 +59,8 @@ impl RowShape {
     pub fn with_fields(mut self, fields: Fields<usize>) -> Self {
         let columns = fields.columns();
         self.free_text.retain(|column| !columns.contains(column));
-        // If a field lies between two texts, nothing shows which of them has moved it.
-        if let [first, .., last] = self.free_text[..]
-            && columns.iter().any(|column| (first..last).contains(column))
-        {
-            self.free_text.clear();
+        if let [first, .., last] = self.free_text[..] {
+            self.texts_are_apart = columns.iter().any(|column| (first..last).contains(column));
         }
         if let Position::Apart { lat, lon } = fields.position {
             self.coordinates = vec![lat, lon];
@@ -66,9 +71,21 @@ impl RowShape {
     /// Returns `None` if the row has too many cells. `filled` is their number without the empty ones at the end.
     #[inline]
     pub fn shift(&self, cells: &Cells<'_>, filled: usize) -> Option<Shift> {
-        let shift = self.free_text.first().filter(|_| cells.count() > self.named_cells);
-        let shift = shift.and_then(|after| self.shift_after(*after, cells, filled));
+        let first_text = self.free_text.first().filter(|_| cells.count() > self.named_cells);
+        let shift = first_text.and_then(|first| match self.text_with_all_commas(cells) {
+            Some(text) => self.shift_after(text, cells, filled),
+            None if self.texts_are_apart => None,
+            None => self.shift_after(*first, cells, filled),
+        });
         shift.or((filled <= self.max_cells).then(Shift::default))
+    }
+
+    /// Returns the one text that all the extra cells belong to, as the spaces after its commas show.
+    fn text_with_all_commas(&self, cells: &Cells<'_>) -> Option<usize> {
+        let extra = cells.count() - self.named_cells;
+        let has_all = |text: &usize| (text + 1..=text + extra).all(|cell| cells.begins_with_space(cell));
+        let mut texts = self.free_text.iter().copied().filter(has_all);
+        texts.next().filter(|_| texts.next().is_none())
     }
 
     fn shift_after(&self, after: usize, cells: &Cells<'_>, filled: usize) -> Option<Shift> {

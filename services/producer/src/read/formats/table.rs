@@ -21,7 +21,7 @@ pub fn read(mut lines: Lines<'_>, source: &Source, options: &Options, rows: &mut
     let is_whole = start.needs_sample() && lines.buffer_up_to(MAX_SAMPLE_BYTES)?;
     let wanted_lines = SEARCHED_LINES + if start.needs_sample() { MAX_SAMPLE_ROWS } else { 0 };
     let head: Vec<_> = lines.preview().take(wanted_lines).collect();
-    let format = start.format(&head, is_whole && head.len() < wanted_lines, judge)?;
+    let mut format = start.format(&head, is_whole && head.len() < wanted_lines, judge)?;
     let header = format.skipped_lines.checked_sub(1).and_then(|last| head.get(last)).map(|line| line.to_vec());
     format.plan.announce(rows);
     for _ in 0..format.skipped_lines {
@@ -40,6 +40,9 @@ pub fn read(mut lines: Lines<'_>, source: &Source, options: &Options, rows: &mut
         let filled = cells.filled();
         // The header appears again where files were joined.
         if filled == 0 || header.as_deref() == Some(text) || (filled == 1 && is_comment(text)) {
+            continue;
+        }
+        if format.plan.take_title((0..filled).map(|column| cells.get(column))) {
             continue;
         }
         if cells.count() < min_cells {

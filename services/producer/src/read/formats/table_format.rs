@@ -15,6 +15,7 @@ use crate::{
         reading_columns::ReadingColumns,
         rows::{EarlyExit, Fields, Layout, Position},
         sample::Sample,
+        sections::{Sections, Title},
         time,
     },
 };
@@ -91,6 +92,9 @@ impl Start {
                     let number = self.line + 1;
                     plan.notes.push(format!("the header is on line {number}, and the lines above it were passed over"));
                 }
+                if plan.fields.id.is_none() && !judge.options.columns.has_no_id {
+                    plan.set_sections(self.sections(lines));
+                }
                 (self.line + 1, RowShape::below(&sample.header).with_fields(plan.fields), plan)
             }
         };
@@ -98,6 +102,16 @@ impl Start {
             Some(why) => Err(self.explain(EarlyExit::Refuse(why))),
             None => Ok(TableFormat { delimiter: self.delimiter, skipped_lines, shape, plan }),
         }
+    }
+
+    fn sections(self, lines: &[&[u8]]) -> Option<Sections> {
+        let mut splitter = Splitter::new(self.delimiter);
+        let mut title_of = |line: &&[u8]| {
+            let cells = splitter.split(line);
+            Title::in_row((0..cells.filled()).map(|column| cells.get(column)))
+        };
+        let first = lines[..self.line].iter().find_map(&mut title_of)?;
+        Some(Sections::new(first, lines[self.line..].iter().filter_map(title_of)))
     }
 
     fn explain(self, exit: EarlyExit) -> EarlyExit {
@@ -152,6 +166,10 @@ pub fn find_start(lines: &[&[u8]], delimiters: &[u8], judge: Judge<'_>) -> Resul
             }
             if search.may_be_row(&cells) {
                 likely_row = likely_row.or(Some(here));
+                continue;
+            }
+            // The words of `Unit No, Log Time, Lat, Lon` are not its columns.
+            if *delimiter == b' ' && (0..here.width).filter(|column| cells.get(*column).ends_with(b",")).count() >= 2 {
                 continue;
             }
             let header = Start { width: cells.count(), kind: Kind::Header, ..here };

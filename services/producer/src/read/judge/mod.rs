@@ -10,6 +10,7 @@ mod plan;
 mod position_columns;
 mod speed_unit;
 mod table;
+mod time_cells;
 mod time_columns;
 mod verdict;
 

@@ -74,7 +74,8 @@ pub fn readings_of(table: &Table<'_>, columns: PositionColumns) -> Result<Choice
         return Ok(Choice::named(vec![Place::InCell(columns.position)]));
     };
     let hemispheres = hemispheres(table, lat, lon);
-    let with = |notation| Place::Apart(CoordinateColumns { lat, lon, notation, hemispheres });
+    let sixtieths = sixtieths(table, lat).min(sixtieths(table, lon));
+    let with = |notation| Place::Apart(CoordinateColumns { lat, lon, notation, hemispheres, sixtieths });
     if let Some(notation) = table.options.columns.notation.or_else(|| notation_in_name(table, lat)) {
         return Ok(Choice::named(vec![with(notation)]));
     }
@@ -109,6 +110,15 @@ pub fn readings_of(table: &Table<'_>, columns: PositionColumns) -> Result<Choice
     Ok(Choice::guessed(places))
 }
 
+/// Counts the columns of minutes and seconds that follow whole degrees, as in `lat_deg,lat_min,lat_sec`.
+fn sixtieths(table: &Table<'_>, degrees: usize) -> usize {
+    let follows = |(step, words): &(usize, &str)| {
+        let is_named = table.names.get(degrees.saturating_add(*step)).is_some_and(|name| name.has_word(words));
+        is_named && !table.sample.values(degrees + step - 1).any(numbers::is_fraction)
+    };
+    [(1, "min minute minutes"), (2, "sec second seconds")].into_iter().take_while(follows).count()
+}
+
 /// Finds the notation in names such as `latitudeE7` and `position_lat (semicircles)`.
 fn notation_in_name(table: &Table<'_>, lat: usize) -> Option<Notation> {
     let name = table.names.get(lat)?;
@@ -132,7 +142,7 @@ fn hemispheres(table: &Table<'_>, lat: usize, lon: usize) -> Hemispheres {
         (are_hemispheres && north != other).then_some(Hemispheres { lat: Some(columns[0]), lon: Some(columns[1]) })
     };
     let by_name = || Hemispheres { lat: named(NORTH_OR_SOUTH), lon: named(EAST_OR_WEST) };
-    beside(1).or_else(|| beside(-1)).or_else(|| beside(2)).unwrap_or_else(by_name)
+    beside(1).or_else(|| beside(-1)).or_else(|| beside(2)).or_else(|| beside(3)).unwrap_or_else(by_name)
 }
 
 fn is_north_or_south(cell: &[u8]) -> bool {
@@ -148,6 +158,13 @@ pub fn in_evident_order(table: &Table<'_>, place: Place) -> Option<Place> {
         for (letters, place) in [(b"NS", place), (b"EW", place.swapped())] {
             if table.sample.mostly(marked, |cell| letter(cell, letters)) {
                 return Some(place);
+            }
+        }
+    }
+    if let Place::InCell(Position::LatLon(column) | Position::LonLat(column)) = place {
+        for (is_first, position) in [(true, Position::LatLon(column)), (false, Position::LonLat(column))] {
+            if table.sample.mostly(column, |cell| numbers::has_latitude_first(cell) == Some(is_first)) {
+                return Some(Place::InCell(position));
             }
         }
     }

@@ -1,9 +1,12 @@
 //! How the rows of one table are read.
 
+use super::verdict::NO_ID_NOTE;
 use crate::read::{
-    conversion::{CoordinateColumns, padded_time},
+    conversion::CoordinateColumns,
     reading_columns::ReadingColumns,
     rows::{EarlyExit, Fields, Layout, Position, RowSink, quoted},
+    sections::Sections,
+    time::TimeCells,
 };
 
 #[derive(Clone)]
@@ -14,13 +17,28 @@ pub struct Plan {
     pub notes: Vec<String>,
     /// The coordinates, if their cells are not plain degrees.
     pub converted: Option<CoordinateColumns>,
-    /// Whether the times of day have lost their leading zeros.
-    pub pads_time: bool,
+    /// How the time is put together, if its cell does not tell it alone.
+    pub time_cells: Option<TimeCells>,
+    sections: Option<Sections>,
 }
 
 impl Plan {
     pub fn new(fields: Fields<usize>, readings: ReadingColumns, layout: Layout) -> Self {
-        Self { fields, readings, layout, notes: Vec::new(), converted: None, pads_time: false }
+        Self { fields, readings, layout, notes: Vec::new(), converted: None, time_cells: None, sections: None }
+    }
+
+    pub fn set_sections(&mut self, sections: Option<Sections>) {
+        if sections.as_ref().is_some_and(|sections| sections.are_several) {
+            self.notes.retain(|note| note != NO_ID_NOTE);
+            self.notes.push("it has a title above the rows of each taxi, which gives the id".into());
+        }
+        self.sections = sections;
+    }
+
+    /// Returns whether the row is a title that names the taxi of the rows after it.
+    #[inline]
+    pub fn take_title<'a>(&mut self, cells: impl Iterator<Item = &'a [u8]>) -> bool {
+        self.sections.as_mut().is_some_and(|sections| sections.take_title(cells))
     }
 
     /// Passes on the layout and the notes, which must come before the first row.
@@ -37,7 +55,7 @@ impl Plan {
         text_of: impl Fn(usize) -> &'a [u8],
         rows: &mut dyn RowSink,
     ) -> Result<(), EarlyExit> {
-        if self.converted.is_some() || self.pads_time {
+        if self.converted.is_some() || self.time_cells.is_some() || self.sections.is_some() {
             return self.pass_converted(line, &text_of, rows);
         }
         rows.row(line, self.fields.map(&text_of), &self.readings.cells(&text_of))
@@ -50,7 +68,8 @@ impl Plan {
         rows: &mut dyn RowSink,
     ) -> Result<(), EarlyExit> {
         let mut fields = self.fields.map(text_of);
-        let time = self.pads_time.then(|| padded_time(fields.time));
+        fields.id = fields.id.or_else(|| self.sections.as_ref()?.id());
+        let time = self.time_cells.map(|cells| cells.text(fields.time, text_of));
         fields.time = time.as_deref().unwrap_or(fields.time);
         let degrees;
         if let Some(columns) = self.converted {

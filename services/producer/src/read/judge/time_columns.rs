@@ -2,10 +2,12 @@
 
 use foldhash::HashSet;
 
-use super::table::{Choice, Table, quantile};
+use super::{
+    table::{Choice, Table, quantile},
+    time_cells,
+};
 use crate::read::{
     columns::{Role, label, missing},
-    conversion::padded_time,
     numbers,
     time::{self, DAY_MS, HeaderZone, ParseError, Timestamp},
     vocabulary::{DATE, PICK_UP_TIME, RECEIPT_TIME, TIME},
@@ -27,26 +29,16 @@ impl TimeColumns {
         Self { date: None, time }
     }
 
-    /// Whether the times of day are numbers like `90500` for 09:05:00, which have lost their leading zeros.
-    pub fn needs_padding(self, table: &Table<'_>) -> bool {
-        let is_clock = |cell: &[u8]| time::parse_roughly(&[b"2000-01-01 ", &padded_time(cell)[..]].concat()).is_ok();
-        let is_short_clock = |cell: &[u8]| cell.len() <= 6 && cell.iter().all(u8::is_ascii_digit) && is_clock(cell);
-        (self.date.is_some() || table.options.date.is_some())
-            && table.options.time_format.is_none()
-            && table.sample.values(self.time).all(is_short_clock)
-            && table.sample.values(self.time).any(|cell| cell.len() >= 5)
-    }
-
     /// Returns the time of each of these rows, as well as it can be read without the rest of the file.
     pub fn times(self, table: &Table<'_>, rows: impl Iterator<Item = usize>) -> Vec<Result<i64, ParseError>> {
-        let needs_padding = self.needs_padding(table);
+        let time_cells = time_cells::of(table, self);
         let mut joined = Vec::new();
         let time_of = |row| {
             let date = self.date.map(|date| table.sample.cell(row, date));
             let date = date.or(table.options.date.as_deref().map(str::as_bytes));
             let cell = table.sample.cell(row, self.time);
-            let padded = needs_padding.then(|| padded_time(cell));
-            let text = time::join(date, padded.as_deref().unwrap_or(cell), &mut joined);
+            let whole = time_cells.map(|cells| cells.text(cell, &|column| table.sample.cell(row, column)));
+            let text = time::join(date, whole.as_deref().unwrap_or(cell), &mut joined);
             let format = table.options.time_format.as_ref();
             format.map_or_else(|| time::parse_roughly(text), |format| format.parse(text)).map(Timestamp::rough_ms)
         };
@@ -84,6 +76,7 @@ pub fn find(table: &Table<'_>) -> Result<Choice<TimeColumns>, String> {
         return Ok(with_date(table, time));
     }
     let mut named = table.named_or_pick_up(TIME, PICK_UP_TIME);
+    named.extend(time_cells::hour_column(table));
     let dates = table.fixed.get(Role::Date).map_or_else(|| table.named(DATE), |date| vec![date]);
     let with_zone = prefer_zone(table, &mut named);
     let candidates = named.iter().map(|time| with_date(table, *time));
@@ -166,6 +159,9 @@ fn by_values(table: &Table<'_>) -> Result<Option<Choice<TimeColumns>>, String> {
     let receipts = table.named(RECEIPT_TIME);
     if table.sample.rows() == 0 {
         return Ok(receipts.first().map(|time| Choice::named(TimeColumns::alone(*time))));
+    }
+    if let Some(columns) = time_cells::date_and_seconds(table) {
+        return Ok(Some(Choice::guessed(columns)));
     }
     let may_be_time = |cell: &[u8]| match time::parse_roughly(cell) {
         _ if table.options.time_format.is_some() => true,

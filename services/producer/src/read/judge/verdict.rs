@@ -10,6 +10,7 @@ use super::{
     position_columns::{self, Order, PositionColumns},
     speed_unit,
     table::{Choice, SampleFix, Table},
+    time_cells::{self, ZoneColumn},
     time_columns::{self, TimeColumns},
 };
 use crate::read::{
@@ -175,7 +176,14 @@ impl Judge<'_> {
             }),
         };
         let mut plan = Plan::new(fields, readings, layout);
-        plan.pads_time = verdict.times.needs_padding(table);
+        plan.time_cells = time_cells::of(table, verdict.times);
+        if plan.layout.header_zone.is_none() && !plan.layout.utc {
+            match time_cells::zone_column(table, verdict.times) {
+                Some(ZoneColumn::Applies(cells)) => plan.time_cells = Some(cells),
+                Some(ZoneColumn::Note(note)) => plan.notes.push(note),
+                None => {}
+            }
+        }
         if let Place::Apart(columns) = verdict.place {
             plan.converted = Some(columns).filter(|columns| !columns.is_plain());
         }

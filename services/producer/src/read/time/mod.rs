@@ -2,6 +2,7 @@
 //!
 //! If a date can be read in two ways, the parser never guesses. `order` then weighs all the dates of the file.
 
+mod cells;
 mod header_zone;
 mod order;
 mod parser;
@@ -14,6 +15,7 @@ use std::ops::Range;
 use taxiflow_proto::time::now_ms;
 
 pub use self::{
+    cells::{TimeCells, midnight_ms, padded_time, seconds_of_day},
     header_zone::HeaderZone,
     order::{DateEvidence, Decision},
     parser::{TimeFormat, TimeParser, join, looks_like_time, parse, parse_roughly},

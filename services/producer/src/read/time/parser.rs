@@ -208,7 +208,10 @@ pub fn join<'a>(date: Option<&[u8]>, time: &'a [u8], joined: &'a mut Vec<u8>) ->
     let midnights = [" 00:00:00", " 00:00:00.000", "T00:00:00", "T00:00:00.000", " 00:00", " 0:00", " 12:00:00 AM"];
     let clock = first_days.iter().find_map(|day| time.strip_prefix(day.as_bytes())).unwrap_or(time);
     let is_compact = clock.len() <= 6 || (clock[6] == b'.' && number(&clock[..6]).is_some());
-    if !is_compact && !is_time_of_day(clock) {
+    // A date such as `15.03.24` differs from this only by the time that follows it.
+    let has_dots = matches!(clock, [_, _, b'.', _, _, b'.', _, _] | [_, b'.', _, _, b'.', _, _]);
+    let has_letters = matches!(clock, [_, b'0'..=b'9', b'h', ..] | [b'0'..=b'9', b'h', ..]);
+    if !is_compact && !is_time_of_day(clock) && !has_dots && !has_letters {
         return time;
     }
     joined.clear();

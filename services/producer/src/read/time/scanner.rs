@@ -18,11 +18,12 @@ pub fn parse(text: &str, style: DateStyle) -> Result<Timestamp, ParseError> {
     let mut scanner = Scanner(&text);
     let date = scanner.date(style)?;
     scanner.skip(&[' ', ',', '.', '-', ':', 'T', 't', '_', '日', '일']);
-    scanner.skip_any_word(&["at ", "um ", "à "]);
+    scanner.skip_any_word(&["at ", "um ", "à ", "às ", "a las ", "klo ", "kl. ", "kl "]);
     if scanner.0.is_empty() {
         return Err(ParseError::NoTimeOfDay);
     }
     let local = millis(date.and_time(scanner.time_of_day().ok_or(ParseError::Unreadable)?));
+    scanner.skip_any_word(&["uhr", "uur"]);
     if scanner.0.is_empty() {
         return Ok(Timestamp::Local(local));
     }
@@ -65,7 +66,13 @@ fn with_date_first(text: &str) -> Cow<'_, str> {
         return text.into();
     }
     let mut words: Vec<_> = text.split([' ', ',']).filter(|word| !word.is_empty()).collect();
-    if words.first().is_some_and(|word| words::is_weekday(word)) {
+    // `mar` is a Tuesday before a whole date, and otherwise March.
+    let is_date = |word: &&str| word.matches(['.', '/', '-']).count() == 2;
+    let is_weekday = |word: &&str| {
+        let word = word.trim_end_matches('.');
+        words::is_weekday(word) && (words::month(word).is_none() || words.get(1).is_some_and(is_date))
+    };
+    if words.first().is_some_and(is_weekday) {
         words.remove(0);
     }
     let is_clock = |word: &str| is_time_of_day(word.as_bytes());
@@ -178,7 +185,7 @@ impl<'a> Scanner<'a> {
         NaiveDate::from_ymd_opt(year, month, day).ok_or(ParseError::Unreadable)
     }
 
-    /// Reads `23:50`, `23:50:00.25`, `235000`, `23.50.00` or `11:50:00 PM`.
+    /// Reads `23:50`, `23:50:00.25`, `235000`, `23.50.00`, `23h50m00s` or `11:50:00 PM`.
     fn time_of_day(&mut self) -> Option<NaiveTime> {
         let leading_half = self.half_of_day();
         // Without colons, only all six digits show where the hour ends.
@@ -188,11 +195,20 @@ impl<'a> Scanner<'a> {
         let separator = match self.0.as_bytes() {
             [b'.', _, _, b'.', ..] => ".",
             [b'-', _, _, b'-', ..] => "-",
+            [b'h', ..] => "h",
             _ => ":",
         };
         let minute = (is_compact || self.skip_word(separator)).then(|| self.one_or_two_digits())??;
-        let second = if is_compact || self.skip_word(separator) { self.one_or_two_digits()? } else { 0 };
-        let milli = if self.skip_any_word(&[".", ","]) { fraction_ms(self.digits()) } else { 0 };
+        let has_letters = separator == "h";
+        let has_second = is_compact || self.skip_word(if has_letters { "m" } else { separator });
+        let second = if has_second { self.one_or_two_digits()? } else { 0 };
+        // SQL Server and many phone apps put a colon before three digits of milliseconds.
+        let has_fraction = self.skip_any_word(&[".", ","])
+            || (self.0.strip_prefix(':').is_some_and(|rest| Scanner(rest).count_digits() == 3) && self.skip_word(":"));
+        let milli = if has_fraction { fraction_ms(self.digits()) } else { 0 };
+        if has_letters && has_second {
+            self.skip_word("s");
+        }
         if let Some(first_hour) = leading_half.or_else(|| self.half_of_day()) {
             hour = (hour <= 12).then_some(hour % 12)? + first_hour;
         }

@@ -29,8 +29,17 @@ pub fn month(word: &str) -> Option<u32> {
     months.next().is_none().then_some(number)
 }
 
+/// The days of the week in English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
+const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday \
+    montag dienstag mittwoch donnerstag freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche \
+    lunes martes miercoles jueves viernes sabado domingo lunedi martedi mercoledi giovedi venerdi sabato domenica \
+    segunda-feira terca-feira quarta-feira quinta-feira sexta-feira \
+    maandag dinsdag woensdag donderdag vrijdag zaterdag zondag";
+
+/// Whether the name of a weekday is this word, or begins with its two or more letters.
 pub fn is_weekday(word: &str) -> bool {
-    word.parse::<chrono::Weekday>().is_ok()
+    let word = fold(word);
+    word.len() >= 2 && WEEKDAYS.split(' ').any(|name| name.starts_with(&word))
 }
 
 /// Returns the hours by which a zone is ahead of UTC. `CST`, `IST` and `BST` are missing, as each names several zones.

@@ -80,7 +80,9 @@ fn lines_of<'a>(geometry: &Object<'a>) -> Vec<&'a [u8]> {
         geometry.get("coordinates")?.array().filter(|_| kind != "point" && !kind.ends_with("polygon"))
     };
     match geometry.get("geometries").and_then(Value::array) {
-        Some(parts) => syntax::elements(parts).filter_map(|part| coordinates(Value::parse(part).ok()?.object()?)).collect(),
+        Some(parts) => {
+            syntax::elements(parts).filter_map(|part| coordinates(Value::parse(part).ok()?.object()?)).collect()
+        }
         None => coordinates(geometry).into_iter().collect(),
     }
 }

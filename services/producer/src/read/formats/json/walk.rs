@@ -219,7 +219,11 @@ impl<'a, 'r> Walker<'a, 'r> {
             || object.members.iter().any(|(key, value)| match value {
                 Value::Scalar(_) => false,
                 Value::Array(_) if is_list_of_antennas(key) => false,
-                Value::Object(child) if names::is_epoch(key) && Row::of(child, &mut self.output.keys).has_position() => true,
+                Value::Object(child)
+                    if names::is_epoch(key) && Row::of(child, &mut self.output.keys).has_position() =>
+                {
+                    true
+                }
                 Value::Object(child) => self.holds_fixes(child) || series::is_series(child, &mut self.output.keys),
                 Value::Array(array) => {
                     let sample = syntax::elements(array).take_while(|element| element.starts_with(b"{"));
