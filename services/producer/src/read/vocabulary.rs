@@ -92,6 +92,8 @@ pub const NORTH_OR_SOUTH: &str = "ns northsouth latdir latdirection lathem lathe
     latituderef gpslatituderef latns";
 pub const EAST_OR_WEST: &str = "ew we eastwest londir londirection lonhem lonhemisphere longitudehemisphere lonref \
     longituderef gpslongituderef lonew longdir lngdir";
+/// In such a column, `O` is the west.
+pub const EAST_OR_OUEST: &str = "eo estouest esteoeste estovest";
 
 /// Both coordinates in one cell, in the order that the name gives.
 pub const LAT_LON: &str = "latlon latlng latlong latitudelongitude";

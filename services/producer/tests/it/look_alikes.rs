@@ -34,6 +34,10 @@ fn a_time_may_be_spread_over_columns_or_written_in_a_local_way() {
         ("year,month,day,hour,minute,second", "<%Y,%-m,%-d,%-H,%-M,%-S>"),
         ("year,month,day,time", "<%y,%m,%d,%T>"),
         ("local_time,utc_offset", "<-3%F %T>,-03:00"),
+        ("gps_dt,year,month,day,hour,minute", "<%F %T,%Y,%m,%d,%H,%M>"),
+        ("Time CET", "<1%F %T>"),
+        ("Zulu time", "<0%F %T>"),
+        ("timestamp,utc_time", "<-4%F %T>,<0%F %T>"),
         ("Data,Ora", "<%d/%m/%Y,%H.%M.%S>"),
         ("date,heure", "<%d/%m/%Y,%Hh%Mm%Ss>"),
         ("Zeit", "Fr. <%d.%m.%Y %T> Uhr"),
@@ -143,4 +147,38 @@ fn the_lines_of_a_geometry_collection_are_one_track() {
     car.assert_is_recognised_in(&format!(
         r#"{{"type":"Feature","properties":{{"coordTimes":{times}}},"geometry":{geometry}}}"#
     ));
+}
+
+#[test]
+fn a_title_may_name_the_time_zone() {
+    let fleet = Fleet::beijing();
+    for title in ["Time zone: UTC+01:00", "Timezone:,Europe/Rome,,"] {
+        let content = fleet.written(&format!("{title}\nvehicle,time,lat,lon"), "<id>,<1%F %T>,<lat>,<lon>");
+        fleet.assert_is_recognised_in(&content);
+    }
+}
+
+#[test]
+fn the_header_may_tell_the_hemisphere() {
+    let fleet = Fleet::at(-34.6, -58.4);
+    for (header, row) in [
+        ("Latitude (S),Longitude (°W)", "<lat:abs>,<lon:abs>"),
+        ("Latitud,N/S,Longitud,E/O", "<lat:abs>,S,<lon:abs>,O"),
+    ] {
+        fleet
+            .assert_is_recognised_in(&fleet.written(&format!("vehicle,time,{header}"), &format!("<id>,<epoch>,{row}")));
+    }
+}
+
+#[test]
+fn an_id_in_merged_cells_holds_for_the_rows_below() {
+    let fleet = Fleet::beijing();
+    let mut rows = fleet.0.clone();
+    rows.sort_by_key(|fix| fix.id.clone());
+    let full = Fleet(rows.clone()).written("vehicle,time,lat,lon", "<id>,<epoch>,<lat>,<lon>");
+    rows.iter_mut().enumerate().filter(|(index, _)| index % 12 != 0).for_each(|(_, fix)| fix.id.clear());
+    fleet.assert_is_recognised_in(&Fleet(rows).written("vehicle,time,lat,lon", "<id>,<epoch>,<lat>,<lon>"));
+
+    let with_a_gap = report_on("fleet.csv", full.replacen("B2", "", 1), &[]).unwrap();
+    assert_eq!(with_a_gap.fixes(), "A1:12 B2:11");
 }

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use foldhash::HashSet;
+
 use super::{
     cells::{Cells, Splitter},
     row_shape::RowShape,
@@ -16,7 +18,7 @@ use crate::{
         rows::{EarlyExit, Fields, Layout, Position},
         sample::Sample,
         sections::{Sections, Title},
-        time,
+        time::{self, HeaderZone},
     },
 };
 
@@ -92,6 +94,13 @@ impl Start {
                     let number = self.line + 1;
                     plan.notes.push(format!("the header is on line {number}, and the lines above it were passed over"));
                 }
+                if plan.layout.header_zone.is_none() && !plan.layout.utc {
+                    let mut titles = lines[..self.line].iter().map(|line| String::from_utf8_lossy(line));
+                    plan.layout.header_zone = titles.find_map(|title| HeaderZone::in_title(&title));
+                }
+                if plan.fields.id.is_some_and(|id| has_merged_cells(&sample, id)) {
+                    plan.fill_ids_down();
+                }
                 if plan.fields.id.is_none() && !judge.options.columns.has_no_id {
                     plan.set_sections(self.sections(lines));
                 }
@@ -140,6 +149,15 @@ impl Start {
         sample.is_whole = is_whole && has_room;
         sample
     }
+}
+
+/// Whether each value stands only in the first of its rows, which is how a spreadsheet keeps merged cells.
+fn has_merged_cells(sample: &Sample, column: usize) -> bool {
+    let mut seen = HashSet::default();
+    sample.rows() > 0
+        && !sample.cell(0, column).is_empty()
+        && sample.values(column).all(|value| seen.insert(value))
+        && seen.len() * 3 <= sample.rows()
 }
 
 /// Finds where the table begins. `lines` are its first lines.

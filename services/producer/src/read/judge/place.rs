@@ -7,11 +7,12 @@ use super::{
 use crate::{
     coordinates::Coordinates,
     read::{
-        conversion::{CoordinateColumns, Hemispheres, is_south_or_west},
+        column_names::{self, is_in},
+        conversion::{CoordinateColumns, Hemisphere, Hemispheres, is_south_or_west},
         notation::Notation,
         numbers,
         rows::Position,
-        vocabulary::{EAST_OR_WEST, NORTH_OR_SOUTH},
+        vocabulary::{EAST_OR_OUEST, EAST_OR_WEST, NORTH_OR_SOUTH},
     },
 };
 
@@ -139,10 +140,27 @@ fn hemispheres(table: &Table<'_>, lat: usize, lon: usize) -> Hemispheres {
         let columns = [lat.checked_add_signed(step)?, lon.checked_add_signed(step)?];
         let [north, other] = columns.map(|column| table.sample.mostly(column, is_north_or_south));
         let are_hemispheres = columns.iter().all(|column| table.sample.mostly(*column, is_hemisphere));
-        (are_hemispheres && north != other).then_some(Hemispheres { lat: Some(columns[0]), lon: Some(columns[1]) })
+        let [lat, lon] = columns.map(|column| Some(Hemisphere::Column(column)));
+        (are_hemispheres && north != other).then_some(Hemispheres { lat, lon })
     };
-    let by_name = || Hemispheres { lat: named(NORTH_OR_SOUTH), lon: named(EAST_OR_WEST) };
+    let with_o = table.named(EAST_OR_OUEST).first().copied().map(Hemisphere::ColumnWithO);
+    let by_name = || Hemispheres {
+        lat: named(NORTH_OR_SOUTH).map(Hemisphere::Column).or_else(|| in_header(table, lat, "s south")),
+        lon: with_o.or(named(EAST_OR_WEST).map(Hemisphere::Column)).or_else(|| in_header(table, lon, "w west")),
+    };
+    if with_o.is_some() {
+        return by_name();
+    }
     beside(1).or_else(|| beside(-1)).or_else(|| beside(2)).or_else(|| beside(3)).unwrap_or_else(by_name)
+}
+
+/// Finds the south or the west in a name such as `Longitude (°W)`, above numbers that have no sign of their own.
+fn in_header(table: &Table<'_>, column: usize, sides: &str) -> Option<Hemisphere> {
+    let mut words = column_names::words(table.sample.header.get(column)?.split_once(['(', '['])?.1);
+    words.retain(|word| !is_in("deg degrees", word));
+    let is_named = matches!(&words[..], [side] if is_in(sides, side));
+    let has_signs = table.sample.values(column).any(|cell| cell.starts_with(b"-"));
+    (is_named && !has_signs).then_some(Hemisphere::SouthOrWest)
 }
 
 fn is_north_or_south(cell: &[u8]) -> bool {
@@ -154,7 +172,7 @@ pub fn in_evident_order(table: &Table<'_>, place: Place) -> Option<Place> {
     if let Place::Apart(CoordinateColumns { lat, hemispheres, .. }) = place {
         let letter =
             |cell: &[u8], letters: &[u8]| [cell[0], cell[cell.len() - 1]].iter().any(|end| letters.contains(end));
-        let marked = hemispheres.lat.unwrap_or(lat);
+        let marked = hemispheres.lat.and_then(Hemisphere::column).unwrap_or(lat);
         for (letters, place) in [(b"NS", place), (b"EW", place.swapped())] {
             if table.sample.mostly(marked, |cell| letter(cell, letters)) {
                 return Some(place);

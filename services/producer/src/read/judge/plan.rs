@@ -1,5 +1,7 @@
 //! How the rows of one table are read.
 
+use std::cell::RefCell;
+
 use super::verdict::NO_ID_NOTE;
 use crate::read::{
     conversion::CoordinateColumns,
@@ -20,11 +22,28 @@ pub struct Plan {
     /// How the time is put together, if its cell does not tell it alone.
     pub time_cells: Option<TimeCells>,
     sections: Option<Sections>,
+    /// The last id, if only the first row of each taxi has one.
+    last_id: Option<RefCell<Vec<u8>>>,
 }
 
 impl Plan {
     pub fn new(fields: Fields<usize>, readings: ReadingColumns, layout: Layout) -> Self {
-        Self { fields, readings, layout, notes: Vec::new(), converted: None, time_cells: None, sections: None }
+        Self {
+            fields,
+            readings,
+            layout,
+            notes: Vec::new(),
+            converted: None,
+            time_cells: None,
+            sections: None,
+            last_id: None,
+        }
+    }
+
+    pub fn fill_ids_down(&mut self) {
+        self.notes
+            .push("only the first row of each taxi has its id, so a row without one takes the id above it".into());
+        self.last_id = Some(RefCell::default());
     }
 
     pub fn set_sections(&mut self, sections: Option<Sections>) {
@@ -55,7 +74,7 @@ impl Plan {
         text_of: impl Fn(usize) -> &'a [u8],
         rows: &mut dyn RowSink,
     ) -> Result<(), EarlyExit> {
-        if self.converted.is_some() || self.time_cells.is_some() || self.sections.is_some() {
+        if self.converted.is_some() || self.time_cells.is_some() || self.sections.is_some() || self.last_id.is_some() {
             return self.pass_converted(line, &text_of, rows);
         }
         rows.row(line, self.fields.map(&text_of), &self.readings.cells(&text_of))
@@ -69,6 +88,13 @@ impl Plan {
     ) -> Result<(), EarlyExit> {
         let mut fields = self.fields.map(text_of);
         fields.id = fields.id.or_else(|| self.sections.as_ref()?.id());
+        let mut last_id = self.last_id.as_ref().map(RefCell::borrow_mut);
+        if let Some((last_id, id)) = last_id.as_deref_mut().zip(fields.id) {
+            if !id.is_empty() {
+                id.clone_into(last_id);
+            }
+            fields.id = Some(last_id);
+        }
         let time = self.time_cells.map(|cells| cells.text(fields.time, text_of));
         fields.time = time.as_deref().unwrap_or(fields.time);
         let degrees;

@@ -56,9 +56,10 @@ fn named(table: &Table<'_>, list: &str) -> Option<usize> {
     column_names::find(&table.names, list).first().copied()
 }
 
-/// Returns the column of the hour, if the other parts of the time have columns too.
+/// Returns the column of the hour, if the other parts of the time have columns too, and no column has the whole time.
 pub fn hour_column(table: &Table<'_>) -> Option<usize> {
-    named(table, HOUR).filter(|hour| parts(table, *hour).is_some())
+    let is_whole_time = |column| table.sample.mostly(column, |cell| time::parse_roughly(cell).is_ok());
+    named(table, HOUR).filter(|hour| parts(table, *hour).is_some() && !table.free().any(is_whole_time))
 }
 
 fn parts(table: &Table<'_>, time: usize) -> Option<TimeCells> {

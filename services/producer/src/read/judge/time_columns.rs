@@ -118,11 +118,22 @@ fn is_duration(cell: &[u8]) -> bool {
 fn prefer_zone(table: &Table<'_>, named: &mut [usize]) -> Option<usize> {
     let first = *named.first()?;
     let has_zone = |column: &usize| {
-        table.names[*column].whole == table.names[first].whole
-            && HeaderZone::in_name(&table.sample.header[*column]).is_some()
+        HeaderZone::in_name(&table.sample.header[*column]).is_some()
+            && (table.names[*column].whole == table.names[first].whole || is_zone_apart(table, first, *column))
     };
     named.swap(0, named.iter().position(has_zone)?);
     Some(named[0])
+}
+
+/// Whether the first column has the same moments as the other, but in a zone that it does not name.
+fn is_zone_apart(table: &Table<'_>, local: usize, other: usize) -> bool {
+    let delay_ms = TimeColumns::alone(local).delay_ms(TimeColumns::alone(other), table);
+    let is_local = |cell: &[u8]| matches!(time::parse_roughly(cell), Ok(Timestamp::Local(_)));
+    delay_ms != 0.0 && is_zone_offset(delay_ms) && table.sample.mostly(local, is_local)
+}
+
+fn is_zone_offset(delay_ms: f64) -> bool {
+    delay_ms % 1_800_000.0 == 0.0 && delay_ms.abs() <= 14.0 * 3_600_000.0
 }
 
 /// Finds the date that goes with a time.
@@ -206,8 +217,7 @@ fn better(table: &Table<'_>, first: TimeColumns, second: TimeColumns, receipts: 
     let is_absolute = |cell: &[u8]| matches!(time::parse_roughly(cell), Ok(Timestamp::Utc(_)));
     let [first_is_absolute, second_is_absolute] =
         [first, second].map(|columns| table.sample.mostly(columns.time, is_absolute));
-    let is_zone_apart = delay_ms % 1_800_000.0 == 0.0 && delay_ms.abs() <= 14.0 * 3_600_000.0;
-    if is_zone_apart && first_is_absolute != second_is_absolute {
+    if is_zone_offset(delay_ms) && first_is_absolute != second_is_absolute {
         Some(if first_is_absolute { first } else { second })
     } else {
         (delay_ms.abs() <= MAX_DELAY_MS || receipts.contains(&later.time)).then_some(earlier)
