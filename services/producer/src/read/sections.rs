@@ -30,7 +30,7 @@ impl Title {
 #[derive(Clone)]
 pub struct Sections {
     first: Title,
-    /// Whether the sample has several vehicles. If not, the first vehicle has the file's name, as in any file without ids.
+    /// Whether the sample has several vehicles. If not, the first has the file's name, as in any file without ids.
     pub are_several: bool,
     current_id: String,
 }

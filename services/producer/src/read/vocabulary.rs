@@ -41,15 +41,15 @@ pub const MEASUREMENT_WORDS: &str = "speed heading course bearing angle accuracy
     quality event signal network fix";
 
 /// The time of the fix, with or without its date.
-pub const TIME: &str = "timestampms fixtime gpstime timestamp datetime timestamputc datetimeutc timeutc utctime time \
-    ts epoch epochms timems unixtime unixtimestamp recordedat devicetime localtime stime 定位时间 gps时间 时间 时间戳 \
-    日期时间 采集时间 记录时间 gpstimestamp gpsdatetime positiontime positiontimestamp locationtime locationtimestamp \
+pub const TIME: &str = "timestampms fixtime gpstime timestamp datetime timestamputc datetimeutc timeutc \
+    utctime time ts epoch epochms timems unixtime unixtimestamp recordedat devicetime localtime stime 定位时间 gps时间 \
+    时间 时间戳 日期时间 采集时间 记录时间 gpstimestamp gpsdatetime positiontime positiontimestamp locationtime locationtimestamp \
     vehicletimestamp recordedattime basedatetime dateandtime utcdatetime localdatetime timestamplocal isotime tst \
     msgtime messagetime eventtime reporttime recordtime logtime trackertime dttracker tmstmp capturedat measuredat \
-    observedat locatedat happenedattime trackedat lcltime utc zeitstempel zeitpunkt datumzeit datumuhrzeit datumundzeit uhrzeit zeit \
-    horodatage dateheure dateetheure heure fechahora fechayhora marcadetiempo datahora dataehora hora dataora \
-    dataeora orario ora datumtijd tijdstip tijd dataiczas dataczas czas godzina tidpunkt cas aika zaman saat \
-    tidspunkt datumacas idopont ido ώρα час датаивремя датавремя время 日時 時刻 時間 시간 일시 dt t";
+    observedat locatedat happenedattime trackedat lcltime utc zeitstempel zeitpunkt datumzeit datumuhrzeit \
+    datumundzeit uhrzeit zeit horodatage dateheure dateetheure heure fechahora fechayhora marcadetiempo datahora \
+    dataehora hora dataora dataeora orario ora datumtijd tijdstip tijd dataiczas dataczas czas godzina tidpunkt \
+    cas aika zaman saat tidspunkt datumacas idopont ido ώρα час датаивремя датавремя время 日時 時刻 時間 시간 일시 dt t";
 
 /// The time at which a server got the fix, which serves if there is no other.
 pub const RECEIPT_TIME: &str = "createdat created creationtime createtime receivedat received timereceived \

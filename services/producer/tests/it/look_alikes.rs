@@ -118,12 +118,13 @@ fn a_title_above_each_block_of_rows_gives_the_id() {
 #[test]
 fn messages_give_the_position_of_the_device() {
     let fleet = Fleet::beijing();
+    let point = r#"{"type":"MultiPoint","coordinates":[[<lon>,<lat>]]}"#;
     let antenna = r#"{"time":"<0%FT%TZ>","location":{"latitude":10.1,"longitude":10.2}}"#;
     let uplink = format!(r#"{{"decoded_payload":{{"latitude":<lat>,"longitude":<lon>}},"rx_metadata":[{antenna}]}}"#);
     for row in [
         &format!(r#"{{"device_id":"<id>","received_at":"<0%FT%TZ>","uplink_message":{uplink}}}"#),
         r#"{"topic":"gps","payload":"{\"id\":\"<id>\",\"lat\":<lat>,\"lon\":<lon>,\"ts\":<epoch>}"}"#,
-        r#"{"type":"Feature","properties":{"taxi":"<id>","time":<epoch>},"geometry":{"type":"MultiPoint","coordinates":[[<lon>,<lat>]]}}"#,
+        &format!(r#"{{"type":"Feature","properties":{{"taxi":"<id>","time":<epoch>}},"geometry":{point}}}"#),
     ] {
         fleet.assert_is_recognised_in(&fleet.written("", row));
     }

@@ -16,6 +16,6 @@ mod verdict;
 
 pub use self::{
     data_set::DataSet,
-    plan::Plan,
-    verdict::{Judge, NO_ID_NOTE},
+    plan::{NO_ID_NOTE, Plan},
+    verdict::Judge,
 };

@@ -2,7 +2,6 @@
 
 use std::cell::RefCell;
 
-use super::verdict::NO_ID_NOTE;
 use crate::read::{
     conversion::CoordinateColumns,
     reading_columns::ReadingColumns,
@@ -10,6 +9,9 @@ use crate::read::{
     sections::Sections,
     time::TimeCells,
 };
+
+pub const NO_ID_NOTE: &str = "found no column for the taxi's id, so the file's name is the id, \
+                              read as --columns id=none; or give --columns id=…";
 
 #[derive(Clone)]
 pub struct Plan {

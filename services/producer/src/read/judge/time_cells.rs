@@ -2,7 +2,7 @@
 
 use chrono_tz::Tz;
 
-use super::{table::Table, time_columns::TimeColumns};
+use super::table::Table;
 use crate::read::{
     column_names,
     columns::label,
@@ -13,18 +13,18 @@ use crate::read::{
 /// A count that begins below this many seconds more likely began with the recording than at midnight.
 const MIN_FIRST_SECOND: u32 = 600;
 
-pub fn of(table: &Table<'_>, columns: TimeColumns) -> Option<TimeCells> {
+pub fn of(table: &Table<'_>, date: Option<usize>, time: usize) -> Option<TimeCells> {
     if table.options.time_format.is_some() {
         return None;
     }
-    let has_date = columns.date.is_some() || table.options.date.is_some();
-    let cells = || table.sample.values(columns.time);
-    match columns.date {
+    let has_date = date.is_some() || table.options.date.is_some();
+    let cells = || table.sample.values(time);
+    match date {
         _ if has_date && cells().all(is_short_clock) && cells().any(|cell| cell.len() >= 5) => {
             Some(TimeCells::Unpadded)
         }
-        Some(date) if counts_seconds(table, date, columns.time) => Some(TimeCells::SecondsOfDay { date }),
-        None if !has_date => parts(table, columns.time),
+        Some(date) if counts_seconds(table, date, time) => Some(TimeCells::SecondsOfDay { date }),
+        None if !has_date => parts(table, time),
         _ => None,
     }
 }
@@ -44,12 +44,12 @@ fn counts_seconds(table: &Table<'_>, date: usize, time: usize) -> bool {
 }
 
 /// Finds a date and a count of seconds under names such as `service_date` and `actual_time`.
-pub fn date_and_seconds(table: &Table<'_>) -> Option<TimeColumns> {
+pub fn date_and_seconds(table: &Table<'_>) -> Option<(usize, usize)> {
     let with_word = |words| table.free().filter(move |column| table.names[*column].has_word(words));
     let date = with_word("date").next()?;
     let mut times = with_word("time").filter(|time| counts_seconds(table, date, *time));
     let time = times.next().filter(|_| times.next().is_none())?;
-    Some(TimeColumns { date: Some(date), time })
+    Some((date, time))
 }
 
 fn named(table: &Table<'_>, list: &str) -> Option<usize> {
@@ -80,16 +80,16 @@ pub enum ZoneColumn {
     Note(String),
 }
 
-pub fn zone_column(table: &Table<'_>, columns: TimeColumns) -> Option<ZoneColumn> {
+pub fn zone_column(table: &Table<'_>, date: Option<usize>, time: usize) -> Option<ZoneColumn> {
     let column = named(table, TIME_ZONE)?;
     let is_absolute = |cell: &[u8]| matches!(time::parse_roughly(cell), Ok(Timestamp::Utc(_)));
-    if table.options.time_format.is_some() || table.sample.mostly(columns.time, is_absolute) {
+    if table.options.time_format.is_some() || table.sample.mostly(time, is_absolute) {
         return None;
     }
     let has_offsets = table
         .sample
         .mostly(column, |cell| matches!(cell, [b'+' | b'-', _, _, b':', _, _] | [b'+' | b'-', _, _, _, b'0' | b'5']));
-    if has_offsets && table.names[columns.time].has_word(LOCAL_WORDS) && of(table, columns).is_none() {
+    if has_offsets && table.names[time].has_word(LOCAL_WORDS) && of(table, date, time).is_none() {
         return Some(ZoneColumn::Applies(TimeCells::WithOffset(column)));
     }
     let value = str::from_utf8(table.sample.values(column).next()?).ok()?;
@@ -97,7 +97,8 @@ pub fn zone_column(table: &Table<'_>, columns: TimeColumns) -> Option<ZoneColumn
     (has_offsets || is_other_zone).then(|| {
         let label = label(column, &table.sample.header);
         ZoneColumn::Note(format!(
-            "column {label} names the time zone {value:?}, which was not applied; if the times are in it, check --timezone"
+            "column {label} names the time zone {value:?}, which was not applied; \
+             if the times are in it, check --timezone"
         ))
     })
 }

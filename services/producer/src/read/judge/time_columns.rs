@@ -31,7 +31,7 @@ impl TimeColumns {
 
     /// Returns the time of each of these rows, as well as it can be read without the rest of the file.
     pub fn times(self, table: &Table<'_>, rows: impl Iterator<Item = usize>) -> Vec<Result<i64, ParseError>> {
-        let time_cells = time_cells::of(table, self);
+        let time_cells = time_cells::of(table, self.date, self.time);
         let mut joined = Vec::new();
         let time_of = |row| {
             let date = self.date.map(|date| table.sample.cell(row, date));
@@ -171,8 +171,8 @@ fn by_values(table: &Table<'_>) -> Result<Option<Choice<TimeColumns>>, String> {
     if table.sample.rows() == 0 {
         return Ok(receipts.first().map(|time| Choice::named(TimeColumns::alone(*time))));
     }
-    if let Some(columns) = time_cells::date_and_seconds(table) {
-        return Ok(Some(Choice::guessed(columns)));
+    if let Some((date, time)) = time_cells::date_and_seconds(table) {
+        return Ok(Some(Choice::guessed(TimeColumns { date: Some(date), time })));
     }
     let may_be_time = |cell: &[u8]| match time::parse_roughly(cell) {
         _ if table.options.time_format.is_some() => true,

@@ -6,7 +6,7 @@ use super::{
     data_set::DataSet,
     id_column,
     place::{self, Place},
-    plan::Plan,
+    plan::{NO_ID_NOTE, Plan},
     position_columns::{self, Order, PositionColumns},
     speed_unit,
     table::{Choice, SampleFix, Table},
@@ -25,9 +25,6 @@ use crate::read::{
     time::{self, HeaderZone},
     vocabulary,
 };
-
-pub const NO_ID_NOTE: &str = "found no column for the taxi's id, so the file's name is the id, \
-                              read as --columns id=none; or give --columns id=…";
 
 #[derive(Clone, Copy)]
 pub struct Judge<'a> {
@@ -176,9 +173,9 @@ impl Judge<'_> {
             }),
         };
         let mut plan = Plan::new(fields, readings, layout);
-        plan.time_cells = time_cells::of(table, verdict.times);
+        plan.time_cells = time_cells::of(table, fields.date, fields.time);
         if plan.layout.header_zone.is_none() && !plan.layout.utc {
-            match time_cells::zone_column(table, verdict.times) {
+            match time_cells::zone_column(table, fields.date, fields.time) {
                 Some(ZoneColumn::Applies(cells)) => plan.time_cells = Some(cells),
                 Some(ZoneColumn::Note(note)) => plan.notes.push(note),
                 None => {}
