@@ -17,7 +17,8 @@ pub(crate) struct Repeats {
 impl Repeats {
     /// Notes the alert, and returns whether it was noted before. An alert with no version is never a repeat.
     pub fn is_repeat(&mut self, alert: &Alert) -> bool {
-        let Some(version) = alert.version else { return false };
+        // In JSON, a missing version is all zeros.
+        let Some(version) = alert.version.filter(|version| *version != Version::default()) else { return false };
         let key = (alert.id.clone(), version);
         if !self.known.insert(key.clone()) {
             return true;
