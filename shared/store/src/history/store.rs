@@ -81,13 +81,7 @@ pub trait HistoryStore: Send + Sync {
         Err(Error::permanent("this history store cannot erase a taxi"))
     }
 
-    /// Returns once everything that has been written would survive a crash. A store may keep writes in memory until
-    /// then, but its queries see them. By default, each write is already that safe.
-    async fn sync(&self) -> Result<()> {
-        Ok(())
-    }
-
-    /// Syncs, and puts the store's files in their final form. It is called at a clean stop, after the last write.
+    /// Puts the store's files in their final form. It is called at a clean stop, after the last write.
     async fn close(&self) -> Result<()> {
         Ok(())
     }

@@ -71,7 +71,6 @@ async fn an_erasure_removes_all_of_one_taxi_and_nothing_else(store: &dyn History
     store.erase("before anything is stored").await.unwrap();
     store.write(&everything_of("7")).await.unwrap();
     store.write(&HistoryWrite { fleet: vec![fleet(1)], ..everything_of("70") }).await.unwrap();
-    store.sync().await.unwrap();
     store.write(&positions(&[row("7", 3)])).await.unwrap();
     let stray = Row { outcome: Outcome::Jump, ..row("7", 4) };
     correct(store, Corrections { set_aside: Some(block(&[stray])), ..Corrections::default() }).await;

@@ -30,7 +30,7 @@ const PARALLEL_QUERIES: usize = 4;
 /// History in a data folder.
 ///
 /// Queries run on Tokio's blocking threads. `write`, `erase` and `close` block the thread that calls them, which is the
-/// sink's own. A write is on the disk when it returns, so `sync` has nothing to do.
+/// sink's own. A write is on the disk when it returns.
 pub struct FolderHistoryStore {
     maintenance: WorkerThread,
     storage: Arc<Storage>,
